@@ -4,40 +4,87 @@ The names listed here are the public interface. Each is imported when it is firs
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
-from anchojax import _runtime  # noqa: F401
-from anchojax._version import __version__
+from anchojax import runtime  # noqa: F401
+from anchojax.version import __version__
+
+if TYPE_CHECKING:  # For editors and type checkers; a test keeps it like the table below.
+    from anchojax import admb, advice, densities, diagnostics, plots, regimes
+    from anchojax.engine.inference.fitting import fit
+    from anchojax.engine.inference.mcmc import mcmc
+    from anchojax.engine.inference.result import Fit
+    from anchojax.engine.model import Model
+    from anchojax.engine.spec.chain import Chain
+    from anchojax.engine.spec.observations import Observed
+    from anchojax.engine.spec.parameters import Parameter
+    from anchojax.engine.spec.priors import LogNormal, Normal
+    from anchojax.errors import InputError, ModelError
+    from anchojax.io.assessment import read_assessment
+    from anchojax.io.results import load, save
+    from anchojax.models.age.model import AgeStructured
+    from anchojax.models.cohort.model import Cohort
+    from anchojax.models.semester.model import SemesterBiomass
+    from anchojax.models.spict.model import Spict
+    from anchojax.models.spict.survey import spawning_biomass
+    from anchojax.report.document import html_report
 
 _EXPORTS = {
     "AgeStructured": "models.age.model",
-    "Chain": "engine.chain",
+    "Chain": "engine.spec.chain",
     "Cohort": "models.cohort.model",
-    "Fit": "engine.result",
+    "Fit": "engine.inference.result",
     "InputError": "errors",
-    "LogNormal": "engine.priors",
+    "LogNormal": "engine.spec.priors",
     "Model": "engine.model",
     "ModelError": "errors",
-    "Normal": "engine.priors",
-    "Observed": "engine.observations",
-    "Parameter": "engine.parameters",
+    "Normal": "engine.spec.priors",
+    "Observed": "engine.spec.observations",
+    "Parameter": "engine.spec.parameters",
     "SemesterBiomass": "models.semester.model",
     "Spict": "models.spict.model",
-    "fit": "engine.fitting",
+    "fit": "engine.inference.fitting",
     "html_report": "report.document",
     "load": "io.results",
-    "mcmc": "engine.sampling",
+    "mcmc": "engine.inference.mcmc",
     "read_assessment": "io.assessment",
     "save": "io.results",
     "spawning_biomass": "models.spict.survey",
 }
 _SUBPACKAGES = ("admb", "advice", "densities", "diagnostics", "plots", "regimes")
 
-__all__ = ["__version__"]
-__all__ += [*_EXPORTS, *_SUBPACKAGES]
+__all__ = [
+    "AgeStructured",
+    "Chain",
+    "Cohort",
+    "Fit",
+    "InputError",
+    "LogNormal",
+    "Model",
+    "ModelError",
+    "Normal",
+    "Observed",
+    "Parameter",
+    "SemesterBiomass",
+    "Spict",
+    "__version__",
+    "admb",
+    "advice",
+    "densities",
+    "diagnostics",
+    "fit",
+    "html_report",
+    "load",
+    "mcmc",
+    "plots",
+    "read_assessment",
+    "regimes",
+    "save",
+    "spawning_biomass",
+]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _SUBPACKAGES:
         return importlib.import_module(f"anchojax.{name}")
     if name in _EXPORTS:

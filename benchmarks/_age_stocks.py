@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from anchojax import AgeStructured
+from anchojax.engine.model import problem_of
 from anchojax.io.assessment import assessment_files
+from anchojax.stock.contract import stock_in
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
 SEED = 2020
@@ -101,11 +103,13 @@ def draw(
     model: AgeStructured, truth: dict[str, Any], rng: np.random.Generator
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Every parameter's true value, with new deviations, and the observations that follow."""
-    p = {name: one.value.reshape(one.shape) for name, one in model._parameters.items()} | truth
+    p = {
+        name: one.value.reshape(one.shape) for name, one in problem_of(model).parameters.items()
+    } | truth
     for name, sd in (("recruit_dev", p["sigma_R"]), ("initial_dev", model.data["initial_sd"])):
         deviations = rng.normal(0, sd, p[name].size)
         p[name] = deviations - deviations.mean()
-    return p, model._draw(p, rng, keep_forcing=True)
+    return p, stock_in(model).draw(problem_of(model), p, rng, keep_forcing=True)
 
 
 def example(name: str, seed: int = SEED, longer: int = 1) -> AgeStructured:
@@ -113,9 +117,11 @@ def example(name: str, seed: int = SEED, longer: int = 1) -> AgeStructured:
     model = AgeStructured(**arguments)
     _, drawn = draw(model, truth, np.random.default_rng(seed))
     for kind in ("catch", "index"):
-        logged = [drawn[one["observed"]] for one in model._equations.series if one.kind == kind]
+        logged = [
+            drawn[one["observed"]] for one in stock_in(model).equations.series if one.kind == kind
+        ]
         arguments[kind]["value"] = np.exp(np.concatenate(logged)).round(1)
-    for one in model._equations.compositions:
+    for one in stock_in(model).equations.compositions:
         table = arguments[one.kind][one.gear.name]
         table.iloc[:, 2:] = (drawn[one["observed"]] * table[["sample_size"]].to_numpy()).round()
     return AgeStructured(**arguments)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from anchojax.stock.contract import stock_in
 from benchmarks.common import REFERENCE, Row, has_r, isolated, ratio_row, run_r, seconds, timed
 
 ALBACORE = REFERENCE / "spict" / "albacore"
@@ -45,9 +46,12 @@ def _time_advise(fit: Any, repeats: int) -> dict[str, Any]:
 def _spict(file: str, repeats: int) -> dict[str, Any]:
     """The scenarios compile nothing of their own."""
     import anchojax as aj
-    from anchojax.advice.spict.scenarios import Scenarios
+    from anchojax.models.spict.scenarios import Scenarios
 
     fit = aj.fit(aj.read_assessment(file))
-    time, table = timed(lambda: Scenarios(fit, fit.model._advice).table, repeats)
+    time, table = timed(
+        lambda: Scenarios(fit, stock_in(fit.model).layout, stock_in(fit.model).advice).table,
+        repeats,
+    )
     catches = dict(zip(table["scenario"], table["catch"], strict=True))
     return {"eight": time, "catches": catches} | _time_advise(fit, repeats)

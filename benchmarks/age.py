@@ -9,12 +9,15 @@ import numpy as np
 from scipy import optimize
 
 import anchojax as aj
-from anchojax.engine.batch import Bind, Member, each, fit_member
-from anchojax.engine.objective import Objective
-from anchojax.engine.priors import Z95
+from anchojax.engine.batch import Bind, each
+from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.model import problem_of
+from anchojax.engine.spec.priors import Z95
 from anchojax.io.assessment import FILE_NAME, assessment_files
 from anchojax.io.folder import write_new
-from anchojax.io.importers.ifop import import_ifop
+from anchojax.models.age.importer.mect import import_ifop
+from anchojax.stock.contract import derived_at
 from benchmarks import _age_real as real
 from benchmarks import _age_stocks as stocks
 from benchmarks.common import REFERENCE, Row, isolated, ratio_row, seconds, timed
@@ -45,13 +48,13 @@ def _first_and_later(repeats: int) -> tuple[float, float, float]:
 
 def _scipy_fit(objective: Objective) -> Any:
     """The same compiled objective and exact gradient, then a Hessian by forward differences."""
-    space = objective.space
+    coordinates = objective.coordinates
     found = optimize.minimize(
         lambda x: objective(x)[1:3],
-        space.start,
+        coordinates.start,
         jac=True,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(space.lower, space.upper),
+        bounds=optimize.Bounds(coordinates.lower, coordinates.upper),
         options={"maxiter": 50_000, "maxfun": 50_000, "ftol": 1e-13},
     )
     np.linalg.pinv(optimize.approx_fprime(found.x, lambda x: objective(x).gradient, 1e-6))
@@ -117,7 +120,10 @@ def _coverage(name: str, count: int) -> Iterator[Row]:
 
     def covered(seed: int, bind: Bind) -> np.ndarray | None:
         p, data = stocks.draw(model, truth, np.random.default_rng(seed))
-        fit, true = fit_member(Member(model.replace(data=data)), bind, True), model._derived_at(p)
+        fit, true = (
+            fit_member(Member(model.replace(data=data)), bind, True),
+            derived_at(problem_of(model), p),
+        )
         if not (fit.converged and fit.has_std_errors):
             return None
         keys = [f"log_{one}" for one in SERIES]

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from anchojax.engine.model import problem_of
+from anchojax.stock.contract import stock_in
 from benchmarks import _cohort_simulator as simulator
 from benchmarks.common import REFERENCE, Row, isolated, seconds
 
@@ -57,7 +59,7 @@ def _fit(stock: simulator.Simulated, starts: int) -> dict[str, Any]:
     model.objective()
     compiling = time.perf_counter() - start
     fit = aj.fit(model)
-    tables = model._tables(fit)
+    tables = stock_in(model).tables(fit)
     return {
         "seconds": time.perf_counter() - start,
         "compiling": compiling,
@@ -81,29 +83,31 @@ def _evolve(stock: simulator.Simulated, allowed: float) -> tuple[float, int]:
     import anchojax as aj
 
     model = aj.Cohort(*stock[:3]).replace(data={"softness": 0.0})
-    space, program = model._space, model._program
-    inputs = jax.device_put(program.inputs(model._data, model._effects))
+    coordinates, program = problem_of(model).coordinates, problem_of(model).program
+    inputs = jax.device_put(program.inputs(problem_of(model).data, problem_of(model).effects))
 
     def total(theta: Any, inputs: Any) -> Any:
         return sum(program.joint(theta, np.zeros(0), inputs).values())
 
-    compiled = program.kernel("value", total, space.initial, inputs).wait()
+    compiled = program.kernel("value", total, coordinates.initial, inputs).wait()
 
     def objective(x: np.ndarray) -> float:
-        theta = space.values(x)
-        return float(compiled(theta, inputs)) + space.prior_cost(theta)
+        theta = coordinates.values(x)
+        return float(compiled(theta, inputs)) + coordinates.prior_cost(theta)
 
-    bounded, rng = np.isfinite(space.lower), np.random.default_rng(1)
-    lower = np.where(bounded, space.lower, space.start - 1)
-    upper = np.where(bounded, space.upper, space.start + 1)
-    first = space.start + rng.normal(0, 0.08, (_POPULATION, space.size)) * (upper - lower)
+    bounded, rng = np.isfinite(coordinates.lower), np.random.default_rng(1)
+    lower = np.where(bounded, coordinates.lower, coordinates.start - 1)
+    upper = np.where(bounded, coordinates.upper, coordinates.start + 1)
+    first = coordinates.start + rng.normal(0, 0.08, (_POPULATION, coordinates.size)) * (
+        upper - lower
+    )
     end = time.perf_counter() + allowed
     with ThreadPoolExecutor() as pool:
         result = differential_evolution(
             objective,
             np.column_stack([lower, upper]),
             init=first.clip(lower, upper),
-            x0=space.start,
+            x0=coordinates.start,
             maxiter=10**9,
             tol=0,
             polish=False,
@@ -131,7 +135,7 @@ def _south(starts: int, wide: bool) -> Iterator[Row]:
         f"{np.median(theirs):.0f}",
         f"logs correlate at {_log_correlation(ours, theirs):.2f}; by year, {by_year:.2f}",
     )
-    values = ", ".join(f"{value:.2f}" for value in model._tables(fit)["criteria"]["value"])
+    values = ", ".join(f"{value:.2f}" for value in stock_in(model).tables(fit)["criteria"]["value"])
     yield Row(f"{case}: correlations of biomass and of catch, and the highest F", values)
 
 

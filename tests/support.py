@@ -45,7 +45,7 @@ def counting_compiles():
     """A list that gains an entry whenever JAX lowers anything, or a kernel is built or loaded."""
     import jax
 
-    from anchojax.engine.kernels import Kernel
+    from anchojax.engine.compile.kernels import Kernel
 
     found, build = [], Kernel.__init__
 

@@ -1,11 +1,14 @@
 """The wheel holds all that the commands need, away from the checkout."""
 
+import ast
 import os
 import subprocess
 import sys
 import zipfile
 
 from support import ROOT
+
+import anchojax as aj
 
 SCRIPT = """
 import anchojax as aj
@@ -36,3 +39,12 @@ def test_a_wheel_has_every_file_and_reads_every_example(tmp_path):
 def test_help_does_not_import_jax():
     script = "import sys, anchojax.cli; print({'jax', 'pandas', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_editors_see_every_lazy_export():
+    tree = ast.parse((ROOT / "anchojax" / "__init__.py").read_bytes())
+    (block,) = [node for node in tree.body if isinstance(node, ast.If)]
+    seen = {name.name: node.module for node in block.body for name in node.names}
+    lazy = {name: f"anchojax.{module}" for name, module in aj._EXPORTS.items()}
+    assert seen == lazy | dict.fromkeys(aj._SUBPACKAGES, "anchojax")
+    assert {*seen, "__version__"} == set(aj.__all__)

@@ -1,11 +1,15 @@
 """From a fit to a quota: projections, harvest rules and catch advice."""
 
 from anchojax.advice.advising import Advice, advise
-from anchojax.advice.dynamics import Uncertainty
-from anchojax.advice.projection import Projection, project
-from anchojax.advice.rules import (
-    Rule,
-    View,
+from anchojax.advice.projecting import project
+from anchojax.advice.strategies.closed_loop import closed_loop
+from anchojax.advice.strategies.open_loop import mse
+from anchojax.advice.strategies.tuning import tune
+from anchojax.models.semester.advice import viability
+from anchojax.projection.draws import Errors
+from anchojax.projection.outcomes import Projection
+from anchojax.projection.quota_rules import E1, E2, E3, E4, E5
+from anchojax.projection.rules import (
     capped,
     constant_catch,
     constant_f,
@@ -15,13 +19,9 @@ from anchojax.advice.rules import (
     hockey_stick,
     rule,
 )
-from anchojax.advice.sampling import Errors
-from anchojax.advice.strategies.closed_loop import closed_loop
-from anchojax.advice.strategies.open_loop import mse
-from anchojax.advice.strategies.thesis import E1, E2, E3, E4, E5
-from anchojax.advice.strategies.tuning import tune
-from anchojax.advice.viability_grid import viability_kernel
-from anchojax.advice.viability_tables import viability
+from anchojax.projection.viability_grid import viability_kernel
+from anchojax.stock.future import Uncertainty
+from anchojax.stock.harvest import Rule, View
 
 __all__ = [
     "E1",

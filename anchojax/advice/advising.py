@@ -1,19 +1,22 @@
 """Catch advice from the fit of any built-in model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from anchojax.advice.decisions import Findings, decision_table, round_catches
-from anchojax.advice.projection import named_rules, simulate, with_own
-from anchojax.advice.rules import Rule, current_f, fmsy
-from anchojax.advice.stocks import kind_of, settings_of, stock_of
-from anchojax.advice.strategies.thesis import STRATEGIES
-from anchojax.engine.result import Fit
+from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
+from anchojax.projection.decisions import decision_table, empty_findings, round_catches
+from anchojax.projection.outcomes import named_rules, period_catches, simulate, with_own
+from anchojax.projection.rules import current_f, fmsy
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.analysis import Documents, Findings
+from anchojax.stock.contract import future_of, stock_of
+from anchojax.stock.harvest import Rule
+from anchojax.wording import Message, message
 
 _FACTORS = {"currentF": 1.0, "noF": 0.0, "reduceF25": 0.75, "increaseF25": 1.25}
 
@@ -30,7 +33,7 @@ class Advice:
     settings: dict[str, Any]
     interval: tuple[float, float]
     seed: int
-    warnings: list[str]
+    warnings: list[Message]
     _tables: dict[str, pd.DataFrame]
 
     @property
@@ -42,7 +45,7 @@ class Advice:
         """`advice`; and from a sound fit, `decision_table`, `projection` and `scenario_risks`."""
         return dict(self._tables)
 
-    def _documents(self) -> dict[str, dict[str, Any]]:
+    def documents(self) -> Documents:
         fields = ("interval", "seed", "settings", "warnings")
         return {"advice": {name: getattr(self, name) for name in fields}}
 
@@ -58,52 +61,42 @@ def advise(fit: Fit, *, rules: Mapping[str, Rule | str] | None = None, **setting
         rules: Rules to project as well as those of `[advice.rules]`, by name.
         settings: Keys of `[advice]` to replace, such as draws, seed and catches.
     """
-    chosen = settings_of(fit, settings)
+    chosen = stock_of(fit).advice_with(settings)
     if not isinstance(rules or {}, Mapping):
         raise InputError("Give rules by name, as in {'cautious': hockey_stick(target=0.8)}.")
     found = _findings(fit, chosen, named_rules(fit, {**chosen.rules, **(rules or {})}))
     found.tables.setdefault("advice", pd.DataFrame(columns=["scenario", "catch"]))
-    failed = [f"No advice can rest on this fit, because {fit._failure}."] * bool(fit._failure)
+    failure = failure_of(fit)
+    failed = [message("advice.failed_fit", reason=failure)] * bool(failure)
     warnings = list(dict.fromkeys(failed + found.warnings))
-    return Advice(chosen._plain(), found.interval, chosen.seed, warnings, found.tables)
+    return Advice(chosen.as_dict(), found.interval, chosen.seed, warnings, found.tables)
 
 
-def _findings(fit: Fit, settings: Any, own: dict[str, Rule]) -> Findings:
-    kind = kind_of(fit)
-    if kind == "spict" and np.isfinite(fit.objective):
-        from anchojax.advice.spict import advice
-
-        return advice.findings(fit, settings, own)
-    if fit._failure:
-        return Findings()
-    if kind in ("mect", "age"):
-        from anchojax.advice.age import cba
-
-        return cba.findings(fit, settings, own)
-    return _multiples_of_f(fit, settings, own)
+def _findings(fit: Fit, settings: ProjectionSettings, own: dict[str, Rule]) -> Findings:
+    if (found := stock_of(fit).findings(fit, settings, own)) is not None:
+        return found
+    return Findings() if failure_of(fit) else _multiples_of_f(fit, settings, own)
 
 
-def _multiples_of_f(fit: Fit, settings: Any, own: dict[str, Rule]) -> Findings:
-    stock = stock_of(fit, settings)
-    found = Findings.for_period_of(stock, settings)
+def _multiples_of_f(fit: Fit, settings: ProjectionSettings, own: dict[str, Rule]) -> Findings:
+    future = future_of(fit, settings)
+    found = empty_findings(future, settings)
     rules = {name: current_f(factor) for name, factor in _FACTORS.items()}
-    if kind_of(fit) == "semester_biomass":
-        rules |= named_rules(fit, {name: name for name in STRATEGIES if name not in own})
-    rules = with_own(rules | ({"Fmsy": fmsy()} if "fmsy" in stock.constants else {}), own)
+    rules |= named_rules(fit, {name: name for name in future.advised_rules if name not in own})
+    rules = with_own(rules | ({"Fmsy": fmsy()} if "fmsy" in future.constants else {}), own)
     if not settings.biomass_limits:
-        limits = stock.limits or _past_levels(fit, stock.spawners)
+        limits = future.limits or _past_levels(fit, future.spawners)
         settings = settings.model_copy(update={"biomass_limits": limits})
-    if stock.constants.get("current_f") == 0:
-        found.warnings.append("No catch is recorded in the last year, so the current F is 0.")
-    if settings._errors().get("excesses"):
-        found.warnings.append(
-            "The scenarios' catches include discards and unreported landings. Their quotas are "
-            "lower, and are in the projection."
-        )
-    catches = settings.catches
-    for name, given in (settings._scenarios() or {"": None}).items():
-        projection = simulate(stock.with_recruitment(given) if given else stock, rules, settings)
-        catches = catches or round_catches(projection._catches.mean(axis=1).max())
+    if future.constants.get("current_f") == 0:
+        found.warnings.append(message("advice.no_recent_catch"))
+    if settings.implementation_errors().get("excesses"):
+        found.warnings.append(message("advice.excesses"))
+    catches: Sequence[float] | None = settings.catches
+    scenarios = settings.recruitment_scenarios()
+    for name in scenarios or [""]:
+        given = scenarios.get(name)
+        projection = simulate(future.with_recruitment(given) if given else future, rules, settings)
+        catches = catches or round_catches(period_catches(projection).mean(axis=1).max())
         decisions, notes = decision_table(projection, "currentF", catches)
         tables = {"advice": projection.risks, "decision_table": decisions, **projection.tables()}
         found.add(tables, **({"recruitment": name} if given else {}))

@@ -6,20 +6,19 @@ import sys
 
 import typer
 
-from anchojax._version import __version__
 from anchojax.cli import (
     advise,
     assess,
     diagnostics,
     example,
     fit,
-    import_ifop,
-    import_spict,
+    importing,
     mse,
     regimes,
     viability,
 )
 from anchojax.errors import InputError
+from anchojax.version import __version__
 
 app = typer.Typer(
     help="Stock assessments with intervals, diagnostics and catch advice.",
@@ -28,12 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-importers = typer.Typer(
-    help="Turn another program's input into an assessment folder.",
-    no_args_is_help=True,
-    rich_markup_mode=None,
-)
-app.add_typer(importers, name="import")
+app.add_typer(importing.commands(), name="import")
 
 app.command()(example.example)
 app.command()(fit.fit)
@@ -47,8 +41,6 @@ app.command()(diagnostics.simtest)
 app.command()(regimes.regimes)
 app.command()(mse.mse)
 app.command()(viability.viability)
-importers.command()(import_spict.spict)
-importers.command()(import_ifop.ifop)
 
 
 def _show_version(wanted: bool) -> None:

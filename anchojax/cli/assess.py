@@ -12,11 +12,13 @@ from anchojax.cli import advise, common, reporting
 from anchojax.cli import fit as fit_command
 from anchojax.cli.progress import Progress
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+    from anchojax.engine.inference.result import Fit
+    from anchojax.stock.analysis import Analysis
 
-Analyses = dict[str, Callable[[], Any]]
+Analyses = dict[str, Callable[[], "Analysis"]]
 _MOST_PEELS, _MOST_STARTS = 200, 10_000
 
 
@@ -61,10 +63,10 @@ class _Study:
         self, peels: int, starts: int, profiled: str | None, seed: int | None, progress: Progress
     ) -> None:
         from anchojax import advice, diagnostics
-        from anchojax.advice.stocks import kind_of, settings_of
+        from anchojax.stock.contract import stock_of
 
-        fit = self._fit
-        seed = settings_of(fit, {}).seed if seed is None else seed
+        fit, stock = self._fit, stock_of(self._fit)
+        seed = stock.advice.seed if seed is None else seed
         checks: Analyses = {
             "residuals": partial(diagnostics.residuals, fit, seed=seed, progress=progress),
             "process_residuals": partial(diagnostics.process_residuals, fit),
@@ -75,12 +77,12 @@ class _Study:
         if profiled:
             checks["profile"] = partial(diagnostics.profile, fit, profiled, progress=progress)
         outlook: Analyses = {"advice": partial(advice.advise, fit, seed=seed)}
-        if kind_of(fit) == "semester_biomass":
-            outlook["viability"] = partial(advice.viability, fit)
+        for name, analysis in stock.further_analyses().items():
+            outlook[name] = partial(analysis, fit)
         # The projection's kernels compile while the refits run.
         beside = _Study(fit)
         with ThreadPoolExecutor(1) as pool:
-            projected = pool.submit(beside._attempt_each, outlook)
+            projected = pool.submit(beside.attempt_each, outlook)
             self._diagnose(checks)
             progress("Projecting")
             projected.result()
@@ -88,30 +90,33 @@ class _Study:
         self.left_out |= beside.left_out
 
     def _diagnose(self, checks: Analyses) -> None:
-        from anchojax.diagnostics._checklist import judged
+        from anchojax.diagnostics.acceptance import judged
+        from anchojax.engine.model import problem_of
 
-        if not self._fit.model._space.size and not self._fit.random:
-            reason = "Nothing was estimated, so there is nothing to check."
+        if not problem_of(self._fit).coordinates.size and not self._fit.random:
+            reason = message("cli.nothing_estimated")
             self.left_out |= dict.fromkeys([*checks, "checklist"], reason)
             return
-        self._attempt_each(checks)
+        self.attempt_each(checks)
         evidence = (self.results.get(name) for name in ("residuals", "retro", "jitter"))
         self._attempt("checklist", partial(judged, self._fit, *evidence))
 
-    def _attempt_each(self, analyses: Analyses) -> None:
+    def attempt_each(self, analyses: Analyses) -> None:
+        from anchojax.engine.inference.estimate import failure_of
+
         for name, analysis in analyses.items():
-            if self._fit._failure:
-                self.left_out[name] = f"A sound fit is needed, and {self._fit._failure}."
+            if failure := failure_of(self._fit):
+                self.left_out[name] = message("cli.needs_sound_fit", reason=failure)
             else:
                 self._attempt(name, analysis)
 
-    def _attempt(self, name: str, analysis: Callable[[], Any]) -> None:
+    def _attempt(self, name: str, analysis: Callable[[], "Analysis"]) -> None:
         try:
             self.results[name] = analysis()
         except InputError as error:
-            self.left_out[name] = str(error)
+            self.left_out[name] = error.args[0]
         except Exception as error:
-            self.left_out[name] = f"It failed unexpectedly ({type(error).__name__}: {error})."
+            self.left_out[name] = message("cli.unexpected", kind=type(error).__name__, error=error)
 
 
 def _summarise(fit: "Fit", study: _Study) -> None:

@@ -12,7 +12,8 @@ from anchojax.cli.progress import Progress
 if TYPE_CHECKING:
     import pandas as pd
 
-    from anchojax.engine.result import Fit
+    from anchojax.engine.inference.result import Fit
+    from anchojax.stock.analysis import Analysis
 
 
 class Devices(StrEnum):
@@ -31,7 +32,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The seed of all r
 
 def prepare(out: Path | None, device: Devices | None) -> None:
     """Refuse a missing device or an unusable folder before any work is done."""
-    from anchojax.engine.kernels import use_device
+    from anchojax.engine.compile.kernels import use_device
     from anchojax.io import folder, results
 
     if device:
@@ -70,16 +71,20 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def finish(
-    out: Path | None, fit: "Fit | None", *analyses: Any, files: Mapping[str, Any] | None = None
+    out: Path | None,
+    fit: "Fit | None",
+    *analyses: "Analysis",
+    files: Mapping[str, Any] | None = None,
 ) -> None:
     """Write the fit, the analyses and any other files, give all warnings, and set the status."""
+    from anchojax.engine.inference.estimate import failure_of
     from anchojax.io import results
 
     if out:
         every = results.analysis_files(*analyses) | dict(files or {})
-        results.write(out, fit, every, results.seed_of(*analyses))
+        results.write(out, fit, every, results.first_seed(*analyses))
         typer.echo(f"\nResults are in {out}")
     warn(text for one in (fit, *analyses) for text in getattr(one, "warnings", ()))
-    if fit and fit._failure:
-        typer.echo(f"\nDO NOT USE THESE RESULTS: {fit._failure}.")
+    if fit and (failure := failure_of(fit)):
+        typer.echo(f"\nDO NOT USE THESE RESULTS: {failure}.")
         raise typer.Exit(1)

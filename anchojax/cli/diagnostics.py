@@ -116,6 +116,7 @@ def _run(
 
     from anchojax import diagnostics
     from anchojax.engine.batch.checkpoint import discard
+    from anchojax.engine.inference.estimate import heading_of
 
     common.prepare(out, device)
     runner = diagnostics.Runner(scheduler=scheduler, checkpoint=out / _CHECKPOINT)
@@ -124,7 +125,7 @@ def _run(
         if math.isfinite(fit.objective):
             run = getattr(diagnostics, analysis)
             results.append(run(fit, **settings, runner=runner, progress=progress))
-    typer.echo(fit._heading)
+    typer.echo(heading_of(fit))
     for result in results:
         for name, heading in shown.items():
             common.show(heading, result.tables()[name].drop(columns="message", errors="ignore"))

@@ -9,7 +9,7 @@ from anchojax.cli import common
 from anchojax.cli.progress import Progress
 
 if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+    from anchojax.engine.inference.result import Fit
 
 
 def fit(
@@ -28,17 +28,17 @@ def fit(
 
 
 def summarise(result: "Fit") -> None:
-    from anchojax.models.base import StockModel
+    from anchojax.engine.inference.estimate import heading_of
+    from anchojax.stock.contract import stock_of
 
-    model = result.model
-    assert isinstance(model, StockModel)
-    unit = f" ({model.unit})" if model.unit else ""
-    typer.echo(f"{model.title or model._kind}{unit}")
-    typer.echo(f"{result._heading}, largest gradient {result.max_gradient:.1g}")
+    stock = stock_of(result)
+    unit = f" ({stock.unit})" if stock.unit else ""
+    typer.echo(f"{stock.title or stock.kind}{unit}")
+    typer.echo(f"{heading_of(result)}, largest gradient {result.max_gradient:.1g}")
     estimates = result.estimates.drop(columns="std_error")
     # Long vectors, such as a deviation for each year, are left to estimates.csv.
     vector = estimates["name"].str.partition("[")[0]
     short = estimates[vector.map(vector.value_counts()) <= 8]
     noted = (short["note"] != "").any()
     common.show("Estimates, with 95% intervals", short if noted else short.drop(columns="note"))
-    common.show("Stock status", model._status(result).drop(columns="std_error", errors="ignore"))
+    common.show("Stock status", stock.status(result).drop(columns="std_error", errors="ignore"))

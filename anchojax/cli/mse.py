@@ -11,7 +11,7 @@ from anchojax.cli.progress import Progress
 from anchojax.errors import InputError
 
 if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+    from anchojax.engine.inference.result import Fit
 
 
 class Per(StrEnum):
@@ -57,6 +57,8 @@ def mse(
     device: common.Device = None,
 ) -> None:
     """Compare harvest rules by simulation, in an open or a closed loop, or tune one."""
+    from anchojax.engine.inference.estimate import failure_of
+
     common.prepare(out, device)
     reporting.prepare(out)
     _only_with("--closed-loop", closed_loop, assessment=assessment, scheduler=scheduler)
@@ -69,7 +71,7 @@ def mse(
     loop = {"assessment": assessment, "scheduler": scheduler} if closed_loop else None
     with Progress() as progress:
         fit, results = common.fitted(file, progress), []
-        if not fit._failure:
+        if not failure_of(fit):
             results = _evaluate(fit, rule or None, draws, errors, conditions, goal, loop, progress)
     for result in results:
         errors_of_sampling = [name for name in result.summary if name.endswith("_se")]
@@ -82,7 +84,7 @@ def _evaluate(
     fit: "Fit",
     rules: Any,
     draws: int | None,
-    errors: dict[str, float],
+    errors: dict[str, Any],
     conditions: dict[str, Any],
     goal: dict[str, Any] | None,
     loop: dict[str, Any] | None,
@@ -91,10 +93,13 @@ def _evaluate(
     """A tuned rule is then evaluated like any other, in the loop that was asked for."""
     import anchojax
     from anchojax import advice
-    from anchojax.advice.stocks import settings_of
     from anchojax.engine.batch import Runner
+    from anchojax.stock.contract import stock_of
 
-    conditions["errors"], results = advice.Errors(**settings_of(fit, {})._errors() | errors), []
+    conditions["errors"], results = (
+        advice.Errors(**stock_of(fit).advice.implementation_errors() | errors),
+        [],
+    )
     if goal:
         size = {} if loop else _given(draws=draws)
         results.append(advice.tune(fit, **goal, **size, progress=progress, **conditions))

@@ -91,8 +91,8 @@ def _is_assessment(file: str) -> bool:
 
 
 def _table(file: str, reading: dict[str, Any]) -> "pd.DataFrame":
-    from anchojax.io.tables import TableSource, read_series
-    from anchojax.models.settings import checked
+    from anchojax.readers.tables import TableSource, read_series
+    from anchojax.settings import checked
 
     source = checked(TableSource, {"file": file, **reading})
     try:
@@ -116,10 +116,12 @@ def _option(setting: str) -> str:
 
 
 def _summarise(found: "Regimes") -> None:
+    from anchojax.regimes.detection import confirmed
+
     common.show(f"Shifts in {found.name}: the first time of each new regime", found.shifts)
     dated = {name: found.means[name].map("{:.7g}".format) for name in ("first_year", "last_year")}
     common.show("Regimes", found.means.assign(**dated))
     typer.echo("\nFor the [options] of SPiCT or of the cohort model, without provisional shifts:")
     for method in ("stars", "bcp"):
-        times = ", ".join(str(round(time, 4)) for time in found._confirmed(method))
+        times = ", ".join(str(round(time, 4)) for time in confirmed(found, method))
         typer.echo(f"regimes = [{times}]  # {method}")

@@ -12,7 +12,7 @@ import typer
 from anchojax.cli import common
 
 if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+    from anchojax.engine.inference.result import Fit
 
 FILE_NAME = "report.html"
 

@@ -4,13 +4,13 @@ A multivariate density acts on the last axis and returns one value for each of t
 Parameters outside their range give NaN.
 """
 
-from anchojax.densities._autoregressive import ar1_logpdf, ar_coefficients, ar_logpdf
-from anchojax.densities._correlation import unstructured_correlation, unstructured_logpdf
-from anchojax.densities._counts import dirichlet_multinomial_logpmf, negative_binomial_logpmf
-from anchojax.densities._field import GaussianField
-from anchojax.densities._logistic_normal import logistic_normal_logpdf
-from anchojax.densities._separable import separable_logpdf
-from anchojax.densities._tweedie import tweedie_logpdf
+from anchojax.densities.autoregressive import ar1_logpdf, ar_coefficients, ar_logpdf
+from anchojax.densities.correlation import unstructured_correlation, unstructured_logpdf
+from anchojax.densities.counts import dirichlet_multinomial_logpmf, negative_binomial_logpmf
+from anchojax.densities.field import GaussianField
+from anchojax.densities.logistic_normal import logistic_normal_logpdf
+from anchojax.densities.separable import separable_logpdf
+from anchojax.densities.tweedie import tweedie_logpdf
 
 __all__ = [
     "GaussianField",

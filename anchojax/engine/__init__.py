@@ -1,1 +1,4 @@
-"""Private: use the names that `anchojax` exports."""
+"""Fits any model, and knows nothing of fish. Each folder uses only those below it:
+
+inference, batch, model, optimise, laplace, compile, spec.
+"""

@@ -1,29 +1,107 @@
 """A model: a density, its parameters and its data."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from anchojax.engine import tables
-from anchojax.engine.chain import Chain
-from anchojax.engine.data import prepare, reveal, signature
-from anchojax.engine.density import Density, trace_density
-from anchojax.engine.layout import Effects, Layout, split
-from anchojax.engine.objective import Objective, Point
-from anchojax.engine.observations import Observed, complete
-from anchojax.engine.parameters import amend, check, spell_out, suggestion
-from anchojax.engine.priors import Prior
-from anchojax.engine.program import PATHS, Program
-from anchojax.engine.space import Space
-from anchojax.engine.strays import reads_out_of_range
+from anchojax.engine.compile.density import Density, Function, trace_density
+from anchojax.engine.laplace.objective import Objective, Point
+from anchojax.engine.laplace.problem import Problem, Statement
+from anchojax.engine.laplace.program import PATHS, Program
+from anchojax.engine.spec.chain import Chain
+from anchojax.engine.spec.coordinates import Coordinates
+from anchojax.engine.spec.data import Data, prepare, reveal, signature
+from anchojax.engine.spec.layout import Effects, Layout, split
+from anchojax.engine.spec.observations import Observed, complete
+from anchojax.engine.spec.parameters import Elements, amend, check, spell_out
+from anchojax.engine.spec.priors import Prior
 from anchojax.errors import ModelError
+from anchojax.names import suggestion
 
-if TYPE_CHECKING:
-    import pandas as pd
+Progress = Callable[[str], None]
+Values = Mapping[str, Any]  # numbers and arrays, by name
 
-    from anchojax.engine.result import Fit
+
+class Definition(ABC):
+    """What a model is besides its numbers. A built-in model has one of its own.
+
+    Attributes:
+        equations: Definitions whose equations are equal share their kernels.
+        incidental: The derived quantities, by the start of their names, that a sound fit may have
+            no errors for.
+        detours: If a search fails it begins again, with each of these sets held at first.
+    """
+
+    equations: Hashable = None
+    incidental: tuple[str, ...] = ()
+    detours: tuple[tuple[str, ...], ...] = ()
+
+    @abstractmethod
+    def density(self, layout: Layout, data: Data) -> Density: ...
+
+    def completed(self, parameters: dict[str, Elements], data: Data) -> Data:
+        """The data, with the entries that follow from what is fixed."""
+        return data
+
+    def priors(self, problem: Problem) -> dict[str, Prior]:
+        return {
+            name: prior
+            for parameter in problem.parameters.values()
+            if parameter.priors
+            for name, prior in zip(parameter.names, parameter.priors, strict=True)
+            if prior
+        }
+
+    def with_priors(self, priors: Values, stated: Statement) -> tuple[Self, Statement]:
+        return self, stated._replace(parameters=amend(stated.parameters, "priors", priors))
+
+    def without_priors(self, model: "Model") -> "Model":
+        """The model with no priors on its parameters."""
+        return model.replace(priors=dict.fromkeys(model.priors))
+
+    def component_names(self, observed: Sequence[Observed]) -> dict[str, str]:
+        """Other names, in a fit, for the density's components."""
+        return {}
+
+    def draw(
+        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, Any]:
+        """New data and random effects. With `keep_forcing`, what drives the model stays."""
+        raise ModelError("This needs simulated data. Give the Model a `simulate` function.")
+
+    def tuned(self, model: "Model", progress: Progress) -> "Model":
+        """The model to fit. One that weighs its data by earlier fits makes them here."""
+        return model
+
+    def first_guess(
+        self, model: "Model", objective: Objective, progress: Progress
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The coordinates that a fit starts from, and perhaps a guess of the Hessian there."""
+        return objective.coordinates.start, None
+
+
+@dataclass(frozen=True)
+class _Functions(Definition):
+    """A user's."""
+
+    nll: Function | Chain
+    derived: Function | None
+    simulate: Callable[..., Values] | None
+
+    def density(self, layout: Layout, data: Data) -> Density:
+        return trace_density(self.nll, self.derived, layout, data)
+
+    def draw(
+        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, Any]:
+        if self.simulate is None:
+            return super().draw(problem, p, rng, keep_forcing)
+        return dict(self.simulate(p, reveal(problem.data), rng))
 
 
 class Model:
@@ -64,16 +142,13 @@ class Model:
     ) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
             raise ModelError("Give `parameters` as a dict of names and start values.")
-        self._nll, self._derived, self._simulate = nll, derived, simulate
-        self._parameters = {name: spell_out(name, given) for name, given in parameters.items()}
-        self._data = prepare({} if data is None else data)
-        self._observed = complete(observations, self._data)
-        self._form: Any = None
+        elements = {name: spell_out(name, given) for name, given in parameters.items()}
+        for setting, changes in (("bounds", bounds), ("fixed", fixed), ("priors", priors)):
+            elements = amend(elements, setting, changes)
         if isinstance(nll, Chain) and not random:
             random = nll.states
-        self._configure(random, path, bounds=bounds, fixed=fixed, priors=priors)
-        # What `replace` has changed since is saved with a fit.
-        self._as_built = (self._parameters, self._data)
+        stated = Statement(elements, data, _names(random), tuple(observations), path)
+        self._build(_Functions(nll, derived, simulate), stated)
 
     def replace(
         self,
@@ -91,42 +166,37 @@ class Model:
         A dict of `data` replaces the entries that it names. `fixed={name: False}` frees a
         parameter, and `start` leaves fixed ones alone.
         """
-        model = copy.copy(self)
-        if isinstance(data, Mapping) and isinstance(self._data, dict):
-            for key in data.keys() - self._data.keys():
-                raise ModelError(f"The data have no '{key}'. {suggestion(key, self._data)}")
-            model._data = {**self._data, **prepare(data)}
+        definition, stated = self._definition, self._problem.statement
+        if isinstance(data, Mapping) and isinstance(stated.data, dict):
+            for key in data.keys() - stated.data.keys():
+                raise ModelError(f"The data have no '{key}'. {suggestion(key, stated.data)}")
+            stated = stated._replace(data={**stated.data, **prepare(data)})
         elif data is not None:
-            model._data = prepare(data)
-        model._configure(
-            self.random if random is None else random,
-            path or self._path,
-            bounds=bounds,
-            fixed=fixed,
-            start=start,
-            priors=priors,
-        )
-        return model
+            stated = stated._replace(data=prepare(data))
+        for setting, changes in (("bounds", bounds), ("fixed", fixed), ("start", start)):
+            stated = stated._replace(parameters=amend(stated.parameters, setting, changes))
+        if priors:
+            definition, stated = definition.with_priors(priors, stated)
+        chosen = self.random if random is None else _names(random)
+        return restated(self, stated._replace(random=chosen, path=path or stated.path), definition)
+
+    @property
+    def random(self) -> tuple[str, ...]:
+        return self._problem.random
 
     @property
     def data(self) -> Any:
-        return reveal(self._data)
+        return reveal(self._problem.data)
 
     @property
     def priors(self) -> dict[str, Prior]:
         """The priors in force, by element."""
-        return {
-            name: prior
-            for parameter in self._parameters.values()
-            if parameter.priors
-            for name, prior in zip(parameter.names, parameter.priors, strict=True)
-            if prior
-        }
+        return self._definition.priors(self._problem)
 
     @property
     def path(self) -> str:
         """How the Hessian of the random effects is held: chain, sparse, dense or none."""
-        return self._program.path
+        return self._problem.program.path
 
     def objective(self, parameters: Mapping[str, Any] | None = None) -> float:
         """The objective at the starts, or with some of them replaced; NaN where there is none."""
@@ -138,92 +208,107 @@ class Model:
 
         Fixed elements get 0, and shared ones an equal part of their common derivative.
         """
-        model, point = self._evaluate(parameters)
-        space = model._space
-        spread = space.basis @ (point.gradient / (space.basis**2).sum(axis=0))
-        gradient = spread / space.slopes(space.values(point.x))
+        problem, point = self._evaluate(parameters)
+        coordinates = problem.coordinates
+        spread = coordinates.basis @ (point.gradient / (coordinates.basis**2).sum(axis=0))
+        gradient = spread / coordinates.slopes(coordinates.values(point.x))
         failed = 0.0 if np.isfinite(point.value) else np.nan
-        return split(gradient + failed, model._program.layout.theta)
+        return split(gradient + failed, problem.program.layout.theta)
 
-    def _evaluate(self, parameters: Mapping[str, Any] | None) -> tuple[Self, Point]:
-        model = self.replace(start=parameters)
-        return model, Objective(model)(model._space.start)
+    def _evaluate(self, parameters: Values | None) -> tuple[Problem, Point]:
+        problem = problem_of(self.replace(start=parameters))
+        return problem, Objective(problem)(problem.coordinates.start)
 
-    def _configure(self, random: Sequence[str], path: str, **settings: Any) -> None:
-        if path not in PATHS:
-            raise ModelError(f"There is no path '{path}'. {suggestion(path, PATHS)}")
-        random = [random] if isinstance(random, str) else list(random)
-        for name in random:
-            if name not in self._parameters:
-                remedy = suggestion(name, self._parameters)
-                raise ModelError(f"`random` names '{name}', which is not a parameter. {remedy}")
-        self.random, self._path = tuple(name for name in self._parameters if name in random), path
-        for setting, changes in settings.items():
-            self._parameters = amend(self._parameters, setting, changes)
-        for name, parameter in self._parameters.items():
-            check(parameter, name in self.random)
-        self._space = Space([p for p in self._parameters.values() if p.name not in self.random])
-        self._effects = Effects(self._parameters[name] for name in self.random)
-        layout = Layout.of(self._parameters, self.random)
-        form = (layout, signature(self._data), self._effects.size, path)
-        if form != self._form:
-            density = self._density(layout)
-        elif self._program.serves(self._data, self._effects):
-            return
-        else:
-            density = self._program.density
-        theta = self._space.initial
-        self._program: Program = Program(density, layout, theta, self._effects, self._data, path)
-        self._form = form
+    def _build(self, definition: Definition, stated: Statement) -> None:
+        data = prepare({} if stated.data is None else stated.data)
+        stated = stated._replace(data=data, observed=complete(stated.observed, data))
+        self._definition, self._problem = definition, _posed(definition, stated)
 
-    # A built-in model overrides what follows.
+    def __copy__(self) -> Self:
+        model = object.__new__(type(self))
+        vars(model).update(vars(self))
+        return model
 
-    # The derived quantities, by the start of their names, that a sound fit may have no errors for.
-    _incidental: tuple[str, ...] = ()
-    # If a search fails it begins again, with each of these sets of parameters held at first.
-    _detours: tuple[tuple[str, ...], ...] = ()
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the compiled code, which each process builds for its own processor."""
+        return vars(self) | {"_problem": (self._problem.statement, self._problem.built)}
 
-    def _density(self, layout: Layout) -> Density:
-        return trace_density(self._nll, self._derived, layout, self._data)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stated, built = state["_problem"]
+        vars(self).update(state)
+        self._problem = dataclasses.replace(_posed(self._definition, stated), built=built)
 
-    def _draw(
-        self, p: dict[str, Any], rng: np.random.Generator, keep_forcing: bool
-    ) -> dict[str, Any]:
-        """New data and random effects. A built-in model can hold what drives it."""
-        if self._simulate is None:
-            raise ModelError("This needs simulated data. Give the Model a `simulate` function.")
-        return dict(self._simulate(p, self.data, rng))
 
-    def _tuned(self, progress: Callable[[str], None]) -> Self:
-        """The model to fit. One that weighs its data by earlier fits makes them here."""
-        return self
+AnyModel = TypeVar("AnyModel", bound=Model)
 
-    def _first_guess(
-        self, objective: Objective, progress: Callable[[str], None]
-    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """The coordinates that a fit starts from, and perhaps a guess of the Hessian there.
 
-        A rugged model can search for them.
-        """
-        return self._space.start
+class Fitted(Protocol):
+    """A fit, as far as the floors below it need to know one."""
 
-    def _without_priors(self) -> Self:
-        """The model with no priors on its parameters."""
-        return Model.replace(self, priors=dict.fromkeys(self._parameters))
+    @property
+    def model(self) -> Model: ...
+    @property
+    def objective(self) -> float: ...
+    @property
+    def parameters(self) -> Values: ...
 
-    def _component_name(self, key: str) -> str:
-        return key
 
-    def _estimates(self, fit: "Fit") -> "pd.DataFrame":
-        return tables.estimates(fit)
+# All of a Model's members that have no underscore are promised to users for ever, so the rest of
+# the package reaches its parts through the functions below.
 
-    def _series(self, fit: "Fit") -> "pd.DataFrame":
-        return tables.series(fit)
 
-    def _warnings(self, fit: "Fit") -> list[str]:
-        if not reads_out_of_range(fit):
-            return []
-        return [
-            "The model reads past the end of an array, so these results are wrong. Indices start "
-            "at 0: subtract 1 from those that come from R."
-        ]
+def problem_of(source: Model | Fitted) -> Problem:
+    return (source if isinstance(source, Model) else source.model)._problem  # noqa: SLF001
+
+
+def definition_of(source: Model | Fitted) -> Definition:
+    return (source if isinstance(source, Model) else source.model)._definition  # noqa: SLF001
+
+
+def objective_of(source: Model | Fitted) -> Objective:
+    return Objective(problem_of(source))
+
+
+def restated(model: AnyModel, stated: Statement, definition: Definition | None = None) -> AnyModel:
+    """A copy of the model with another statement, and perhaps another definition."""
+    definition, earlier = definition or definition_of(model), problem_of(model)
+    same = definition.equations == definition_of(model).equations
+    problem = _posed(definition, stated, earlier if same else None, earlier.built)
+    changed = copy.copy(model)
+    vars(changed).update(_definition=definition, _problem=problem)
+    return changed
+
+
+def _names(random: Sequence[str]) -> tuple[str, ...]:
+    return (random,) if isinstance(random, str) else tuple(random)
+
+
+def _posed(
+    definition: Definition,
+    stated: Statement,
+    earlier: Problem | None = None,
+    built: Statement | None = None,
+) -> Problem:
+    """It keeps the `earlier` problem's density and kernels as far as they serve."""
+    parameters, data, random, observed, path = stated
+    if path not in PATHS:
+        raise ModelError(f"There is no path '{path}'. {suggestion(path, PATHS)}")
+    for name in random:
+        if name not in parameters:
+            remedy = suggestion(name, parameters)
+            raise ModelError(f"`random` names '{name}', which is not a parameter. {remedy}")
+    random = tuple(name for name in parameters if name in random)
+    for name, parameter in parameters.items():
+        check(parameter, name in random)
+    data = definition.completed(parameters, data)
+    coordinates = Coordinates([p for p in parameters.values() if p.name not in random])
+    effects, layout = Effects(parameters[name] for name in random), Layout.of(parameters, random)
+    alike = earlier and earlier.program.form == (layout, signature(data), effects.size, path)
+    if earlier and alike and earlier.program.serves(data, effects):
+        program = earlier.program
+    else:
+        density = earlier.program.density if earlier and alike else definition.density(layout, data)
+        program = Program(density, layout, coordinates.initial, effects, data, path)
+    stated = Statement(parameters, data, random, observed, path)
+    names = definition.component_names(observed)
+    return Problem(*stated, built or stated, coordinates, effects, program, names)

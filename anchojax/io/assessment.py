@@ -1,6 +1,5 @@
 """Assessment files: TOML that names a model, its tables and its settings."""
 
-import importlib
 import os
 import re
 import textwrap
@@ -8,30 +7,25 @@ import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import tomli_w
 
-from anchojax.engine.parameters import suggestion
 from anchojax.errors import InputError
 from anchojax.io import examples, formats
 from anchojax.io.examples import FILE_NAME
-from anchojax.io.tables import TableSource, read_series, read_table
-from anchojax.io.tables.decoding import decode
-from anchojax.models.base import StockModel
-from anchojax.models.settings import checked, plain
+from anchojax.names import suggestion
+from anchojax.readers.tables import TableSource, read_series, read_table
+from anchojax.readers.tables.decoding import decode
+from anchojax.settings import AssessmentFile, checked, plain
+from anchojax.stock import registry
+from anchojax.stock.contract import Stock, StockModel, stock_in
+from anchojax.stock.inputs import Given
+from anchojax.wording import Message
 
 MOST_BYTES = 5_000_000
 _NUMBERS = re.compile(r"= \[\n((?: +[-+.\de]+,\n)+)\]")
-# Each class is imported only when a file asks for it.
-KINDS = {
-    "spict": "spict.model.Spict",
-    "mect": "age.model.AgeStructured",
-    "age": "age.model.AgeStructured",
-    "cohort": "cohort.model.Cohort",
-    "semester_biomass": "semester.model.SemesterBiomass",
-}
 
 
 def read_assessment(path: str | os.PathLike[str]) -> StockModel:
@@ -40,12 +34,9 @@ def read_assessment(path: str | os.PathLike[str]) -> StockModel:
     settings = _read_toml(file)
     reader = _Reader(file.parent)
     try:
-        model = _model_class(settings)._from_settings(settings, reader)
+        return _stock(settings, reader).as_model()
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    if reader.notes:
-        model._notes = [*model._notes, *reader.notes]
-    return model
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
@@ -57,10 +48,10 @@ def locate(path: str | os.PathLike[str]) -> Path:
     return stored if stored.exists() and not (file / FILE_NAME).exists() else file / FILE_NAME
 
 
-def assessment_files(model: StockModel) -> dict[str, str]:
+def assessment_files(model: StockModel, comments: Sequence[str] = ()) -> dict[str, str]:
     """The text of an assessment file and of its tables, from which the model can be read again."""
-    settings, tables = model._inputs
-    top = {"model": model._kind, "title": model.title, "unit": model.unit}
+    settings, tables = stock_in(model).inputs
+    top = {"model": stock_in(model).kind, "title": model.title, "unit": model.unit}
     # A model that is read back must give the same text, or its results would pass for another's.
     settings = settings | {"options": dict(sorted(settings.get("options", {}).items()))}
     filled = {key: value for key, value in plain(top | settings).items() if value not in ({}, "")}
@@ -68,7 +59,8 @@ def assessment_files(model: StockModel) -> dict[str, str]:
         name: formats.csv_text(table.drop(columns="origin", errors="ignore"))
         for name, table in tables.items()
     }
-    return {FILE_NAME: _toml_text(filled), **texts}
+    lines = [f"# {line}\n" for comment in comments for line in textwrap.wrap(comment, 98)]
+    return {FILE_NAME: "".join(lines) + _toml_text(filled), **texts}
 
 
 def _toml_text(settings: dict[str, Any]) -> str:
@@ -98,16 +90,18 @@ def _toml_line(key: str, value: Any) -> str:
     return tomli_w.dumps({key: 0}).removesuffix("0\n") + inline(value)
 
 
-def _model_class(settings: Mapping[str, Any]) -> type[StockModel]:
+def _stock(settings: Mapping[str, Any], reader: "_Reader") -> Stock:
     if "model" not in settings:
         for key in settings:
             if suggestion(key, ["model"], cutoff=0.75).startswith("Did"):
                 raise InputError(f"The file has an unknown key '{key}'. Did you mean 'model'?")
         raise InputError('`model` is missing. Start the file with a line such as model = "spict".')
-    if (kind := str(settings["model"])) not in KINDS:
-        raise InputError(f"there is no model '{kind}'. {suggestion(kind, KINDS)}")
-    module, _, name = KINDS[kind].rpartition(".")
-    return getattr(importlib.import_module(f"anchojax.models.{module}"), name)
+    kind = cast(type[Stock], registry.stock_class(str(settings["model"])))
+    file = checked(AssessmentFile, settings)
+    tables = kind.read(file.data, reader)
+    stock = kind(Given(file.model, **file.model_dump(exclude={"model", "data"})), tables)
+    stock.notes = [*stock.notes, *reader.notes]
+    return stock
 
 
 def _read_toml(file: Path) -> dict[str, Any]:
@@ -167,7 +161,7 @@ class _Reader:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self.notes: list[str] = []
+        self.notes: list[Message] = []
 
     def series(self, source: Any, place: str, optional: Sequence[str] = ()) -> pd.DataFrame:
         sources = [

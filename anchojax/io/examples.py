@@ -3,8 +3,8 @@
 import tomllib
 from pathlib import Path
 
-from anchojax.engine.parameters import suggestion
 from anchojax.errors import InputError
+from anchojax.names import suggestion
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the data inside the package; a checkout has them beside it.

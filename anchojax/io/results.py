@@ -11,14 +11,16 @@ import jax
 import numpy as np
 import pandas as pd
 
-from anchojax._version import __version__
+from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model
-from anchojax.engine.result import Fit
 from anchojax.errors import InputError
 from anchojax.io import folder as folders
 from anchojax.io import formats, state
 from anchojax.io.assessment import FILE_NAME, assessment_files, read_assessment
-from anchojax.models.base import StockModel
+from anchojax.stock.analysis import Analysis, documents_of, seed_of
+from anchojax.stock.contract import StockModel, stock_if_any, stock_in
+from anchojax.version import __version__
 
 FORMAT = 1
 FIT_FILES = ("fit.json", "state.json", "estimates.csv", "series.csv", f"inputs/{FILE_NAME}")
@@ -26,12 +28,12 @@ FIT_FILES = ("fit.json", "state.json", "estimates.csv", "series.csv", f"inputs/{
 Content: TypeAlias = pd.DataFrame | Mapping[str, Any] | str
 
 
-def save(fit: Fit, folder: str | os.PathLike[str], *analyses: Any) -> None:
+def save(fit: Fit, folder: str | os.PathLike[str], *analyses: Analysis) -> None:
     """Write a fit, and the tables of any analyses of it, to a folder that `load` can read.
 
     Earlier results stay whole until the new ones are complete, and other files are left alone.
     """
-    write(Path(folder), fit, analysis_files(*analyses), seed_of(*analyses))
+    write(Path(folder), fit, analysis_files(*analyses), first_seed(*analyses))
 
 
 def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
@@ -63,18 +65,16 @@ def holds_a_fit(path: Path) -> bool:
     return (path / "state.json").is_file() and not (path / FILE_NAME).exists()
 
 
-def analysis_files(*analyses: Any) -> dict[str, Content]:
-    """An analysis has `tables()`, by name, and may have `_documents()` for JSON files."""
+def analysis_files(*analyses: Analysis) -> dict[str, Content]:
     files: dict[str, Content] = {}
     for analysis in analyses:
         files |= {f"{name}.csv": table for name, table in analysis.tables().items()}
-        documents = analysis._documents() if hasattr(analysis, "_documents") else {}
-        files |= {f"{name}.json": document for name, document in documents.items()}
+        files |= {f"{name}.json": document for name, document in documents_of(analysis).items()}
     return files
 
 
-def seed_of(*analyses: Any) -> int | None:
-    return next((one.seed for one in analyses if getattr(one, "seed", None) is not None), None)
+def first_seed(*analyses: Analysis) -> int | None:
+    return next((seed for one in analyses if (seed := seed_of(one)) is not None), None)
 
 
 def write(
@@ -93,7 +93,7 @@ def write(
         **state.describe(fit),
     }
     files = {"fit.json": _summary(fit, seed), **_fit_tables(fit), **files}
-    texts = {name: _text(content, fit._failure) for name, content in files.items()}
+    texts = {name: _text(content, failure_of(fit)) for name, content in files.items()}
     texts |= {f"inputs/{name}": text for name, text in inputs.items()}
     texts["state.json"] = formats.json_text(stored, indent=None)
     subject = [stored[key] for key in ("inputs", "model", "changes", "converged")]
@@ -103,11 +103,13 @@ def write(
 
 def _summary(fit: Fit, seed: int | None) -> dict[str, Any]:
     model = fit.model
-    named = isinstance(model, StockModel)
+    named = {}
+    if isinstance(model, StockModel):
+        named = {"model": stock_in(model).kind, "title": model.title, "unit": model.unit}
     versions = {"anchojax": __version__, "jax": jax.__version__, "numpy": np.__version__}
     return {
         "format": FORMAT,
-        **({"model": model._kind, "title": model.title, "unit": model.unit} if named else {}),  # type: ignore[attr-defined]
+        **named,
         **{
             field: getattr(fit, field)
             for field in (
@@ -127,13 +129,13 @@ def _fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         "correlation": fit.correlation.reset_index(names="name", allow_duplicates=True),
     }
     further = {"fitted": fit.fitted, "compositions": fit.compositions}
-    if isinstance(fit.model, StockModel):
-        further |= {"status": fit.model._status(fit), **fit.model._tables(fit)}
+    if stock := stock_if_any(fit):
+        further |= {"status": stock.status(fit), **stock.tables(fit)}
     tables |= {name: table for name, table in further.items() if len(table)}
     return {f"{name}.csv": table for name, table in tables.items()}
 
 
-def _text(content: Content, failure: str) -> str:
+def _text(content: Content, failure: str | None) -> str:
     """A table can be mailed on its own, so each one says when its fit failed."""
     flag = {"warning": failure} if failure else {}
     if isinstance(content, pd.DataFrame):

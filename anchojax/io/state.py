@@ -1,6 +1,5 @@
 """A fit as plain data, complete enough to give the same `Fit` back."""
 
-import copy
 import dataclasses
 import hashlib
 import re
@@ -10,12 +9,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from anchojax.engine.data import Static
-from anchojax.engine.model import Model
-from anchojax.engine.parameters import Elements
-from anchojax.engine.priors import LogNormal, Normal
-from anchojax.engine.result import Fit
+from anchojax.engine.inference.estimate import working_covariance
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.problem import Statement
+from anchojax.engine.model import Model, problem_of, restated
+from anchojax.engine.spec.data import Static
+from anchojax.engine.spec.parameters import Elements
+from anchojax.engine.spec.priors import LogNormal, Normal
 from anchojax.errors import InputError
+from anchojax.wording import recognised
 
 _NUMBERS = ("objective", "max_gradient", "log_det_hessian")
 _ARRAYS = ("components", "parameters", "std_errors", "derived", "derived_std_errors")
@@ -28,7 +30,7 @@ def describe(fit: Fit) -> dict[str, Any]:
     return {
         **{field: getattr(fit, field) for field in ("converged", "message", *_NAMES)},
         **{field: _encode(getattr(fit, field)) for field in (*_NUMBERS, *_ARRAYS)},
-        "covariance": _encode(fit._covariance),
+        "covariance": _encode(working_covariance(fit)),
         "changes": _changes(fit.model),
     }
 
@@ -37,7 +39,7 @@ def restore(state: Mapping[str, Any], model: Model) -> Fit:
     return Fit(
         model=_changed(model, state["changes"]),
         converged=state["converged"],
-        message=state["message"],
+        message=recognised(state["message"]),
         _covariance=_decode(state["covariance"]),
         **{field: tuple(state[field]) for field in _NAMES},  # type: ignore[arg-type]
         **{field: _decode(state[field]) for field in (*_NUMBERS, *_ARRAYS)},
@@ -46,7 +48,7 @@ def restore(state: Mapping[str, Any], model: Model) -> Fit:
 
 def model_digest(model: Model) -> str:
     """Identifies a user's model, as it was built, by its data and by what is estimated."""
-    parameters, data = model._as_built
+    parameters, data, *_ = problem_of(model).built
     form = [(p.name, p.shape, p.transform, p.slots()[0].tolist()) for p in parameters.values()]
     digest = hashlib.sha256(repr(form).encode())
     for leaf in jax.tree.leaves(data, is_leaf=lambda item: isinstance(item, Static)):
@@ -59,35 +61,35 @@ def model_digest(model: Model) -> str:
 
 def _changes(model: Model) -> dict[str, Any]:
     """What `replace` did to the model after it was built."""
-    parameters, data = model._as_built
-    now = model._data
+    problem = problem_of(model)
+    parameters, data, *_ = problem.built
+    now = problem.data
     if _is_named(data) and _is_named(now):
         now = {key: value for key, value in now.items() if not _equal(value, data.get(key))}
     return {
         "random": model.random,
-        "path": model._path,
-        "data": {} if model._data is data else _encode_data(now),
+        "path": problem.path,
+        "data": {} if problem.data is data else _encode_data(now),
         "parameters": {
             name: _describe_parameter(parameter)
-            for name, parameter in model._parameters.items()
+            for name, parameter in problem.parameters.items()
             if parameter is not parameters[name]
         },
     }
 
 
 def _changed(model: Model, changes: Mapping[str, Any]) -> Model:
-    model = copy.copy(model)
-    parameters, data = model._as_built
+    problem = problem_of(model)
+    parameters, data, _, observed, _ = problem.built
     if changed := changes["data"]:
-        new = _decode_data(changed, model._data)
+        new = _decode_data(changed, problem.data)
         data = data | new if _is_named(data) and _is_named(new) else new
-    model._data = data
-    model._parameters = parameters | {
+    parameters = parameters | {
         name: _restore_parameter(parameters[name], settings)
         for name, settings in changes["parameters"].items()
     }
-    model._configure(changes["random"], changes["path"])
-    return model
+    stated = Statement(parameters, data, tuple(changes["random"]), observed, changes["path"])
+    return restated(model, stated)
 
 
 def _describe_parameter(parameter: Elements) -> dict[str, Any]:

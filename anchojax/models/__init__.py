@@ -1,1 +1,1 @@
-"""Private: use the names that `anchojax` exports."""
+"""A folder for each stock model, with the same file names in each. See CONTRIBUTING.md."""

@@ -19,9 +19,11 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator
 
+from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
-from anchojax.report.language import power_of_ten
 from anchojax.report.material import Material
+from anchojax.stock.analysis import Analysis
+from anchojax.wording.numbers import power_of_ten
 
 INK, BLUE, BAND, PALE, RED, GREY = "#1b1b1b", "#17507e", "#b4cde3", "#dce8f3", "#b3401f", "#777777"
 MOST_PANELS = 24
@@ -84,7 +86,7 @@ class Sheet:
     """The panels of one plot. Artists that have a label make its legend."""
 
     def __init__(self, material: Material) -> None:
-        self.figure, self._material = Plot(), material
+        self.figure, self.material = Plot(), material
         self._keys: dict[str, Any] = {}
         self._columns, self._height, self._left, self._omitted = 1, 0.0, _LEFT, 0
 
@@ -136,8 +138,8 @@ class Sheet:
 
     def _notices(self) -> list[str]:
         """A figure can be passed on by itself, so it says when its fit failed."""
-        say, failure = self._material.say, self._material.failure
-        notices = [say("Do not use: {reason}.", reason=say.message(failure))] * bool(failure)
+        say, failure = self.material.say, self.material.failure
+        notices = [say("Do not use: {reason}.", reason=failure)] * bool(failure)
         more = say("{count} more panels are not shown.", count=self._omitted)
         return notices + [more] * bool(self._omitted)
 
@@ -173,16 +175,16 @@ class Plotter:
     """A public plot: call it with a fit and any analyses, and `lang`, to get a `Plot`."""
 
     def __init__(self, drawing: Drawing, applies: Callable[[Material], bool], needs: str) -> None:
-        self._drawing, self._applies, self._needs = drawing, applies, needs
+        self._drawing, self.applies, self._needs = drawing, applies, needs
         self.__name__, self.__doc__ = drawing.__name__, drawing.__doc__
 
-    def __call__(self, *results: Any, lang: str = "en") -> Plot:
+    def __call__(self, *results: Fit | Analysis, lang: str = "en") -> Plot:
         material = Material(results, lang)
-        if not self._applies(material):
+        if not self.applies(material):
             raise InputError(f"plots.{self.__name__} needs {self._needs}.")
-        return self._draw(material)
+        return self.draw(material)
 
-    def _draw(self, material: Material) -> Plot:
+    def draw(self, material: Material) -> Plot:
         with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
             sheet = Sheet(material)
             return sheet.finish(self._drawing(sheet, material))
@@ -244,7 +246,7 @@ def thinned(values: Any) -> np.ndarray:
 def estimate_with_band(
     sheet: Sheet, axes: Axes, x: Any, rows: pd.DataFrame, column: str = "estimate"
 ) -> None:
-    say = sheet._material.say
+    say = sheet.material.say
     line = axes.plot(thinned(x), thinned(rows[column]), "o" if len(rows) == 1 else "-", color=BLUE)
     sheet.key(say("Estimate"), line)
     if (rows["upper"] > rows["lower"]).any():

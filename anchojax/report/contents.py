@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from anchojax import plots
 from anchojax.report.canvas import Plotter
 from anchojax.report.material import Material
+from anchojax.report.plots import advice, diagnostics, regimes, stock, structure, viability
 
 View = Callable[[pd.DataFrame, Material], pd.DataFrame]
 _LONGEST_VECTOR = 8
@@ -41,7 +41,7 @@ def _states(table: pd.DataFrame, material: Material) -> pd.DataFrame:
 def _estimates(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     """Long vectors, such as a deviation for each year, are left to the plots and estimates.csv."""
     vector = table["name"].str.partition("[")[0]
-    meanings = [material.say.name(f"parameters_{material.family}", name, "") for name in vector]
+    meanings = [material.say.name("parameters", name, "") for name in vector]
     table = table.assign(meaning=meanings)[vector.map(vector.value_counts()) <= _LONGEST_VECTOR]
     columns = ["name", "meaning", "estimate", "lower", "upper", "note"]
     return table[[column for column in columns if (table[column] != "").any()]]
@@ -73,64 +73,64 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     "strategies": (
         Listing("tuning", _strategies),
         Listing("mse", _strategies),
-        plots.tradeoffs,
-        plots.strategies,
+        advice.tradeoffs,
+        advice.strategies,
         Listing("mse_refits", folded=True),
     ),
     "regimes": (
-        plots.regimes,
+        regimes.regimes,
         Listing("regimes"),
         Listing("regime_means"),
         Listing("regime_tests", folded=True),
     ),
     "checklist": (Listing("checklist"), Listing("criteria")),
     "status": (
-        plots.trajectories,
-        plots.phase,
+        stock.trajectories,
+        stock.phase,
         Listing("status", _status),
         Listing("status_probabilities", _states),
     ),
     "advice": (
         Listing("advice", _CBA),
         Listing("advice_with_discards", _CBA),
-        plots.projections,
+        advice.projections,
         Listing("scenario_risks", folded=True),
-        plots.decisions,
+        advice.decisions,
         Listing("decision_table"),
         Listing("catch_by_length", folded=True),
     ),
     "viability": (
         Listing("viability", _indicators),
-        plots.viability_kernel,
-        plots.viability_domains,
-        plots.viability_probability,
+        viability.viability_kernel,
+        viability.viability_domains,
+        viability.viability_probability,
         Listing("viability_options"),
     ),
-    "data": (plots.data, plots.compositions, plots.recent_compositions),
+    "data": (stock.data, structure.compositions, structure.recent_compositions),
     "model": (
         Listing("estimates", _estimates),
-        plots.priors,
-        plots.production,
-        plots.per_recruit,
-        plots.selectivity,
-        plots.cohorts,
-        plots.seasons,
+        stock.priors,
+        stock.production,
+        structure.per_recruit,
+        structure.selectivity,
+        structure.cohorts,
+        structure.seasons,
     ),
     "residuals": (
-        plots.residuals,
-        plots.composition_residuals,
+        diagnostics.residuals,
+        diagnostics.composition_residuals,
         Listing("residual_tests", _tests),
         Listing("residual_summary", folded=True),
-        plots.process_residuals,
+        diagnostics.process_residuals,
     ),
     "retro": (
-        plots.retro,
+        diagnostics.retro,
         Listing("retro_rho", _renamed(name="quantity")),
         Listing("retro_peels", folded=True),
     ),
-    "hindcast": (plots.hindcast, Listing("hindcast_mase")),
+    "hindcast": (diagnostics.hindcast, Listing("hindcast_mase")),
     "optimum": (
-        plots.profile,
+        diagnostics.profile,
         Listing("profile_interval", _interval),
         Listing("jitter", _without("message"), folded=True),
         Listing("components", folded=True),

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from anchojax._version import __version__
-from anchojax.engine.result import Fit
+from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.report import summary
 from anchojax.report.canvas import Plotter, inline_svg
 from anchojax.report.contents import ADVISORY, SECTIONS, Listing
 from anchojax.report.material import Material
 from anchojax.report.tabulate import Table, tabulate
+from anchojax.stock.analysis import Analysis, seed_of
+from anchojax.version import __version__
+from anchojax.wording import Message, message
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -35,7 +37,7 @@ class _Part(NamedTuple):
     error: str = ""
 
 
-def html_report(fit: Fit, *analyses: Any, lang: str = "en") -> str:
+def html_report(fit: Fit, *analyses: Analysis, lang: str = "en") -> str:
     """The text of a web page that needs no other file. Write it as UTF-8.
 
     Args:
@@ -52,7 +54,7 @@ def page(
     sections: Collection[str] | None = None,
     left_out: Mapping[str, str] | None = None,
     title: str = "",
-) -> tuple[str, list[str]]:
+) -> tuple[str, list[Message]]:
     """The page, and a warning for each part of it that failed.
 
     `left_out` gives the reason for each analysis that was meant to be there, and is not.
@@ -65,19 +67,21 @@ def page(
     with_advice = "advice" in (left_out or ()) or "advice" in material.tables
     text = _TEMPLATES.get_template("page.html").render(
         say=say,
-        title=(material.stock and material.stock.title) or title or say("Report"),
-        model=say.name("models", material.kind, ""),
-        failure=say.message(material.failure),
+        title=material.title or title or say("Report"),
+        model=say.name("models", material.stock and material.stock.kind, ""),
+        failure=material.failure and say.message(material.failure),
         cards=summary.cards(material, with_advice) if material.has_fit else [],
         warnings=[say.message(text) for text in material.warnings],
         left_out=reasons,
         sections={name: found for name, found in parts.items() if found},
         fit=material.fit if material.has_fit else None,
-        seeds=sorted({getattr(one, "seed", None) for one in material.analyses} - {None}),
+        seeds=sorted({seed for one in material.analyses if (seed := seed_of(one)) is not None}),
         version=__version__,
     )
     failed = [part for found in parts.values() for part in found if part.error]
-    return text, [f"The report lacks its part '{part.name}' ({part.error})." for part in failed]
+    return text, [
+        message("report.part_failed", name=part.name, error=part.error) for part in failed
+    ]
 
 
 def _parts(section: str, material: Material) -> list[_Part]:
@@ -86,10 +90,7 @@ def _parts(section: str, material: Material) -> list[_Part]:
         kind, name = (
             ("tables", item.table) if isinstance(item, Listing) else ("plots", item.__name__)
         )
-        caption = material.say.name(
-            kind, f"{name}_{material.family}", material.say.name(kind, name)
-        )
-        caption = caption.replace("{unit}", material.weight_unit)
+        caption = material.say.name(kind, name).replace("{unit}", material.weight_unit)
         try:
             content = _content(item, material)
         except Exception as error:  # The rest of the report is still worth having.
@@ -101,7 +102,7 @@ def _parts(section: str, material: Material) -> list[_Part]:
 
 def _content(item: Plotter | Listing, material: Material) -> dict[str, Any]:
     if isinstance(item, Plotter):
-        return {"svg": Markup(inline_svg(item._draw(material)))} if item._applies(material) else {}
+        return {"svg": Markup(inline_svg(item.draw(material)))} if item.applies(material) else {}
     if item.table not in material.tables:
         return {}
     table = item.view(material.tables[item.table], material)

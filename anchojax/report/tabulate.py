@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchojax.report.language import BLANK, number, percent
 from anchojax.report.material import Material
+from anchojax.wording import recognised
+from anchojax.wording.numbers import BLANK, number, percent
 
 _MOST_ROWS = 400
 _TIMES = {"time", "last_time", "first_year", "last_year", "factor", "from_length", "to_length"}
 _CHANCES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
 _CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
-_SENTENCES = {"check", "evidence", "message", "criterion", "must_be", "within", "first", "second"}
+_SENTENCES = {"check", "evidence", "message"}
 _LISTED = {"scenario": "scenarios", "recruitment": "scenarios", "strategy": "scenarios"}
-_LISTED |= dict.fromkeys(("note", "status", "test", "method"), "values")
+_LISTED |= dict.fromkeys(("note", "status", "test", "method", "criterion", "must_be"), "values")
 _LISTED |= {"outcome": "values", "between": "values", "indicator": "indicators"}
 _MUST_HOLD = {"passed", "met", "converged"}
 
@@ -73,7 +74,10 @@ def _numeral(column: str, value: float) -> str:
 def _words(column: str, text: str, material: Material) -> str:
     say = material.say
     if column in _SENTENCES:
-        return say.message(text)
+        return say.message(recognised(text))
+    if column in ("within", "first", "second"):
+        word, space, rest = text.partition(" ")
+        return say.name("groups", word) + space + rest
     if column == "component":
         return say.name("components", text, material.series_title(text))
     if column in _LISTED:

@@ -11,9 +11,10 @@ from support import ROOT, fitted, run
 
 import anchojax as aj
 from anchojax.advice import advise, capped, constant_f, current_f, hockey_stick
-from anchojax.advice.sampling import Errors, sample
-from anchojax.advice.simulation import plan
-from anchojax.advice.stocks import stock_of
+from anchojax.engine.inference.estimate import failure_of
+from anchojax.projection.draws import Errors, sample
+from anchojax.projection.kernel import plan
+from anchojax.stock.contract import stock_of
 
 SEASONAL = ROOT / "tests" / "advice" / "seasonal" / "assessment.toml"
 
@@ -37,7 +38,7 @@ def test_a_failed_fit_gives_flagged_scenarios_and_no_risks(tmp_path):
     aj.save(failed, tmp_path / "fit")
     done = run("advise", tmp_path / "fit", "--out", tmp_path / "out")
     assert done.status == 1 and "No advice can rest on this fit" in done.err
-    assert (pd.read_csv(tmp_path / "out" / "advice.csv")["warning"] == failed._failure).all()
+    assert (pd.read_csv(tmp_path / "out" / "advice.csv")["warning"] == failure_of(failed)).all()
     assert not (tmp_path / "out" / "decision_table.csv").exists()
     with pytest.raises(aj.InputError, match="did not converge"):
         aj.advice.project(failed, current_f())

@@ -5,8 +5,16 @@ import pytest
 from support import fitted, reference, run
 
 import anchojax as aj
-from anchojax.advice import advise, constant_f, project, projector, sampling
-from anchojax.advice.stocks import stock_of
+from anchojax.advice import advise, constant_f, project
+from anchojax.engine.model import problem_of
+from anchojax.models.age.reference import history_at
+from anchojax.projection import draws, projector
+from anchojax.stock.contract import future_of, stock_in
+
+
+def history_of(fit):
+    return history_at(stock_in(fit.model).equations, problem_of(fit).data, fit.parameters)
+
 
 NEUTRAL = {"factors": [1], "draws": 2000}
 
@@ -58,7 +66,7 @@ def test_the_last_recruitment_is_corrected_from_the_next_landings(mect):
     row = advise(mect, next_landings=150, **NEUTRAL).tables()["recruitment_correction"].iloc[0]
     assert row["r_squared"] == pytest.approx(0.48, abs=0.02)  # as the report has it
     certain = {"uncertainty": [], "draws": 2}
-    rule, stock = constant_f(0.0), mect.model._stock(mect.parameters)
+    rule, stock = constant_f(0.0), history_of(mect)
     before, after = (
         project(mect, rule, **certain, **given).paths["biomass"][0, 0, 0]
         for given in ({}, {"next_landings": 150})
@@ -68,8 +76,8 @@ def test_the_last_recruitment_is_corrected_from_the_next_landings(mect):
 
 
 def test_simulated_surveys_are_on_the_scale_of_the_fitted_ones(mect):
-    stock = stock_of(mect)
-    stepper = projector.Stepper(stock.dynamics, sampling.sample(stock, 200, 2))
+    stock = future_of(mect)
+    stepper = projector.Stepper(stock.dynamics, draws.sample(stock, 200, 2))
     index = np.array([stepper.advance(0.4, "F")["index"] for _ in range(4)])
     past = stock.history()[1].query("time > 2010").groupby("series")["value"].mean()
     ratios = np.median(index, axis=(0, 1)) / past[[one.name for one in stock.surveys]]
@@ -77,7 +85,7 @@ def test_simulated_surveys_are_on_the_scale_of_the_fitted_ones(mect):
 
 
 def test_annual_projection_agrees_with_a_numpy_loop(annual):
-    stock, recruits = annual.model._stock(annual.parameters), np.array([900.0, 300.0])
+    stock, recruits = history_of(annual), np.array([900.0, 300.0])
     found = project(annual, constant_f(0.5), recruitment=[recruits], uncertainty=[], draws=2)
     reported = np.exp(annual.derived["log_recruits"][-1]) / stock.numbers[-1, 0]
     numbers, total, fishing = stock.numbers[-1], stock.total[-1], 0.5 * stock.selectivity[0, -1]
@@ -94,7 +102,7 @@ def test_annual_projection_agrees_with_a_numpy_loop(annual):
 
 
 def test_draws_have_the_spread_that_the_fit_reports(annual):
-    stock = stock_of(annual)
+    stock = future_of(annual)
     p, _ = stock.start(np.random.default_rng(0), 20_000, aj.advice.Uncertainty())
     for name, key in (("current_f", "log_F"), ("fmsy", "log_Fmsy"), ("bmsy", "log_Bmsy")):
         error = np.ravel(annual.derived_std_errors[key])[-1]
@@ -122,8 +130,8 @@ def test_recruitment_comes_from_a_regime_or_an_arima_forecast(annual):
     assert list(table["scenario"][-2:]) == ["early", "ar"]
     assert (np.diff(table.filter(like="risk_"), axis=1) > 0).all()
 
-    stock = annual.model._stock(annual.parameters)
-    time, total = annual.model._laid.calendar.time, 0.8
+    stock = history_of(annual)
+    time, total = stock_in(annual.model).layout.calendar.time, 0.8
     past = stock.numbers[:, 0] * (1 - np.exp(-total)) / total  # the year's mean, unfished
 
     def drawn(name):

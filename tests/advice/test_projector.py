@@ -5,19 +5,12 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 import pytest
-from toy_stock import Toy
+from toy_future import Toy
 
-from anchojax.advice import (
-    Errors,
-    Uncertainty,
-    capped,
-    constant_catch,
-    constant_f,
-    hockey_stick,
-    projector,
-)
-from anchojax.advice.sampling import sample
-from anchojax.advice.simulation import Indicators, plan
+from anchojax.advice import Errors, Uncertainty, capped, constant_catch, constant_f, hockey_stick
+from anchojax.projection import projector
+from anchojax.projection.draws import sample
+from anchojax.projection.kernel import Indicators, plan
 
 ERRORS = Errors(bias=1.1, sd=0.1, assessment_sd=0.2, assessment_rho=0.5)
 RULES = [constant_f(0.2), constant_catch(15), constant_f(0.0), capped(hockey_stick(trigger=1.5))]

@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
-from toy_stock import Toy
+from toy_future import Toy
 
 import anchojax as aj
 from anchojax import advice
-from anchojax.advice import Errors, View, capped, escapement, hockey_stick, projector
+from anchojax.advice import Errors, View, capped, escapement, hockey_stick
+from anchojax.projection import projector
 
 AMOUNTS = st.floats(1e-3, 1e3)
 

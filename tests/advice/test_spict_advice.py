@@ -9,7 +9,8 @@ from support import ROOT, counting_compiles, fitted, reference
 
 import anchojax as aj
 from anchojax.advice import advise, current_f, project
-from anchojax.advice.spict.scenarios import Scenarios
+from anchojax.models.spict.scenarios import Scenarios
+from anchojax.stock.contract import stock_in
 
 SEASONAL = ROOT / "tests" / "advice" / "seasonal"
 RATIOS = ["catch", "B/Bmsy", "F/Fmsy"]
@@ -23,7 +24,9 @@ R_SEASONAL = {
 
 
 def scenarios(fit):
-    return Scenarios(fit, fit.model._advice).table.set_index("scenario")
+    return Scenarios(fit, stock_in(fit.model).layout, stock_in(fit.model).advice).table.set_index(
+        "scenario"
+    )
 
 
 def seasonal(catch_until=2016, factor=1.0):
@@ -95,8 +98,8 @@ def test_an_index_after_the_last_catch_informs_the_intermediate_period():
 def test_draws_have_the_spread_that_the_fit_reports(fit):
     """With no fishing in the future, the random walk of F plays no part in either."""
     paths = project(fit, current_f(0.0), intermediate_f=0.0, draws=4000).paths
-    model, step = fit.model, np.searchsorted(fit.model._laid.grid.time, 2015.5)
-    jump = np.where(np.arange(model._laid.grid.size) == step, -30.0, 0.0)
+    model, step = fit.model, np.searchsorted(stock_in(fit.model).layout.grid.time, 2015.5)
+    jump = np.where(np.arange(stock_in(model).layout.grid.size) == step, -30.0, 0.0)
     unfished = aj.fit(model.replace(data={"log_jump": jump}, start=fit.parameters))
     logged = np.log(paths["B"][0, :, 0])
     # The quartiles, because the delta method knows nothing of the tails.

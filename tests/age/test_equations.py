@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from support import fitted
 
-from anchojax.engine.layout import split
-from anchojax.engine.objective import Objective
-from anchojax.models.age import curves, dynamics
+from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.spec.layout import split
+from anchojax.models.age import curves, equations
 from anchojax.models.age.reference import fleet_shares
+from anchojax.stock.contract import stock_in
 
 
 @pytest.mark.parametrize(
@@ -19,12 +20,15 @@ from anchojax.models.age.reference import fleet_shares
 )
 def test_every_option_agrees_with_plain_loops(settings):
     model = age_by_loops.model(*settings)
-    space, objective = model._space, Objective(model)
+    coordinates, objective = problem_of(model).coordinates, objective_of(model)
     rng = np.random.default_rng(2)
-    x, direction = space.start + rng.normal(0, 0.15, space.size), rng.normal(size=space.size)
+    x, direction = (
+        coordinates.start + rng.normal(0, 0.15, coordinates.size),
+        rng.normal(size=coordinates.size),
+    )
 
     def by_loops(x):
-        p = split(space.values(x), model._program.layout.theta)
+        p = split(coordinates.values(x), problem_of(model).program.layout.theta)
         return age_by_loops.components(p, *settings)
 
     point = objective(x)
@@ -35,8 +39,8 @@ def test_every_option_agrees_with_plain_loops(settings):
 
 @given(st.lists(st.floats(0.05, 3), min_size=2, max_size=8), st.booleans())
 def test_survivorship_is_the_equilibrium_of_the_step(total, plus_group):
-    numbers = dynamics.survivorship(np.array(total), plus_group, np)
-    after = dynamics.step(numbers, np.exp(-np.array(total)), 1.0, plus_group, np)
+    numbers = equations.survivorship(np.array(total), plus_group, np)
+    after = equations.step(numbers, np.exp(-np.array(total)), 1.0, plus_group, np)
     np.testing.assert_allclose(after, numbers)
 
 
@@ -64,12 +68,12 @@ def test_reference_points_agree_with_a_cohort_followed_by_hand():
     assert found["Fmsy"] == pytest.approx(fmsy)
     assert found["SSB0"] == pytest.approx(p["R0"] * per_recruit(0, 0)[0])
     assert found["Bmsy"] == pytest.approx(found["SSB0"] / 2)
-    curve = fit.model._tables(fit)["per_recruit"].query("name == 'yield'")
+    curve = stock_in(fit.model).tables(fit)["per_recruit"].query("name == 'yield'")
     np.testing.assert_allclose(curve["estimate"], [per_recruit(f, -1)[1] for f in curve["F"]])
     # Four years on, every cohort is one of the estimated recruitments.
     recruits = p["R0"] * np.exp(p["recruit_dev"][::-1][:4])
     unfished = recruits * np.exp(-0.8 * np.arange(4)) * (1 - np.exp(-0.8)) / 0.8 * weight[-1]
-    last = fit.model._status(fit).set_index("name")["estimate"]
+    last = stock_in(fit.model).status(fit).set_index("name")["estimate"]
     assert last["SSB/SSB_unfished"] == pytest.approx(last["SSB"] / unfished[1:].sum())
 
 

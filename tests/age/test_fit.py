@@ -4,8 +4,9 @@ import pytest
 from support import fitted, run
 
 import anchojax as aj
-from anchojax.advice.stocks import stock_of
+from anchojax.engine.model import problem_of
 from anchojax.models.age import weighting
+from anchojax.stock.contract import derived_at, future_of, stock_in
 from benchmarks import _age_stocks as stocks
 
 
@@ -33,14 +34,14 @@ def series(fit, name):
 def test_the_examples_recover_the_truth_that_they_were_drawn_from(name):
     fit = fitted(f"example:{name}")
     assert fit.converged and fit.has_std_errors and not fit.warnings
-    assert "Simulated" in fit.model.title and fit.model._kind == name
+    assert "Simulated" in fit.model.title and stock_in(fit.model).kind == name
     truth = getattr(stocks, name)()[1]
     p, _ = stocks.draw(fit.model, truth, np.random.default_rng(stocks.SEED))
-    true = fit.model._derived_at(p)
+    true = derived_at(problem_of(fit.model), p)
     keys = ("log_SSB", "log_recruits", "log_F")
     misses = np.array([(fit.derived[k] - true[k]) / fit.derived_std_errors[k] for k in keys])
     assert 0.5 < np.sqrt(np.mean(misses**2)) < 1.5
-    chances = fit.model._tables(fit)["status_probabilities"].iloc[:, 2:6]
+    chances = stock_in(fit.model).tables(fit)["status_probabilities"].iloc[:, 2:6]
     np.testing.assert_allclose(chances.sum(axis=1), 1)
 
 
@@ -57,7 +58,9 @@ def test_units_and_row_order_change_nothing():
 
 def test_a_peel_is_the_fit_of_the_shorter_data():
     end, whole = 2014.5, fitted("example:mect").model
-    masks = {one.keep: whole.data[one.keep] * (one.known <= end) for one in whole._observed}
+    masks = {
+        one.keep: whole.data[one.keep] * (one.known <= end) for one in problem_of(whole).observed
+    }
     peel = aj.fit(whole.replace(data=masks)._peeled(end))
     given = arguments("mect")
     given["options"]["fleets"] = {"north": {"selectivity": "double_normal"}}
@@ -85,7 +88,7 @@ def test_a_closed_year_and_a_survey_after_the_last_catch():
     assert fishing[1997] == 0 and fishing[2023] == fishing[2022]
     assert "no catch of fleet at 2023" in fit.warnings[0] and "0 at 1997" in fit.warnings[1]
     assert "ages_fleet are left out where the catch is 0: 1997." in fit.warnings[2]
-    stock = stock_of(fit)
+    stock = future_of(fit)
     landed = stock.history()[0].set_index("time")["value"]
     assert landed[1997] == 0 and stock.recent_catches == [landed[2023]]
     assert landed[2023] == pytest.approx(landed[2022], rel=0.6)
@@ -111,7 +114,9 @@ def test_random_deviations_give_sigma():
         fitted("example:age").model, stocks.age()[1], np.random.default_rng(stocks.SEED)
     )
     assert fit.parameters["sigma_R"] == pytest.approx(truth["recruit_dev"].std(), abs=0.06)
-    drawn = fit.model._draw(fit.parameters, np.random.default_rng(0), keep_forcing=True)
+    drawn = stock_in(fit.model).draw(
+        problem_of(fit.model), fit.parameters, np.random.default_rng(0), keep_forcing=True
+    )
     assert drawn["recruit_dev"].std() == pytest.approx(fit.parameters["sigma_R"], rel=0.4)
 
 
@@ -129,7 +134,7 @@ def test_reweighting_from_python_and_from_the_options_survives_saving(tmp_path):
     by_call = aj.AgeStructured(**given).reweighted("harmonic_mean")
     given["options"]["reweight"] = "harmonic_mean"
     fit = aj.fit(aj.AgeStructured(**given))
-    sizes = fit.model._tables(fit)["sample_sizes"].set_index("series").loc["lengths_north"]
+    sizes = stock_in(fit.model).tables(fit)["sample_sizes"].set_index("series").loc["lengths_north"]
     assert sizes["given"] == 300 and sizes["used"] == pytest.approx(60, rel=0.2)
     assert by_call.objective() == pytest.approx(fit.objective) and not fit.warnings
     aj.save(fit, tmp_path)

@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import anchojax as aj
-from anchojax.models.cohort import dynamics
-from anchojax.models.cohort.dynamics import Biology, State
+from anchojax.engine.model import problem_of
+from anchojax.models.cohort import equations
+from anchojax.models.cohort.equations import Biology, State
+from anchojax.stock.contract import derived_at
 from benchmarks import _cohort_simulator as simulator
 
 BIOLOGY = Biology(M=0.7, k=0.84, Linf=21.5, Linf_sd=0.0, weight_a=0.0215, weight_b=2.604)
@@ -22,13 +24,15 @@ STATE = State(
 
 @jax.jit
 def month(state, biology, catch):
-    return dynamics.month(state, biology, lambda available: dynamics.cut(catch, available))
+    return equations.step(state, biology, lambda available: equations.cut(catch, available))
 
 
 def derived(model, parameters):
     model = model.replace(start=parameters)
-    values = {name: one.value.reshape(one.shape) for name, one in model._parameters.items()}
-    return model._derived_at(values)
+    values = {
+        name: one.value.reshape(one.shape) for name, one in problem_of(model).parameters.items()
+    }
+    return derived_at(problem_of(model), values)
 
 
 @given(st.floats(0, 1e11), st.floats(0.5, 22))
@@ -72,7 +76,7 @@ def test_the_spread_of_linf_sets_the_sd_of_old_fish():
 @pytest.mark.parametrize("softness", [0.05, 0.5])
 def test_the_rounded_cut_is_exact_away_from_its_corner(softness):
     asked = np.linspace(0, 2, 401)
-    gap = np.minimum(asked, 0.99) - np.asarray(dynamics.cut(1e12 * asked, 1e12, softness))
+    gap = np.minimum(asked, 0.99) - np.asarray(equations.cut(1e12 * asked, 1e12, softness))
     assert np.abs(gap[np.abs(asked - 0.99) >= softness]).max() < 1e-12
     assert gap.max() == pytest.approx(softness / 6)
     assert gap.min() > -1e-12

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import anchojax as aj
+from anchojax.engine.model import problem_of
 
 
 def build(stock, **changes):
@@ -60,10 +61,13 @@ def test_a_prior_frees_a_surveys_q_and_settings_are_saved(stock, tmp_path):
     for name, text in assessment_files(model).items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     for one in (model, aj.read_assessment(tmp_path)):
-        assert one._parameters["q"].fixed.tolist() == [False, True]
-        assert one._parameters["L0"].fixed.sum() == 1 and one._parameters["catch_L50"].value == 9
+        assert problem_of(one).parameters["q"].fixed.tolist() == [False, True]
+        assert (
+            problem_of(one).parameters["L0"].fixed.sum() == 1
+            and problem_of(one).parameters["catch_L50"].value == 9
+        )
         assert one.priors["L0[2000-02]"] == aj.Normal(1, 1) and "S0[2000-02]" not in one.priors
-        assert "survey_L50" not in one._parameters and one.data["M"][-1] == 0.9
+        assert "survey_L50" not in problem_of(one).parameters and one.data["M"][-1] == 0.9
 
 
 def with_cell(table, column, value):
@@ -135,7 +139,7 @@ def test_the_command_names_the_file_and_row_of_a_missing_month(tmp_path):
 
 
 def test_the_southern_catches_weigh_what_was_landed():
-    from anchojax.models.cohort.layout import catch_weights
+    from anchojax.models.cohort.inputs.layout import catch_weights
     from benchmarks._cohort_south import southern_model
 
     model = southern_model(support.reference("mect", "ancho.dat"))

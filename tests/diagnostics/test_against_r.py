@@ -7,8 +7,8 @@ import pytest
 from support import ROOT, fitted, reference
 
 from anchojax import diagnostics
-from anchojax.diagnostics._jitter import _restart
-from anchojax.engine.objective import Objective
+from anchojax.diagnostics.random_starts import _restart
+from anchojax.engine.laplace.objective import Objective
 
 
 def case(name):

@@ -8,7 +8,7 @@ from small_models import YEARS, kalman, local_level, two_samples
 
 import anchojax as aj
 from anchojax import diagnostics
-from anchojax.diagnostics import _retro
+from anchojax.diagnostics import retrospective
 
 
 def filtered(fit, count):
@@ -26,13 +26,13 @@ def test_mohns_rho_by_hand():
 
 
 def test_a_failed_peel_is_shown_and_left_out(monkeypatch):
-    fit, peeled = local_level(), _retro.timeline.peeled
+    fit, peeled = local_level(), retrospective.timeline.peeled
     errors = diagnostics.retro(fit, 3).errors["relative_error"]
 
     def spoilt(model, end):
         return peeled(model, end).replace(data={"y": YEARS * np.nan} if end == 2017 else {})
 
-    monkeypatch.setattr(_retro.timeline, "peeled", spoilt)
+    monkeypatch.setattr(retrospective.timeline, "peeled", spoilt)
     result = diagnostics.retro(fit, 3)
     assert result.peels["converged"].tolist() == [True, False, True]
     assert result.mohn_rho["level"] == pytest.approx(errors[[0, 2]].mean())

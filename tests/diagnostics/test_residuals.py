@@ -13,8 +13,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import anchojax as aj
 from anchojax import diagnostics
-from anchojax.diagnostics import _compositions as compositions
-from anchojax.diagnostics import _statistics as tests
+from anchojax.diagnostics import compositions
+from anchojax.diagnostics import statistics as tests
 
 
 @pytest.mark.parametrize("form", ["chain", "joint"])

@@ -1,6 +1,7 @@
 """Every analysis on every kind of stock model, and with the options that change a refit."""
 
 import functools
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from support import counting_compiles, fitted, reference, run
 
 import anchojax as aj
 from anchojax import diagnostics
-from anchojax.engine.batch import cluster
+from anchojax.stock.contract import stock_in
 
 
 @functools.cache
@@ -64,15 +65,15 @@ def test_the_analyses_run_and_compile_nothing(name, tmp_path):
     assert checklist.table["point"].tolist() == [1, 2, 3, 4, 5, 6, 7]
     aj.save(fit, tmp_path, residuals, retro, hindcast, jitter, profile, simtest, checklist)
     assert list(pd.read_csv(tmp_path / "residuals.csv")) == ["series", "time", "residual"]
-    sent = cluster._unpack(cluster._pack(fit))
+    sent = pickle.loads(pickle.dumps(fit))
     assert diagnostics.retro(sent, 2).mohn_rho == retro.mohn_rho
 
 
 def test_a_peel_equals_a_fit_to_shorter_data():
     """The last year has no index here, so peeling by row would take the wrong one."""
     model = spict_with_options().model
-    settings = {key: model._inputs.settings[key] for key in ("options", "priors", "fixed")}
-    catch, index = (model._inputs.tables[f"{name}.csv"] for name in ("catch", "index"))
+    settings = {key: stock_in(model).inputs.settings[key] for key in ("options", "priors", "fixed")}
+    catch, index = (stock_in(model).inputs.tables[f"{name}.csv"] for name in ("catch", "index"))
 
     def until(year):
         tables = catch[catch["time"] < year], index[index["time"] < min(year, 2019)]

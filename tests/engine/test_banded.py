@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from anchojax.engine import banded
+from anchojax.engine.laplace.structures import banded
 
 
 def random_blocks(count, size, seed=0):

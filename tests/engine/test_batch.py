@@ -9,8 +9,9 @@ from support import counting_compiles
 import anchojax as aj
 from anchojax.engine import batch
 from anchojax.engine.batch import rendezvous
-from anchojax.engine.batch.members import hessian_from, starting_point
-from anchojax.engine.objective import Objective
+from anchojax.engine.inference.estimate import working_covariance
+from anchojax.engine.inference.refits import hessian_from, starting_point
+from anchojax.engine.model import objective_of, problem_of
 
 
 def members(fit):
@@ -77,9 +78,9 @@ def test_an_error_in_one_thread_does_not_hang_the_others():
 
 def test_the_mapped_kernels_export_for_cuda():
     fit = local_level()
-    objective, kernels = Objective(fit.model), fit.model._program.kernels
+    objective, kernels = objective_of(fit), problem_of(fit).program.kernels
     x, u = starting_point(fit.model, fit.parameters)
-    theta, mode = objective.space.values(x), objective(x, u).mode
+    theta, mode = objective.coordinates.values(x), objective(x, u).mode
     calls = {
         "mode": (theta, u, objective.args, np.zeros(()), np.int64(9)),
         "marginal": (theta, mode, objective.args),
@@ -93,7 +94,7 @@ def test_the_mapped_kernels_export_for_cuda():
 
 def test_a_member_inherits_the_hessian_of_what_it_still_estimates():
     fit = local_level()
-    hessian = np.linalg.inv(fit._covariance)
+    hessian = np.linalg.inv(working_covariance(fit))
     np.testing.assert_allclose(hessian_from(fit, fit.model), hessian, rtol=1e-9)
     held = fit.model.replace(fixed={"step_sd": 0.2})
     np.testing.assert_allclose(hessian_from(fit, held), hessian[1:, 1:], rtol=1e-9)

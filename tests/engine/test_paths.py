@@ -10,6 +10,7 @@ from jax.scipy.stats import norm, poisson
 from support import counting_compiles
 
 import anchojax as aj
+from anchojax.engine.model import problem_of
 
 PATHS = ["chain", "sparse", "dense"]
 STEPS = 30
@@ -188,7 +189,7 @@ def grouped_model(group, path):
 def test_lanes_border_and_long_derived_series_agree_with_the_dense_path():
     group = np.arange(60) // 10
     model, dense = grouped_model(group, "auto"), grouped_model(group, "dense")
-    laid = model._program._plan.arrangement
+    laid = problem_of(model).program._plan.arrangement
     assert model.path == "sparse" and laid.border.size >= 2
     assert_same_fit(aj.fit(model), aj.fit(dense))
 

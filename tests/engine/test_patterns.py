@@ -12,8 +12,8 @@ from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import gammaln, logsumexp
 
 import anchojax  # noqa: F401 (float64)
-from anchojax.engine.kernels import compile_quickly
-from anchojax.engine.sparsity.interpreter import Interpreter, Masks
+from anchojax.engine.compile.kernels import compile_quickly
+from anchojax.engine.laplace.sparsity.interpreter import Interpreter, Masks
 
 N = 24
 RNG = np.random.default_rng(5)

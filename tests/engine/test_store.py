@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import anchojax as aj
-from anchojax._runtime import with_loop_flag
-from anchojax.engine import kernels
+from anchojax.engine.compile import kernels
+from anchojax.runtime import with_loop_flag
 
 SCRIPT = """
 import jax, jax.numpy as jnp, numpy as np, anchojax as aj

@@ -6,8 +6,8 @@ import numpy as np
 from jax import lax
 
 import anchojax  # noqa: F401 (float64)
-from anchojax.engine.jaxprs import as_function
-from anchojax.engine.unrolling import unrolled
+from anchojax.engine.compile.jaxprs import as_function
+from anchojax.engine.compile.unrolling import unrolled
 
 
 def test_unrolled_algebra_gives_lapacks_answers():

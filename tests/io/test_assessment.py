@@ -5,6 +5,7 @@ import anchojax as aj
 from anchojax.io import examples
 from anchojax.io.assessment import assessment_files
 from anchojax.io.folder import write_new
+from anchojax.stock.contract import stock_in
 
 
 @pytest.fixture
@@ -46,5 +47,5 @@ def test_a_model_is_written_and_read_back_whatever_its_series_is_called(tmp_path
     files = assessment_files(aj.Spict(catch, catch.assign(series=name), priors=priors, title=name))
     write_new(tmp_path, files)
     model = aj.read_assessment(tmp_path)
-    assert list(model._laid.indices) == [name]
+    assert list(stock_in(model).layout.indices) == [name]
     assert assessment_files(model) == files

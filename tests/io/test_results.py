@@ -18,7 +18,7 @@ from support import fitted
 import anchojax as aj
 from anchojax.io import formats
 
-KEPT = Path(__file__).parent / "format_1"
+KEPT = Path(__file__).parents[1] / "promises" / "format_1" / "spict"
 Y = np.array([1.0, 2.5, np.nan, 4.0])
 
 
@@ -103,16 +103,6 @@ def test_data_of_another_form_need_the_model_that_was_fitted(tmp_path):
     assert_same(aj.load(tmp_path, fit.model), fit)
     with pytest.raises(aj.InputError, match="after `replace`"):
         aj.load(tmp_path, model)
-
-
-def test_a_kept_folder_of_format_1_still_loads_and_means_the_same():
-    kept = aj.load(KEPT)
-    assert kept.objective == json.loads((KEPT / "fit.json").read_text("utf-8"))["objective"]
-    written = pd.read_csv(KEPT / "estimates.csv", index_col="name").iloc[:, :3]
-    estimates = kept.estimates.set_index("name").loc[written.index, written.columns]
-    np.testing.assert_allclose(estimates, written, rtol=1e-12)
-    assert len(kept.series) == 4 * len(kept.parameters["log_B"])
-    assert kept.model.objective(kept.parameters) == pytest.approx(kept.objective, abs=1e-6)
 
 
 @pytest.mark.parametrize(

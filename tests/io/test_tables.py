@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from anchojax import InputError
-from anchojax.io.tables import TableSource, limits, read_series, read_table
+from anchojax.readers.tables import TableSource, limits, read_series, read_table
 
 CLEAN = "time,value\n2000,1200.5\n2001,NA\n2002,0\n2003,31.25\n"
 SPANISH = "Año;Desembarque (t)\n2000;1.200,5\n2001;-\n2002;0\n2003;31,25\n"

@@ -5,6 +5,7 @@ import pytest
 from support import reference
 
 import anchojax as aj
+from anchojax.stock.contract import stock_in
 
 SOURCES = {
     "blonde_ray": """
@@ -55,5 +56,5 @@ def test_a_column_chosen_by_its_name_is_noted(tmp_path):
 
 def test_noaas_index_is_dated_at_the_middle_of_its_three_months(tmp_path):
     model = read(tmp_path, SOURCES["nephrops_effort"] + 'covariate = "@oni.ascii.txt"')
-    first = model._inputs.tables["covariate.csv"].iloc[0]
+    first = stock_in(model).inputs.tables["covariate.csv"].iloc[0]
     assert (first["time"], first["value"]) == (1950 + 0.5 / 12, -1.53)

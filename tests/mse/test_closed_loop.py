@@ -11,9 +11,12 @@ from support import fitted, run
 
 import anchojax as aj
 from anchojax import advice
-from anchojax.advice.strategies import closed_loop, refit
-from anchojax.engine import kernels
+from anchojax.advice.strategies import closed_loop
 from anchojax.engine.batch import Runner, study
+from anchojax.engine.compile import kernels
+from anchojax.engine.model import problem_of
+from anchojax.models.spict.in_loop import refit
+from anchojax.stock.contract import stock_in
 
 # Four years keep SPiCT's grid in the size of the example's own, whose kernels then serve.
 SIZE = {"replicates": 3, "years": 4}
@@ -45,7 +48,7 @@ def path(result, name):
 def revealed(model, item):
     """The tables that an assessor would have had."""
     tables = {}
-    for one in model._observed:
+    for one in problem_of(model).observed:
         kept = item["data"][one.keep] > 0
         rows = {"time": one.time[kept], "value": np.exp(item["data"][one.values][kept])}
         tables[one.name] = pd.DataFrame(rows).assign(series=one.name)
@@ -59,7 +62,8 @@ def test_a_refit_and_its_quota_are_those_of_an_ordinary_assessment():
     assert catch["time"].max() == 2022 and 2022 < index["time"].max() < 2023
     assert catch["value"].iloc[-3:].to_numpy() == pytest.approx(path(result, "catch")[:3], rel=0.2)
     settings = {
-        name: south().model._inputs.settings[name] for name in ("options", "priors", "fixed")
+        name: stock_in(south().model).inputs.settings[name]
+        for name in ("options", "priors", "fixed")
     }
     fit = aj.fit(aj.Spict(catch, index, **settings))
     for name in ("m", "K", "n", "sdb", "q"):
@@ -80,7 +84,7 @@ def test_standard_errors_are_found_only_for_a_rule_that_reads_them():
 def test_a_closure_is_a_year_without_fishing_to_the_assessment():
     result, rounds = recorded("constant_catch([700, 0, 0, 700])")
     model, item, *_ = rounds[-1]
-    closed = model._laid.grid.time[item["data"]["open"] == 0]
+    closed = stock_in(model).layout.grid.time[item["data"]["open"] == 0]
     assert (closed.min(), closed.size) == (2021, 32) and result.summary["failed"][0] == 0
 
 

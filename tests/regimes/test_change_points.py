@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from anchojax.regimes._change_points import Posterior, change_points, shifts
+from anchojax.regimes.change_points import Posterior, change_points, shifts
 
 
 def integral(function):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from anchojax.regimes._rank_tests import fligner_killeen, wilcoxon
-from anchojax.regimes._stars import huber_mean, stars
+from anchojax.regimes.rank_tests import fligner_killeen, wilcoxon
+from anchojax.regimes.stars import huber_mean, stars
 
 
 @pytest.mark.parametrize("sign", [1, -1])

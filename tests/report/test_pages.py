@@ -9,7 +9,9 @@ import pytest
 from support import fitted
 
 import anchojax as aj
-from anchojax.report.language import Language, catalogue
+from anchojax.stock.contract import stock_in
+from anchojax.wording.catalogues import catalogue
+from anchojax.wording.language import Language
 
 EVERY = {"data", "trajectories", "residuals", "projections", "decisions"}
 REFITS = {"retro", "hindcast"}
@@ -81,7 +83,7 @@ def test_users_text_stays_text(tmp_path):
         "acoustic_peru": "$x^$",
         "acoustic_chile": "_{a} 魚",
     }
-    south = fitted("example:south").model._inputs
+    south = stock_in(fitted("example:south").model).inputs
     index = south.tables["index.csv"]
     title, unit = "</title><img src=x> {{ 7*7 }}", "$<b>{0}$"
     model = aj.Spict(

@@ -10,8 +10,8 @@ from semester_stock import TRUTH, fitted_stock, step
 from support import fitted, run
 
 import anchojax as aj
-from anchojax.advice.viability_semester import Constraints
-from anchojax.models.semester.layout import Limits
+from anchojax.models.semester.inputs.layout import Limits
+from anchojax.models.semester.viability.constraints import Constraints
 
 P = TRUTH | {"growth_1": 3.484, "growth_2": 2.002, "remnant": 1.0}
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from support import ROOT, counting_compiles, fitted, reference
 
 import anchojax as aj
-from anchojax.models.spict.grid import season_basis
+from anchojax.engine.model import problem_of
+from anchojax.models.spict.inputs.grid import season_basis
 
 SOUTH = ROOT / "data" / "examples" / "south"
 CATCH, INDEX = (pd.read_csv(SOUTH / f"{name}.csv") for name in ("catch", "index"))
@@ -134,7 +135,7 @@ def test_simulated_observations_scatter_as_the_model_says():
     for seed in range(30):
         model = fit.simulate(seed)
         seen = model.data["index_0_keep"][:, 0] > 0
-        truth = np.log(fit.parameters["q"][0]) + model._parameters["log_B"].value
+        truth = np.log(fit.parameters["q"][0]) + problem_of(model).parameters["log_B"].value
         residuals.extend((model.data["index_0"][:, 0] - truth)[seen] / fit.parameters["sdi"][0])
     assert abs(np.mean(residuals)) < 0.15 and np.std(residuals) == pytest.approx(1, abs=0.1)
 

@@ -12,19 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchojax.advice.projector import Arrays, Stepper
-from anchojax.advice.rules import Rule, View
-from anchojax.advice.sampling import Sample, check_sizes
-from anchojax.advice.strategies import forecast, results
-from anchojax.advice.strategies.assessor import Assessor
+from anchojax.advice.strategies import results
 from anchojax.advice.strategies.indicators import PATHS
-from anchojax.advice.strategies.refit import reassess
 from anchojax.advice.strategies.results import Evaluation
 from anchojax.advice.strategies.trial import Rules, Trial, trial
 from anchojax.engine.batch import Runner, study
-from anchojax.engine.fitting import Progress
-from anchojax.engine.result import Fit
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Model, Progress
 from anchojax.errors import InputError
+from anchojax.models.spict.in_loop import forecast
+from anchojax.models.spict.in_loop.assessor import Assessor
+from anchojax.models.spict.in_loop.refit import reassess
+from anchojax.projection.draws import Sample, check_sizes
+from anchojax.projection.projector import Arrays, Stepper
+from anchojax.stock.harvest import Rule, View
+from anchojax.wording import Message, message
 
 _USUAL = "hockey_stick(target=0.5, limit=0.3)"
 MOST_REPLICATES = 2_000
@@ -38,7 +40,7 @@ def closed_loop(
     rules: Rules | None = None,
     *,
     replicates: int = 100,
-    assessment: Any = None,
+    assessment: Model | Mapping[str, Any] | None = None,
     runner: Runner | None = None,
     progress: Progress | None = None,
     **conditions: Any,
@@ -55,13 +57,13 @@ def closed_loop(
     """
     tried = trial(fit, **conditions)
     named = tried.named(rules, [_USUAL])
-    stock = tried.stock
-    assessed = stock.intermediate + np.arange(0, tried.steps, stock.steps_per_year)
+    future = tried.future
+    assessed = future.intermediate + np.arange(0, tried.steps, future.steps_per_year)
     _check(tried, replicates, len(named) * len(assessed))
     say = progress or (lambda text: None)
     say("Preparing the assessment")
-    times = stock.times(stock.intermediate + tried.steps)
-    assessor = Assessor(fit, stock, times, assessed, assessment)
+    times = future.times(future.intermediate + tried.steps)
+    assessor = Assessor(fit, future, times, assessed, assessment)
     rng = np.random.default_rng(
         np.random.SeedSequence(tried.seed, spawn_key=(_OBSERVATION_STREAM,))
     )
@@ -121,18 +123,18 @@ class _Loop:
 
     def run(self, name: str, rule: Rule) -> Arrays:
         """Paths as [replicates, steps + 1], and each year's `estimated` biomass (NaN if none)."""
-        stock, replicates = self.tried.stock, len(self.catch_errors)
-        stepper = Stepper(stock.dynamics, self.drawn)
+        future, replicates = self.tried.future, len(self.catch_errors)
+        stepper = Stepper(future.dynamics, self.drawn)
         outcomes = self._intermediate(stepper)
-        quotas = np.tile(np.asarray(stock.recent_catches, dtype=float), (replicates, 1))
+        quotas = np.tile(np.asarray(future.recent_catches, dtype=float), (replicates, 1))
         manager = _Manager(name, rule, quotas, [None] * replicates)
         for step in range(self.tried.steps):
-            if (season := step % stock.steps_per_year) == 0:
+            if (season := step % future.steps_per_year) == 0:
                 self._decide(manager, outcomes, step)
             quota = manager.quotas[:, season]
             outcomes.append(stepper.advance(quota) | {"quota": quota})
         outcomes.append(stepper.advance(0.0) | {"quota": np.zeros(replicates)})
-        judged = outcomes[stock.intermediate :]
+        judged = outcomes[future.intermediate :]
         paths = {key: np.stack([outcome[key] for outcome in judged], axis=1) for key in PATHS}
         return paths | {"estimated": np.stack(manager.estimated, axis=1)}
 
@@ -157,7 +159,7 @@ class _Loop:
         """Its rule is a given catch or F, or the current F."""
         outcomes: list[Arrays] = []
         if rule := self.tried.intermediate:
-            for step in range(self.tried.stock.intermediate):
+            for step in range(self.tried.future.intermediate):
                 view = View(**stepper.status(), step=step, catch_at=np.zeros_like)
                 outcomes.append(stepper.advance(np.asarray(rule(view)), rule.kind))
         return outcomes
@@ -179,7 +181,7 @@ class _Loop:
 
 
 def _refits(tried: Trial, names: list[str], paths: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    years = slice(0, tried.steps, tried.stock.steps_per_year)
+    years = slice(0, tried.steps, tried.future.steps_per_year)
     with np.errstate(all="ignore"):
         ratios = paths["estimated"] / paths["ssb"][..., years]
     blocks = [
@@ -190,9 +192,9 @@ def _refits(tried: Trial, names: list[str], paths: Mapping[str, np.ndarray]) -> 
     return pd.concat(map(pd.DataFrame, blocks), ignore_index=True)
 
 
-def _warnings(counts: pd.DataFrame) -> list[str]:
+def _warnings(counts: pd.DataFrame) -> list[Message]:
     return [
-        f"Under '{name}', {failed:,} of {refits:,} refits failed, and last year's quota was kept."
+        message("advice.refits_failed", name=name, failed=failed, refits=refits)
         for name, refits, failed in counts.itertuples()
         if failed
     ]

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from anchojax.advice.rules import Rule
-from anchojax.advice.sampling import Sample
-from anchojax.advice.simulation import Plan, Values, plan
 from anchojax.advice.strategies.indicators import GRACE
 from anchojax.advice.strategies.trial import Trial
-from anchojax.engine.kernels import kernel
+from anchojax.engine.compile.kernels import kernel
+from anchojax.projection.draws import Sample
+from anchojax.projection.kernel import Plan, Values, plan
+from anchojax.stock.harvest import Rule
 
 _KEPT = ("level", "catch")
 _DRAWS = 1024
@@ -113,7 +113,7 @@ def descend(
     say: Callable[[str], None],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The points visited, and the direction in which the risk falls at the last one."""
-    planned, values, _ = plan(tried.stock.dynamics, [box.rule], tried.intermediate, _KEPT)
+    planned, values, _ = plan(tried.future.dynamics, [box.rule], tried.intermediate, _KEPT)
     climber = _Climber(planned, box.names, per_run)
     problem = jax.device_put(
         _Problem(values, tried.sample(_DRAWS), box.lower, box.upper, np.float64(risk))

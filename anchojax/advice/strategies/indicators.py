@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from anchojax.advice.dynamics import Dynamics, Outcome, Tree
-from anchojax.advice.simulation import Indicators
+from anchojax.projection.kernel import Indicators
+from anchojax.stock.future import Dynamics, Outcome, Tree
 
 # A stock that has just reached its limit is given this many steps before it must stay above it.
 GRACE = 2

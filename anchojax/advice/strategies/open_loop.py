@@ -2,19 +2,13 @@
 
 from typing import Any
 
-from anchojax.advice.sampling import check_sizes
-from anchojax.advice.stocks import kind_of
 from anchojax.advice.strategies import results
 from anchojax.advice.strategies.results import Evaluation
-from anchojax.advice.strategies.thesis import STRATEGIES
 from anchojax.advice.strategies.trial import Rules, trial
-from anchojax.engine.result import Fit
+from anchojax.engine.inference.result import Fit
+from anchojax.projection.draws import check_sizes
+from anchojax.stock.contract import stock_of
 
-_BY_FMSY = ("current_f", "fmsy(0.75)", "fmsy", "hockey_stick", "capped(hockey_stick)")
-_USUAL = {
-    "semester_biomass": tuple(STRATEGIES),
-    "cohort": ("current_f(0)", "current_f(0.5)", "current_f", "current_f(1.5)"),
-}
 # Up to so many runs, all paths are held. Of more, the quantiles come from the first few thousand.
 _MOST_PATHS, _SOME_PATHS = 10_000, 4_096
 _MOST_NUMBERS = 5_000_000
@@ -34,7 +28,7 @@ def mse(
     """
     tried = trial(fit, **conditions)
     check_sizes(draws, tried.steps, tried.seed)
-    named = tried.named(rules, _USUAL.get(kind_of(fit), _BY_FMSY))
+    named = tried.named(rules, stock_of(fit).traits.rules)
     names, listed = list(named), list(named.values())
     held = draws if draws <= _MOST_PATHS else _SOME_PATHS
     held = min(held, draws, _MOST_NUMBERS // (len(listed) * tried.steps))

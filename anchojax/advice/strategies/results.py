@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchojax.advice.rules import Rule
+from anchojax.stock.analysis import Documents
+from anchojax.stock.harvest import Rule
+from anchojax.wording import Message
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _STATES = {"SSB": "ssb", "SSB/limit": "level"}
@@ -29,7 +31,7 @@ class Evaluation:
     trajectories: pd.DataFrame
     refits: pd.DataFrame | None
     seed: int
-    warnings: list[str]
+    warnings: list[Message]
     _settings: dict[str, Any]
 
     @property
@@ -45,7 +47,7 @@ class Evaluation:
         tables["mse_trajectories"] = self.trajectories
         return tables if self.refits is None else tables | {"mse_refits": self.refits}
 
-    def _documents(self) -> dict[str, dict[str, Any]]:
+    def documents(self) -> Documents:
         return {"mse": self._settings | {"warnings": self.warnings}}
 
     def __repr__(self) -> str:

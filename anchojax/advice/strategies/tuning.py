@@ -16,15 +16,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from anchojax.advice.rules import Rule
-from anchojax.advice.sampling import check_sizes
 from anchojax.advice.strategies import results
 from anchojax.advice.strategies.descent import Box, descend
 from anchojax.advice.strategies.trial import Trial, trial
-from anchojax.engine.parameters import suggestion
-from anchojax.engine.result import Fit
+from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
-from anchojax.models.settings import Number, Settings, checked
+from anchojax.names import suggestion
+from anchojax.projection.draws import check_sizes
+from anchojax.settings import Number, Settings, checked
+from anchojax.stock.analysis import Documents
+from anchojax.stock.harvest import Rule
+from anchojax.wording import Message, message
 
 MOST_PARAMETERS = 4
 _GRID_SIDES = {1: 32, 2: 8, 3: 4, 4: 4}
@@ -59,13 +61,13 @@ class Tuning:
     grid: pd.DataFrame
     path: pd.DataFrame
     seed: int
-    warnings: list[str]
+    warnings: list[Message]
     _settings: dict[str, Any]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"tuning": self.summary, "tuning_grid": self.grid, "tuning_path": self.path}
 
-    def _documents(self) -> dict[str, dict[str, Any]]:
+    def documents(self) -> Documents:
         return {"tuning": self._settings | {"confirmed": self.confirmed, "warnings": self.warnings}}
 
     def __repr__(self) -> str:
@@ -117,7 +119,7 @@ def tune(
         path=box.table(path).reset_index(names="step"),
         seed=tried.seed,
         warnings=_warnings(judge, summary, tuned) + list(dict.fromkeys(tried.warnings)),
-        _settings=tried.describe(draws) | goal._plain() | results.parameters_of({"rule": found}),
+        _settings=tried.describe(draws) | goal.as_dict() | results.parameters_of({"rule": found}),
     )
 
 
@@ -178,16 +180,13 @@ def _calibrated(judge: _Judge, point: np.ndarray, safer: np.ndarray) -> np.ndarr
     return (point + chosen * safer).clip(0, 1)
 
 
-def _warnings(judge: _Judge, summary: pd.DataFrame, tuned: np.ndarray) -> list[str]:
+def _warnings(judge: _Judge, summary: pd.DataFrame, tuned: np.ndarray) -> list[Message]:
     found, limit = [], judge.goal.risk
     risk, yields = judge.risk(summary)[0], summary["yield"].to_numpy()
     if risk[0] > limit:
-        found.append(
-            f"The tuned rule is NOT confirmed: its risk on fresh draws is {risk[0]:.3f}, above "
-            f"{limit:g}. Widen the ranges, or choose another rule."
-        )
+        found.append(message("advice.unconfirmed", risk=risk[0], limit=limit))
     if risk[1] <= limit and yields[1] > yields[0] + summary["yield_se"][0]:
-        found.append("The best rule of the grid yields more than the tuned one. Prefer it.")
+        found.append(message("advice.grid_better"))
     if edges := [n for n, at in zip(judge.box.names, tuned, strict=True) if at in (0, 1)]:
-        found.append(f"These parameters were tuned to an end of their range: {', '.join(edges)}.")
+        found.append(message("advice.tuned_to_edge", names=", ".join(edges)))
     return found

@@ -10,9 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from anchojax._version import __version__
-from anchojax.engine.result import Fit
+from anchojax.engine.model import Fitted, problem_of
 from anchojax.errors import InputError
+from anchojax.version import __version__
 
 _NAME = "study-{}.jsonl"
 
@@ -20,7 +20,7 @@ _NAME = "study-{}.jsonl"
 class Checkpoint:
     """The file is named by the work and the fit, so another study never reads it."""
 
-    def __init__(self, folder: Path, work: Callable[..., Any], fit: Fit) -> None:
+    def __init__(self, folder: Path, work: Callable[..., Any], fit: Fitted) -> None:
         self._path = folder / _NAME.format(_digest(work, fit))
 
     def read(self, items: Sequence[Any]) -> dict[int, dict[str, Any]]:
@@ -57,12 +57,13 @@ def _text(plain: Any) -> str:
     return json.dumps(plain, default=lambda array: array.tolist())
 
 
-def _digest(work: Callable[..., Any], fit: Fit) -> str:
+def _digest(work: Callable[..., Any], fit: Fitted) -> str:
     model = fit.model
-    names = (__version__, work.__module__, work.__qualname__, model._program.density.key)
+    problem = problem_of(model)
+    names = (__version__, work.__module__, work.__qualname__, problem.program.density.key)
     digest = hashlib.sha256(repr((names, model.random, model.priors, fit.objective)).encode())
-    settings = [(p.value, p.lower, p.upper, p.fixed) for p in model._parameters.values()]
-    times = [(one.time, one.known) for one in model._observed]
-    for leaf in jax.tree.leaves((model._data, settings, times, fit.parameters)):
+    settings = [(p.value, p.lower, p.upper, p.fixed) for p in problem.parameters.values()]
+    times = [(one.time, one.known) for one in problem.observed]
+    for leaf in jax.tree.leaves((problem.data, settings, times, fit.parameters)):
         digest.update(np.asarray(leaf).tobytes())
     return digest.hexdigest()[:32]

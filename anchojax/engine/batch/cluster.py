@@ -1,17 +1,16 @@
 """Send a study's members to Dask workers, in chunks. Dask runs a lost worker's chunks again."""
 
-import copy
 import dataclasses
 import functools
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from anchojax._version import __version__
 from anchojax.engine.batch.local import MOST_LANES, each
-from anchojax.engine.kernels import device
-from anchojax.engine.result import Fit
+from anchojax.engine.compile.kernels import device
+from anchojax.engine.model import Fitted
 from anchojax.errors import InputError
+from anchojax.version import __version__
 
 PATIENCE = 15  # seconds, for the scheduler and then for its first worker
 _CHUNK = 16
@@ -19,7 +18,7 @@ _CHUNK = 16
 
 def answers(
     work: Callable[..., Any],
-    fit: Fit,
+    fit: Fitted,
     items: Sequence[Any],
     address: str,
     method: str,
@@ -27,6 +26,7 @@ def answers(
 ) -> Iterator[tuple[int, Any]]:
     """Each item's position and answer, as they come."""
     try:
+        import cloudpickle
         import distributed
     except ImportError:
         raise InputError("A scheduler needs Dask. Install the extra: anchojax[cluster].") from None
@@ -35,7 +35,7 @@ def answers(
         most = MOST_LANES if method == "vmap" else _CHUNK
         size = chunk or min(most, max(1, len(items) // max(1, 2 * threads)))
         # A task, unlike scattered data, is run again if its worker is lost.
-        packed = client.submit(bytes, _pack(fit), pure=False)
+        packed = client.submit(bytes, cloudpickle.dumps(fit), pure=False)
         firsts = {
             client.submit(
                 _run_chunk,
@@ -81,21 +81,7 @@ def _connected(distributed: Any, address: str) -> Any:
     return client
 
 
-def _pack(fit: Fit) -> bytes:
-    """The fit without its compiled code, which each worker builds for its own processor."""
-    import cloudpickle
-
-    model = copy.copy(fit.model)
-    del model._program
-    model._form = None
-    return cloudpickle.dumps(dataclasses.replace(fit, model=model))
-
-
-@functools.lru_cache(maxsize=2)
-def _unpack(packed: bytes) -> Fit:
-    fit = pickle.loads(packed)
-    fit.model._configure(fit.model.random, fit.model._path)
-    return fit
+_unpack = functools.lru_cache(maxsize=2)(pickle.loads)
 
 
 def _run_chunk(

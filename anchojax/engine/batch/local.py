@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from anchojax.engine.batch.rendezvous import Rendezvous
-from anchojax.engine.kernels import device
-from anchojax.engine.model import Model
-from anchojax.engine.objective import Objective
-from anchojax.engine.parameters import suggestion
+from anchojax.engine.compile.kernels import device
+from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.model import Model, objective_of
 from anchojax.engine.threads import Answer, Item, cores, in_threads
 from anchojax.errors import InputError
+from anchojax.names import suggestion
 
 # Gives a model's objective, over the kernels that this batch uses.
 Bind = Callable[[Model], Objective]
@@ -28,10 +28,10 @@ def each(
         # Measured on a CPU: threads gain a little over one by one, and vmap loses.
         method = "threads" if device().platform == "cpu" else "vmap"
     if method == "serial" or len(items) < 2:
-        return (work(item, Objective) for item in items)
+        return (work(item, objective_of) for item in items)
     if method == "threads":
         threads = min(cores(), MOST_THREADS)
-        return in_threads(lambda item: work(item, Objective), items, threads, 4 * threads)
+        return in_threads(lambda item: work(item, objective_of), items, threads, 4 * threads)
     # Few widths, since each is compiled.
     lanes = 8 if len(items) <= 16 else MOST_LANES
     meeting = Rendezvous(lanes)

@@ -13,9 +13,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from anchojax.engine.kernels import Kernel, kernel
-from anchojax.engine.model import Model
-from anchojax.engine.objective import Objective
+from anchojax.engine.compile.kernels import Kernel, kernel
+from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.model import Model, problem_of
 
 # For the arguments and results of one call; a kernel's temporaries are a small multiple of them.
 CHUNK_BYTES = 1 << 28
@@ -29,8 +29,9 @@ class Rendezvous:
         self._waiting: dict[Kernel, list[tuple[tuple, Future]]] = {}
 
     def bind(self, model: Model) -> Objective:
-        kernels = model._program.kernels
-        return Objective(model, {name: partial(self._call, one) for name, one in kernels.items()})
+        problem = problem_of(model)
+        kernels = problem.program.kernels
+        return Objective(problem, {name: partial(self._call, one) for name, one in kernels.items()})
 
     @contextmanager
     def attending(self) -> Iterator[None]:

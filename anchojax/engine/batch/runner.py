@@ -4,17 +4,17 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from anchojax.engine.batch.checkpoint import Checkpoint
 from anchojax.engine.batch.local import Bind, check_method, each
-from anchojax.engine.fitting import Progress
-from anchojax.engine.result import Fit
+from anchojax.engine.model import Fitted, Progress
 from anchojax.errors import InputError
 
 # Items and answers are plain data (numbers, strings, lists, dicts and arrays), so that they can be
 # sent and saved. The function must be importable, and depend on nothing but its arguments.
-Work = Callable[[Fit, Any, Bind], dict[str, Any]]
+Subject = TypeVar("Subject", bound=Fitted)
+Work = Callable[[Subject, Any, Bind], dict[str, Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,20 +41,10 @@ class Runner:
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler):
             raise InputError("Give the scheduler as an address, such as tcp://HOST:8786.")
 
-    def _answers(
-        self, work: Work, fit: Fit, items: Sequence[Any]
-    ) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each item's position and answer, as they come."""
-        if self.scheduler is None:
-            return enumerate(each(lambda item, bind: work(fit, item, bind), items, self.method))
-        from anchojax.engine.batch.cluster import answers
-
-        return answers(work, fit, items, self.scheduler, self.method, self.chunk)
-
 
 def study(
-    work: Work,
-    fit: Fit,
+    work: Work[Subject],
+    fit: Subject,
     items: Sequence[Any],
     runner: Runner | None = None,
     progress: Progress | None = None,
@@ -67,9 +57,20 @@ def study(
     missing = [at for at in range(len(items)) if at not in found]
     progress(f"{stage}: {len(found)} of {len(items)}")
     if missing:
-        for at, answer in runner._answers(work, fit, [items[at] for at in missing]):
+        for at, answer in _answers(runner, work, fit, [items[at] for at in missing]):
             found[missing[at]] = answer
             if saved:
                 saved.add(items[missing[at]], answer)
             progress(f"{stage}: {len(found)} of {len(items)}")
     return [found[at] for at in range(len(items))]
+
+
+def _answers(
+    runner: Runner, work: Work[Subject], fit: Subject, items: Sequence[Any]
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each item's position and answer, as they come."""
+    if runner.scheduler is None:
+        return enumerate(each(lambda item, bind: work(fit, item, bind), items, runner.method))
+    from anchojax.engine.batch.cluster import answers
+
+    return answers(work, fit, items, runner.scheduler, runner.method, runner.chunk)

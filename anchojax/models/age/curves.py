@@ -10,7 +10,7 @@ from jax import Array
 from jax.scipy import special as traced_special
 from scipy import special
 
-from anchojax.models.age.form import CURVES
+from anchojax.models.age.structure import CURVES
 
 Values = Mapping[str, Any]
 TINY = 1e-100

@@ -1,56 +1,62 @@
 """Predicted observations and the objective, which leaves out constants as ADMB's users do."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from anchojax.densities import dirichlet_multinomial_logpmf
-from anchojax.engine.priors import normal_cost
-from anchojax.models.age import curves, dynamics
+from anchojax.engine.spec.priors import normal_cost
+from anchojax.models.age import curves, equations
 from anchojax.models.age.curves import TINY, Values
-from anchojax.models.age.dynamics import Stock
-from anchojax.models.age.form import Form, Series
+from anchojax.models.age.equations import History
+from anchojax.models.age.structure import AgeStructure, Series
 
 
-def costs(form: Form, p: Values, data: Values) -> dict[str, Array]:
-    stock = dynamics.stock(form, p, data)
+def costs(structure: AgeStructure, p: Values, data: Values) -> dict[str, Array]:
+    stock = equations.history(structure, p, data)
     found = {}
-    for one in form.series:
-        each = _misfit(form, one, p, data, predicted(form, one, p, data, stock))
+    for one in structure.series:
+        each = _misfit(structure, one, p, data, predicted(structure, one, p, data, stock))
         found[one.name] = (data[one["keep"]] * each).sum()
-    found["recruitment"] = _recruitment(form, p, data, stock)
-    if not form.free_initial:
+    found["recruitment"] = _recruitment(structure, p, data, stock)
+    if not structure.free_initial:
         found["initial_numbers"] = _half_squares(p["initial_dev"] / data["initial_sd"])
-    for name in form.priors:
+    for name in structure.priors:
         centre, precision = data[f"prior:{name}"]
         logged = jnp.log(jnp.where(precision > 0, jnp.ravel(p[name]), 1.0))
         found[f"prior_{name}"] = _half_squares((logged - centre) * precision)
     return found
 
 
-def predicted(form: Form, one: Series, p: Values, data: Values, stock: Stock) -> Array:
+def predicted(
+    structure: AgeStructure, one: Series, p: Values, data: Values, stock: History
+) -> Array:
     """For each row of a series: proportions, or the logarithm of a catch or an index."""
     gear, steps = one.gear, data[one["step"]]
     key = None if stock.keys is None else stock.keys[data[one["key"]]]
-    seen, by_length = _seen(form, one, p, data, stock), None
+    seen, by_length = _seen(structure, one, p, data, stock), None
     if gear.length_selectivity:
         by_length = curves.selectivities("length", p, data)[
             data[f"{gear.name}:length_block"][steps]
         ]
     if one.kind == "catch":
-        landed = (seen * stock.catch_weight[form.catches.index(one)]).sum(-1)
+        landed = (seen * stock.catch_weight[structure.catches.index(one)]).sum(-1)
         return jnp.log(landed + TINY)
     mature, weighed = gear.measures == "SSB", gear.measures in ("biomass", "SSB")
     if one.kind == "lengths":
         assert key is not None
-        if mature and form.maturity_by_length:
+        if mature and structure.maturity_by_length:
             by_length = data["maturity"][steps] * (1.0 if by_length is None else by_length)
         elif mature:
             seen *= data["maturity"][steps]
         counts = jnp.einsum("ta,tal->tl", seen, key)
         return _proportions(counts if by_length is None else counts * by_length)
     weighed &= one.kind == "index"
-    seen *= dynamics.mass(
-        form, data, gear.name, key, steps, mature=mature, weighed=weighed, by_length=by_length
+    seen *= equations.mass(
+        structure, data, gear.name, key, steps, mature=mature, weighed=weighed, by_length=by_length
     )
     if one.kind == "ages":
         return _proportions(seen @ data["ageing_error"] if "ageing_error" in data else seen)
@@ -58,20 +64,20 @@ def predicted(form: Form, one: Series, p: Values, data: Values, stock: Stock) ->
     return jnp.log(p["q"][data[f"{gear.name}:q_block"][steps]] * amount)
 
 
-def concentration(form: Form, one: Series, p: Values, data: Values) -> Array:
+def concentration(structure: AgeStructure, one: Series, p: Values, data: Values) -> Array:
     """The sum of each row's Dirichlet parameters, θ·n (Thorson et al. 2017)."""
-    return p["theta"][form.compositions.index(one)] * data[one["sample_size"]]
+    return p["theta"][structure.compositions.index(one)] * data[one["sample_size"]]
 
 
-def _seen(form: Form, one: Series, p: Values, data: Values, stock: Stock) -> Array:
+def _seen(structure: AgeStructure, one: Series, p: Values, data: Values, stock: History) -> Array:
     """The numbers at age that a fleet takes, or that a survey meets."""
     gear, steps = one.gear, data[one["step"]]
     if not gear.is_fleet:
-        alive = dynamics.present(stock.total[steps], data[one["timing"]][:, None], gear.is_mean)
-        return (stock.numbers * dynamics.selectivity(gear, p, data))[steps] * alive
-    fleet = [catch.gear for catch in form.catches].index(gear)
+        alive = equations.present(stock.total[steps], data[one["timing"]][:, None], gear.is_mean)
+        return (stock.numbers * equations.selectivity(gear, p, data))[steps] * alive
+    fleet = [catch.gear for catch in structure.catches].index(gear)
     fishing = stock.F[fleet, :, None] * stock.selectivity[fleet]
-    taken = stock.numbers * dynamics.caught(fishing, stock.total)
+    taken = stock.numbers * equations.caught(fishing, stock.total)
     return taken if one.kind == "catch" else taken[steps]
 
 
@@ -80,23 +86,23 @@ def _proportions(counts: Array) -> Array:
     return counts * (1 / counts.sum(-1, keepdims=True))
 
 
-def _misfit(form: Form, one: Series, p: Values, data: Values, fitted: Array) -> Array:
+def _misfit(structure: AgeStructure, one: Series, p: Values, data: Values, fitted: Array) -> Array:
     observed = data[one["observed"]]
     if not one.is_composition:
         return 0.5 * ((observed - fitted) / data[one["cv"]]) ** 2
     counts = data[one["sample_size"]][:, None] * observed
-    if form.dirichlet:
-        alpha = concentration(form, one, p, data)[:, None] * fitted
+    if structure.dirichlet:
+        alpha = concentration(structure, one, p, data)[:, None] * fitted
         return -dirichlet_multinomial_logpmf(counts, alpha)
     return -(counts * jnp.log(fitted)).sum(-1)
 
 
-def _recruitment(form: Form, p: Values, data: Values, stock: Stock) -> Array:
-    if form.deviations == "random":
+def _recruitment(structure: AgeStructure, p: Values, data: Values, stock: History) -> Array:
+    if structure.deviations == "random":
         return normal_cost(p["recruit_dev"], p["sigma_R"]).sum()
-    if form.deviations == "penalised":
+    if structure.deviations == "penalised":
         return _half_squares(p["recruit_dev"] / p["sigma_R"])
-    alive = dynamics.present(stock.total[:, 0], data["biomass_timing"], form.mean_biomass)
+    alive = equations.present(stock.total[:, 0], data["biomass_timing"], structure.mean_biomass)
     recruits, active = stock.numbers[:, 0] * alive, data["active"]
     average = (recruits * active).sum() / active.sum()
     return _half_squares(active * jnp.log(recruits / average) / p["sigma_R"])
@@ -104,3 +110,25 @@ def _recruitment(form: Form, p: Values, data: Values, stock: Stock) -> Array:
 
 def _half_squares(residuals: Array) -> Array:
     return 0.5 * (residuals**2).sum()
+
+
+def drawn_observations(
+    structure: AgeStructure,
+    data: Mapping[str, Any],
+    derived: Mapping[str, Any],
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """A composition is drawn with its sample size rounded to whole fish."""
+    drawn = {}
+    for one in structure.series:
+        fitted = derived[one["fitted"]]
+        if not one.is_composition:
+            drawn[one["observed"]] = rng.normal(fitted, data[one["cv"]])
+            continue
+        if structure.dirichlet:
+            alphas = derived[one["concentration"]][:, None] * fitted
+            fitted = np.array([rng.dirichlet(alpha) for alpha in alphas])
+        sizes = np.maximum(np.round(data[one["sample_size"]]), 1).astype(int)
+        shares = fitted / fitted.sum(axis=1, keepdims=True)
+        drawn[one["observed"]] = rng.multinomial(sizes, shares) / sizes[:, None]
+    return drawn

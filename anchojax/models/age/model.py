@@ -1,44 +1,38 @@
-"""The age-structured model as a model of the engine."""
+"""The age-structured model: its public class, and its side of the contract."""
 
 import copy
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self, cast
 
-import jax
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.data import prepare
-from anchojax.engine.density import Density
-from anchojax.engine.kernels import kernel
-from anchojax.engine.layout import Layout
-from anchojax.engine.objective import Objective
-from anchojax.engine.parameters import amend, spell_out
-from anchojax.engine.priors import LogNormal, Prior
-from anchojax.models.age import (
-    curves,
-    density,
-    dynamics,
-    peel,
-    reference,
-    results,
-    simulation,
-    tables,
-    weighting,
-)
-from anchojax.models.age import parameters as rules
-from anchojax.models.age.advice_settings import Advice
-from anchojax.models.age.first_guess import from_penalised
-from anchojax.models.age.form import GROWTH
-from anchojax.models.age.layout import Laid
-from anchojax.models.age.options import Options, Sources
-from anchojax.models.base import Inputs, StockModel, TableReader
-from anchojax.models.settings import AssessmentFile, checked, read_values
-
-if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+from anchojax.engine.compile.density import Density
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.laplace.problem import Problem, Statement
+from anchojax.engine.model import Model, Progress, Values, problem_of, restated
+from anchojax.engine.spec.data import Data, prepare
+from anchojax.engine.spec.layout import Layout
+from anchojax.engine.spec.parameters import Elements, spell_out
+from anchojax.engine.spec.priors import LogNormal, Prior
+from anchojax.models.age import curves, density, parameters, peel, reference, results, weighting
+from anchojax.models.age.inputs import tables as age_tables
+from anchojax.models.age.inputs.layout import AgeLayout
+from anchojax.models.age.options import Advice, Options, Sources
+from anchojax.models.age.structure import GROWTH, AgeStructure
+from anchojax.settings import checked
+from anchojax.stock import headlines
+from anchojax.stock.analysis import Findings, Tables
+from anchojax.stock.contract import Stock, StockModel, derived_at
+from anchojax.stock.future import Future
+from anchojax.stock.harvest import Rule
+from anchojax.stock.headlines import Headline
+from anchojax.stock.inputs import Given, Inputs, TableReader
+from anchojax.stock.traits import Traits
+from anchojax.wording import Message
 
 
 class AgeStructured(StockModel):
@@ -56,9 +50,6 @@ class AgeStructured(StockModel):
         options: The `[options]` of an assessment file, as a dict; likewise `priors`, `fixed`,
             `start` and `advice`.
     """
-
-    _retro_series = ("SSB", "recruits", "F")
-    _incidental = ("selectivity:", "log_numbers")
 
     def __init__(
         self,
@@ -81,148 +72,169 @@ class AgeStructured(StockModel):
         title: str = "",
         unit: str = "",
     ) -> None:
-        given = {name: table for name, table in locals().items() if name in Sources.model_fields}
-        self.title, self.unit = title, unit
-        self._options = checked(Options, options, "options")
-        self._advice = checked(Advice, advice, "advice")
-        self._kind = "mect" if self._options.lengths else "age"
-        fixed, start = read_values("fixed", fixed), read_values("start", start)
-        inputs = tables.check(given, self._options)
-        self._laid = laid = Laid(inputs, self._options)
-        self._notes = laid.notes
-        parameters = rules.parameters(laid, start, fixed)
-        laid.data["F_grid"] = laid.curve_points(float(parameters["M"].value))
-        settings = {
-            "data": inputs.sources,
-            "options": self._options._plain(),
-            "priors": {},
-            "fixed": fixed,
-            "start": start,
-            "advice": self._advice._plain(),
-        }
-        self._inputs, self._equations = Inputs(settings, inputs.files), laid.form
-        self._priors: dict[str, LogNormal] = {}
-        self._parameters = {name: spell_out(name, one) for name, one in parameters.items()}
-        data = laid.data | self._set_priors(priors or {})
-        if laid.form.has_lengths:
-            data["keys"] = np.empty(0)
-        random = ["recruit_dev"] * (laid.form.deviations == "random")
-        nll = partial(density.costs, self._equations)
-        super().__init__(nll, parameters, data, random, observations=laid.observed, path="dense")
-
-    @classmethod
-    def _from_settings(cls, settings: Mapping[str, Any], reader: TableReader) -> Self:
-        file = checked(AssessmentFile, settings)
-        found = tables.read(checked(Sources, file.data, "data"), reader)
-        model = cls(**found, **file.model_dump(exclude={"model", "data"}))
-        model._kind = file.model
-        return model
-
-    def replace(self, *, priors: Mapping[str, Any] | None = None, **changes: Any) -> Self:
-        """As `Model.replace`; `priors` takes all that the constructor's does."""
-        model = super().replace(**changes)
-        if priors:
-            kept = {key: one for key, one in model._data.items() if not key.startswith("prior:")}
-            model._data = kept | prepare(model._set_priors(priors))
-            model._configure(model.random, model._path)
-        return model
-
-    @property
-    def priors(self) -> dict[str, Prior]:
-        """The priors in force, by element."""
-        return dict(self._priors)
+        tables = {name: table for name, table in locals().items() if name in Sources.model_fields}
+        given = Given("", title, unit, options, priors, fixed, start, advice)
+        super().__init__(AgeStock(given, tables))
 
     def reweighted(self, method: str = "harmonic_mean") -> Self:
         """A copy whose compositions have the sample sizes that their residuals support.
 
         It takes several fits, by "harmonic_mean" or "francis", and starts where the last ended.
         """
-        model = copy.copy(self)
-        model._options = checked(Options, self._options._plain() | {"reweight": method}, "options")
-        settings = self._inputs.settings | {"options": model._options._plain()}
-        model._inputs = self._inputs._replace(settings=settings)
-        return model._tuned(lambda text: None)
+        stock = copy.copy(cast(AgeStock, self._definition))
+        stock.options = checked(Options, stock.options.as_dict() | {"reweight": method}, "options")
+        model = restated(self, self._problem.statement, stock)
+        return cast(Self, stock.tuned(model, lambda text: None))
 
-    def _tuned(self, progress: Callable[[str], None]) -> Self:
-        method = self._options.reweight
-        return weighting.reweighted(self, method, progress) if method else self
 
-    def _first_guess(
-        self, objective: Objective, progress: Callable[[str], None]
-    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        if not self.random:
-            return self._space.start
-        progress("Finding starts with penalised deviations")
-        return from_penalised(self)
+class AgeStock(Stock):
+    model_class, sources, option_settings, advice_settings = AgeStructured, Sources, Options, Advice
+    incidental = ("selectivity:", "log_numbers")
+    options: Options
+    equations: AgeStructure
 
-    def _set_priors(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Priors are part of the density, so that each is a component with no constant."""
-        merged = self._priors | rules.read_priors(self._parameters, given)
-        self._priors = {name: prior for name, prior in merged.items() if prior}
-        data = rules.prior_data(self._parameters, self._priors)
-        names = tuple(key.removeprefix("prior:") for key in data)
-        self._equations = dataclasses.replace(self._equations, priors=names)
-        written = rules.prior_settings(self._parameters, self._priors)
-        self._inputs = self._inputs._replace(settings=self._inputs.settings | {"priors": written})
-        return data
+    def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
+        super().__init__(given, tables)
+        self.kind = given.kind or ("mect" if self.options.lengths else "age")
+        self.traits = Traits(
+            biomass="SSB",
+            shown=("SSB", "F", "SSB/Bmsy", "F/Fmsy", "biomass", "recruits", "recruit_dev", "SPR"),
+            retro=("SSB", "recruits", "F"),
+            steps_per_year=self.options.steps_per_year,
+        )
+        self._tables = age_tables.check(
+            dict.fromkeys(Sources.model_fields) | dict(tables), self.options
+        )
+        self.checked_tables = self._tables.named
+        self.layout = layout = AgeLayout(self._tables, self.options)
+        self.notes, self.equations = layout.notes, layout.structure
+        chosen = parameters.parameters(layout, self.start, self.fixed)
+        layout.data["F_grid"] = layout.curve_points(float(chosen["M"].value))
+        spelt = {name: spell_out(name, one) for name, one in chosen.items()}
+        self.given_priors: dict[str, LogNormal] = {}
+        self.statement = Statement(
+            spelt,
+            layout.data | self.add_priors(given.priors or {}, spelt),
+            ("recruit_dev",) * (layout.structure.deviations == "random"),
+            tuple(layout.observed),
+            "dense",
+        )
 
-    def _stock(self, p: Mapping[str, Any]) -> dynamics.Stock:
-        """The stock at these parameter values, such as a fit's, in NumPy arrays."""
-        form, values = self._equations, {name: np.asarray(p[name], float) for name in p}
-        compiled = kernel((form, "stock"), partial(dynamics.stock, form), values, self._data)
-        return jax.tree.map(np.asarray, compiled(values, self._data))
+    @classmethod
+    def read(cls, data: Mapping[str, Any], reader: TableReader) -> dict[str, Any]:
+        return age_tables.read(checked(Sources, data, "data"), reader)
 
-    def _peeled(self, last_time: float) -> Self:
-        """For a model whose observations after the step at `last_time` are masked."""
-        return self.replace(**peel.changes(self._laid, self._parameters, self._data, last_time))
+    @property
+    def inputs(self) -> Inputs:
+        usual = super().inputs
+        return usual._replace(settings=usual.settings | {"data": self._tables.sources})
 
-    def _configure(self, random: Sequence[str], path: str, **settings: Any) -> None:
-        """While growth is fixed its keys are data, which makes a gradient three times faster."""
-        for setting, changes in settings.items():
-            self._parameters = amend(self._parameters, setting, changes)
-        if "keys" in self._data:
-            growth = {name: self._parameters[name] for name in GROWTH}
-            self._data = {name: one for name, one in self._data.items() if name != "keys"}
-            if all(one.fixed[0] for one in growth.values()):
-                values = {name: one.value[0] for name, one in growth.items()}
-                self._data["keys"] = curves.age_length_keys(values, self._data, np)
-        super()._configure(random, path)
-
-    def _without_priors(self) -> Self:
-        return self.replace(priors=dict.fromkeys(self._priors))
-
-    def _density(self, layout: Layout) -> Density:
-        form = self._equations
+    def density(self, layout: Layout, data: Data) -> Density:
+        form = self.equations
         return Density(form, partial(density.costs, form), partial(reference.derived, form))
 
-    def _draw(
-        self, p: dict[str, Any], rng: np.random.Generator, keep_forcing: bool
+    def completed(self, parameters: dict[str, Elements], data: Data) -> Data:
+        """While growth is fixed its keys are data, which makes a gradient three times faster."""
+        if not self.equations.has_lengths:
+            return data
+        data = {name: one for name, one in data.items() if name != "keys"}
+        if not all(parameters[name].fixed[0] for name in GROWTH):
+            return data
+        growth = {name: parameters[name].value[0] for name in GROWTH}
+        return data | {"keys": curves.age_length_keys(growth, data, np)}
+
+    def tuned(self, model: Model, progress: Progress) -> Model:
+        method = self.options.reweight
+        return weighting.reweighted(model, method, progress) if method else model
+
+    def first_guess(
+        self, model: Model, objective: Objective, progress: Progress
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        if not model.random:
+            return super().first_guess(model, objective, progress)
+        progress("Finding starts with penalised deviations")
+        return parameters.from_penalised(model)
+
+    def draw(
+        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
     ) -> dict[str, Any]:
         """F and penalised deviations are parameters, so they are always kept."""
-        effects = {
-            name: rng.normal(0, p["sigma_R"], self._laid.calendar.size) for name in self.random
-        }
-        derived = self._derived_at(p | effects)
-        return effects | simulation.observations(self._equations, self._data, derived, rng)
+        size = self.layout.calendar.size
+        effects = {name: rng.normal(0, p["sigma_R"], size) for name in problem.random}
+        derived = derived_at(problem, {**p, **effects})
+        return effects | density.drawn_observations(self.equations, problem.data, derived, rng)
 
-    def _estimates(self, fit: "Fit") -> pd.DataFrame:
-        return results.estimates(fit, self._laid)
+    # ---- Priors are part of the density, so that each is a component with no constant.
 
-    def _series(self, fit: "Fit") -> pd.DataFrame:
-        return results.series(fit, self._laid)
+    def priors(self, problem: Problem) -> dict[str, Prior]:
+        return dict(self.given_priors)
 
-    def _deviations(self, fit: "Fit") -> pd.DataFrame:
-        residual = fit.parameters["recruit_dev"] / fit.parameters["sigma_R"]
-        time = self._laid.calendar.time
-        return pd.DataFrame({"name": "recruit_dev", "time": time, "residual": residual})
+    def with_priors(self, priors: Values, stated: Statement) -> tuple[Self, Statement]:
+        stock = copy.copy(self)
+        kept = {key: one for key, one in stated.data.items() if not key.startswith("prior:")}
+        added = prepare(stock.add_priors(priors, stated.parameters))
+        return stock, stated._replace(data=kept | added)
 
-    def _status(self, fit: "Fit") -> pd.DataFrame:
-        last = super()._status(fit)
+    def add_priors(self, given: Values, known: Mapping[str, Elements]) -> dict[str, Any]:
+        """Returns the data of all that are then in force."""
+        merged = self.given_priors | parameters.read_priors(known, given)
+        self.given_priors = {name: prior for name, prior in merged.items() if prior}
+        data = parameters.prior_data(known, self.given_priors)
+        names = tuple(key.removeprefix("prior:") for key in data)
+        self.equations = dataclasses.replace(self.equations, priors=names)
+        return data
+
+    def written_priors(self) -> dict[str, Any]:
+        return parameters.prior_settings(self.statement.parameters, self.given_priors)
+
+    # ---- Results and diagnostics
+
+    def estimates(self, fit: Fit) -> pd.DataFrame:
+        return results.estimates(fit, self.layout)
+
+    def series(self, fit: Fit) -> pd.DataFrame:
+        return results.series(fit, self.layout)
+
+    def status(self, fit: Fit) -> pd.DataFrame:
+        last = super().status(fit)
         return last[last["name"] != "recruit_dev"]
 
-    def _tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
-        return results.further(fit, self._laid) | {"sample_sizes": weighting.table(fit)}
+    def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        return results.further(fit, self.layout) | {"sample_sizes": weighting.table(fit)}
 
-    def _warnings(self, fit: "Fit") -> list[str]:
-        unsettled = weighting.warnings(fit, self._options.reweight)
-        return results.warnings(fit, self._laid) + unsettled + self._notes
+    def warnings(self, fit: Fit) -> list[Message]:
+        unsettled = weighting.warnings(fit, self.options.reweight)
+        return results.warnings(fit, self.layout) + unsettled + self.notes
+
+    def status_headline(self, tables: Tables) -> Headline:
+        status, last = tables["status"].set_index("name"), tables["status_probabilities"].iloc[-1]
+        ratios = status.loc["SSB/Bmsy"], status.loc["F/Fmsy"]
+        return headlines.against_targets(*ratios, last["status"], last["overfishing"] > 0.5)
+
+    def deviations(self, fit: Fit) -> pd.DataFrame:
+        residual = fit.parameters["recruit_dev"] / fit.parameters["sigma_R"]
+        time = self.layout.calendar.time
+        return pd.DataFrame({"name": "recruit_dev", "time": time, "residual": residual})
+
+    def peeled(self, model: Model, last_time: float) -> Model:
+        problem = problem_of(model)
+        return model.replace(
+            **peel.changes(self.layout, problem.parameters, problem.data, last_time)
+        )
+
+    # ---- Advice. Its modules are imported only when it is asked for.
+
+    def future(self, fit: Fit, settings: Advice) -> Future:
+        from anchojax.models.age.future import AgeFuture
+
+        return AgeFuture(fit, self.layout, settings, self.kind == "mect")
+
+    def findings(self, fit: Fit, settings: Advice, own: Mapping[str, Rule]) -> Findings:
+        from anchojax.models.age import advice
+
+        return advice.findings(fit, self.layout, settings, own, self.kind == "mect")
+
+    def advice_headline(self, tables: Tables) -> Headline:
+        from anchojax.models.age import advice
+
+        return advice.headline(tables, self.unit)

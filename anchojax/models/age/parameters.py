@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from anchojax.engine.parameters import Elements, Parameter, locate, spell_out
-from anchojax.engine.priors import LogNormal
+from anchojax.engine.inference.refits import Member, fit_member, hessian_from, starting_point
+from anchojax.engine.model import Model, problem_of
+from anchojax.engine.spec.parameters import Elements, Parameter, locate, spell_out
+from anchojax.engine.spec.priors import LogNormal
 from anchojax.errors import InputError, ModelError
-from anchojax.models.age import curves, dynamics
-from anchojax.models.age.form import CURVES, GROWTH
-from anchojax.models.age.layout import Laid
-from anchojax.models.settings import read_prior
+from anchojax.models.age import curves, equations
+from anchojax.models.age.inputs.layout import AgeLayout
+from anchojax.models.age.structure import CURVES, GROWTH
+from anchojax.settings import read_prior
 
 MOST_PARAMETERS = 2000
 LARGEST_F = 6.0
@@ -21,26 +23,26 @@ _START_F = 0.5  # times M
 
 
 def parameters(
-    laid: Laid, start: Mapping[str, Any], fixed: Mapping[str, Any]
+    layout: AgeLayout, start: Mapping[str, Any], fixed: Mapping[str, Any]
 ) -> dict[str, Parameter]:
     """With the user's bounds, starts and fixed values in place."""
-    form, given = laid.form, {**start, **fixed}
-    if "sigma_R" in start and form.deviations != "random":
+    structure, given = layout.structure, {**start, **fixed}
+    if "sigma_R" in start and structure.deviations != "random":
         raise InputError(
             "[start] sigma_R: it cannot be estimated from penalised deviations. Set deviations = "
             '"random" in [options.recruitment], or give its value there as sd.'
         )
-    biology = _biology(laid, given)
-    found = biology | _recruitment(laid) | _selectivities(laid)
-    found |= _scales(laid, {name: one.value for name, one in biology.items()}, fixed)
-    if form.dirichlet:
-        found["theta"] = _positive(1.0, [one.name for one in form.compositions], (1e-3, 1e3))
+    biology = _biology(layout, given)
+    found = biology | _recruitment(layout) | _selectivities(layout)
+    found |= _scales(layout, {name: one.value for name, one in biology.items()}, fixed)
+    if structure.dirichlet:
+        found["theta"] = _positive(1.0, [one.name for one in structure.compositions], (1e-3, 1e3))
     if (count := sum(np.size(one.value) for one in found.values())) > MOST_PARAMETERS:
         raise InputError(
             f"The model has {count} parameters, over the limit of {MOST_PARAMETERS}. Use fewer "
             "fleets, steps or blocks."
         )
-    return _with_settings(found, laid.options.bounds, start, fixed)
+    return _with_settings(found, layout.options.bounds, start, fixed)
 
 
 def elements_of(known: Mapping[str, Elements], key: str, table: str) -> tuple[str, np.ndarray]:
@@ -96,19 +98,23 @@ def _positive(value: Any, labels: list[str], bounds: Any = None) -> Parameter:
     return Parameter(values, transform="log", labels=labels, bounds=bounds)
 
 
-def _biology(laid: Laid, given: Mapping[str, Any]) -> dict[str, Parameter]:
+def _biology(layout: AgeLayout, given: Mapping[str, Any]) -> dict[str, Parameter]:
     """These have no default: the user either fixes each one or starts it."""
-    form, found = laid.form, {}
+    structure, found = layout.structure, {}
     optional = {"L0": 0.0, "length_sd": 0.0, "length_cv": 0.0}
-    if (laid.data["mortality"] != 1).any():
+    if (layout.data["mortality"] != 1).any():
         optional["M"] = 1.0
-    for name in ("M", *GROWTH * form.has_lengths, *["steepness"] * (form.curve != "none")):
+    for name in (
+        "M",
+        *GROWTH * structure.has_lengths,
+        *["steepness"] * (structure.curve != "none"),
+    ):
         if not isinstance(value := given.get(name, optional.get(name)), int | float):
             raise InputError(
                 f"{name} needs one value. Give it in [fixed], or in [start] to estimate it."
             )
         least = 0.2 if name == "steepness" else 0.0
-        most = 1.0 if name == "steepness" and form.curve == "beverton_holt" else np.inf
+        most = 1.0 if name == "steepness" and structure.curve == "beverton_holt" else np.inf
         if not (least < value <= most or (value == 0 and name in optional and name != "M")):
             limit = f" and at most {most:g}" * (most < np.inf)
             raise InputError(f"{name} = {value:g} must be above {least:g}{limit}. Correct it.")
@@ -116,19 +122,19 @@ def _biology(laid: Laid, given: Mapping[str, Any]) -> dict[str, Parameter]:
         found[name] = Parameter(
             float(value), transform="log", fixed=name not in given, bounds=bounds
         )
-    if form.has_lengths and not found["length_sd"].value + found["length_cv"].value > 0:
+    if structure.has_lengths and not found["length_sd"].value + found["length_cv"].value > 0:
         raise InputError("Lengths at age need a spread. Give length_sd or length_cv in [fixed].")
     return found
 
 
-def _recruitment(laid: Laid) -> dict[str, Parameter]:
-    form, calendar, ages = laid.form, laid.calendar, laid.data["ages"]
-    is_random = form.deviations == "random"
-    older = ages[form.free_initial :]
+def _recruitment(layout: AgeLayout) -> dict[str, Parameter]:
+    structure, calendar, ages = layout.structure, layout.calendar, layout.data["ages"]
+    is_random = structure.deviations == "random"
+    older = ages[structure.free_initial :]
     # From an equilibrium the first deviation acts on nothing, and here nothing penalises it.
-    first_is_idle = form.deviations == "about_average" and not form.free_initial
+    first_is_idle = structure.deviations == "about_average" and not structure.free_initial
     return {
-        "sigma_R": Parameter(laid.options.recruitment.sd, transform="log", fixed=not is_random),
+        "sigma_R": Parameter(layout.options.recruitment.sd, transform="log", fixed=not is_random),
         "recruit_dev": Parameter(
             np.zeros(calendar.size),
             transform=None if is_random else "sum_to_zero",
@@ -137,15 +143,15 @@ def _recruitment(laid: Laid) -> dict[str, Parameter]:
         ),
         "initial_dev": Parameter(
             np.zeros(older.size),
-            transform=None if form.free_initial else "sum_to_zero",
-            bounds=(-10, 10) if form.free_initial else None,
+            transform=None if structure.free_initial else "sum_to_zero",
+            bounds=(-10, 10) if structure.free_initial else None,
             labels=[f"{age:.7g}" for age in older],
         ),
     }
 
 
-def _selectivities(laid: Laid) -> dict[str, Parameter]:
-    ages, lengths = laid.data["ages"], laid.data.get("lengths", np.ones(2))
+def _selectivities(layout: AgeLayout) -> dict[str, Parameter]:
+    ages, lengths = layout.data["ages"], layout.data.get("lengths", np.ones(2))
     count, span = float(ages.size), float(np.ptp(lengths)) or 1.0
     # Each is its start and its bounds.
     defaults = {
@@ -159,41 +165,47 @@ def _selectivities(laid: Laid) -> dict[str, Parameter]:
     }
     return {
         name: _positive(defaults[name][0], labels, defaults[name][1])
-        for shape, labels in laid.labels.items()
+        for shape, labels in layout.labels.items()
         for name in CURVES.get(shape, ())
     }
 
 
-def _scales(laid: Laid, p: Mapping[str, Any], fixed: Mapping[str, Any]) -> dict[str, Parameter]:
+def _scales(
+    layout: AgeLayout, p: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> dict[str, Parameter]:
     """R0, q and F from a stock in equilibrium that yields the mean catch, in whatever unit."""
-    form, data = laid.form, laid.data
+    structure, data = layout.structure, layout.data
     natural = p["M"] * data["mortality"].mean(axis=0)
     total = (1 + _START_F) * natural
-    alive = dynamics.survivorship(total, form.plus_group, np) * dynamics.present(total, 0, True, np)
-    weight = _at_age(data["weight"], form.weight_by_length, p, data)
-    maturity = _at_age(data["maturity"], form.maturity_by_length, p, data)
+    alive = equations.survivorship(total, structure.plus_group, np) * equations.present(
+        total, 0, True, np
+    )
+    weight = _at_age(data["weight"], structure.weight_by_length, p, data)
+    maturity = _at_age(data["maturity"], structure.maturity_by_length, p, data)
     per_recruit = {
         "biomass": alive @ weight,
         "SSB": alive @ (weight * maturity),
         "numbers": alive.sum(),
         "recruits": alive[0],
     }
-    landed = np.array([np.exp(data[one["observed"]]) * data[one["keep"]] for one in form.catches])
+    landed = np.array(
+        [np.exp(data[one["observed"]]) * data[one["keep"]] for one in structure.catches]
+    )
     recruits = landed.sum(axis=0).mean() / (_START_F * natural.mean() * per_recruit["biomass"])
     recruits *= 1.5  # since not every age is selected
-    seen = np.zeros(len(laid.labels["q"]))  # q × recruits
-    for one in form.series:
+    seen = np.zeros(len(layout.labels["q"]))  # q × recruits
+    for one in structure.series:
         if one.kind == "index":
             level = np.exp(data[one["observed"]].mean()) / per_recruit[one.gear.measures]
             seen[data[f"{one.gear.name}:q_block"]] = level
             if isinstance(q := fixed.get(f"q[{one.name}]", fixed.get("q")), int | float) and q > 0:
                 recruits = max(recruits, level / q)
     fishing = (1.5 * landed / (recruits * per_recruit["biomass"])).clip(max=2 * natural.mean())
-    times = laid.calendar.time
-    labels = [f"{one.gear.name},{time:.7g}" for one in form.catches for time in times]
+    times = layout.calendar.time
+    labels = [f"{one.gear.name},{time:.7g}" for one in structure.catches for time in times]
     found = {"R0": Parameter(recruits, transform="log")}
     if seen.size:
-        found["q"] = _positive(seen / recruits, laid.labels["q"])
+        found["q"] = _positive(seen / recruits, layout.labels["q"])
     rates = _positive(fishing.ravel(), labels, (0, LARGEST_F))
     return found | {"F": replace(rates, fixed=landed.ravel() == 0)}
 
@@ -248,3 +260,17 @@ def _restated(parameter: Parameter, one: Elements) -> Parameter:
 
 def _widest_first(settings: Mapping[str, Any]) -> list[str]:
     return sorted(settings, key=lambda key: ("[" in key, "," in key))
+
+
+def from_penalised(model: Model) -> tuple[np.ndarray, np.ndarray | None]:
+    """A start for random deviations, from the far cheaper fit with penalised ones: coordinates,
+    and the Hessian that is left once the deviations follow the other parameters."""
+    joint = model.replace(random=[])
+    fit = fit_member(Member(joint.replace(fixed={"sigma_R": True})))
+    if not fit.converged:
+        return problem_of(model).coordinates.start, None
+    coordinates = problem_of(joint).coordinates
+    is_effect = [name.partition("[")[0] in model.random for name in coordinates.element_names]
+    kept = ~coordinates.basis[is_effect].any(axis=0)
+    covariance = np.linalg.inv(hessian_from(fit, joint))[np.ix_(kept, kept)]
+    return starting_point(model, fit.parameters)[0], np.linalg.inv(covariance)

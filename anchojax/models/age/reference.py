@@ -1,22 +1,25 @@
 """Per-recruit analysis, reference points, and all else that is reported with a standard error."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from anchojax.models.age import curves, density, dynamics
+from anchojax.engine.compile.kernels import kernel
+from anchojax.models.age import curves, density, equations
 from anchojax.models.age.curves import TINY, Values
-from anchojax.models.age.dynamics import Stock
-from anchojax.models.age.form import Form
+from anchojax.models.age.equations import History
+from anchojax.models.age.structure import AgeStructure
 
 _NEWTON_STEPS = 20
 # A selectivity this near 0 or 1 is reported as 0 or 1: no data determine the difference.
 _SATURATED = 1e-5
 
 
-def fleet_shares(stock: Stock) -> Array:
+def fleet_shares(stock: History) -> Array:
     """Each fleet's part of F: (fleets, steps). A closed step takes the last fished step's."""
     fished = stock.F.sum(0) > 0
     latest = lax.cummax(jnp.where(fished, jnp.arange(fished.size), fished.argmax()))
@@ -24,17 +27,19 @@ def fleet_shares(stock: Stock) -> Array:
     return rates / rates.sum(0)
 
 
-def joint_selectivity(stock: Stock) -> Array:
+def joint_selectivity(stock: History) -> Array:
     """F at age for each unit of the summed F: (steps, ages)."""
     return (fleet_shares(stock)[..., None] * stock.selectivity).sum(0)
 
 
-def spawners_per_recruit(form: Form, data: Values, total: Array, spawning_weight: Array) -> Array:
-    alive = dynamics.survivorship(total, form.plus_group)
-    return (alive * dynamics.spawning(form, data, total, spawning_weight)).sum(-1)
+def spawners_per_recruit(
+    structure: AgeStructure, data: Values, total: Array, spawning_weight: Array
+) -> Array:
+    alive = equations.survivorship(total, structure.plus_group)
+    return (alive * equations.spawning(structure, data, total, spawning_weight)).sum(-1)
 
 
-def fishing_at_spr(form: Form, data: Values, stock: Stock, share: Any) -> Array:
+def fishing_at_spr(structure: AgeStructure, data: Values, stock: History, share: Any) -> Array:
     """Each step's F that leaves this share of unfished spawners per recruit; NaN if none does.
 
     The logarithm of spawners per recruit is convex in F, so Newton's method rises to it from 0.
@@ -43,7 +48,7 @@ def fishing_at_spr(form: Form, data: Values, stock: Stock, share: Any) -> Array:
 
     def logged(fishing: Array) -> Array:
         total = stock.M + fishing[:, None] * pattern
-        return jnp.log(spawners_per_recruit(form, data, total, stock.spawning_weight))
+        return jnp.log(spawners_per_recruit(structure, data, total, stock.spawning_weight))
 
     none = jnp.zeros(len(pattern))
     target = logged(none) + jnp.log(share)
@@ -56,40 +61,42 @@ def fishing_at_spr(form: Form, data: Values, stock: Stock, share: Any) -> Array:
     return jnp.where(jnp.abs(miss) < 1e-9, fishing, jnp.nan)
 
 
-def fmsy(form: Form, data: Values, stock: Stock) -> Array:
+def fmsy(structure: AgeStructure, data: Values, stock: History) -> Array:
     """For each step: the stated value, or else F at the target share of spawners per recruit."""
     stated = data["stated_Fmsy"]
-    return jnp.where(stated > 0, stated, fishing_at_spr(form, data, stock, data["target_SPR"]))
+    return jnp.where(stated > 0, stated, fishing_at_spr(structure, data, stock, data["target_SPR"]))
 
 
-def derived(form: Form, p: Values, data: Values) -> dict[str, Array]:
-    stock = dynamics.stock(form, p, data)
-    found = {f"log_{name}": jnp.log(one) for name, one in _series(form, p, data, stock).items()}
-    found |= _per_recruit(form, data, stock)
+def derived(structure: AgeStructure, p: Values, data: Values) -> dict[str, Array]:
+    stock = equations.history(structure, p, data)
+    found = {
+        f"log_{name}": jnp.log(one) for name, one in _series(structure, p, data, stock).items()
+    }
+    found |= _per_recruit(structure, data, stock)
     found["log_numbers"] = jnp.log(stock.numbers)
-    for one in form.series:
-        found[one["fitted"]] = density.predicted(form, one, p, data, stock)
-        if form.dirichlet and one.is_composition:
-            found[one["concentration"]] = density.concentration(form, one, p, data)
-    for shape in sorted({gear.selectivity for gear in form.gears} - {"flat"}):
+    for one in structure.series:
+        found[one["fitted"]] = density.predicted(structure, one, p, data, stock)
+        if structure.dirichlet and one.is_composition:
+            found[one["concentration"]] = density.concentration(structure, one, p, data)
+    for shape in sorted({gear.selectivity for gear in structure.gears} - {"flat"}):
         curve = curves.selectivities(shape, p, data)
         saturated = jnp.minimum(curve, 1 - curve) < _SATURATED
         found[f"selectivity:{shape}"] = jnp.where(saturated, jnp.round(curve), curve)
     return found
 
 
-def _series(form: Form, p: Values, data: Values, stock: Stock) -> dict[str, Array]:
+def _series(structure: AgeStructure, p: Values, data: Values, stock: History) -> dict[str, Array]:
     def spawners(numbers: Array, total: Array) -> Array:
-        return (numbers * dynamics.spawning(form, data, total, stock.spawning_weight)).sum(-1)
+        return (numbers * equations.spawning(structure, data, total, stock.spawning_weight)).sum(-1)
 
     def per_recruit(total: Array) -> Array:
-        return spawners_per_recruit(form, data, total, stock.spawning_weight)
+        return spawners_per_recruit(structure, data, total, stock.spawning_weight)
 
     total = stock.total
-    alive = stock.numbers * dynamics.present(total, data["biomass_timing"], form.mean_biomass)
+    alive = stock.numbers * equations.present(total, data["biomass_timing"], structure.mean_biomass)
     ssb, fishing = spawners(stock.numbers, total), stock.F.sum(0) + TINY
-    unfished = spawners(dynamics.numbers_at_age(form, p, data, stock, stock.M), stock.M)
-    target_b, target_f = data["Bmsy_share"] * stock.SSB0, fmsy(form, data, stock)
+    unfished = spawners(equations.numbers_at_age(structure, p, data, stock, stock.M), stock.M)
+    target_b, target_f = data["Bmsy_share"] * stock.SSB0, fmsy(structure, data, stock)
     return {
         "SSB": ssb,
         "biomass": (alive * stock.weight).sum(-1),
@@ -106,15 +113,22 @@ def _series(form: Form, p: Values, data: Values, stock: Stock) -> dict[str, Arra
     }
 
 
-def _per_recruit(form: Form, data: Values, stock: Stock) -> dict[str, Array]:
+def _per_recruit(structure: AgeStructure, data: Values, stock: History) -> dict[str, Array]:
     """Equilibrium curves over a grid of F, with the last step's selectivity and biology."""
     by_fleet = fleet_shares(stock)[:, -1, None] * stock.selectivity[:, -1]
     grid = data["F_grid"][:, None]
     total = stock.M[-1] + grid * by_fleet.sum(0)
-    landed = dynamics.caught(grid * (by_fleet * stock.catch_weight[:, -1]).sum(0), total)
-    spawners = spawners_per_recruit(form, data, total, stock.spawning_weight[-1])
+    landed = equations.caught(grid * (by_fleet * stock.catch_weight[:, -1]).sum(0), total)
+    spawners = spawners_per_recruit(structure, data, total, stock.spawning_weight[-1])
     return {
-        "per_recruit:yield": (dynamics.survivorship(total, form.plus_group) * landed).sum(-1),
+        "per_recruit:yield": (equations.survivorship(total, structure.plus_group) * landed).sum(-1),
         "per_recruit:SSB": spawners,
         "per_recruit:SPR": spawners / spawners[0],
     }
+
+
+def history_at(structure: AgeStructure, data: Values, p: Values) -> History:
+    """At these parameter values, such as a fit's, in NumPy arrays."""
+    values = {name: np.asarray(p[name], float) for name in p}
+    compiled = kernel((structure, "history"), partial(equations.history, structure), values, data)
+    return jax.tree.map(np.asarray, compiled(values, data))

@@ -1,19 +1,17 @@
 """The tables and warnings of an age-structured fit."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from anchojax.engine import tables
+from anchojax.engine.inference import tables
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import problem_of
 from anchojax.models.age.curves import TINY
-from anchojax.models.age.form import CURVES
-from anchojax.models.age.layout import Laid
-from anchojax.models.series import listed_times
-
-if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+from anchojax.models.age.inputs.layout import AgeLayout
+from anchojax.models.age.structure import CURVES
+from anchojax.stock.series import WIDEST_INTERVAL, listed_times
+from anchojax.wording import Message, message
 
 SERIES = (
     *("SSB", "biomass", "recruits", "F", "SSB/Bmsy", "F/Fmsy"),
@@ -25,123 +23,110 @@ _FIRST = ("R0", "SSB0", "Bmsy", "Fmsy", "sigma_R", "steepness", "M", "q")
 _SHORTFALL = 4.0  # in standard deviations of the catch; 1 where F is at its upper bound
 _MOST_NAMED = 5
 _UNTOUCHED = 0.99  # of unfished spawners per recruit
-_WIDEST_INTERVAL = 10.0
 
 
-def estimates(fit: "Fit", laid: Laid) -> pd.DataFrame:
+def estimates(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
     """Fmsy is that of the last step."""
     blocks = tables.parameter_rows(fit)
     for name in ("SSB0", "Bmsy", "Fmsy"):
         blocks[name] = {"name": name} | {key: part[-1:] for key, part in _logged(fit, name).items()}
     if "a50" in blocks:
-        blocks["a95"] = _a95(fit, laid.labels["logistic"])
+        blocks["a95"] = _a95(fit, layout.labels["logistic"])
     order = [*_FIRST, "a50", "a95", *(name for shape in CURVES.values() for name in shape)]
     first = [blocks.pop(name) for name in order if name in blocks]
     return tables.stack([*first, *blocks.values()], tables.ESTIMATE_COLUMNS)
 
 
-def series(fit: "Fit", laid: Laid) -> pd.DataFrame:
-    time = laid.calendar.time
+def series(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
+    time = layout.calendar.time
     blocks = [{"name": name, "time": time, **_logged(fit, name)} for name in SERIES]
     deviations = tables.interval(fit.parameters["recruit_dev"], fit.std_errors["recruit_dev"])
     blocks.append({"name": "recruit_dev", "time": time, **deviations})
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
-def further(fit: "Fit", laid: Laid) -> dict[str, pd.DataFrame]:
-    time, ages = laid.calendar.time, laid.data["ages"]
+def further(fit: Fit, layout: AgeLayout) -> dict[str, pd.DataFrame]:
+    time, ages = layout.calendar.time, layout.data["ages"]
     numbers = {"time": time.repeat(ages.size), "age": np.tile(ages, time.size)}
     per_recruit = [
-        {"name": name, "F": laid.data["F_grid"], **_plain(fit, f"per_recruit:{name}")}
+        {"name": name, "F": layout.data["F_grid"], **_plain(fit, f"per_recruit:{name}")}
         for name in ("yield", "SSB", "SPR")
     ]
     return {
         "numbers_at_age": pd.DataFrame(numbers | _logged(fit, "numbers")),
-        "selectivity": _selectivity(fit, laid),
+        "selectivity": _selectivity(fit, layout),
         "per_recruit": tables.stack(per_recruit, ["name", "F", *_INTERVAL]),
-        "status_probabilities": _status_probabilities(fit, laid),
+        "status_probabilities": _status_probabilities(fit, layout),
     }
 
 
-def warnings(fit: "Fit", laid: Laid) -> list[str]:
+def warnings(fit: Fit, layout: AgeLayout) -> list[Message]:
     if not np.isfinite(fit.objective):
         return []
-    found = _doubts_of_scale(fit) + _shortfalls(fit, laid) + _unsampled(fit, laid)
-    if (lacking := laid.calendar.time[np.isnan(fit.derived["log_Fmsy"])]).size:
-        found.append(
-            f"No F brings spawners per recruit down to the target at {listed_times(lacking)}, so "
-            "Fmsy is left blank there. State Fmsy in [options.reference_points]."
-        )
+    found = _doubts_of_scale(fit) + _shortfalls(fit, layout) + _unsampled(fit, layout)
+    if (lacking := layout.calendar.time[np.isnan(fit.derived["log_Fmsy"])]).size:
+        found.append(message("age.no_fmsy", times=listed_times(lacking)))
     plus = [
-        name for name, gear in laid.gears.items() if getattr(gear, "mortality_sign", "") == "plus"
+        name for name, gear in layout.gears.items() if getattr(gear, "mortality_sign", "") == "plus"
     ]
     if plus:
-        found.append(
-            f"These surveys use exp(+timing·Z), which adds fish as the step goes on: "
-            f"{', '.join(plus)}. It serves to reproduce a published run."
-        )
+        found.append(message("age.plus_sign", names=", ".join(plus)))
     return found
 
 
-def _doubts_of_scale(fit: "Fit") -> list[str]:
+def _doubts_of_scale(fit: Fit) -> list[Message]:
     """A size that has run off to a bound is held there, so its interval alone does not tell."""
     found = []
     if (fit.derived["log_SPR"] > np.log(_UNTOUCHED)).all():
-        found.append(
-            "The fitted stock is so large that fishing never affects it, so the data do not set "
-            "its size and its biomass means nothing. Fix a q or give it a prior, or estimate less."
-        )
-    elif 2 * tables.Z95 * fit.derived_std_errors["log_SSB"][-1] > np.log(_WIDEST_INTERVAL):
-        found.append(
-            f"The interval of the last SSB spans more than a factor of {_WIDEST_INTERVAL:g}, too "
-            "wide to base advice on."
-        )
-    if (fit.parameters["initial_dev"] >= fit.model._parameters["initial_dev"].upper).any():
-        found.append(
-            "The data set no limit to the numbers in the first step, so the first biomasses mean "
-            'nothing. Start the series where an index does, or set initial = "equilibrium".'
-        )
+        found.append(message("age.unfished"))
+    elif 2 * tables.Z95 * fit.derived_std_errors["log_SSB"][-1] > np.log(WIDEST_INTERVAL):
+        found.append(message("stock.wide_interval", name="SSB", factor=WIDEST_INTERVAL))
+    if (fit.parameters["initial_dev"] >= problem_of(fit).parameters["initial_dev"].upper).any():
+        found.append(message("age.first_numbers_loose"))
     return found
 
 
-def _shortfalls(fit: "Fit", laid: Laid) -> list[str]:
-    found, data, time = [], fit.model._data, laid.calendar.time
-    limits = fit.model._parameters["F"].upper.reshape(-1, time.size)
+def _shortfalls(fit: Fit, layout: AgeLayout) -> list[Message]:
+    problem = problem_of(fit)
+    found: list[Message] = []
+    data, time = problem.data, layout.calendar.time
+    limits = problem.parameters["F"].upper.reshape(-1, time.size)
     rates = fit.parameters["F"].reshape(limits.shape)
-    for one, rate, limit in zip(laid.form.catches, rates, limits, strict=True):
+    for one, rate, limit in zip(layout.structure.catches, rates, limits, strict=True):
         excess = (data[one["observed"]] - fit.derived[one["fitted"]]) * data[one["keep"]]
         allowed = np.where(rate > limit * (1 - 1e-6), 1.0, _SHORTFALL) * data[one["cv"]]
         worst = np.argsort(allowed - excess)[:_MOST_NAMED]
         found += [
-            f"The catch of {one.gear.name} at {time[step]:.7g} is more than the fitted stock "
-            f"could yield: F is {rate[step]:.3g} and takes {np.exp(-excess[step]):.0%} of it. "
-            "Check the catch, and the upper bound of F."
+            message(
+                "age.catch_out_of_reach",
+                name=one.gear.name,
+                time=time[step],
+                rate=rate[step],
+                share=np.exp(-excess[step]),
+            )
             for step in worst[excess[worst] > allowed[worst]]
         ]
     return found
 
 
-def _unsampled(fit: "Fit", laid: Laid) -> list[str]:
+def _unsampled(fit: Fit, layout: AgeLayout) -> list[Message]:
     """Such a selectivity drifts to whatever suits the other data, and F and Fmsy follow it."""
     sampled = {
-        laid.gears[one.gear.name].selectivity_of or one.gear.name for one in laid.form.compositions
+        layout.gears[one.gear.name].selectivity_of or one.gear.name
+        for one in layout.structure.compositions
     }
-    known, priors = fit.model._parameters, fit.model.priors
+    known, priors = problem_of(fit).parameters, fit.model.priors
     loose = {
         label.partition(",")[0]
-        for shape in laid.labels.keys() - {"length"}
+        for shape in layout.labels.keys() - {"length"}
         for name in CURVES.get(shape, ())
-        for label, fixed in zip(laid.labels[shape], known[name].fixed, strict=True)
+        for label, fixed in zip(layout.labels[shape], known[name].fixed, strict=True)
         if not fixed and f"{name}[{label}]" not in priors
     }
-    return [
-        f"The selectivity of {name} is estimated with no composition to inform it, so F, Fmsy and "
-        "the advice are in doubt. Fix it, give it priors, or set selectivity_of."
-        for name in sorted(loose - sampled)
-    ]
+    return [message("age.unsampled", name=name) for name in sorted(loose - sampled)]
 
 
-def _a95(fit: "Fit", labels: list[str]) -> tables.Columns:
+def _a95(fit: Fit, labels: list[str]) -> tables.Columns:
     """a50 + width. It has no interval where either of them has none."""
     covariance, errors = fit.covariance, []
     for label in labels:
@@ -153,23 +138,23 @@ def _a95(fit: "Fit", labels: list[str]) -> tables.Columns:
     )
 
 
-def _selectivity(fit: "Fit", laid: Laid) -> pd.DataFrame:
+def _selectivity(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
     """At age, for each gear and block; `time` is when the block starts."""
-    ages, blocks = laid.data["ages"], []
-    for gear in laid.form.gears:
+    ages, blocks = layout.data["ages"], []
+    for gear in layout.structure.gears:
         if (key := f"selectivity:{gear.selectivity}") in fit.derived:
-            chosen = np.unique(fit.model._data[f"{gear.name}:block"], return_index=True)
+            chosen = np.unique(problem_of(fit).data[f"{gear.name}:block"], return_index=True)
             for block, step in zip(*chosen, strict=True):
                 curve = tables.interval(fit.derived[key][block], fit.derived_std_errors[key][block])
                 curve |= {end: curve[end].clip(0, 1) for end in ("lower", "upper")}
-                place = {"series": gear.name, "time": laid.calendar.time[step], "age": ages}
+                place = {"series": gear.name, "time": layout.calendar.time[step], "age": ages}
                 blocks.append(place | curve)
     return tables.stack(blocks, ["series", "time", "age", *_INTERVAL])
 
 
-def _status_probabilities(fit: "Fit", laid: Laid) -> pd.DataFrame:
+def _status_probabilities(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
     """From lognormal errors. `status` is where the estimate itself lies."""
-    points = laid.options.reference_points
+    points = layout.options.reference_points
     limits = np.log([points.collapsed, points.overexploited, points.underexploited])
 
     def below(name: str, limit: np.ndarray) -> np.ndarray:
@@ -181,17 +166,17 @@ def _status_probabilities(fit: "Fit", laid: Laid) -> pd.DataFrame:
     status = np.where(np.isnan(ratio), "", np.array(STATES)[np.searchsorted(limits, ratio)])
     overfishing = 1 - below("F/Fmsy", np.log([points.overfishing]))[:, 0]
     return pd.DataFrame(
-        {"time": laid.calendar.time, "status": status}
+        {"time": layout.calendar.time, "status": status}
         | dict(zip(STATES, chances.T, strict=True))
         | {"overfishing": overfishing}
     )
 
 
-def _plain(fit: "Fit", key: str) -> tables.Columns:
+def _plain(fit: Fit, key: str) -> tables.Columns:
     return tables.interval(fit.derived[key], fit.derived_std_errors[key])
 
 
-def _logged(fit: "Fit", name: str) -> tables.Columns:
+def _logged(fit: Fit, name: str) -> tables.Columns:
     """The stand-in for an F of 0, whose logarithm exists, is shown as 0."""
     key = f"log_{name}"
     columns = tables.interval(fit.derived[key], fit.derived_std_errors[key], logged=True)

@@ -1,24 +1,23 @@
 """The sample sizes of compositions that their residuals support."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.batch import Member, fit_member
-from anchojax.engine.model import Model
-from anchojax.engine.observations import Observed, positions
-
-if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Model, problem_of
+from anchojax.engine.spec.observations import Observed, positions
+from anchojax.wording import Message, message
 
 SETTLED = 0.01  # the relative change at which the iteration stops
 _ROUNDS, _FEWEST_ROWS = 20, 3
-Weighted = TypeVar("Weighted", bound=Model)
 
 
-def harmonic_mean(observed: Any, fitted: Any, size: Any, classes: Any) -> float:
+def harmonic_mean(
+    observed: np.ndarray, fitted: np.ndarray, size: np.ndarray, classes: np.ndarray
+) -> float:
     """The harmonic mean of Σ p̂(1 − p̂)/Σ(p − p̂)², over the mean sample size.
 
     See McAllister and Ianelli (1997).
@@ -27,7 +26,9 @@ def harmonic_mean(observed: Any, fitted: Any, size: Any, classes: Any) -> float:
     return float(1 / inverse.mean() / size.mean())
 
 
-def francis(observed: Any, fitted: Any, size: Any, classes: Any) -> float:
+def francis(
+    observed: np.ndarray, fitted: np.ndarray, size: np.ndarray, classes: np.ndarray
+) -> float:
     """1 over the variance of the standardised residuals of mean age or length.
 
     Method TA1.8 of Francis (2011).
@@ -40,10 +41,11 @@ def francis(observed: Any, fitted: Any, size: Any, classes: Any) -> float:
 METHODS = {"harmonic_mean": harmonic_mean, "francis": francis}
 
 
-def factors(fit: "Fit", method: str) -> dict[Observed, float]:
+def factors(fit: Fit, method: str) -> dict[Observed, float]:
     """What each series' sample sizes should be multiplied by; NaN where too few rows can tell."""
-    data, found = fit.model._data, {}
-    for one in fit.model._observed:
+    problem = problem_of(fit)
+    data, found = problem.data, {}
+    for one in problem.observed:
         if one.kind == "composition":
             at = positions(one, data)
             parts = data[one.values], fit.derived[str(one.predicted)], data[one.sample_size]
@@ -56,7 +58,7 @@ def factors(fit: "Fit", method: str) -> dict[Observed, float]:
     return found
 
 
-def reweighted(model: Weighted, method: str, progress: Callable[[str], None]) -> Weighted:
+def reweighted(model: Model, method: str, progress: Callable[[str], None]) -> Model:
     """Refit and rescale until the sizes settle or a fit fails. It starts at the last fit."""
     near = None
     for count in range(1, _ROUNDS + 1):
@@ -68,37 +70,35 @@ def reweighted(model: Weighted, method: str, progress: Callable[[str], None]) ->
         near, model = fit, model.replace(start=_within_bounds(fit))
         if all(abs(by - 1) < SETTLED for by in change.values()):
             break
-        data = model._data
+        data = problem_of(model).data
         model = model.replace(
             data={one.sample_size: data[one.sample_size] * by for one, by in change.items()}
         )
     return model
 
 
-def table(fit: "Fit") -> pd.DataFrame:
+def table(fit: Fit) -> pd.DataFrame:
     """Each series' mean sample size: as given, as used, and as each method would have it."""
     by_method, rows = {method: factors(fit, method) for method in METHODS}, []
+    problem = problem_of(fit)
     for one in by_method["francis"]:
-        given, used = (
-            data[one.sample_size].mean() for data in (fit.model._as_built[1], fit.model._data)
-        )
+        given, used = (data[one.sample_size].mean() for data in (problem.built.data, problem.data))
         rows.append((one.name, given, used, *(used * each[one] for each in by_method.values())))
     return pd.DataFrame(rows, columns=["series", "given", "used", *METHODS])
 
 
-def warnings(fit: "Fit", method: str | None) -> list[str]:
+def warnings(fit: Fit, method: str | None) -> list[Message]:
     change = factors(fit, method) if method and fit.converged else {}
     return [
-        f"The sample sizes of {one.name} did not settle under reweighting, or it has too few rows. "
-        "See sample_sizes.csv, and set them yourself."
+        message("age.unsettled", name=one.name)
         for one, by in change.items()
         if not abs(by - 1) < 2 * SETTLED
     ]
 
 
-def _within_bounds(fit: "Fit") -> dict[str, np.ndarray]:
+def _within_bounds(fit: Fit) -> dict[str, np.ndarray]:
     """The estimates, less any rounding that a transform has carried past a bound."""
     return {
         name: np.ravel(fit.parameters[name]).clip(one.lower, one.upper).reshape(one.shape)
-        for name, one in fit.model._parameters.items()
+        for name, one in problem_of(fit).parameters.items()
     }

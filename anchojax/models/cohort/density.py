@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from anchojax.engine.data import reveal
-from anchojax.engine.priors import normal_cost
-from anchojax.models.cohort import dynamics
-from anchojax.models.cohort.dynamics import ALIVE, CLASSES, TRACE, Biology, Fishing, State
+from anchojax.engine.spec.data import reveal
+from anchojax.engine.spec.priors import normal_cost
+from anchojax.models.cohort import equations
+from anchojax.models.cohort.equations import ALIVE, CLASSES, TRACE, Biology, Fishing, State
 
-LEAD = dynamics.LIFE - 1
+LEAD = equations.LIFE - 1
 PRE_RECRUITS = (CLASSES >= 4) & (CLASSES <= 7.5)
 RECRUITS = (CLASSES >= 8) & (CLASSES <= 11.5)
 ADULTS = CLASSES >= 12
@@ -37,18 +37,20 @@ class History(NamedTuple):
 
 
 def history(p: Tree, data: Tree, softness: Any = 0.0) -> History:
-    def step(state: State, row: tuple) -> tuple[State, tuple[State, Fishing]]:
+    def advance(state: State, row: tuple) -> tuple[State, tuple[State, Fishing]]:
         born, newborn, biology, catch = row
-        state = dynamics.with_births(state, born, newborn)
-        after, fishing = dynamics.month(
-            state, biology, lambda available: dynamics.cut(catch, available, softness)
+        state = equations.with_births(state, born, newborn)
+        after, fishing = equations.step(
+            state, biology, lambda available: equations.cut(catch, available, softness)
         )
         return after, (state, fishing)
 
     newborn = State(*(p[name][data["youngest"]] for name in ("N0", "L0", "S0")))
     biology = Biology(*(data[name] for name in Biology._fields))
     empty = State(jnp.zeros(ALIVE), jnp.zeros(ALIVE), jnp.ones(ALIVE))
-    terminal, months = jax.lax.scan(step, empty, (data["born"], newborn, biology, data["removals"]))
+    terminal, months = jax.lax.scan(
+        advance, empty, (data["born"], newborn, biology, data["removals"])
+    )
     states, fishing = jax.tree.map(lambda rows: rows[LEAD:], months)
     return History(states, fishing, terminal)
 
@@ -73,7 +75,7 @@ def derived(p: Tree, data: Tree) -> dict[str, Array]:
     """All under the exact cut."""
     data = reveal(data)
     past = history(p, data)
-    numbers = jax.vmap(dynamics.at_length)(past.states)
+    numbers = jax.vmap(equations.at_length)(past.states)
     rate = fishing_rate(past.fishing)
     series = {
         **totals(numbers, data["weights"]),
@@ -114,7 +116,7 @@ def _fitted(p: Tree, data: Tree, past: History) -> dict[str, Array]:
 
     def surveyed(key: str) -> Array:
         months = data[f"{key}_month"]
-        return jax.vmap(dynamics.at_length)(jax.tree.map(lambda rows: rows[months], past.states))
+        return jax.vmap(equations.at_length)(jax.tree.map(lambda rows: rows[months], past.states))
 
     def log_weight(numbers: Array, key: str) -> Array:
         return jnp.log(((numbers + TRACE) * data["weights"][data[f"{key}_month"]]).sum(axis=1))

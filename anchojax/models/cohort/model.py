@@ -1,29 +1,34 @@
-"""The cohort recruitment model as a model of the engine."""
+"""The cohort model: its public class, and its side of the contract."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.density import Density
-from anchojax.engine.layout import Layout
-from anchojax.engine.objective import Objective
-from anchojax.engine.priors import Prior
+from anchojax.engine.compile.density import Density
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.laplace.problem import Problem, Statement
+from anchojax.engine.model import Model, Progress, Values
+from anchojax.engine.spec.data import Data
+from anchojax.engine.spec.layout import Layout
+from anchojax.engine.spec.observations import Observed
+from anchojax.engine.spec.parameters import amend, spell_out
+from anchojax.engine.spec.priors import Prior
 from anchojax.errors import InputError
-from anchojax.models.base import Inputs, StockModel, TableReader
-from anchojax.models.cohort import density, inputs, results, search, starts
-from anchojax.models.cohort.layout import lay_out
+from anchojax.models.cohort import density, parameters, results, search
+from anchojax.models.cohort.inputs import tables as inputs
+from anchojax.models.cohort.inputs.layout import lay_out
 from anchojax.models.cohort.options import Options, Sources, grams_in, read_priors
-from anchojax.models.projection_settings import RecruitingSettings
-from anchojax.models.series import checked_series
-from anchojax.models.settings import AssessmentFile, checked, read_values
-
-if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
-
-_INDEX_COLUMNS = ("series", "cv")
+from anchojax.stock.advice_settings import RecruitingSettings
+from anchojax.stock.contract import Stock, StockModel, derived_at, series_names
+from anchojax.stock.future import Future
+from anchojax.stock.inputs import Given
+from anchojax.stock.series import checked_series
+from anchojax.stock.traits import Traits
+from anchojax.wording import Message
 
 
 class Cohort(StockModel):
@@ -41,10 +46,6 @@ class Cohort(StockModel):
         unit: Of biomass: "t", "kt" or "Mt".
     """
 
-    _kind = "cohort"
-    _retro_series = ("biomass", "recruits", "annual_F")
-    _continuous = True
-
     def __init__(
         self,
         catch_at_length: Any,
@@ -60,67 +61,56 @@ class Cohort(StockModel):
         title: str = "",
         unit: str = "t",
     ) -> None:
-        self.title, self.unit = title, unit or "t"
-        self._options = chosen = checked(Options, options, "options")
-        self._advice = checked(RecruitingSettings, advice, "advice")
-        priors = read_priors(priors)
-        fixed, start = read_values("fixed", fixed), read_values("start", start)
-        catch = inputs.read_lengths(catch_at_length, "catch_at_length", chosen.catch_sample_size)
-        inputs.check_catch(catch)
-        tables = {
-            "catch_at_length": catch.table,
-            "index": checked_series(index, "index", _INDEX_COLUMNS),
-        }
-        survey = None
-        if survey_lengths is not None:
-            size = chosen.survey_sample_size
-            survey = inputs.read_lengths(survey_lengths, "survey_lengths", size)
-            tables["survey_lengths"] = survey.table
-        if biology is not None:
-            tables["biology"] = inputs.read_biology(biology)
-        self._laid = laid = lay_out(
-            catch, tables["index"], survey, tables.get("biology"), chosen, grams_in(self.unit)
-        )
-        self._notes = laid.notes
-        self._check_regimes()
-        settings = {
-            "data": {name: f"{name}.csv" for name in tables},
-            "options": chosen._plain(),
-            "priors": {
-                name: dataclasses.asdict(prior) if prior else False
-                for name, prior in priors.items()
-            },
-            "fixed": fixed,
-            "start": start,
-            "advice": self._advice._plain(),
-        }
-        self._inputs = Inputs(settings, {f"{name}.csv": table for name, table in tables.items()})
-        super().__init__(
-            density.costs,
-            starts.parameters(laid, chosen),
-            laid.data,
-            fixed=_freed(priors) | fixed,
-            priors=priors,
-            observations=laid.observed,
-        )
-        self._configure((), self._path, start=start)
-        self._as_built = (self._parameters, self._data)
+        tables = {name: table for name, table in locals().items() if name in Sources.model_fields}
+        given = Given("cohort", title, unit, options, priors, fixed, start, advice)
+        super().__init__(CohortStock(given, tables))
 
-    @classmethod
-    def _from_settings(cls, settings: Mapping[str, Any], reader: TableReader) -> Self:
-        file = checked(AssessmentFile, settings)
-        tables = {
-            name: reader.series(source, "[data] index", _INDEX_COLUMNS)
-            if name == "index"
-            else reader.table(source, f"[data] {name}")
-            for name, source in checked(Sources, file.data, "data")
-            if source is not None
-        }
-        return cls(**tables, **file.model_dump(exclude={"model", "data"}))
+
+class CohortStock(Stock):
+    model_class, sources, option_settings = Cohort, Sources, Options
+    advice_settings = RecruitingSettings
+    columns: ClassVar = {"index": ("series", "cv")}
+    traits = Traits(
+        biomass="adult_biomass",
+        shown=results.MONTHLY,
+        retro=("biomass", "recruits", "annual_F"),
+        headline=("adult_biomass", "biomass", "annual_F"),
+        units={"recruits": "fish", "pre_recruits": "fish", "N0": "fish", "L0": "cm", "S0": "cm"},
+        fine_grid=True,
+        absolute_surveys=True,
+        rules=("current_f(0)", "current_f(0.5)", "current_f", "current_f(1.5)"),
+        limit_share=None,
+    )
+    options: Options
+
+    def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
+        super().__init__(given, tables)
+        self.unit, chosen = given.unit or "t", self.options
+        self._priors = priors = read_priors(given.priors)
+        size = chosen.catch_sample_size
+        catch = inputs.read_lengths(tables["catch_at_length"], "catch_at_length", size)
+        inputs.check_catch(catch)
+        index = checked_series(tables["index"], "index", self.columns["index"])
+        self.checked_tables = read = {"catch_at_length": catch.table, "index": index}
+        survey = None
+        if (lengths := tables.get("survey_lengths")) is not None:
+            survey = inputs.read_lengths(lengths, "survey_lengths", chosen.survey_sample_size)
+            read["survey_lengths"] = survey.table
+        if tables.get("biology") is not None:
+            read["biology"] = inputs.read_biology(tables["biology"])
+        self.layout = layout = lay_out(
+            catch, index, survey, read.get("biology"), chosen, grams_in(self.unit)
+        )
+        self.notes = layout.notes
+        self._check_regimes()
+        spelt = {n: spell_out(n, one) for n, one in parameters.parameters(layout, chosen).items()}
+        spelt = amend(amend(spelt, "fixed", _freed(priors) | self.fixed), "priors", priors)
+        spelt = amend(spelt, "start", self.start)
+        self.statement = Statement(spelt, layout.data, observed=tuple(layout.observed))
 
     def _check_regimes(self) -> None:
-        first, last = self._laid.months[[0, -1]]
-        for time in self._options.regimes:
+        first, last = self.layout.months[[0, -1]]
+        for time in self.options.regimes:
             if not (abs(time) < 1e4 and first < inputs.month_of(time) <= last):
                 raise InputError(
                     f"[options] regimes: {time:g} is not within the catches, "
@@ -128,22 +118,28 @@ class Cohort(StockModel):
                     "which each regime after the first starts."
                 )
 
-    def _density(self, layout: Layout) -> Density:
-        return Density(self._kind, density.costs, density.derived)
+    def written_priors(self) -> dict[str, Any]:
+        priors = self._priors.items()
+        return {name: dataclasses.asdict(prior) if prior else False for name, prior in priors}
 
-    def _first_guess(self, objective: Objective, progress: Callable[[str], None]) -> np.ndarray:
-        return search.best_start(self, self._options.starts, self._options.seed, progress)
+    def density(self, layout: Layout, data: Data) -> Density:
+        return Density("cohort", density.costs, density.derived)
 
-    def _component_name(self, key: str) -> str:
-        return next((one.name for one in self._observed if one.values == key), key)
+    def first_guess(
+        self, model: Model, objective: Objective, progress: Progress
+    ) -> tuple[np.ndarray, None]:
+        return search.best_start(model, self.options.starts, self.options.seed, progress), None
 
-    def _draw(
-        self, p: dict[str, Any], rng: np.random.Generator, keep_forcing: bool
+    def component_names(self, observed: Sequence[Observed]) -> dict[str, str]:
+        return series_names(observed)
+
+    def draw(
+        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
     ) -> dict[str, Any]:
         """New surveys and length samples. The catches drive the model, so they always stay."""
-        data, expected = self._data, self._derived_at(p)
+        data, expected = problem.data, derived_at(problem, p)
         drawn = {}
-        for one in self._observed:
+        for one in problem.observed:
             mean = expected[str(one.predicted)]
             if one.kind == "index":
                 drawn[one.values] = rng.normal(mean, data[f"{one.values}_sd"])
@@ -152,28 +148,33 @@ class Cohort(StockModel):
                 drawn[one.values] = rng.multinomial(size, mean) / size[:, None]
         return drawn
 
-    def _estimates(self, fit: "Fit") -> pd.DataFrame:
+    def estimates(self, fit: Fit) -> pd.DataFrame:
         return results.estimates(fit)
 
-    def _series(self, fit: "Fit") -> pd.DataFrame:
-        return results.series(fit, self._laid)
+    def series(self, fit: Fit) -> pd.DataFrame:
+        return results.series(fit, self.layout)
 
-    def _status(self, fit: "Fit") -> pd.DataFrame:
-        last = super()._status(fit)
+    def status(self, fit: Fit) -> pd.DataFrame:
+        last = super().status(fit)
         return last[last["name"].isin(results.MONTHLY)]
 
-    def _seasonal_patterns(self, fit: "Fit", shifts: Sequence[float]) -> pd.DataFrame:
+    def regime_patterns(self, fit: Fit, shifts: Sequence[float]) -> pd.DataFrame:
         return results.seasonal_patterns(fit, shifts)
 
-    def _tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
         return {
-            "cohorts": results.cohorts(fit, self._laid),
-            "seasonal_patterns": self._seasonal_patterns(fit, self._options.regimes),
+            "cohorts": results.cohorts(fit, self.layout),
+            "seasonal_patterns": self.regime_patterns(fit, self.options.regimes),
             "criteria": results.criteria(fit),
         }
 
-    def _warnings(self, fit: "Fit") -> list[str]:
-        return results.warnings(fit) + self._notes
+    def warnings(self, fit: Fit) -> list[Message]:
+        return results.warnings(fit) + self.notes
+
+    def future(self, fit: Fit, settings: RecruitingSettings) -> Future:
+        from anchojax.models.cohort.future import CohortFuture
+
+        return CohortFuture(fit, self.layout, self.options)
 
 
 def _freed(priors: Mapping[str, Prior | None]) -> dict[str, bool]:

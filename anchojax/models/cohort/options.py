@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from anchojax.engine.priors import LogNormal, Normal, Prior
+from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import InputError
-from anchojax.models.cohort.dynamics import CLASSES
-from anchojax.models.settings import Number, Positive, Settings, checked, read_prior
+from anchojax.models.cohort.equations import CLASSES
+from anchojax.settings import Number, Positive, Settings, checked, read_prior
 
 MOST_STARTS = 64
 _SLOWEST_GROWTH = 0.2
@@ -50,7 +50,7 @@ class Options(Rates):
     catch_cv: Positive = 0.05
     catch_sample_size: Positive = 20.0
     survey_sample_size: Positive = 50.0
-    regimes: list[Number] = []  # noqa: RUF012 (pydantic copies it)
+    regimes: list[Number] = Field(default_factory=list)
     starts: Annotated[int, Field(strict=True, ge=1, le=MOST_STARTS)] = 4
     seed: Annotated[int, Field(strict=True, ge=0)] = 1
 

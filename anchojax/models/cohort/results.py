@@ -1,19 +1,18 @@
 """The cohort model's tables and warnings."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from anchojax.engine import tables
-from anchojax.engine.priors import LogNormal
+from anchojax.engine.inference import tables
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import problem_of
+from anchojax.engine.spec.priors import LogNormal
 from anchojax.models.cohort.density import LEAD
-from anchojax.models.cohort.inputs import listed_months, month_of
-from anchojax.models.cohort.layout import Laid
-
-if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
+from anchojax.models.cohort.inputs.layout import CohortLayout
+from anchojax.models.cohort.inputs.tables import listed_months, month_of
+from anchojax.wording import Message, message
 
 MONTHLY = ("biomass", "adult_biomass", "pre_recruits", "recruits", "F", "annual_F")
 PRIOR_NOTE = "rests on its prior"
@@ -23,41 +22,41 @@ _LEAST_TAKEN = 0.9
 _NO_FISHING = 1e-20
 
 
-def estimates(fit: "Fit") -> pd.DataFrame:
+def estimates(fit: Fit) -> pd.DataFrame:
     table = tables.estimates(fit)
     table.loc[_prior_share(fit, table) > _PRIOR_SHARE, "note"] = PRIOR_NOTE
     return table
 
 
-def series(fit: "Fit", laid: Laid) -> pd.DataFrame:
+def series(fit: Fit, layout: CohortLayout) -> pd.DataFrame:
     blocks = []
     for name in MONTHLY:
         key = f"log_{name}"
         columns = tables.interval(fit.derived[key], fit.derived_std_errors[key], logged=True)
         none = columns["estimate"] < _NO_FISHING
         columns = {column: np.where(none, 0.0, part) for column, part in columns.items()}
-        blocks.append({"name": name, "time": laid.time[-none.size :], **columns})
+        blocks.append({"name": name, "time": layout.time[-none.size :], **columns})
     rows = tables.parameter_rows(fit)
     for name in ("N0", "L0", "S0"):
-        columns = {column: part[~laid.initial] for column, part in rows[name].items()}
-        blocks.append(columns | {"name": name, "time": laid.births[~laid.initial] / 12})
+        columns = {column: part[~layout.initial] for column, part in rows[name].items()}
+        blocks.append(columns | {"name": name, "time": layout.births[~layout.initial] / 12})
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
-def cohorts(fit: "Fit", laid: Laid) -> pd.DataFrame:
+def cohorts(fit: Fit, layout: CohortLayout) -> pd.DataFrame:
     """A cohort is born when its mean length is 0: ln(1 − L0/Linf)/k after its nominal date."""
-    table = {"cohort": laid.labels, "time": laid.births / 12, "initial": laid.initial}
+    table = {"cohort": layout.labels, "time": layout.births / 12, "initial": layout.initial}
     rows = fit.estimates.set_index("name")
     on_prior = {}
     for name in ("N0", "L0", "S0"):
-        own = rows.loc[[f"{name}[{label}]" for label in laid.labels]]
+        own = rows.loc[[f"{name}[{label}]" for label in layout.labels]]
         table |= {
             name + suffix: own[column].to_numpy()
             for suffix, column in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper"))
         }
         on_prior[name] = (own["note"] == PRIOR_NOTE).to_numpy()
-    at = laid.births - laid.months[0] + LEAD
-    k, Linf = (fit.model._data[name][at] for name in ("k", "Linf"))
+    at = layout.births - layout.months[0] + LEAD
+    k, Linf = (problem_of(fit).data[name][at] for name in ("k", "Linf"))
     for suffix, source in (("", "L0"), ("_lower", "L0_upper"), ("_upper", "L0_lower")):
         with np.errstate(invalid="ignore"):
             table[f"birth{suffix}"] = table["time"] + np.log1p(-table[source] / Linf) / k
@@ -68,7 +67,7 @@ def cohorts(fit: "Fit", laid: Laid) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def seasonal_patterns(fit: "Fit", shifts: Sequence[float]) -> pd.DataFrame:
+def seasonal_patterns(fit: Fit, shifts: Sequence[float]) -> pd.DataFrame:
     """Pre-recruits and recruits by calendar month: over all years (regime 0), and by regime."""
     rows = fit.series[fit.series["name"].isin(["pre_recruits", "recruits"])]
     month = month_of(rows["time"])
@@ -89,7 +88,7 @@ def seasonal_patterns(fit: "Fit", shifts: Sequence[float]) -> pd.DataFrame:
     return pd.DataFrame(summary).reset_index()
 
 
-def criteria(fit: "Fit") -> pd.DataFrame:
+def criteria(fit: Fit) -> pd.DataFrame:
     """The three conditions on which Oliveros-Ramos and Peña (2011) kept a solution."""
     fitted = fit.fitted
     is_catch = fitted["series"] == "catch"
@@ -112,39 +111,38 @@ def criteria(fit: "Fit") -> pd.DataFrame:
     )
 
 
-def warnings(fit: "Fit") -> list[str]:
+def warnings(fit: Fit) -> list[Message]:
     if not np.isfinite(fit.objective):
         return []
     found = []
     for name, value, side, limit, met in criteria(fit).itertuples(index=False):
         if np.isnan(value):
-            found.append(f"The {name} cannot be computed from so few values.")
+            found.append(message("cohort.criterion_unknown", name=name))
         elif not met:
             found.append(
-                f"The {name} is {value:.3g}, and Oliveros-Ramos and Peña (2011) kept only "
-                f"solutions with it {side} {limit:g}."
+                message("cohort.criterion_failed", name=name, value=value, side=side, limit=limit)
             )
     catch = fit.fitted[fit.fitted["series"] == "catch"]
     short = catch[catch["fitted"] < _LEAST_TAKEN * catch["observed"]]
     if len(short):
         found.append(
-            f"The fitted stock yields under {_LEAST_TAKEN:.0%} of the observed catch in "
-            f"{listed_months(month_of(short['time']))}. Check growth, M and the catches at length."
+            message(
+                "cohort.short_catch",
+                least_taken=_LEAST_TAKEN,
+                months=listed_months(month_of(short["time"])),
+            )
         )
     names = fit.estimates.loc[fit.estimates["note"] == PRIOR_NOTE, "name"]
     if len(names):
         counts = names.str.partition("[")[0].value_counts(sort=False)
         listed = ", ".join(f"{name} ({count})" for name, count in counts.items())
-        found.append(
-            f"Some estimates rest on their priors more than on the data: {listed}. "
-            "estimates.csv marks them."
-        )
+        found.append(message("cohort.on_priors", listed=listed))
     return found
 
 
-def _prior_share(fit: "Fit", table: pd.DataFrame) -> np.ndarray:
+def _prior_share(fit: Fit, table: pd.DataFrame) -> np.ndarray:
     """Each standard error over its prior's sd; N0's is the spread of recruitment."""
-    priors, spread = fit.model.priors, LogNormal(1.0, float(fit.model._data["recruitment_sd"]))
+    priors, spread = fit.model.priors, LogNormal(1.0, float(problem_of(fit).data["recruitment_sd"]))
     shares = np.zeros(len(table))
     for at, (name, value, error) in enumerate(table[["name", "estimate", "std_error"]].to_numpy()):
         prior = priors.get(name, spread if name.startswith("N0[") else None)

@@ -12,23 +12,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from anchojax.engine.priors import normal_cost
+from anchojax.engine.spec.priors import normal_cost
 
 Values = Mapping[str, Any]
-Stock = tuple[Any, Any, Any]
+Classes = tuple[Any, Any, Any]
 
 SEMESTER = 0.5
 # The classes that each observed series adds up.
 SERIES = {"biomass": (0, 1, 2), "SSB": (1, 2), "recruits": (0,)}
 
 
-def spawners(stock: Stock) -> Any:
+def spawners(stock: Classes) -> Any:
     return stock[1] + stock[2]
 
 
-def total(stock: Stock, series: str) -> Any:
+def total(stock: Classes, series: str) -> Any:
     return sum(stock[at] for at in SERIES[series])
 
 
@@ -42,13 +43,13 @@ def gains(p: Values, xp: Any = jnp) -> tuple[Any, Any]:
     return p["growth_1"] * xp.exp(-SEMESTER * p["M1"]), p["growth_2"] * xp.exp(-SEMESTER * p["M2"])
 
 
-def unfished(p: Values, stock: Stock, xp: Any = jnp) -> Any:
+def unfished(p: Values, stock: Classes, xp: Any = jnp) -> Any:
     """P."""
     young, old = gains(p, xp)
     return young * stock[0] + old * stock[1]
 
 
-def advance(p: Values, stock: Stock, catch: Any, el_nino: Any, xp: Any = jnp) -> Stock:
+def step(p: Values, stock: Classes, catch: Any, el_nino: Any, xp: Any = jnp) -> Classes:
     """The stock a semester later. A class that the catch would empty is left at `p["remnant"]`."""
     young, old = gains(p, xp)
     left = 1 - catch / xp.maximum(unfished(p, stock, xp), p["remnant"])
@@ -60,25 +61,25 @@ def advance(p: Values, stock: Stock, catch: Any, el_nino: Any, xp: Any = jnp) ->
 
 
 @dataclass(frozen=True)
-class Form:
+class SemesterEquations:
     """All that changes the density; everything else is data."""
 
     series: tuple[str, ...]
     logged: bool
 
-    def history(self, p: Values, data: Values) -> Stock:
+    def history(self, p: Values, data: Values) -> Classes:
         """The stock at the start of each semester, and at the end of the last."""
         p = {**p, **data["constants"]}
 
-        def step(stock: Stock, row: Values) -> tuple[Stock, Stock]:
+        def advance(stock: Classes, row: Values) -> tuple[Classes, Classes]:
             pulled = self._pulled(stock, row, data["pull"])
-            return advance(p, pulled, row["catch"], row["el_nino"]), stock
+            return step(p, pulled, row["catch"], row["el_nino"]), stock
 
         rows = {name: data[name] for name in ("catch", "el_nino")}
         rows |= {key: data[key] for name in self.series for key in (name, f"{name}_keep")}
-        return lax.scan(step, tuple(p["initial"]), rows)[1]
+        return lax.scan(advance, tuple(p["initial"]), rows)[1]
 
-    def _pulled(self, stock: Stock, row: Values, pull: Array) -> Stock:
+    def _pulled(self, stock: Classes, row: Values, pull: Array) -> Classes:
         """Moved towards what was observed. Only the search for a start has `pull` above 0."""
         classes = list(stock)
         for name in self.series:
@@ -103,3 +104,12 @@ class Form:
         stock = self.history(p, data)
         found = {name: total(stock, name) for name in SERIES} | {"B2": stock[1], "B3": stock[2]}
         return found | {f"log_{name}": jnp.log(found[name]) for name in self.series if self.logged}
+
+
+def past(p: Values, data: Values) -> list[Classes]:
+    """The stock at each time, in NumPy. Parameters may have a leading axis of draws."""
+    values = {**p, **data["constants"]}
+    stocks = [tuple(np.moveaxis(np.asarray(p["initial"]), -1, 0))]
+    for catch, el_nino in zip(data["catch"][:-1], data["el_nino"][:-1], strict=True):
+        stocks.append(step(values, stocks[-1], catch, el_nino, np))
+    return stocks

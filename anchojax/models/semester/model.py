@@ -1,33 +1,38 @@
-"""The semester biomass model as a model of the engine."""
+"""The semester biomass model: its public class, and its side of the contract."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from anchojax.engine import tables
-from anchojax.engine.density import Density
-from anchojax.engine.layout import Layout
-from anchojax.engine.objective import Objective
-from anchojax.engine.priors import LogNormal
+from anchojax.engine.compile.density import Density
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.laplace.problem import Problem, Statement
+from anchojax.engine.model import Model, Progress, Values
+from anchojax.engine.spec.data import Data
+from anchojax.engine.spec.layout import Layout
+from anchojax.engine.spec.parameters import amend, spell_out
+from anchojax.engine.spec.priors import LogNormal
 from anchojax.errors import InputError
-from anchojax.models.base import Inputs, StockModel, TableReader
-from anchojax.models.semester import equations, layout, starts
-from anchojax.models.semester.equations import SERIES, Form, Stock
+from anchojax.models.semester import equations, parameters, results
+from anchojax.models.semester.equations import SemesterEquations
+from anchojax.models.semester.inputs.layout import lay_out, one_tonne
 from anchojax.models.semester.options import Advice, Options, Sources
-from anchojax.models.series import checked_series, listed_times
-from anchojax.models.settings import AssessmentFile, checked, read_prior, read_values
+from anchojax.settings import read_prior
+from anchojax.stock.analysis import Analysis, Tables
+from anchojax.stock.contract import Stock, StockModel
+from anchojax.stock.future import Future
+from anchojax.stock.headlines import Headline
+from anchojax.stock.inputs import Given
+from anchojax.stock.series import checked_series
+from anchojax.stock.traits import Traits
+from anchojax.wording import Message
 
-if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
-
-COLUMNS = {
-    "catch": ("duration",),
-    "landings": ("duration",),
-    "index": ("series", "sd_factor"),
-    "oni": (),
-}
+# E4 and E5 fall back to the social quota as landed, 1,000,000 t of 1,175,000 t.
+_LOW_OVER_YMIN = 1 / 1.175
 
 
 class SemesterBiomass(StockModel):
@@ -45,9 +50,6 @@ class SemesterBiomass(StockModel):
             `start` and `advice`.
     """
 
-    _kind = "semester_biomass"
-    _retro_series = ("SSB", "recruits")
-
     def __init__(
         self,
         catch: Any = None,
@@ -63,110 +65,119 @@ class SemesterBiomass(StockModel):
         title: str = "",
         unit: str = "",
     ) -> None:
-        self.title, self.unit = title, unit
-        chosen = checked(Options, options, "options")
-        self._advice = checked(Advice, advice, "advice")
-        fixed, start = read_values("fixed", fixed), read_values("start", start)
-        lognormals = _read_priors(priors)
-        given = {"catch": catch, "landings": landings, "index": index, "oni": oni}
-        read = {
-            name: checked_series(table, name, COLUMNS[name], signed=name == "oni")
-            for name, table in given.items()
+        given = Given("semester_biomass", title, unit, options, priors, fixed, start, advice)
+        tables = {"catch": catch, "landings": landings, "index": index, "oni": oni}
+        super().__init__(SemesterStock(given, tables))
+
+
+class SemesterStock(Stock):
+    model_class, sources, option_settings = SemesterBiomass, Sources, Options
+    advice_settings = Advice
+    columns: ClassVar = {
+        "catch": ("duration",),
+        "landings": ("duration",),
+        "index": ("series", "sd_factor"),
+        "oni": (),
+    }
+    traits = Traits(
+        biomass="SSB",
+        shown=("SSB", "biomass", "recruits"),
+        retro=("SSB", "recruits"),
+        headline=("SSB", "biomass", "recruits"),
+        units={"recruits": "weight"},
+        absolute_surveys=True,
+        rules=("E1", "E2", "E3", "E4", "E5"),
+    )
+    options: Options
+    advice: Advice
+    equations: SemesterEquations
+
+    def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
+        super().__init__(given, tables)
+        options, self._priors = self.options, _read_priors(given.priors)
+        self.checked_tables = read = {
+            name: checked_series(table, name, self.columns[name], signed=name == "oni")
+            for name, table in tables.items()
             if table is not None
         }
-        tonne = layout.one_tonne(unit, chosen)
-        self._limits, self._limit_notes = layout.limits(self._advice, tonne)
-        self._laid = laid = layout.lay_out(read, chosen, self._advice, tonne)
-        self._notes = laid.notes
-        logged = chosen.errors == "lognormal"
-        self._equations = Form(tuple(one.values for one in laid.observed), logged)
-        settings = {
-            "data": {name: f"{name}.csv" for name in read},
-            "options": chosen._plain(),
-            "priors": {name: vars(prior) for name, prior in lognormals.items()},
-            "fixed": fixed,
-            "start": start,
-            "advice": self._advice._plain(),
-        }
-        self._inputs = Inputs(settings, {f"{name}.csv": table for name, table in read.items()})
-        parameters = starts.parameters(laid, logged)
-        super().__init__(self._equations.nll, parameters, laid.data, observations=laid.observed)
-        self._configure((), "auto", start=start, fixed=fixed, priors=lognormals)
-        self._as_built = (self._parameters, self._data)
-        self._check_enough_data()
+        self.layout = layout = lay_out(read, options, self.advice, one_tonne(self.unit, options))
+        self.notes, logged = layout.notes, options.errors == "lognormal"
+        self.equations = SemesterEquations(tuple(one.values for one in layout.observed), logged)
+        spelt = {n: spell_out(n, one) for n, one in parameters.parameters(layout, logged).items()}
+        for setting, changes in (("start", self.start), ("fixed", self.fixed)):
+            spelt = amend(spelt, setting, changes)
+        spelt = amend(spelt, "priors", self._priors)
+        self.statement = Statement(spelt, layout.data, observed=tuple(layout.observed))
 
-    @classmethod
-    def _from_settings(cls, settings: Mapping[str, Any], reader: TableReader) -> Self:
-        file = checked(AssessmentFile, settings)
-        read = {
-            name: reader.series(source, f"[data] {name}", COLUMNS[name])
-            for name, source in checked(Sources, file.data, "data")
-            if source is not None
-        }
-        return cls(**read, **file.model_dump(exclude={"model", "data"}))
-
-    def _check_enough_data(self) -> None:
-        space = self._space
-        count = int(sum(self._data[one.keep].sum() for one in self._observed))
-        if space.size and count <= space.size:
-            free = np.array(space.element_names)[~space.fixed]
+    def check(self, problem: Problem) -> None:
+        coordinates = problem.coordinates
+        count = int(sum(problem.data[one.keep].sum() for one in problem.observed))
+        if coordinates.size and count <= coordinates.size:
+            free = np.array(coordinates.element_names)[~coordinates.fixed]
             raise InputError(
                 f"{count} observations cannot determine {', '.join(free)}. Give their values in "
                 "[fixed], or add to [data] index."
             )
 
-    def _density(self, layout: Layout) -> Density:
-        form = self._equations
-        return Density(form, form.nll, form.derived)
+    def written_priors(self) -> dict[str, Any]:
+        return {name: vars(prior) for name, prior in self._priors.items()}
 
-    def _first_guess(self, objective: Objective, progress: Callable[[str], None]) -> np.ndarray:
-        return starts.guided_start(self, objective) if self._space.size else self._space.start
+    def density(self, layout: Layout, data: Data) -> Density:
+        return Density(self.equations, self.equations.nll, self.equations.derived)
 
-    def _values(self, p: Mapping[str, Any]) -> dict[str, Any]:
-        """All that the equations read."""
-        return {**p, **self._data["constants"]}
+    def first_guess(
+        self, model: Model, objective: Objective, progress: Progress
+    ) -> tuple[np.ndarray, None]:
+        free = objective.coordinates
+        return parameters.guided_start(model, objective) if free.size else free.start, None
 
-    def _history(self, p: Mapping[str, Any]) -> list[Stock]:
-        """The stock at each time, in NumPy. Parameters may have a leading axis of draws."""
-        values, data = self._values(p), self._data
-        stocks = [tuple(np.moveaxis(np.asarray(p["initial"]), -1, 0))]
-        for catch, el_nino in zip(data["catch"][:-1], data["el_nino"][:-1], strict=True):
-            stocks.append(equations.advance(values, stocks[-1], catch, el_nino, np))
-        return stocks
-
-    def _draw(
-        self, p: dict[str, Any], rng: np.random.Generator, keep_forcing: bool
+    def draw(
+        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
     ) -> dict[str, Any]:
-        stock, drawn = tuple(np.transpose(self._history(p))), {}
-        for name in self._equations.series:
+        stock, drawn = tuple(np.transpose(equations.past(p, problem.data))), {}
+        for name in self.equations.series:
             expected = equations.total(stock, name)
-            mean = np.log(expected) if self._equations.logged else expected
-            noisy = rng.normal(mean, p["sd"] * self._data[f"{name}_sd"])
-            drawn[name] = np.where(self._data[f"{name}_keep"] > 0, noisy, 0.0)
+            mean = np.log(expected) if self.equations.logged else expected
+            noisy = rng.normal(mean, p["sd"] * problem.data[f"{name}_sd"])
+            drawn[name] = np.where(problem.data[f"{name}_keep"] > 0, noisy, 0.0)
         return drawn
 
-    def _series(self, fit: "Fit") -> pd.DataFrame:
-        blocks = []
-        for name in (*SERIES, "B2", "B3"):
-            value, error = fit.derived[name], fit.derived_std_errors[name]
-            columns = tables.interval(np.log(value), error / value, logged=True)
-            blocks.append({"name": name, "time": self._laid.time, **columns, "estimate": value})
-        return tables.stack(blocks, tables.SERIES_COLUMNS)
+    def series(self, fit: Fit) -> pd.DataFrame:
+        return results.series(fit, self.layout)
 
-    def _tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
-        return {"el_nino": pd.DataFrame({"time": self._laid.el_nino})}
+    def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        return {"el_nino": pd.DataFrame({"time": self.layout.el_nino})}
 
-    def _warnings(self, fit: "Fit") -> list[str]:
-        found = []
-        if not self._space.size:
-            found.append("Every parameter is fixed, so nothing was estimated or has an interval.")
-        emptied = fit.derived["SSB"][1:] <= 2 * self._data["constants"]["remnant"]
-        if emptied.any():
-            found.append(
-                "The catch is more than the modelled stock holds in the semesters from: "
-                f"{listed_times(self._laid.time[:-1][emptied])}. Check the units of the catch."
-            )
-        return found + self._notes
+    def warnings(self, fit: Fit) -> list[Message]:
+        return results.warnings(fit, self.layout) + self.notes
+
+    def status_headline(self, tables: Tables) -> Headline:
+        return results.status_headline(tables["status"], self.layout.limits.Bmin, self.unit)
+
+    # ---- Advice. Its modules are imported only when it is asked for.
+
+    def future(self, fit: Fit, settings: Advice) -> Future:
+        from anchojax.models.semester.future import SemesterFuture
+
+        return SemesterFuture(fit, self.layout, self.advice, settings.semesters)
+
+    @property
+    def rule_values(self) -> dict[str, float]:
+        limits = self.layout.limits
+        return limits._asdict() | {"low": _LOW_OVER_YMIN * limits.Ymin}
+
+    def further_analyses(self) -> dict[str, Callable[[Fit], Analysis]]:
+        from anchojax.models.semester.viability.tables import analysed
+
+        return {"viability": partial(analysed, layout=self.layout, advice=self.advice)}
+
+    def advice_headline(self, tables: Tables) -> Headline:
+        from anchojax.models.semester.viability.tables import viable_catches
+
+        usual = super().advice_headline(tables)
+        if "viability" not in tables:
+            return usual
+        return usual._replace(lines=[*usual.lines, viable_catches(tables["viability"], self.unit)])
 
 
 def _read_priors(given: Mapping[str, Any] | None) -> dict[str, LogNormal]:

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from anchojax.models.projection_settings import NotNegative, ProjectionSettings
-from anchojax.models.settings import Number, Positive, Settings, Share
+from anchojax.settings import Number, Positive, Settings, Share
+from anchojax.stock.advice_settings import NotNegative, ProjectionSettings
 
 MOST_SEMESTERS = 2_000
 # B3/B2 before the collapse of 1972, after it, and over both.
@@ -64,6 +64,8 @@ class Advice(ProjectionSettings):
     el_nino_persistence: Share | None = None
     viability: Viability = Field(default_factory=Viability)
 
-    def _errors(self) -> dict[str, Any]:
+    def implementation_errors(self) -> dict[str, Any]:
         shares = [one for one in (self.discards, self.unreported) if one.median]
-        return super()._errors() | {"excesses": [(s.median, s.log_variance**0.5) for s in shares]}
+        return super().implementation_errors() | {
+            "excesses": [(s.median, s.log_variance**0.5) for s in shares]
+        }

@@ -1,1 +1,1 @@
-"""Private: use the names that `anchojax` exports."""
+"""The surplus production model in continuous time (Pedersen and Berg 2017)."""

@@ -1,19 +1,15 @@
-"""SPiCT's equations (Pedersen and Berg 2017), one step at a time.
+"""SPiCT's joint density as a chain: its steps, its observations and its priors."""
 
-    log B' ~ N(log B + (γm/K·(1 − (B/K)ⁿ⁻¹) − F − sdb²/2)·dt, sdb·√dt),    F = S·G
-    log G' ~ N(log G, sdf·√dt)
-
-Catch and effort are sums of F·B·dt and F·dt over their intervals, and an index is q·B.
-"""
-
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from anchojax.engine.chain import Chain, Tree
-from anchojax.engine.priors import normal_cost
+from anchojax.engine.spec.chain import Chain, Tree
+from anchojax.engine.spec.priors import normal_cost
+from anchojax.models.spict.equations import NOISES, log_k_over_bmsy, references, step
 
 TIMED = ("B", "F", "B/Bmsy", "F/Fmsy")
 SEASONS = 4
@@ -21,46 +17,15 @@ SEASONS = 4
 FORCING = ("open", "season", "season_number", "regime", "covariate")
 
 
-class References(NamedTuple):
-    Bmsy: Any
-    Fmsy: Any
-    MSY: Any
-
-
-def excess_shape(n: Any) -> Any:
-    """n − 1, moved a hair from 0 so that the formulae below pass smoothly through Fox's model."""
-    excess = n - 1
-    return excess + lax.stop_gradient(jnp.where(jnp.abs(excess) < 1e-7, 1e-7 - excess, 0.0))
-
-
-def log_k_over_bmsy(n: Any) -> Any:
-    excess = excess_shape(n)
-    return jnp.log1p(excess) / excess
-
-
-def references(m: Any, p: Tree, noise: Any) -> References:
-    """With `noise` = sdb², the stochastic ones (Bordet and Rivest 2014); with 0, deterministic."""
-    biomass = p["K"] * jnp.exp(-log_k_over_bmsy(p["n"]))
-    excess = p["n"] - 1
-    # The corrections have a pole at f = 2, which must not reach the deterministic values.
-    f = jnp.where(noise > 0, m / biomass, 1.0)
-    strength = noise / (2 - f) ** 2
-    return References(
-        Bmsy=biomass * (1 - (1 + f * (excess - 1) / 2) * strength / f),
-        Fmsy=m / biomass - excess * (1 - f) * strength,
-        MSY=m * (1 - (excess + 1) / 2 * noise / (f * (2 - f))),
-    )
-
-
-def growth_rate(log_b: Any, m: Any, p: Tree) -> Any:
-    """The drift of log B without fishing."""
-    excess = excess_shape(p["n"])
-    scale = p["n"] * jnp.exp(log_k_over_bmsy(p["n"])) / (p["K"] * excess)
-    return -m * scale * jnp.expm1(excess * (log_b - jnp.log(p["K"]))) - 0.5 * p["sdb"] ** 2
+_PROCESSES = {
+    "log_B": "biomass process",
+    "log_G": "fishing process",
+    "productivity": "productivity process",
+}
 
 
 @dataclass(frozen=True)
-class Form:
+class SpictDensity:
     """All that changes the equations; everything else is data."""
 
     indices: int
@@ -93,36 +58,37 @@ class Form:
             derived=self.derived,
         )
 
-    def productivity(self, p: Tree, state: Tree, step: Tree) -> Array:
+    def productivity(self, p: Tree, state: Tree, row: Tree) -> Array:
         """m at this step."""
-        m = _in_regime(p["m"], step)
+        m = _in_regime(p["m"], row)
         if self.varying_productivity:
             m = m * jnp.exp(state["productivity"])
-        return m * jnp.exp(p["mu"] * step["covariate"]) if self.covariate else m
+        return m * jnp.exp(p["mu"] * row["covariate"]) if self.covariate else m
 
-    def log_season(self, p: Tree, step: Tree) -> Any:
+    def log_season(self, p: Tree, row: Tree) -> Any:
         if self.seasonality == "none":
             return 0.0
-        spline = (step["season"] * jnp.log(p["phi"])).sum(axis=-1)
+        spline = (row["season"] * jnp.log(p["phi"])).sum(axis=-1)
         if self.seasonality == "spline":
             return spline
-        return spline + p["season_noise"][step["season_number"]]
+        return spline + p["season_noise"][row["season_number"]]
 
-    def fishing(self, p: Tree, state: Tree, step: Tree) -> Array:
-        return step["open"] * jnp.exp(state["log_G"] + self.log_season(p, step))
+    def fishing(self, p: Tree, state: Tree, row: Tree) -> Array:
+        return row["open"] * jnp.exp(state["log_G"] + self.log_season(p, row))
+
+    def step(self, p: Tree, state: Tree, row: Tree, dt: Array, shocks: Tree | None = None) -> Tree:
+        m, fishing = self.productivity(p, state, row), self.fishing(p, state, row)
+        return step(p, state, m, fishing, dt, shocks)
 
     def transition(self, p: Tree, previous: Tree, state: Tree, data: Tree) -> Tree:
-        before, dt = data["before"], data["dt"]
-        growth = growth_rate(previous["log_B"], self.productivity(p, previous, before), p)
-        drift = (growth - self.fishing(p, previous, before)) * dt
-        moves = {
-            "biomass process": (state["log_B"] - previous["log_B"] - drift, p["sdb"]),
-            "fishing process": (state["log_G"] - previous["log_G"] - data["log_jump"], p["sdf"]),
+        expected = self.step(p, previous, data["before"], data["dt"])
+        expected["log_G"] += data["log_jump"]
+        return {
+            _PROCESSES[name]: normal_cost(
+                state[name] - mean, p[NOISES[name]] * jnp.sqrt(data["dt"])
+            )
+            for name, mean in expected.items()
         }
-        if self.varying_productivity:
-            expected = previous["productivity"] * (1 - p["psi"] * dt)
-            moves["productivity process"] = (state["productivity"] - expected, p["sdm"])
-        return {name: normal_cost(move, sd * jnp.sqrt(dt)) for name, (move, sd) in moves.items()}
 
     def accumulate(self, p: Tree, state: Tree, data: Tree) -> Tree:
         effort = self.fishing(p, state, data) * data["dt"]
@@ -177,7 +143,7 @@ class Form:
             costs["season process"] = normal_cost(noise[:SEASONS], sd).sum() + moves.sum()
         return costs
 
-    def prior_names(self, parameters: Any) -> list[str]:
+    def prior_names(self, parameters: Collection[str]) -> list[str]:
         """What can have a prior, in the order of `data["priors"]`."""
         own = [name for name in _WITH_PRIORS if name in parameters]
         return [*own, "r", "beta", "bkfrac", "G0", "alpha"]
@@ -229,8 +195,8 @@ _WITH_PRIORS = (
 )
 
 
-def _in_regime(values: Array, step: Tree) -> Array:
-    return (values * step["regime"]).sum() if values.ndim else values
+def _in_regime(values: Array, row: Tree) -> Array:
+    return (values * row["regime"]).sum() if values.ndim else values
 
 
 def _prior_cost(values: Array, priors: Tree) -> Array:

@@ -1,36 +1,39 @@
-"""SPiCT as a model of the engine."""
+"""SPiCT: its public class, and its side of the contract."""
 
+import copy
 import dataclasses
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.data import prepare
-from anchojax.engine.density import Density
-from anchojax.engine.layout import Layout
-from anchojax.engine.parameters import element_names
-from anchojax.engine.priors import Prior
+from anchojax.engine.compile.density import Density
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.problem import Problem, Statement
+from anchojax.engine.model import Model, Values, definition_of, problem_of
+from anchojax.engine.spec.data import Data, prepare
+from anchojax.engine.spec.layout import Layout
+from anchojax.engine.spec.observations import Observed
+from anchojax.engine.spec.parameters import Elements, amend, element_names, spell_out
+from anchojax.engine.spec.priors import Prior
 from anchojax.errors import InputError
-from anchojax.models.base import Inputs, StockModel, TableReader
-from anchojax.models.series import checked_series
-from anchojax.models.settings import AssessmentFile, checked, read_values
+from anchojax.models.spict import parameters, results, simulation, timing
 from anchojax.models.spict import priors as prior_rules
-from anchojax.models.spict import results, simulation, starts
-from anchojax.models.spict.density import Form
-from anchojax.models.spict.layout import lay_out
+from anchojax.models.spict.density import TIMED, SpictDensity
+from anchojax.models.spict.inputs.layout import lay_out
 from anchojax.models.spict.options import Advice, Options, Sources
-
-if TYPE_CHECKING:
-    from anchojax.engine.result import Fit
-
-COLUMNS = {
-    "catch": ("duration", "sd_factor"),
-    "index": ("series", "sd_factor"),
-    "effort": ("duration", "sd_factor"),
-    "covariate": (),
-}
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.analysis import Findings, Tables
+from anchojax.stock.contract import Stock, StockModel, series_names
+from anchojax.stock.future import Future
+from anchojax.stock.harvest import Rule
+from anchojax.stock.headlines import Headline
+from anchojax.stock.inputs import Given
+from anchojax.stock.series import checked_series
+from anchojax.stock.traits import Traits
+from anchojax.wording import Message
 
 
 class Spict(StockModel):
@@ -44,12 +47,6 @@ class Spict(StockModel):
         options: The `[options]` of an assessment file, as a dict; likewise `priors`, `fixed`,
             `start` and `advice`. A prior may also be a `LogNormal`.
     """
-
-    _kind = "spict"
-    _retro_series = ("B/Bmsy", "F/Fmsy")
-    _continuous = _normalised = True
-    # From a poor start, sdb and n take up the misfit and lead to where the mode is not unique.
-    _detours = (("sdb", "n"), ("sdb", "n", "m", "K"))
 
     def __init__(
         self,
@@ -66,150 +63,188 @@ class Spict(StockModel):
         title: str = "",
         unit: str = "",
     ) -> None:
-        self.title, self.unit = title, unit
-        self._options = checked(Options, options, "options")
-        self._advice = checked(Advice, advice, "advice")
-        self._priors = prior_rules.read_priors(priors)
-        fixed, start = read_values("fixed", fixed), read_values("start", start)
-        given = {"catch": catch, "index": index, "effort": effort, "covariate": covariate}
-        tables = {
-            name: checked_series(table, name, COLUMNS[name], signed=name == "covariate")
-            for name, table in given.items()
+        given = Given("spict", title, unit, options, priors, fixed, start, advice)
+        tables = {"catch": catch, "index": index, "effort": effort, "covariate": covariate}
+        super().__init__(SpictStock(given, tables))
+
+
+class SpictStock(Stock):
+    model_class, sources, option_settings, advice_settings = Spict, Sources, Options, Advice
+    columns: ClassVar = {
+        "catch": ("duration", "sd_factor"),
+        "index": ("series", "sd_factor"),
+        "effort": ("duration", "sd_factor"),
+        "covariate": (),
+    }
+    traits = Traits(
+        biomass="B",
+        shown=TIMED,
+        retro=("B/Bmsy", "F/Fmsy"),
+        fine_grid=True,
+        normalised=True,
+        limit_share=0.3,  # that of the `ices` scenario
+        scatter=math.log(10),  # as R spict's `check.ini`
+        scatter_about_starts=True,
+    )
+    # From a poor start, sdb and n take up the misfit and lead to where the mode is not unique.
+    detours = (("sdb", "n"), ("sdb", "n", "m", "K"))
+    options: Options
+    advice: Advice
+    equations: SpictDensity
+
+    def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
+        super().__init__(given, tables)
+        options, self.given_priors = self.options, prior_rules.read_priors(given.priors)
+        self.checked_tables = tables = {
+            name: checked_series(table, name, self.columns[name], signed=name == "covariate")
+            for name, table in tables.items()
             if table is not None or name == "catch"
         }
-        for name in set(self._options.robust) - set(tables):
+        for name in set(options.robust) - set(tables):
             raise InputError(f"[options] robust names '{name}', but [data] has none. Remove it.")
-        self._laid = laid = lay_out(tables, self._options, self._advice)
-        self._notes = laid.notes
-        self._equations = form = Form(
-            indices=len(laid.indices),
-            regimes=len(self._options.regimes) + 1,
+        self.layout = layout = lay_out(tables, options, self.advice)
+        self.notes, self.step_times = layout.notes, layout.grid.time
+        self.options = options.model_copy(update={"seasonality": layout.seasonality})
+        self.equations = form = SpictDensity(
+            indices=len(layout.indices),
+            regimes=len(options.regimes) + 1,
             effort="effort" in tables,
-            seasonality=laid.seasonality,
-            varying_productivity=self._options.varying_productivity,
+            seasonality=layout.seasonality,
+            varying_productivity=options.varying_productivity,
             covariate="covariate" in tables,
-            robust=tuple(sorted(set(self._options.robust))),
-            timed_priors=prior_rules.timed_kinds(self._priors),
+            robust=tuple(sorted(set(options.robust))),
+            timed_priors=prior_rules.timed_kinds(self.given_priors),
         )
-        parameters = starts.parameters(form, laid, start, fixed)
-        self._elements = _prior_elements(form, parameters)
-        self._inputs = Inputs(
-            self._settings(tables, fixed, start),
-            {f"{name}.csv": table for name, table in tables.items()},
-        )
-        data = {**laid.rows, **laid.rest, **self._prior_data(), **self._corrections(fixed.get("n"))}
-        random = [*form.states, *["season_noise"] * (form.seasonality == "spline_ar")]
-        super().__init__(
-            form.chain([]), parameters, data, random, fixed=fixed, observations=laid.observed
+        chosen = parameters.parameters(form, layout, self.start, self.fixed)
+        self.elements = _prior_elements(form, chosen)
+        spelt = {name: spell_out(name, one) for name, one in chosen.items()}
+        self.statement = Statement(
+            amend(spelt, "fixed", self.fixed),
+            {**layout.rows, **layout.rest, **self.prior_data()},
+            (*form.states, *["season_noise"] * (form.seasonality == "spline_ar")),
+            tuple(layout.observed),
         )
 
-    @classmethod
-    def _from_settings(cls, settings: Mapping[str, Any], reader: TableReader) -> Self:
-        file = checked(AssessmentFile, settings)
-        tables = {
-            name: reader.series(source, f"[data] {name}", COLUMNS[name])
-            for name, source in checked(Sources, file.data, "data")
-            if source is not None
-        }
-        return cls(**tables, **file.model_dump(exclude={"model", "data"}))
+    def density(self, layout: Layout, data: Data) -> Density:
+        form = self.equations
+        per_step = [*self.layout.rows, *["timed_priors"] * bool(form.timed_priors)]
+        return Density(form, form.chain(per_step))
 
-    def replace(self, *, priors: Mapping[str, Any] | None = None, **changes: Any) -> Self:
-        """As `Model.replace`; `priors` takes all that the constructor's does."""
-        model = super().replace(**changes)
-        n = model._parameters["n"]
-        data = model._data | prepare(self._corrections(n.value[0] if n.fixed[0] else None))
-        if priors:
-            # A prior on a whole vector takes the place of those on its elements.
-            kept = {k: v for k, v in self._priors.items() if k.partition("[")[0] not in priors}
-            model._priors = kept | prior_rules.read_priors(priors)
-            timed = prior_rules.timed_kinds(model._priors)
-            model._equations = dataclasses.replace(self._equations, timed_priors=timed)
-            settings = self._inputs.settings | {"priors": model._prior_settings()}
-            model._inputs = self._inputs._replace(settings=settings)
-            data.pop("timed_priors", None)
-            data |= prepare(model._prior_data())
-        model._data = data
-        if model._equations != self._equations:
-            model._form = None
-            model._configure(model.random, model._path)
-        return model
+    def completed(self, parameters: dict[str, Elements], data: Data) -> Data:
+        """R spict leaves the reference points uncorrected where n is held at 1 or below."""
+        n, stochastic = parameters["n"], self.options.reference_points == "stochastic"
+        points = stochastic and not (n.fixed[0] and n.value[0] <= 1)
+        flags = {"correct_ratio": float(stochastic), "correct_points": float(points)}
+        return data | prepare({key: flag for key, flag in flags.items() if data.get(key) != flag})
 
-    @property
-    def priors(self) -> dict[str, Prior]:
+    def component_names(self, observed: Sequence[Observed]) -> dict[str, str]:
+        return series_names(observed)
+
+    def draw(
+        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, Any]:
+        return simulation.simulate(self.equations, dict(p), problem.data, rng, keep_forcing)
+
+    # ---- Priors
+
+    def priors(self, problem: Problem) -> dict[str, Prior]:
         """The user's and the default priors, by element; not those at a time, nor stabilisers."""
-        chosen = prior_rules.in_force(self._priors, self._elements)
+        chosen = prior_rules.in_force(self.given_priors, self.elements)
         return {name: prior for name, prior in chosen.items() if prior}
 
-    @property
-    def _last_step(self) -> int:
-        """The last grid point that an observation bears on."""
-        return max(np.nonzero(self._data[one.keep])[0].max(initial=0) for one in self._observed)
+    def with_priors(self, priors: Values, stated: Statement) -> tuple[Self, Statement]:
+        # A prior on a whole vector takes the place of those on its elements.
+        kept = {k: v for k, v in self.given_priors.items() if k.partition("[")[0] not in priors}
+        stock = copy.copy(self)
+        stock.given_priors = kept | prior_rules.read_priors(priors)
+        timed = prior_rules.timed_kinds(stock.given_priors)
+        stock.equations = dataclasses.replace(self.equations, timed_priors=timed)
+        data = {key: value for key, value in stated.data.items() if key != "timed_priors"}
+        return stock, stated._replace(data=data | prepare(stock.prior_data()))
 
-    def _informed_steps(self, data: Mapping[str, Any]) -> int:
-        weights = [data[one.keep] for one in self._observed]
-        weights += [data["timed_priors"]["weight"]] if "timed_priors" in data else []
-        return 1 + max(np.nonzero(one)[0].max(initial=1) for one in weights)
+    def without_priors(self, model: Model) -> Model:
+        """Those on the first state stay, since it has no other distribution."""
+        priors = problem_of(model).data["priors"]
+        on_state = [name in ("bkfrac", "G0") for name, own in self.elements.items() for _ in own]
+        return model.replace(data={"priors": priors | {"weight": priors["weight"] * on_state}})
 
-    def _prior_data(self) -> dict[str, Any]:
-        return prior_rules.prior_data(self._priors, self._elements, self._laid.grid)
-
-    def _corrections(self, fixed_n: float | None) -> dict[str, float]:
-        """R spict leaves the reference points uncorrected where n is held at 1 or below."""
-        stochastic = self._options.reference_points == "stochastic"
-        return {
-            "correct_ratio": float(stochastic),
-            "correct_points": float(stochastic and (fixed_n is None or fixed_n > 1)),
+    def written_priors(self) -> dict[str, Any]:
+        written = {
+            name: [p.as_dict() for p in entries] for name, entries in self.given_priors.items()
         }
-
-    def _settings(self, tables: Mapping[str, Any], fixed: Any, start: Any) -> dict[str, Any]:
-        return {
-            "data": {name: f"{name}.csv" for name in tables},
-            "options": self._options._plain() | {"seasonality": self._laid.seasonality},
-            "priors": self._prior_settings(),
-            "fixed": fixed,
-            "start": start,
-            "advice": self._advice._plain(),
-        }
-
-    def _prior_settings(self) -> dict[str, Any]:
-        written = {name: [p._plain() for p in entries] for name, entries in self._priors.items()}
         return {
             name: each[0] if len(each) == 1 else each or False for name, each in written.items()
         }
 
-    def _density(self, layout: Layout) -> Density:
-        form = self._equations
-        per_step = [*self._laid.rows, *["timed_priors"] * bool(form.timed_priors)]
-        return Density(form, form.chain(per_step))
+    def prior_data(self) -> dict[str, Any]:
+        return prior_rules.prior_data(self.given_priors, self.elements, self.layout.grid)
 
-    def _without_priors(self) -> Self:
-        """Those on the first state stay, since it has no other distribution."""
-        priors = self._data["priors"]
-        on_state = [name in ("bkfrac", "G0") for name, own in self._elements.items() for _ in own]
-        return self.replace(data={"priors": priors | {"weight": priors["weight"] * on_state}})
+    # ---- Results and diagnostics
 
-    def _component_name(self, key: str) -> str:
-        return next((one.name for one in self._observed if one.values == key), key)
+    def estimates(self, fit: Fit) -> pd.DataFrame:
+        return results.estimates(fit, self.elements)
 
-    def _draw(
-        self, p: dict[str, Any], rng: np.random.Generator, keep_forcing: bool
-    ) -> dict[str, Any]:
-        return simulation.simulate(self._equations, p, self._data, rng, keep_forcing)
+    def series(self, fit: Fit) -> pd.DataFrame:
+        return results.series(fit, self.layout.grid.time)
 
-    def _estimates(self, fit: "Fit") -> pd.DataFrame:
-        return results.estimates(fit, self._elements)
+    def status(self, fit: Fit) -> pd.DataFrame:
+        return results.status(fit, self.layout.grid.time, timing.last_step(problem_of(fit)))
 
-    def _series(self, fit: "Fit") -> pd.DataFrame:
-        return results.series(fit, self._laid.grid.time)
+    def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        return {"production": results.production_curves(fit)}
 
-    def _status(self, fit: "Fit") -> pd.DataFrame:
-        return results.status(fit, self._laid.grid.time, self._last_step)
+    def warnings(self, fit: Fit) -> list[Message]:
+        return results.warnings(fit, timing.last_step(problem_of(fit))) + self.notes
 
-    def _warnings(self, fit: "Fit") -> list[str]:
-        return results.warnings(fit, self._last_step) + self._notes
+    def shape_check(self, fit: Fit) -> tuple[bool, Message]:
+        return results.shape_check(fit)
+
+    def data_end(self, problem: Problem) -> float:
+        return self.layout.grid.time[timing.last_step(problem)] + self.layout.grid.dt
+
+    def last_seen(self, series: Observed, end: float) -> float:
+        """As in R spict, an index must not be later than the peel's last grid point."""
+        return end - self.layout.grid.dt * (series.kind == "index")
+
+    def informed_steps(self, problem: Problem, data: Mapping[str, Any]) -> int:
+        weights = [data[one.keep] for one in problem.observed]
+        weights += [data["timed_priors"]["weight"]] if "timed_priors" in data else []
+        return 1 + max(np.nonzero(one)[0].max(initial=1) for one in weights)
+
+    # ---- Advice. Its modules are imported only when it is asked for.
+
+    def advice_with(self, changes: Mapping[str, Any]) -> ProjectionSettings:
+        chosen = super().advice_with(changes)
+        if chosen.as_dict().get("interval") != self.advice.as_dict().get("interval"):
+            raise InputError(
+                "The advice interval sets SPiCT's grid, so it cannot change after the fit. Set it "
+                "in [advice], or with Spict(..., advice={'interval': [from, to]}), and fit again."
+            )
+        return chosen
+
+    def future(self, fit: Fit, settings: Advice) -> Future:
+        from anchojax.models.spict.future import SpictFuture
+
+        return SpictFuture(fit, self.layout)
+
+    def findings(self, fit: Fit, settings: Advice, own: Mapping[str, Rule]) -> Findings:
+        from anchojax.models.spict import advice
+
+        return advice.findings(fit, self.layout, settings, own)
+
+    def advice_headline(self, tables: Tables) -> Headline:
+        from anchojax.models.spict import advice
+
+        return advice.headline(tables, self.unit)
 
 
-def _prior_elements(form: Form, parameters: Mapping[str, Any]) -> dict[str, list[str]]:
+def spict_stock(source: Model | Fit) -> SpictStock:
+    stock = definition_of(source)
+    assert isinstance(stock, SpictStock)
+    return stock
+
+
+def _prior_elements(form: SpictDensity, parameters: Mapping[str, Any]) -> dict[str, list[str]]:
     """The names of the elements of each quantity that can have a prior."""
     elements = {}
     for name in form.prior_names(parameters):

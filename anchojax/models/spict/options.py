@@ -2,10 +2,10 @@
 
 from typing import Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
-from anchojax.models.projection_settings import ProjectionSettings
-from anchojax.models.settings import Number, Positive, Settings
+from anchojax.settings import Number, Positive, Settings
+from anchojax.stock.advice_settings import ProjectionSettings
 
 
 class Sources(Settings):
@@ -18,9 +18,9 @@ class Sources(Settings):
 class Options(Settings):
     dt: Positive = 1 / 16
     seasonality: Literal["none", "spline", "spline_ar"] | None = None
-    regimes: list[Number] = []  # noqa: RUF012 (pydantic copies it)
+    regimes: list[Number] = Field(default_factory=list)
     varying_productivity: bool = False
-    robust: list[Literal["catch", "index", "effort"]] = []  # noqa: RUF012
+    robust: list[Literal["catch", "index", "effort"]] = Field(default_factory=list)
     zero_catch: Literal["merge", "closed", "missing"] = "merge"
     reference_points: Literal["stochastic", "deterministic"] = "stochastic"
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from anchojax.engine.parameters import suggestion
-from anchojax.engine.priors import HALF_LOG_TWO_PI, LogNormal, normal_cost
+from anchojax.engine.spec.priors import HALF_LOG_TWO_PI, LogNormal, normal_cost
 from anchojax.errors import InputError
-from anchojax.models.settings import PriorSettings, read_prior
 from anchojax.models.spict.density import TIMED
-from anchojax.models.spict.grid import Grid
+from anchojax.models.spict.inputs.grid import Grid
+from anchojax.names import suggestion
+from anchojax.settings import PriorSettings, read_prior
 
 Given = dict[str, list[PriorSettings]]
 

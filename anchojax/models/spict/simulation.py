@@ -1,51 +1,74 @@
-"""Draw a stock's history and its observations from SPiCT, in NumPy."""
+"""Draw a stock's history and its observations from SPiCT."""
 
 import math
-from typing import Any
+from functools import partial
 
+import jax
 import numpy as np
+from jax import lax
 
-from anchojax.engine.chain import Tree
-from anchojax.models.spict.density import SEASONS, Form
-from anchojax.models.spict.results import bmsy_share
+from anchojax.engine.compile.kernels import kernel
+from anchojax.engine.spec.chain import Tree
+from anchojax.models.spict.density import FORCING, SEASONS, SpictDensity
 
 
-def simulate(form: Form, p: Tree, data: Tree, rng: np.random.Generator, keep_fishing: bool) -> Tree:
+def simulate(
+    form: SpictDensity, p: Tree, data: Tree, rng: np.random.Generator, keep_fishing: bool
+) -> Tree:
     """New random effects and data, starting from the biomass and F that `p` starts from."""
     size, dt = len(p["log_B"]), float(data["dt"])
-    drawn: Tree = {name: p[name] for name in ("log_G", "season_noise") if name in p}
+    first = {name: p[name][0] for name in form.states}
+    # Shocks that the step turns into the fitted F, where that is kept.
+    shocks = {"log_G": np.diff(p["log_G"]) / (p["sdf"] * math.sqrt(dt))}
+    drawn = {}
     if not keep_fishing:
-        moves = rng.normal(data["log_jump"][1:], p["sdf"] * math.sqrt(dt))
-        drawn["log_G"] = p["log_G"][0] + np.r_[0.0, moves.cumsum()]
-    if not keep_fishing and "season_noise" in p:
-        rho, sd = p["season_rho"], p["season_sd"]
-        sds = (sd, sd * math.sqrt(1 - rho**2))
-        drawn["season_noise"] = _autoregression(len(p["season_noise"]), SEASONS, rho, sds, rng)
-    m = data["regime"] @ p["m"] if form.regimes > 1 else np.full(size, p["m"])
-    if form.covariate:
-        m = m * np.exp(p["mu"] * data["covariate"])
-    if form.varying_productivity:
-        sds = (p["sdm"] / math.sqrt(2 * p["psi"]), p["sdm"] * math.sqrt(dt))
-        drawn["productivity"] = _autoregression(size, 1, 1 - p["psi"] * dt, sds, rng)
-        m = m * np.exp(drawn["productivity"])
-    log_f = drawn["log_G"]
-    if form.seasonality != "none":
-        log_f = log_f + data["season"] @ np.log(p["phi"])
+        jumps = data["log_jump"][1:] / (p["sdf"] * math.sqrt(dt))
+        shocks["log_G"] = jumps + rng.standard_normal(size - 1)
     if "season_noise" in p:
-        log_f = log_f + drawn["season_noise"][data["season_number"]]
+        drawn["season_noise"] = p["season_noise"] if keep_fishing else _season_noise(p, rng)
+    if form.varying_productivity:
+        first["productivity"] = rng.normal(0.0, p["sdm"] / math.sqrt(2 * p["psi"]))
+        shocks["productivity"] = rng.standard_normal(size - 1)
+    shocks = {name: np.append(values, 0.0) for name, values in shocks.items()}
+    shocks["log_B"] = rng.standard_normal(size)
+    fixed = {name: value for name, value in (p | drawn).items() if name not in form.states}
+    rows = {name: data[name] for name in FORCING if name in data}
+    given = jax.tree.map(np.asarray, (fixed, first, rows, shocks, dt))
+    states, amounts = jax.device_get(
+        kernel((form, "history"), partial(_history, form), *given)(*given)
+    )
+    return drawn | states | _observations(form, p, data, states["log_B"], amounts, rng)
+
+
+def _history(
+    form: SpictDensity, p: Tree, first: Tree, rows: Tree, shocks: Tree, dt: jax.Array
+) -> tuple[Tree, Tree]:
+    """Each step's state, and what it adds to the catch and the effort."""
+
+    def advance(state: Tree, now: tuple[Tree, Tree]) -> tuple[Tree, tuple[Tree, Tree]]:
+        row, shock = now
+        amounts = form.accumulate(p, state, row | {"dt": dt})
+        return form.step(p, state, row, dt, shock), (state, amounts)
+
+    return lax.scan(advance, first, (rows, shocks))[1]
+
+
+def _observations(
+    form: SpictDensity,
+    p: Tree,
+    data: Tree,
+    log_b: np.ndarray,
+    amounts: Tree,
+    rng: np.random.Generator,
+) -> Tree:
     with np.errstate(all="ignore"):
-        fishing = data["open"] * np.exp(log_f)
-        log_b = drawn["log_B"] = _biomass(p, m, fishing, dt, rng)
-        expected = {
-            "catch": (_log_totals(fishing * np.exp(log_b) * dt, data["catch_restart"]), p["sdc"])
-        }
-        if form.effort:
-            expected["effort"] = (
-                _log_totals(fishing * dt / p["qf"], data["effort_restart"]),
-                p["sde"],
-            )
+        totals = {name: _log_totals(amounts[name], data[f"{name}_restart"]) for name in amounts}
+    expected = {"catch": (totals["catch"], p["sdc"])}
+    if form.effort:
+        expected["effort"] = (totals["effort"] - np.log(p["qf"]), p["sde"])
     for number in range(form.indices):
         expected[f"index_{number}"] = (np.log(p["q"][number]) + log_b[:, None], p["sdi"][number])
+    drawn = {}
     for key, (mean, sd) in expected.items():
         noise = rng.normal(0.0, sd * data[f"{key}_sd_factor"])
         if key.partition("_")[0] in form.robust:
@@ -54,26 +77,16 @@ def simulate(form: Form, p: Tree, data: Tree, rng: np.random.Generator, keep_fis
     return drawn
 
 
-def _biomass(p: Tree, m: np.ndarray, fishing: np.ndarray, dt: float, rng: Any) -> np.ndarray:
-    excess, log_k = (p["n"] - 1) or 1e-9, math.log(p["K"])
-    pulls = -m * p["n"] / (bmsy_share(p["n"]) * p["K"] * excess) * dt
-    moves = rng.normal(-(fishing + p["sdb"] ** 2 / 2) * dt, p["sdb"] * math.sqrt(dt))
-    path = [float(p["log_B"][0])]
-    for pull, move in zip(pulls[:-1].tolist(), moves[:-1].tolist(), strict=True):
-        path.append(path[-1] + pull * math.expm1(min(excess * (path[-1] - log_k), 700)) + move)
-    return np.array(path)
-
-
 def _log_totals(amounts: np.ndarray, restart: np.ndarray) -> np.ndarray:
     """Each interval's total, at all its steps."""
     return np.log(np.add.reduceat(amounts, np.flatnonzero(restart)))[restart.cumsum() - 1]
 
 
-def _autoregression(
-    size: int, lag: int, rho: float, sds: tuple[float, float], rng: Any
-) -> np.ndarray:
-    """`sds` are those of the first values and of each later move."""
-    values = rng.normal(0.0, np.where(np.arange(size) < lag, *sds)).tolist()
-    for at in range(lag, size):
-        values[at] += rho * values[at - lag]
-    return np.array(values)
+def _season_noise(p: Tree, rng: np.random.Generator) -> np.ndarray:
+    """Each season follows its like of the year before."""
+    rho, size = p["season_rho"], len(p["season_noise"])
+    sds = p["season_sd"] * np.where(np.arange(size) < SEASONS, 1.0, math.sqrt(1 - rho**2))
+    values = rng.normal(0.0, sds)
+    for at in range(SEASONS, size):
+        values[at] += rho * values[at - SEASONS]
+    return values

@@ -22,9 +22,10 @@ def _fan(sheet: Sheet, axes: Axes, rows: pd.DataFrame, outer: str, material: Mat
     )
 
 
-def _chosen_fans(table: pd.DataFrame) -> pd.DataFrame:
+def _chosen_fans(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     """One series of spawners, under the usual scenarios and the user's own."""
-    name = next(name for name in _SPAWNERS if (table["name"] == name).any())
+    own = [material.stock.traits.biomass] if material.stock else []
+    name = next(name for name in (*_SPAWNERS, *own) if (table["name"] == name).any())
     table = table[table["name"] == name]
     if "factor" in table and (table["factor"] == 1).any():
         return table[table["factor"] == 1].drop(columns="factor")
@@ -35,7 +36,7 @@ def _chosen_fans(table: pd.DataFrame) -> pd.DataFrame:
 @plot("the result of advice.advise or advice.project", "projection")
 def projections(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Fans of the projected stock under the main scenarios, after its last years."""
-    table, say = _chosen_fans(material.tables["projection"]), material.say
+    table, say = _chosen_fans(material.tables["projection"], material), material.say
     name, past = table["name"].iloc[0], material.tables.get("series", table[:0])
     first = material.now - _HISTORY * (table["time"].max() - material.now)
     past = past[(past["name"] == name) & past["time"].between(first, material.now)]

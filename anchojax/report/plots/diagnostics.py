@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from anchojax.engine.priors import Z95
+from anchojax.engine.spec.priors import Z95
 from anchojax.report import canvas
 from anchojax.report.canvas import BLUE, INK, PALE, RED, Sheet, label, plot
-from anchojax.report.language import number
 from anchojax.report.material import Material
+from anchojax.wording.numbers import number
 
 _MOST_NAMED_PEELS = 10
 _RETRO_CONTEXT = 3  # times the span of the peels
@@ -133,7 +133,7 @@ def profile(sheet: Sheet, material: Material) -> pd.DataFrame:
     """How the objective, and each of its components, rises away from the estimate."""
     say, axes = material.say, sheet.panel()
     total, parts = material.tables["profile"], material.tables["profile_components"]
-    if material.kind == "spict":
+    if material.stock and parts["component"].str.endswith(" process").any():
         parts = _with_one_process(parts)
     total = total[total["converged"]].assign(component="total")
     sheet.key(say("Total"), axes.plot(total["value"], total["change"], "o-", color=INK, lw=2.2))

@@ -10,7 +10,7 @@ from anchojax.report.material import Material
 def regimes(sheet: Sheet, material: Material) -> pd.DataFrame:
     """A series with each method's regime means, and the probability of a change in each year."""
     table, say = material.tables["regime_series"], material.say
-    name = next(one.name for one in material.analyses if "regime_series" in one.tables())
+    name = next(vars(one)["name"] for one in material.analyses if "regime_series" in one.tables())
     (above, _), (below, _) = sheet.panels([None, None], 1)
     time = table["time"]
     sheet.key(say("Annual mean"), above.plot(time, table["value"], "o-", color=GREY, lw=0.8))

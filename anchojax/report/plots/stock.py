@@ -6,17 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from anchojax.engine.priors import Z95, LogNormal
+from anchojax.engine.spec.priors import Z95, LogNormal
 from anchojax.report import canvas
 from anchojax.report.canvas import BAND, BLUE, GREY, INK, RED, Sheet, label, plot
 from anchojax.report.material import Material
 
-_SHOWN = {
-    "spict": ("B", "F", "B/Bmsy", "F/Fmsy"),
-    "age": ("SSB", "F", "SSB/Bmsy", "F/Fmsy", "biomass", "recruits", "recruit_dev", "SPR"),
-    "cohort": ("biomass", "adult_biomass", "pre_recruits", "recruits", "F", "annual_F"),
-    "semester_biomass": ("SSB", "biomass", "recruits"),
-}
 _LEVELS = {"B/Bmsy": 1, "SSB/Bmsy": 1, "F/Fmsy": 1, "recruit_dev": 0}
 _LONGEST_VECTOR = 8
 
@@ -40,7 +34,8 @@ def trajectories(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Biomass, fishing and recruitment through time."""
     series, say = material.tables["series"], material.say
     parts = dict(list(series.groupby("name", sort=False)))
-    shown = [(name, parts[name]) for name in _SHOWN.get(material.family, parts)]
+    names = material.stock.traits.shown if material.stock else parts
+    shown = [(name, parts[name]) for name in names]
     for axes, (name, rows) in sheet.panels(shown):
         canvas.estimate_with_band(sheet, axes, rows["time"], rows)
         if len(rows) == 1:  # Matplotlib would span two centuries.
@@ -59,10 +54,11 @@ def trajectories(sheet: Sheet, material: Material) -> pd.DataFrame:
 def _phase_table(material: Material) -> pd.DataFrame:
     series = material.tables["series"]
     series = series[series["time"] <= material.now]
-    names = ["B/Bmsy" if material.kind == "spict" else "SSB/Bmsy", "F/Fmsy"]
+    assert material.stock
+    names = [material.stock.traits.relative_biomass, "F/Fmsy"]
     wide = series[series["name"].isin(names)].pivot(index="time", columns="name", values="estimate")
     path = wide[names].rename_axis(columns=None).dropna().reset_index()
-    if material.kind != "spict":
+    if not material.stock.traits.fine_grid:
         return path
     # Its fine grid would draw a tangle, so the path is of each year's means, and then the status.
     yearly = path.groupby(np.floor(path["time"].to_numpy() + 1e-6)).mean()
@@ -70,7 +66,7 @@ def _phase_table(material: Material) -> pd.DataFrame:
 
 
 def _has_phase(material: Material) -> bool:
-    has_points = material.family in ("spict", "age") and "series" in material.tables
+    has_points = "status" in material.tables and "F/Fmsy" in set(material.tables["status"]["name"])
     return has_points and not _phase_table(material).empty
 
 
@@ -116,16 +112,11 @@ def _quadrants(axes: Axes, right: float, material: Material) -> None:
     axes.axvline(1, color=INK, linewidth=0.9, linestyle="--")
 
 
-@plot("a fit of SPiCT", lambda material: material.kind == "spict" and "series" in material.tables)
+@plot("a fit of SPiCT", "production")
 def production(sheet: Sheet, material: Material) -> pd.DataFrame:
-    """Surplus production γ·m·(b − bⁿ), where b = B/K and γ = n^(n/(n − 1))/(n − 1)."""
-    p, say, axes = material.fit.parameters, material.say, sheet.panel(3.0)
-    share, n = np.linspace(1e-9, 1, 201), p["n"] if abs(p["n"] - 1) > 1e-6 else 1 + 1e-6
-    shape = n ** (n / (n - 1)) / (n - 1) * (share - share**n)
-    curves = [
-        pd.DataFrame({"regime": regime, "B": share * p["K"], "production": m * shape})
-        for regime, m in enumerate(np.ravel(p["m"]), 1)
-    ]
+    """The yearly surplus that each biomass yields."""
+    table, say, axes = material.tables["production"], material.say, sheet.panel(3.0)
+    curves = [curve for _, curve in table.groupby("regime")]
     for at, curve in enumerate(curves):
         name = say("Regime {number}", number=at + 1) if len(curves) > 1 else say("Production")
         sheet.key(name, axes.plot(curve["B"], curve["production"], **canvas.line_style(at)))
@@ -134,7 +125,7 @@ def production(sheet: Sheet, material: Material) -> pd.DataFrame:
     axes.set_ylim(bottom=0)
     unit = material.weight_unit
     label(axes, "", say("Biomass ({unit})", unit=unit), say("{unit} per year", unit=unit))
-    return pd.concat(curves)
+    return table
 
 
 def _prior_table(material: Material) -> pd.DataFrame:

@@ -1,1 +1,0 @@
-"""Advice from the age-structured models: their projections, and IFOP's acceptable catch."""

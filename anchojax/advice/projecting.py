@@ -1,0 +1,52 @@
+"""A projection of the fit of any stock model, under the user's own rules."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from anchojax.engine.inference.result import Fit
+from anchojax.errors import InputError
+from anchojax.names import suggestion
+from anchojax.projection.draws import Errors
+from anchojax.projection.outcomes import Projection, named_rules, simulate
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.contract import future_of, stock_of
+from anchojax.stock.future import Future
+from anchojax.stock.harvest import Rule
+
+
+def project(
+    fit: Fit,
+    rules: Rule | str | Mapping[str, Rule | str],
+    *,
+    recruitment: Any = None,
+    intermediate: Rule | None = None,
+    errors: Errors | None = None,
+    **settings: Any,
+) -> Projection:
+    """Project a built-in model's fit under each rule, with the same draws for all.
+
+    Args:
+        rules: One rule, or several by name. A rule may be written as text.
+        recruitment: For the age and cohort models: the name of a scenario in `[advice]`, a
+            scenario such as {"regime": [2007, 2020]}, or an array of [paths, steps] to draw from.
+        intermediate: The rule until the advice period; by default, as `[advice]` says.
+        errors: Of implementation and assessment; by default, `[advice] implementation`.
+        settings: Any other keys of `[advice]`, such as steps, draws, seed and uncertainty.
+    """
+    chosen = stock_of(fit).advice_with(settings)
+    future = future_under(fit, chosen, recruitment)
+    named = named_rules(fit, rules if isinstance(rules, Mapping) else {"rule": rules})
+    return simulate(future, named, chosen, intermediate=intermediate, errors=errors)
+
+
+def future_under(fit: Fit, settings: ProjectionSettings, recruitment: Any) -> Future:
+    future = future_of(fit, settings)
+    if isinstance(recruitment, str):
+        recruitment = _scenario_named(recruitment, settings)
+    return future if recruitment is None else future.with_recruitment(recruitment)
+
+
+def _scenario_named(name: str, settings: ProjectionSettings) -> Any:
+    if name not in (known := settings.recruitment_scenarios()):
+        raise InputError(f"[advice] has no recruitment '{name}'. {suggestion(name, known)}")
+    return known[name]

@@ -1,1 +1,0 @@
-"""Advice from SPiCT: its projections, and the eight scenarios of R spict."""

@@ -1,0 +1,147 @@
+"""A Gaussian field whose sparse precision is a weighted sum of fixed matrices."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from anchojax.densities.common import LOG_2PI, Numbers, as_floats
+from anchojax.engine.laplace.structures import banded
+from anchojax.errors import ModelError
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Of a matrix's largest entry: what counts as rounding in the checks on it.
+_ROUNDING = 1e-10
+
+
+class _Entries(NamedTuple):
+    """The lower triangle of the matrices' common pattern."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray  # (matrices, entries). Doubled off the diagonal, to stand for both halves.
+    slots: np.ndarray  # Each entry's place in the flattened (diagonal, below) blocks.
+
+
+@jax.tree_util.register_pytree_node_class
+class GaussianField:
+    """A Gaussian field with mean zero and precision Q = Σ weights[i]·matrices[i].
+
+    Build it once, outside the model's function, from symmetric SciPy sparse or NumPy matrices. It
+    is a pytree, so it can sit in the model's `data`. For the Matérn field of Lindgren, Rue and
+    Lindström (2011):
+
+        field = GaussianField(M0, M1, M2)
+        field.logpdf(x, [kappa**4, 2 * kappa**2, 1])
+
+    For n nodes and a bandwidth b after reordering, log|Q| takes time n·b² and memory n·b.
+    """
+
+    def __init__(self, *matrices: Any) -> None:
+        checked = _checked(matrices)
+        pattern = sum((abs(matrix) for matrix in checked[1:]), start=abs(checked[0]))
+        permutation, block = banded.order(pattern)
+        self._size, self._block = len(permutation), block
+
+        position = np.argsort(permutation)
+        rows, columns = pattern.nonzero()
+        lower = position[rows] >= position[columns]
+        rows, columns = rows[lower], columns[lower]
+        values = np.stack([matrix[rows, columns] for matrix in checked])
+        row, column = position[rows], position[columns]
+        slots = np.ravel_multi_index(
+            (row // block - column // block, row // block, row % block, column % block),
+            self._blocks_shape,
+        )
+        self._entries = _Entries(rows, columns, values * np.where(rows == columns, 1, 2), slots)
+
+    def logpdf(self, x: Numbers, weights: Numbers) -> Array:
+        """½·(log|Q| − n·log 2π − xᵀQx) along the last axis of `x`, with one weight per matrix.
+
+        The result is NaN where Q is not positive definite.
+        """
+        x, weights, entries = as_floats(x), jnp.atleast_1d(as_floats(weights)), self._entries
+        if x.shape[-1:] != (self._size,):
+            raise ModelError(
+                f"`x` has shape {x.shape}, but the field has {self._size} nodes. "
+                "Put the nodes along its last axis."
+            )
+        if weights.shape != (len(entries.values),):
+            raise ModelError(
+                f"`weights` has shape {weights.shape}. Give one number for each of the field's "
+                f"matrices: {len(entries.values)} in all."
+            )
+        values = weights @ entries.values
+        squares = jnp.sum(values * x[..., entries.rows] * x[..., entries.columns], axis=-1)
+        return 0.5 * (self._log_det(values) - self._size * LOG_2PI - squares)
+
+    @property
+    def _blocks_shape(self) -> tuple[int, int, int, int]:
+        return 2, -(-self._size // self._block), self._block, self._block
+
+    def _log_det(self, values: Array) -> Array:
+        _, count, block, _ = self._blocks_shape
+        flat = jnp.zeros(2 * count * block**2).at[self._entries.slots].add(values / 2)
+        half, below = flat.reshape(self._blocks_shape)
+        is_padding = jnp.arange(count * block).reshape(count, block, 1) >= self._size
+        return banded.log_det(half + half.mT + is_padding * jnp.eye(block), below)
+
+    def __repr__(self) -> str:
+        return f"<GaussianField of {self._size} nodes, factorised in blocks of {self._block}>"
+
+    def tree_flatten(self) -> tuple[_Entries, tuple[int, int]]:
+        """For JAX's use."""
+        return self._entries, (self._size, self._block)
+
+    @classmethod
+    def tree_unflatten(cls, sizes: tuple[int, int], entries: Any) -> "GaussianField":
+        """For JAX's use."""
+        field = object.__new__(cls)
+        vars(field).update(_size=sizes[0], _block=sizes[1], _entries=_Entries(*entries))
+        return field
+
+
+def _checked(matrices: tuple[Any, ...]) -> list["csr_array"]:
+    if not matrices:
+        raise ModelError("GaussianField has no matrix. Give it one or more, as separate arguments.")
+    checked = [_symmetric(matrix, number) for number, matrix in enumerate(matrices, 1)]
+    if len({matrix.shape for matrix in checked}) > 1:
+        raise ModelError(
+            f"GaussianField's matrices have shapes {[matrix.shape for matrix in checked]}. "
+            "Give each one row and one column for every node."
+        )
+    # Rounding can let a singular matrix through the factorisation, with a meaningless log|Q|.
+    if all(np.all(abs(m.sum(axis=1)) <= 1e-14 * abs(m).sum(axis=1)) for m in checked):
+        raise ModelError(
+            "The rows of GaussianField's matrices all sum to zero, so the precision is singular "
+            "whatever the weights. Add the identity as another matrix, with a positive weight."
+        )
+    return checked
+
+
+def _symmetric(matrix: Any, number: int) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    place = f"Matrix {number} of GaussianField"
+    if isinstance(matrix, jax.core.Tracer):
+        raise ModelError(
+            f"{place} is being traced. Build the field outside the model's function, put it in "
+            "`data`, and pass what depends on parameters as `weights`."
+        )
+    try:
+        result = csr_array(matrix, dtype=float, copy=True)
+    except (TypeError, ValueError) as error:
+        raise ModelError(
+            f"{place} is not a matrix. Give SciPy sparse or NumPy matrices as separate arguments."
+        ) from error
+    if result.ndim != 2 or result.shape[0] != result.shape[1]:
+        raise ModelError(f"{place} has shape {result.shape}. Give a square matrix.")
+    if not np.isfinite(result.data).all():
+        raise ModelError(f"{place} has entries that are not finite. Correct them.")
+    if abs(result - result.T).max() > _ROUNDING * abs(result).max():
+        raise ModelError(f"{place} is not symmetric. Give both of its triangles.")
+    return (result + result.T) / 2

@@ -1,0 +1,164 @@
+"""The seven points on which an assessment is accepted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from anchojax.diagnostics import common, observation_errors, random_starts, retrospective, timeline
+from anchojax.diagnostics.common import Diagnosis
+from anchojax.diagnostics.observation_errors import Residuals
+from anchojax.diagnostics.random_starts import Jitter
+from anchojax.diagnostics.retrospective import RHO_LIMITS, Retro
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import problem_of
+from anchojax.stock.contract import stock_if_any
+from anchojax.stock.series import WIDEST_INTERVAL
+from anchojax.wording import Message, message
+
+# Whether a point is passed (None if it does not apply), and the evidence.
+Check = tuple[bool | None, Message]
+_TESTS_THAT_COUNT = ("t", "Ljung-Box", "Shapiro-Wilk")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checklist(Diagnosis):
+    """
+    Attributes:
+        accepted: Whether every point that applies is passed.
+        table: point, check, passed (None where it does not apply), evidence.
+    """
+
+    accepted: bool
+    table: pd.DataFrame
+    warnings: list[Message]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"checklist": self.table}
+
+
+def checklist(
+    fit: Fit,
+    *,
+    residuals: Residuals | None = None,
+    retro: Retro | None = None,
+    jitter: Jitter | None = None,
+) -> Checklist:
+    """Judge a fit. An analysis that is not passed in is run with its defaults."""
+    common.check_fit(fit)
+    if problem_of(fit).observed:
+        residuals, retro = (
+            residuals or observation_errors.residuals(fit),
+            retro or retrospective.retro(fit),
+        )
+    return judged(fit, residuals, retro, jitter or random_starts.jitter(fit))
+
+
+def judged(
+    fit: Fit, residuals: Residuals | None, retro: Retro | None, jitter: Jitter | None
+) -> Checklist:
+    """A point whose analysis is missing is not passed."""
+    warnings = common.check_fit(fit)
+    unchecked: Check = (False, message("diagnostics.unchecked"))
+    untested = (
+        unchecked if problem_of(fit).observed else (None, message("diagnostics.no_observations"))
+    )
+    verdicts = {
+        message("diagnostics.check_converged"): _convergence(fit),
+        message("diagnostics.check_errors"): _standard_errors(fit),
+        message("diagnostics.check_residuals"): _residual_tests(residuals)
+        if residuals
+        else untested,
+        message("diagnostics.check_retro"): _pattern(retro) if retro else untested,
+        message("diagnostics.check_shape"): _shape(fit),
+        message("diagnostics.check_widths"): _widths(fit),
+        message("diagnostics.check_starts"): _starts(jitter) if jitter else unchecked,
+    }
+    table = pd.DataFrame(
+        [(point, check, *verdict) for point, (check, verdict) in enumerate(verdicts.items(), 1)],
+        columns=["point", "check", "passed", "evidence"],
+        dtype=object,  # which keeps the messages' ids
+    ).astype({"point": int})
+    failed = [point for point, (passed, _) in enumerate(verdicts.values(), 1) if passed is False]
+    if failed:
+        warnings.append(message("diagnostics.checklist_failed", listed=common.listed(failed)))
+    return Checklist(not failed, table, warnings)
+
+
+def _convergence(fit: Fit) -> Check:
+    if not fit.converged:
+        return False, message("engine.not_converged", reason=fit.message)
+    return True, message("diagnostics.gradient", max_gradient=fit.max_gradient)
+
+
+def _standard_errors(fit: Fit) -> Check:
+    if not fit.has_std_errors:
+        return False, message("diagnostics.no_errors")
+    if lacking := (*fit.not_identified, *fit.on_bound):
+        return False, message("diagnostics.loose_estimates", listed=common.listed(lacking))
+    return True, message("diagnostics.all_errors")
+
+
+def _residual_tests(residuals: Residuals) -> Check:
+    tests = residuals.tests.dropna(subset="p_value")
+    tests = tests[tests["test"].isin(_TESTS_THAT_COUNT)]
+    if tests.empty:
+        return False, message("diagnostics.few_residuals")
+    failed = tests[tests["p_value"] < observation_errors.SIGNIFICANCE]
+    if failed.empty:
+        return True, message("diagnostics.lowest_p", total=len(tests), min=tests["p_value"].min())
+    rows = failed[["series", "test", "p_value"]].itertuples(index=False)
+    which = common.shortened(
+        message("diagnostics.test_result", name=name, test=test, p=p) for name, test, p in rows
+    )
+    return False, message(
+        "diagnostics.tests_failed", total=len(failed), other_total=len(tests), which=which
+    )
+
+
+def _pattern(retro: Retro) -> Check:
+    if not retro.mohn_rho:
+        return None, message("diagnostics.no_series")
+    (low, high), converged = RHO_LIMITS, retro.peels["converged"]
+    passed = bool(converged.all()) and all(low <= rho <= high for rho in retro.mohn_rho.values())
+    values = common.shortened(f"{name} {rho:.2f}" for name, rho in retro.mohn_rho.items())
+    return passed, (
+        message(
+            "diagnostics.rho",
+            count=converged.sum(),
+            other_count=converged.size,
+            low=low,
+            high=high,
+            values=values,
+        )
+    )
+
+
+def _shape(fit: Fit) -> Check:
+    stock = stock_if_any(fit)
+    return (stock and stock.shape_check(fit)) or (None, message("diagnostics.only_production"))
+
+
+def _widths(fit: Fit) -> Check:
+    """Of the ratios to the reference points, or else of the main series."""
+    if not stock_if_any(fit):
+        return None, message("diagnostics.only_stock")
+    last = timeline.latest(fit)
+    ratios = last["name"].str.endswith(("/Bmsy", "/Fmsy"))
+    last = last[ratios if ratios.any() else last["name"].isin(timeline.main_series(fit))]
+    last = last[last["estimate"] != 0]  # As F is while the fishery is closed.
+    spans = (last["upper"] / last["lower"].clip(lower=0)).to_numpy(dtype=float)
+    values = common.listed(
+        f"{name} {span:.3g}" for name, span in zip(last["name"], spans, strict=True)
+    )
+    return bool(np.all(spans <= WIDEST_INTERVAL)), (
+        message("diagnostics.widths", widest_interval=WIDEST_INTERVAL, values=values)
+    )
+
+
+def _starts(jitter: Jitter) -> Check:
+    """A start that fails or ends higher counts against the fit only if most of them do."""
+    total, better = len(jitter.runs), int((jitter.runs["outcome"] == "better").sum())
+    return not better and 2 * jitter.reached > total, (
+        message("diagnostics.starts", reached=jitter.reached, total=total, better=better)
+    )

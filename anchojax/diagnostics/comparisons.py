@@ -1,0 +1,191 @@
+"""Several fits side by side: any fits, a fit less each series, and a fit under other priors."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+import pandas as pd
+
+from anchojax.diagnostics import common, timeline
+from anchojax.diagnostics.common import INTERVAL, Answer, Diagnosis
+from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Model, Progress, definition_of, problem_of
+from anchojax.engine.spec.priors import LogNormal, Normal, Prior
+from anchojax.errors import InputError
+from anchojax.names import suggestion
+from anchojax.wording import Message, message
+
+BASE = "base"
+_PRIOR_CHANGES = ("lower", "higher", "wider")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Diagnosis):
+    """The first run is the one that the others are compared with.
+
+    Attributes:
+        runs: run, objective, converged, message, parameters, aic, delta_aic. `delta_aic` is blank
+            unless all runs have the same observations.
+        estimates: run, name, estimate, lower, upper, change (relative), outside (the first run's
+            interval), converged. The series' last values are among them, as in "B[2019.938]".
+        series: run, name, time, estimate, lower, upper, converged.
+    """
+
+    runs: pd.DataFrame
+    estimates: pd.DataFrame
+    series: pd.DataFrame
+    warnings: list[Message]
+    _stem: str
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        stem = self._stem
+        return {stem: self.runs, f"{stem}_estimates": self.estimates, f"{stem}_series": self.series}
+
+
+def compare(fits: Mapping[str, Fit]) -> Comparison:
+    """Tables of several fits, by name. They may be of different models."""
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError('Give two or more fits by name, as in {"base": fit, "fox": other}.')
+    warnings = [
+        message("diagnostics.run_untrusted", name=name, reason=failure_of(fit))
+        for name, fit in fits.items()
+        if common.check_fit(fit) and fit.converged
+    ]
+    first, *others = (fit.model for fit in fits.values())
+    same = all(_same_observations(first, other) for other in others)
+    if not same:
+        warnings.append(message("diagnostics.no_aic"))
+    described = {str(name): _described(fit) for name, fit in fits.items()}
+    return _comparison("comparison", described, warnings, by_aic=same)
+
+
+def leave_out(
+    fit: Fit,
+    series: Sequence[str] | None = None,
+    *,
+    runner: Runner | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Refit without each series of observations in turn; by default, each that is not a catch."""
+    warnings = common.check_fit(fit)
+    observed = common.observed_series(fit.model, "Leaving out a series")
+    usual = [one.name for one in observed if one.kind != "catch"]
+    names = _chosen("series", series, usual, [one.name for one in observed])
+    answers = study(_without_series, fit, names, runner, progress, "Leaving out series")
+    runs = {f"without {name}": answer for name, answer in zip(names, answers, strict=True)}
+    return _comparison("leave_out", {BASE: _described(fit), **runs}, warnings)
+
+
+def prior_sensitivity(
+    fit: Fit,
+    names: Sequence[str] | None = None,
+    *,
+    runner: Runner | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Refit with each prior in turn one sd lower, one sd higher, and twice as wide."""
+    warnings, model = common.check_fit(fit), fit.model
+    problem = problem_of(model)
+    held = set(np.array(problem.coordinates.element_names, dtype=object)[problem.coordinates.fixed])
+    names = _chosen("prior", names, [n for n in model.priors if n not in held], list(model.priors))
+    items = [[name, change] for name in names for change in _PRIOR_CHANGES]
+    answers = study(_with_prior, fit, items, runner, progress, "Changing priors")
+    runs = {" ".join(item): answer for item, answer in zip(items, answers, strict=True)}
+    return _comparison("prior_sensitivity", {BASE: _described(fit), **runs}, warnings)
+
+
+def _chosen(
+    what: str, given: Sequence[str] | None, usual: list[str], known: list[str]
+) -> list[str]:
+    names = usual if given is None else [given] if isinstance(given, str) else list(given)
+    if not names or not known:
+        raise InputError(f"There is no {what} to change in this model.")
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no {what} '{name}'. {suggestion(name, known)}")
+    return names
+
+
+def _without_series(fit: Fit, name: str, bind: Bind) -> Answer:
+    model = common.without(fit.model, ((one, one.name == name) for one in problem_of(fit).observed))
+    return _described(fit_member(Member(model, fit), bind, errors=True), like=fit)
+
+
+def _with_prior(fit: Fit, item: list[str], bind: Bind) -> Answer:
+    name, change = item
+    model = fit.model.replace(priors={name: _changed(fit.model.priors[name], change)})
+    return _described(fit_member(Member(model, fit), bind, errors=True))
+
+
+def _changed(prior: Prior, change: str) -> Prior:
+    shift = {"lower": -prior.sd, "higher": prior.sd}.get(change, 0.0)
+    sd = prior.sd if shift else 2 * prior.sd
+    if isinstance(prior, LogNormal):
+        return LogNormal(prior.median * math.exp(shift), sd)
+    return Normal(prior.mean + shift, sd)
+
+
+def _same_observations(first: Model, second: Model) -> bool:
+    """And the same kind of model, since their objectives may differ in their constants."""
+
+    def seen(model: Model) -> list[bytes]:
+        problem = problem_of(model)
+        data = problem.data
+        if not problem.observed:
+            return [leaf.tobytes() for leaf in jax.tree.leaves(data)]
+        return sorted(data[one.values][data[one.keep] != 0].tobytes() for one in problem.observed)
+
+    return type(definition_of(first)) is type(definition_of(second)) and seen(first) == seen(second)
+
+
+def _described(fit: Fit, like: Fit | None = None) -> Answer:
+    """`like` gives the last time, where this fit's own data may end earlier."""
+    series = timeline.timed_series(fit)
+    last = timeline.latest(fit if like is None else replace(fit, model=like.model))
+    return common.status(fit) | {
+        "parameters": problem_of(fit).coordinates.size,
+        "aic": fit.aic,
+        "estimates": timeline.headlines(fit, last),
+        "series": common.columns(series, ["name", "time", *INTERVAL]),
+        "last": timeline.dated(last),
+    }
+
+
+def _comparison(
+    stem: str, answers: dict[str, Answer], warnings: list[Message], by_aic: bool = False
+) -> Comparison:
+    runs = pd.DataFrame(list(answers.values()), columns=[*common.STATUS, "parameters", "aic"])
+    runs.insert(0, "run", list(answers))
+    aic = runs["aic"].where(runs["converged"] & by_aic)
+    runs["delta_aic"] = aic - aic.min()
+    estimates, series = (
+        common.gather("run", {run: one[key] for run, one in answers.items()})
+        for key in ("estimates", "series")
+    )
+    first = estimates[estimates["run"] == runs["run"][0]].drop_duplicates("name")
+    base = first.set_index("name").reindex(estimates["name"]).reset_index()
+    value = estimates["estimate"]
+    estimates["change"] = value / base["estimate"].replace(0, np.nan) - 1
+    estimates["outside"] = (value < base["lower"]) | (value > base["upper"])
+    for table in (estimates, series):
+        table["converged"] = table["run"].map(dict(zip(answers, runs["converged"], strict=True)))
+    warnings += [
+        message("diagnostics.run_failed", run=run) for run in runs["run"][~runs["converged"]]
+    ]
+    status = estimates["name"].isin(next(iter(answers.values()))["last"])
+    moved = estimates[estimates["outside"] & estimates["converged"] & status]
+    for run, names in moved.groupby("run", sort=False)["name"]:
+        warnings.append(
+            message(
+                "diagnostics.run_outside",
+                run=run,
+                other_run=runs["run"][0],
+                listed=common.listed(names),
+            )
+        )
+    return Comparison(runs, estimates, series, warnings, stem)

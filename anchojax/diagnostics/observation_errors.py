@@ -1,0 +1,183 @@
+"""One-step residuals of every observation, and tests of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchojax.diagnostics import common, compositions, timeline
+from anchojax.diagnostics.common import Diagnosis
+from anchojax.diagnostics.one_step import Filter, Seen, in_order
+from anchojax.diagnostics.statistics import TESTS, shapiro_wilk, t_test
+from anchojax.engine.batch import each
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Progress, problem_of
+from anchojax.errors import ModelError
+from anchojax.stock.contract import stock_if_any
+from anchojax.wording import Message, message
+
+SIGNIFICANCE = 0.05
+# Observations in a row that share warm starts; such stretches run side by side.
+_STRETCH = 24
+_FINDINGS = {
+    "t": "diagnostics.biased",
+    "Ljung-Box": "diagnostics.autocorrelated",
+    "Shapiro-Wilk": "diagnostics.not_normal",
+    "runs": "diagnostics.runs",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Residuals(Diagnosis):
+    """If the model is right, the residuals are independent and standard normal.
+
+    Attributes:
+        table: series, time, residual.
+        compositions: series, time, class, residual, pearson.
+        tests: series, test, statistic, p_value, passed (None where there are too few values).
+        summary: series, count, mean, sd, rmse. `rmse` is of observed less fitted values, on the
+            log scale where the series is.
+        seed: For the compositions' residuals; None if there are none.
+    """
+
+    table: pd.DataFrame
+    compositions: pd.DataFrame
+    tests: pd.DataFrame
+    summary: pd.DataFrame
+    seed: int | None
+    warnings: list[Message]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        found = {
+            "residual_tests": self.tests,
+            "residual_summary": self.summary,
+            "residuals": self.table,
+        }
+        return found | (
+            {"composition_residuals": self.compositions} if self.seed is not None else {}
+        )
+
+
+class _Found(NamedTuple):
+    seen: Seen
+    residual: float | np.ndarray
+    pearson: np.ndarray | None = None
+
+
+def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> Residuals:
+    """Each observation against its forecast from the earlier ones, at the fitted parameters.
+
+    Without random effects, the observations are independent given the parameters, and these are
+    the ordinary standardised residuals.
+    """
+    warnings, seed, model = common.check_fit(fit), common.checked_seed(seed), fit.model
+    series = common.observed_series(model, "A residual")
+    problem = problem_of(model)
+    for one in series:
+        if one.kind != "composition" and problem.data[one.values].dtype.kind != "f":
+            raise ModelError(
+                f"'{one.values}' holds integers, but one-step residuals are for continuous "
+                "observations. If they are continuous, give them as floats."
+            )
+    every = in_order(series, problem.data)
+    first = 0
+    if timeline.is_continuous(model) and model.random:
+        # The first year only says where the stock starts.
+        start = min(seen.time for seen in every)
+        first = sum(seen.known < start + 1 - timeline.TIE for seen in every)
+
+    def stretch(start: int, _: object) -> list[_Found]:
+        return _stretch(fit, every, range(start, min(start + _STRETCH, len(every))), seed)
+
+    found: list[_Found] = []
+    for part in each(stretch, range(first, len(every), _STRETCH), "threads"):
+        found += part
+        if progress:
+            progress(f"Computing residuals: {len(found)} of {len(every) - first}")
+    found.sort(key=lambda one: (series.index(one.seen.series), one.seen.time))
+    return _result(fit, found, seed, warnings)
+
+
+def _stretch(fit: Fit, every: list[Seen], span: range, seed: int) -> list[_Found]:
+    model, data = fit.model, problem_of(fit).data
+    random = problem_of(model).program.structure is not None
+    state = Filter(fit, every[span.stop :] if random else [])
+    normalised = bool(random and (stock := stock_if_any(fit)) and stock.traits.normalised)
+    values, found = state.backwards(every[span.start : span.stop], normalised), []
+    for number, residual in zip(reversed(span), values, strict=True):
+        seen = every[number]
+        if seen.series.kind != "composition":
+            found.append(_Found(seen, residual if np.isfinite(fit.objective) else np.nan))
+            continue
+        rng, rows = np.random.default_rng([seed, number]), data[seen.series.values]
+        observed = rows.reshape(-1, rows.shape[-1])[seen.position]
+        size = float(data[seen.series.sample_size].flat[seen.position])
+        forecast = fitted = compositions.fitted_forecast(fit, seen)
+        steps = np.full(observed.size, np.nan)
+        if np.isfinite(state.value + fit.objective):
+            forecast = compositions.filtered_forecast(fit, state, seen, rng) if random else fitted
+            steps = compositions.one_step(observed, size, forecast, rng)
+        found.append(_Found(seen, steps, compositions.pearson(observed, size, fitted)))
+    return found
+
+
+def _result(fit: Fit, found: list[_Found], seed: int, warnings: list[Message]) -> Residuals:
+    table = pd.DataFrame(
+        [
+            (one.seen.series.name, one.seen.time, one.residual)
+            for one in found
+            if one.pearson is None
+        ],
+        columns=["series", "time", "residual"],
+    )
+    classes = pd.DataFrame(
+        [row for one in found if one.pearson is not None for row in _class_rows(one)],
+        columns=["series", "time", "class", "residual", "pearson"],
+    )
+    tests, summary = [], []
+    # Without random effects a catch has an F of its own, which leaves no residual to test.
+    exact = {one.name for one in problem_of(fit).observed if one.kind == "catch" and not fit.random}
+    # A composition's residuals have no single order in which to look for runs or correlation.
+    for rows, applied in ((table, TESTS), (classes, {"t": t_test, "Shapiro-Wilk": shapiro_wilk})):
+        for name, own in rows.groupby("series", sort=False)["residual"]:
+            values = own.dropna().to_numpy()
+            summary.append((name, values.size, own.mean(), own.std(), _rmse(fit, str(name))))
+            for test, function in () if name in exact else applied.items():
+                statistic, p = function(values)
+                passed = None if np.isnan(p) else bool(p >= SIGNIFICANCE)
+                tests.append((name, test, statistic, p, passed))
+    for name, own in table[table["residual"].isna()].groupby("series", sort=False)["time"]:
+        warnings.append(message("diagnostics.no_residual", name=name, listed=common.listed(own)))
+    warnings += [
+        message(_FINDINGS[test], name=name, p=p)
+        for name, test, _, p, _ in tests
+        if p < SIGNIFICANCE
+    ]
+    return Residuals(
+        table,
+        classes,
+        pd.DataFrame(tests, columns=["series", "test", "statistic", "p_value", "passed"]),
+        pd.DataFrame(summary, columns=["series", "count", "mean", "sd", "rmse"]),
+        seed if len(classes) else None,
+        warnings,
+    )
+
+
+def _class_rows(one: _Found) -> list[tuple]:
+    series, steps = one.seen.series, np.asarray(one.residual)
+    classes = np.arange(steps.size) if series.classes is None else series.classes
+    rows = zip(classes, steps, np.asarray(one.pearson), strict=True)
+    return [(series.name, one.seen.time, *row) for row in rows]
+
+
+def _rmse(fit: Fit, name: str) -> float:
+    problem = problem_of(fit)
+    one, data = (
+        next(one for one in problem.observed if one.name == name),
+        problem.data,
+    )
+    if not one.predicted:
+        return np.nan
+    errors = (data[one.values] - fit.derived[one.predicted])[data[one.keep] != 0]
+    return float(np.sqrt(np.mean(errors**2)))

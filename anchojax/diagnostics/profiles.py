@@ -1,0 +1,260 @@
+"""Likelihood profiles by data component, and the intervals that they give."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from anchojax.diagnostics import common
+from anchojax.diagnostics.common import SAME_OBJECTIVE, Answer, Diagnosis
+from anchojax.diagnostics.targets import Target, target
+from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Progress, problem_of
+from anchojax.engine.spec.layout import join
+from anchojax.errors import InputError
+from anchojax.wording import Message, message
+
+MOST_POINTS = 1000
+_REACH = 1.5  # of the first grid, in half-widths of the normal interval
+_ROUNDS = 10  # of further points, to bracket the ends of the interval and close in on them
+_CLOSE = 0.02  # how near to an end a point must be, in standard normal deviates
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Diagnosis):
+    """The lowest objective with one quantity held at each of several values.
+
+    Attributes:
+        lower: An end of the interval, like `upper`; NaN if it is open.
+        table: name, value, objective, change (from the lowest), converged, message.
+        components: name, value, component, objective, change (from that component's lowest); for
+            the points that converged.
+    """
+
+    name: str
+    estimate: float
+    lower: float
+    upper: float
+    level: float
+    table: pd.DataFrame
+    components: pd.DataFrame
+    warnings: list[Message]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        row = {key: getattr(self, key) for key in ("name", *common.INTERVAL, "level")}
+        row |= {"lower_open": np.isnan(self.lower), "upper_open": np.isnan(self.upper)}
+        return {
+            "profile_interval": pd.DataFrame([row]),
+            "profile": self.table,
+            "profile_components": self.components,
+        }
+
+
+class _Request(NamedTuple):
+    position: float
+    start: Any = None  # all parameters, flat; by default they are predicted
+
+
+def profile(
+    fit: Fit,
+    name: str | None = None,
+    values: Sequence[float] | None = None,
+    *,
+    points: int = 11,
+    level: float = 0.95,
+    runner: Runner | None = None,
+    progress: Progress | None = None,
+) -> Profile:
+    """Refit with a parameter or a derived quantity held at each of several values.
+
+    The interval ends where the objective has risen by half the chi-square quantile of `level`;
+    points are added until both ends are found. A fixed parameter gets a profile but no interval.
+
+    Args:
+        name: As in the table of estimates ("K", "q[summer]", "MSY"), or "SSB[2019.5]". By
+            default, the parameter that sets the stock's size.
+        values: On the natural scale; by default, `points` values around the estimate.
+    """
+    warnings = common.check_fit(fit)
+    common.require_estimates(fit, "A profile")
+    z = float(ndtri((1 + common.between("level", level, 0, 1)) / 2))
+    held = target(fit, _scale_of(fit) if name is None else name)
+
+    def solve(requests: list[_Request]) -> list[Answer]:
+        items = [[held.name, *request] for request in requests]
+        return study(_point, fit, items, runner, progress, "Profiling") if items else []
+
+    grid = _grid(held, values, common.count("points", points, 3, MOST_POINTS), z)
+    found = [_described(held.estimate, fit), *solve([_Request(at) for at in grid])]
+    found = _repaired(sorted(found, key=lambda point: point["position"]), held.estimate, solve)
+    ends = [np.nan, np.nan]
+    if not held.fixed:
+        for _ in range(_ROUNDS):
+            wanted = [_Side(held, found, sign, z).next_point() for sign in (-1, 1)]
+            if not (further := solve([request for request in wanted if request])):
+                break
+            found += further
+        ends = [held.natural(_Side(held, found, sign, z).end()) for sign in (-1, 1)]
+    table, components = _tables(held, sorted(found, key=lambda point: point["position"]))
+    warnings += _warnings(held, table, ends)
+    estimate = held.natural(held.estimate)
+    return Profile(held.name, estimate, ends[0], ends[1], level, table, components, warnings)
+
+
+def _scale_of(fit: Fit) -> str:
+    """K or R0, or else the first parameter that is estimated."""
+    coordinates = problem_of(fit).coordinates
+    free = [
+        name
+        for name, held in zip(coordinates.element_names, coordinates.fixed, strict=True)
+        if not held
+    ]
+    for name in (*(name for name in ("K", "R0") if name in free), *free):
+        return name
+    raise InputError("No parameter is estimated. Name the one to profile.")
+
+
+def _grid(held: Target, values: Sequence[float] | None, points: int, z: float) -> list[float]:
+    low, high = held.limits
+    if values is None:
+        grid = held.estimate + _REACH * z * held.sd * np.linspace(-1, 1, points)
+        grid = grid.clip(low, high)
+    else:
+        common.count("The number of values", len(values), 1, MOST_POINTS)
+        grid = np.array([held.position(value) for value in values])
+        for value, position in zip(values, grid, strict=True):
+            if not (np.isfinite(position) and low <= position <= high):
+                raise InputError(
+                    f"{held.name} cannot be held at {value:g}. Give values from "
+                    f"{held.natural(low):.4g} to {held.natural(high):.4g}."
+                )
+    return [float(at) for at in np.unique(grid) if abs(at - held.estimate) > 1e-9 * held.sd]
+
+
+def _point(fit: Fit, item: list[Any], bind: Bind) -> Answer:
+    name, position, start = item
+    held = target(fit, name)
+    start = held.guess(position) if start is None else np.asarray(start)
+    return _described(*held.hold(position, start, bind))
+
+
+def _described(position: float, fit: Fit) -> Answer:
+    theta = join(fit.parameters, problem_of(fit).program.layout.theta)
+    return common.status(fit) | {"position": position, "components": fit.components, "theta": theta}
+
+
+def _repaired(
+    points: list[Answer], centre: float, solve: Callable[[list[_Request]], list[Answer]]
+) -> list[Answer]:
+    """Try again, from a neighbour, each point that failed or that is above its outer neighbour."""
+    again = {}
+    for at, point in enumerate(points):
+        outward = int(np.sign(point["position"] - centre))
+        inner, outer = points[at - outward], points[np.clip(at + outward, 0, len(points) - 1)]
+        if outer["converged"] and outer["objective"] < point["objective"] - SAME_OBJECTIVE:
+            again[at] = _Request(point["position"], outer["theta"])
+        elif inner["converged"] and not point["converged"]:
+            again[at] = _Request(point["position"], inner["theta"])
+    points = list(points)
+    for at, new in zip(again, solve(list(again.values())), strict=True):
+        old = points[at]
+        if new["converged"] and not (old["converged"] and old["objective"] <= new["objective"]):
+            points[at] = new
+    return points
+
+
+class _Side:
+    """The points on one side of the estimate, as a distance and the root of the deviance."""
+
+    def __init__(self, held: Target, points: list[Answer], sign: int, z: float) -> None:
+        self._held, self._sign, self._z = held, sign, z
+        own = sorted((p for p in points if self._distance(p) >= 0), key=self._distance)
+        sound = own[:1] + [point for point in own[1:] if point["converged"]]
+        beyond = next((at for at, point in enumerate(sound) if self._root(point) > z), None)
+        self._inner = sound[-1 if beyond is None else beyond - 1]
+        self._outer = None if beyond is None else sound[beyond]
+        reach = (
+            self._distance(self._inner),
+            np.inf if beyond is None else self._distance(sound[beyond]),
+        )
+        self._failed = [self._distance(p) for p in own if reach[0] < self._distance(p) < reach[1]]
+
+    def end(self) -> float:
+        """Interpolated on the root of the deviance, which is nearly straight; NaN if open."""
+        if self._outer is None:
+            return np.nan
+        pair = (self._inner, self._outer)
+        roots, positions = [self._root(p) for p in pair], [p["position"] for p in pair]
+        return float(np.interp(self._z, roots, positions))
+
+    def next_point(self) -> _Request | None:
+        held, inner = self._held, self._inner
+        if len(self._failed) > 2:
+            return None
+        if self._outer and min(abs(self._root(p) - self._z) for p in (inner, self._outer)) < _CLOSE:
+            return None
+        reached = self._distance(inner)
+        if self._failed:
+            position = held.estimate + self._sign * (reached + self._failed[0]) / 2
+        elif self._outer:
+            position = self.end()
+        else:
+            position = held.estimate + self._sign * max(2 * reached, self._z * held.sd)
+        position = float(np.clip(position, *held.limits))
+        moves = abs(position - inner["position"]) > 2e-3 * held.sd
+        return _Request(position, inner["theta"]) if moves else None
+
+    def _distance(self, point: Answer) -> float:
+        return self._sign * (point["position"] - self._held.estimate)
+
+    def _root(self, point: Answer) -> float:
+        return max(2 * (point["objective"] - self._held.fit.objective), 0.0) ** 0.5
+
+
+def _tables(held: Target, points: list[Answer]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table = pd.DataFrame(
+        {"name": held.name, "value": held.natural(point["position"])}
+        | {key: point[key] for key in common.STATUS}
+        for point in points
+    )
+    lowest = table["objective"][table["converged"]].min()
+    table.insert(3, "change", table["objective"] - lowest)
+    parts = pd.DataFrame(
+        [
+            (held.name, value, *part)
+            for value, point in zip(table["value"], points, strict=True)
+            if point["converged"]
+            for part in point["components"].items()
+        ],
+        columns=["name", "value", "component", "objective"],
+    )
+    parts["change"] = parts["objective"] - parts.groupby("component")["objective"].transform("min")
+    return table, parts
+
+
+def _warnings(held: Target, table: pd.DataFrame, ends: list[float]) -> list[Message]:
+    found, name = [], held.name
+    if len(failed := table["value"][~table["converged"]]):
+        found.append(
+            message(
+                "diagnostics.profile_failed",
+                name=name,
+                listed=common.listed(float(f"{value:.4g}") for value in failed),
+            )
+        )
+    if held.fixed:
+        return [*found, message("diagnostics.profile_fixed", name=name)]
+    best = table.sort_values(["converged", "objective"], ascending=[False, True]).iloc[0]
+    if (gain := held.fit.objective - best["objective"]) > SAME_OBJECTIVE:
+        found.append(
+            message("diagnostics.profile_better", gain=gain, name=name, value=best["value"])
+        )
+    sound = table["value"][table["converged"]]
+    for side, end, last in zip(("lower", "upper"), ends, (sound.min(), sound.max()), strict=True):
+        if np.isnan(end):
+            found.append(message("diagnostics.profile_open", side=side, name=name, last=last))
+    return found

@@ -1,0 +1,1 @@
+"""From Python functions to compiled kernels: tracing, fingerprints and the disk cache."""

@@ -1,0 +1,112 @@
+"""Compiled kernels on disk, so that a later process need not trace or compile them.
+
+An entry is named by all that went into it, and carries a checksum. Whatever goes wrong here only
+costs time: the kernel is compiled again.
+"""
+
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import secrets
+import sys
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+import platformdirs
+from jax.experimental import serialize_executable
+
+_MOST_BYTES = 1 << 30
+_SUFFIX = ".kernel"
+
+
+def entry_for(key: str) -> Path | None:
+    """Where the kernel with this key belongs; None if there is no safe place."""
+    folder = Path(os.environ.get("ANCHOJAX_CACHE_DIR") or platformdirs.user_cache_dir("anchojax"))
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder / (hashlib.sha256((_setting() + key).encode()).hexdigest() + _SUFFIX)
+
+
+def load(entry: Path, arguments: tuple, device: Any) -> Any:
+    """The stored executable, or None."""
+    try:
+        with entry.open("rb") as file:
+            if not _is_private(os.fstat(file.fileno())):
+                return None
+            checksum, packed = file.read(32), file.read()
+        if checksum != _checksum(entry, packed):
+            return None
+        code, results = pickle.loads(zlib.decompress(packed))
+        if b"lapack_" in code:
+            _link_lapack()
+        compiled = serialize_executable.deserialize_and_load(
+            code, jax.tree.structure((arguments, {})), results, execution_devices=[device]
+        )
+    except Exception:  # Any fault in an entry is a miss.
+        return None
+    with suppress(OSError):
+        entry.touch()
+    return compiled
+
+
+def save(entry: Path, compiled: Any) -> None:
+    temporary = entry.with_suffix(f".{secrets.token_hex(8)}.tmp")
+    with suppress(Exception):  # Not every executable can be stored, nor every folder written.
+        code, _, results = serialize_executable.serialize(compiled)
+        packed = zlib.compress(pickle.dumps((code, results)), 1)
+        with open(temporary, "xb", opener=functools.partial(os.open, mode=0o600)) as file:
+            file.write(_checksum(entry, packed) + packed)
+        temporary.replace(entry)
+        _drop_oldest(entry.parent)
+    with suppress(OSError):
+        temporary.unlink()
+
+
+@functools.cache
+def _link_lapack() -> None:
+    """JAX finds LAPACK's routines when it first lowers a call to one; loading skips that."""
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2))
+
+
+def _checksum(entry: Path, packed: bytes) -> bytes:
+    # The name is included, so that an entry copied over another is a miss too.
+    return hashlib.sha256(entry.name.encode() + packed).digest()
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Loading runs the file's code, so nobody else may have written it."""
+    return sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+
+
+def _drop_oldest(folder: Path) -> None:
+    entries = [(path.stat(), path) for path in folder.glob("[0-9a-f]" * 64 + _SUFFIX)]
+    total = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > _MOST_BYTES:
+            path.unlink()
+
+
+@functools.cache
+def _setting() -> str:
+    """Our source, the versions and the processor."""
+    source = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
+        source.update(path.read_bytes())
+    processor = platform.machine() + os.environ.get("PROCESSOR_IDENTIFIER", "")
+    try:
+        with Path("/proc/cpuinfo").open() as lines:
+            processor += next(line for line in lines if line.startswith(("flags", "Features")))
+    except (OSError, StopIteration):
+        processor += platform.node()
+    versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
+    return repr((source.hexdigest(), versions, processor, os.environ.get("XLA_FLAGS")))

@@ -1,0 +1,1 @@
+"""A fit, and all that follows from one: errors, draws, refits and MCMC."""

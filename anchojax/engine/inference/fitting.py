@@ -1,0 +1,227 @@
+"""Fit a model: compile, minimise, and compute standard errors."""
+
+import itertools
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import jax
+import numpy as np
+
+from anchojax.engine.inference import uncertainty
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.objective import Objective, Point
+from anchojax.engine.model import Model, Progress, definition_of, objective_of, problem_of
+from anchojax.engine.optimise.curvature import Curvature
+from anchojax.engine.optimise.search import Box, OutOfPatience, Result, Search, limited, minimise
+from anchojax.engine.spec.layout import split
+from anchojax.engine.tolerances import INNER_RESTARTS, MAX_EVALUATIONS, SHORT_TURN, STAGES
+from anchojax.errors import ModelError
+from anchojax.wording import Message, message
+
+
+def fit(model: Model, *, progress: Progress | None = None) -> Fit:
+    """Estimate a model's parameters and their standard errors.
+
+    A fit that fails is still returned: see its `converged` and `warnings`.
+
+    Args:
+        progress: Called with a short line of text as the work goes on.
+    """
+    if not isinstance(model, Model):
+        raise ModelError("fit takes a Model. For a file, use fit(read_assessment(path)).")
+    if progress:
+        progress("Compiling")
+    report = progress or (lambda text: None)
+    model = definition_of(model).tuned(model, report)
+    objective = objective_of(model)
+    start, hessian = definition_of(model).first_guess(model, objective, report)
+    return fit_with(model, objective, start, progress, hessian=hessian)
+
+
+def fit_with(
+    model: Model,
+    objective: Objective,
+    x: np.ndarray,
+    progress: Progress | None = None,
+    *,
+    u: np.ndarray | None = None,
+    hessian: np.ndarray | None = None,
+    errors: bool = True,
+    detours: bool = True,
+) -> Fit:
+    """Fit from coordinates x and the packed random effects u.
+
+    A guess of the `hessian` says that x is near the answer, so phases are skipped. Without
+    `errors`, the standard errors of random effects and derived quantities are left as NaN.
+    `detours` says whether a search that fails tries the model's other routes from x.
+    """
+    coordinates, steps = objective.coordinates, itertools.count(1)
+    box = Box(coordinates.lower, coordinates.upper, coordinates.scale)
+
+    def watch(point: Point) -> None:
+        if progress:
+            progress(f"Fitting: step {next(steps)}, objective {point.value:.4f}")
+
+    start = _first_point(objective, x, u)
+    if not np.isfinite(start.value):
+        return _failed(
+            model, objective, start, message("engine.end_at_start", reason=objective.failure(start))
+        )
+    with np.errstate(all="ignore"):
+        try:
+            if hessian is None:
+                routes = _routes(model)[: None if detours else 1]
+                result = _by_any(routes, objective, start, box, watch)
+            else:
+                search = Search(objective, start, box, watch)
+                search.hessian, search.inverse = hessian.copy(), np.linalg.inv(hessian)
+                result = search.minimise()
+            if progress:
+                progress("Computing standard errors")
+            return _summarise(model, objective, result, box, errors)
+        except np.linalg.LinAlgError:
+            return _failed(model, objective, start, message("engine.end_rounding"))
+
+
+def _first_point(objective: Objective, x: np.ndarray, u: np.ndarray | None) -> Point:
+    """From a distant start the inner search may need more steps than it is otherwise allowed."""
+    point = objective(x, u)
+    for _ in range(INNER_RESTARTS):
+        mode = point.mode
+        if mode is None or mode.found or mode.evaluations < MAX_EVALUATIONS:
+            break
+        point = objective(x, np.asarray(mode.u))
+    if (
+        point.mode is None
+        or np.isfinite(point.value)
+        or np.array_equal(x, objective.coordinates.start)
+    ):
+        return point
+    followed = _follow_mode(objective, x)
+    return followed if np.isfinite(followed.value) else point
+
+
+def _follow_mode(objective: Objective, x: np.ndarray) -> Point:
+    """Carry the mode to x in stages from the model's own start, where it is easier to find."""
+    u = None
+    for stage in np.linspace(objective.coordinates.start, x, STAGES):
+        point = objective(stage, u)
+        if not np.isfinite(point.value):
+            break
+        u = point.u
+    return point
+
+
+def _routes(model: Model) -> list[np.ndarray]:
+    """The phase of each coordinate: as the model has them, and then for each of its detours."""
+    coordinates = problem_of(model).coordinates
+    names = np.array([name.partition("[")[0] for name in coordinates.element_names], dtype=str)
+    held = [
+        coordinates.basis[np.isin(names, detour)].any(axis=0)
+        for detour in definition_of(model).detours
+    ]
+    last = coordinates.phases.max(initial=0) + 1
+    return [
+        coordinates.phases,
+        *(np.where(one, last, coordinates.phases) for one in held if one.any()),
+    ]
+
+
+def _by_any(
+    routes: list[np.ndarray],
+    objective: Objective,
+    start: Point,
+    box: Box,
+    watch: Callable[[Point], None],
+) -> Result:
+    """A search that crawls seldom arrives, so each route has a short turn before any has a long."""
+    for phases in routes if len(routes) > 1 else ():
+        with suppress(OutOfPatience):
+            brief = limited(objective, SHORT_TURN * (objective.coordinates.size + 1))
+            if (result := minimise(brief, start, box, phases, watch)).converged:
+                return result
+    results = (minimise(objective, start, box, phases, watch) for phases in routes)
+    first = next(results)
+    return first if first.converged else next((one for one in results if one.converged), first)
+
+
+def _summarise(model: Model, objective: Objective, result: Result, box: Box, every: bool) -> Fit:
+    point, curvature, converged = result
+    coordinates, names = (
+        objective.coordinates,
+        np.array(objective.coordinates.element_names, dtype=str),
+    )
+    report = objective.report(point.x, point.u, point.inverse)
+    if every:
+        effect_errors = uncertainty.effect_errors(objective, point, curvature)
+        report_errors = uncertainty.report_errors(objective, point, curvature, report)
+    else:
+        effect_errors, report_errors = objective.effects.values * np.nan, _blank(report)
+    errors = _named(model, uncertainty.parameter_errors(objective, point, curvature), effect_errors)
+    if curvature.downhill is not None:
+        errors, report_errors = _blank(errors), _blank(report_errors)
+    effects = objective.effects.expand(objective.flat_effects(point.u))
+    return Fit(
+        model=model,
+        objective=point.value,
+        converged=converged,
+        message=message("engine.end_minimum")
+        if converged
+        else _diagnosis(objective, point, curvature, box),
+        max_gradient=box.max_gradient(point),
+        components=objective.components(point),
+        parameters=_named(model, coordinates.values(point.x), effects),
+        std_errors=errors,
+        derived={name: value if value.ndim else float(value) for name, value in report.items()},
+        derived_std_errors=report_errors,
+        on_bound=tuple(names[coordinates.elements_of(~curvature.free)].tolist()),
+        not_identified=tuple(names[coordinates.elements_of(curvature.not_identified)].tolist()),
+        log_det_hessian=curvature.log_det,
+        _covariance=curvature.covariance,
+    )
+
+
+def _diagnosis(objective: Objective, point: Point, curvature: Curvature, box: Box) -> Message:
+    coordinates = objective.coordinates
+
+    def leading(direction: np.ndarray) -> str:
+        return coordinates.element_names[int(np.abs(coordinates.basis @ direction).argmax())]
+
+    if curvature.downhill is not None:
+        return message("engine.end_saddle", name=leading(curvature.downhill))
+    gradient = f"{box.max_gradient(point):.2g}"
+    return message("engine.end_stalled", gradient=gradient, name=leading(box.projected(point)))
+
+
+def _failed(model: Model, objective: Objective, start: Point, reason: Message) -> Fit:
+    coordinates = objective.coordinates
+    parameters = _named(model, coordinates.initial, objective.effects.values)
+    report = _blank(objective.report(start.x, start.u, start.inverse))
+    return Fit(
+        model=model,
+        objective=np.nan,
+        converged=False,
+        message=reason,
+        max_gradient=np.nan,
+        components=objective.components(start),
+        parameters=parameters,
+        std_errors=_blank(parameters),
+        derived=report,
+        derived_std_errors=report,
+        on_bound=(),
+        not_identified=(),
+        log_det_hessian=np.nan,
+        _covariance=np.full((coordinates.size, coordinates.size), np.nan),
+    )
+
+
+def _named(model: Model, theta: np.ndarray, effects: np.ndarray) -> dict[str, Any]:
+    problem = problem_of(model)
+    layout = problem.program.layout
+    parts = split(theta, layout.theta) | split(effects, layout.random)
+    return {name: parts[name] for name in problem.parameters}
+
+
+def _blank(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {name: jax.tree.map(lambda part: part * np.nan, value) for name, value in arrays.items()}

@@ -1,0 +1,108 @@
+"""One member of a batch, and its warm start from a fit nearby."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from anchojax.engine.batch.local import Bind, each
+from anchojax.engine.inference.estimate import working_covariance
+from anchojax.engine.inference.fitting import fit_with
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Model, Progress, objective_of, problem_of
+from anchojax.engine.spec.layout import Shapes, join
+
+
+@dataclass(frozen=True)
+class Member:
+    """A model to fit, usually made by `replace`: a data mask, a fixed value, a start or a data set.
+
+    Args:
+        near: A fit whose estimates, mode and Hessian start the search. If that fails, or if there
+            is none, the search begins at the model's own starts.
+        start: Whole parameters or random effects, by name, to start from in place of `near`'s.
+    """
+
+    model: Model
+    near: Fit | None = None
+    start: Mapping[str, Any] | None = None
+
+
+def refit(
+    members: Iterable[Member],
+    *,
+    errors: bool = False,
+    method: str = "auto",
+    progress: Progress | None = None,
+    stage: str = "Refitting",
+) -> list[Fit]:
+    """Each member's fit, in order. One that fails has `converged` false, and harms no other.
+
+    Args:
+        errors: Whether random effects and derived quantities get standard errors too.
+        method: "serial", "threads" or "vmap"; see `each`.
+    """
+    members = list(members)
+    fits = []
+    for fit in each(lambda member, bind: fit_member(member, bind, errors), members, method):
+        fits.append(fit)
+        if progress:
+            progress(f"{stage}: {len(fits)} of {len(members)}")
+    return fits
+
+
+def fit_member(member: Member, bind: Bind = objective_of, errors: bool = False) -> Fit:
+    model, near = member.model, member.near
+    objective, warm = bind(model), None
+    if near is not None and np.isfinite(near.objective):
+        x, u = starting_point(model, {**near.parameters, **(member.start or {})})
+        warm = fit_with(model, objective, x, u=u, hessian=hessian_from(near, model), errors=errors)
+        if warm.converged:
+            return warm
+    x, u = starting_point(model, member.start if near is None and member.start else {})
+    cold = fit_with(model, objective, x, u=u, errors=errors, detours=warm is None)
+    if warm is None or cold.converged or np.isnan(warm.objective):
+        return cold
+    return warm
+
+
+def starting_point(model: Model, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray | None]:
+    """Coordinates and packed random effects nearest to `values`; the model's starts fill gaps."""
+
+    problem = problem_of(model)
+
+    def flat(shapes: Shapes) -> np.ndarray:
+        usable = {
+            name for name, shape in shapes if name in values and np.shape(values[name]) == shape
+        }
+        return join(
+            {n: values[n] if n in usable else problem.parameters[n].value for n, _ in shapes},
+            shapes,
+        )
+
+    coordinates, layout, structure = (
+        problem.coordinates,
+        problem.program.layout,
+        problem.program.structure,
+    )
+    with np.errstate(invalid="ignore"):
+        x = coordinates.of(np.where(coordinates.fixed, coordinates.initial, flat(layout.theta)))
+    x = np.where(np.isfinite(x), x, coordinates.start).clip(coordinates.lower, coordinates.upper)
+    return x, structure.pack(problem.effects.contract(flat(layout.random))) if structure else None
+
+
+def hessian_from(near: Fit, model: Model) -> np.ndarray:
+    """A positive definite guess of `model`'s Hessian; a unit one where `near` knows nothing."""
+    theirs, ours = problem_of(near).coordinates, problem_of(model).coordinates
+    if theirs.element_names != ours.element_names:
+        return np.diag(ours.scale**-2.0)
+    variance = np.diag(working_covariance(near))
+    sd = np.where(variance > 0, np.sqrt(np.abs(variance)), theirs.scale)
+    values, vectors = np.linalg.eigh(working_covariance(near) / sd / sd[:, None])
+    root = (vectors / np.sqrt(np.where(values > 1e-10, values, 1.0))).T / sd
+    # How their coordinates move with ours; the columns of a basis are orthogonal.
+    change = theirs.basis.T @ ours.basis / (theirs.basis**2).sum(axis=0)[:, None]
+    root = root @ change
+    unknown = ours.basis - theirs.basis @ change
+    return root.T @ root + unknown.T @ unknown / ours.scale / ours.scale[:, None]

@@ -1,0 +1,1 @@
+"""The Laplace approximation, and the objective that it gives."""

@@ -1,0 +1,138 @@
+"""The Laplace approximation and its exact gradient, for any structure of the Hessian.
+
+    L(θ) = f(θ, û) + ½·log|H(θ, û)| − (n/2)·log 2π,    û = argmin f(θ, u)
+
+See Skaug and Fournier (2006) and Kristensen et al. (2016). The constant is added on the host.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from anchojax.engine import tolerances
+from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
+
+
+class Mode(NamedTuple):
+    """Where the inner search ended."""
+
+    u: Array
+    step: Array  # the Newton step that remains
+    factor: Any
+    costs: Costs
+    found: Array
+    evaluations: Array
+
+
+class _Search(NamedTuple):
+    trial: Mode  # the last point evaluated, which is the answer once `found`
+    u: Array  # the best point so far
+    step: Array
+    value: Array
+    decrement: Array
+    length: Array
+    ridge: Array
+
+
+def find_mode(
+    structure: Structure, theta: Array, start: Array, args: Any, tolerance: Array, most: Array
+) -> Mode:
+    """Minimise over u by Newton steps, with a ridge where H is indefinite and backtracking.
+
+    It stops when the decrement gᵀH⁻¹g is under `tolerance`, or after `most` evaluations. The loop
+    holds one copy of the density, which keeps compilation short.
+    """
+    linearise = jax.jit(structure.lineariser(theta, start, args))
+    factorise = jax.jit(structure.factorise)
+    cost_shapes, _, hessian_shape = jax.eval_shape(linearise, start)
+    no_factor = _zeros(jax.eval_shape(factorise, hessian_shape, jnp.zeros(()), args))
+
+    def positive_factor(hessian: Any, wanted: Array, last_ridge: Array) -> tuple[Any, Array]:
+        def attempt(state: tuple) -> tuple:
+            ridge = state[2]
+            larger = jnp.maximum(
+                10 * ridge, jnp.maximum(last_ridge / 10, tolerances.SMALLEST_RIDGE)
+            )
+            factor = factorise(hessian, ridge, args)
+            return (
+                factor,
+                ridge,
+                larger,
+                ~jnp.isfinite(factor.log_det) & (larger < tolerances.LARGEST_RIDGE),
+            )
+
+        zero = jnp.zeros(())
+        return lax.while_loop(lambda state: state[3], attempt, (no_factor, zero, zero, wanted))[:2]
+
+    def advance(search: _Search) -> _Search:
+        u = search.u + search.length * search.step
+        costs, gradient, hessian = linearise(u)
+        value = total_cost(costs)
+        rounding = tolerances.RELATIVE_NOISE * (1 + jnp.abs(search.value))
+        enough = (
+            search.value
+            - tolerances.SUFFICIENT_DECREASE * search.length * search.decrement
+            + rounding
+        )
+        better = jnp.isfinite(value) & (
+            (value <= enough) | (search.decrement < tolerances.ROUNDING_DECREMENT)
+        )
+        factor, ridge = positive_factor(hessian, better, search.ridge)
+        step = -structure.solve(factor, gradient, args)
+        decrement = -jnp.vdot(gradient, step)
+        better &= jnp.isfinite(decrement) & jnp.isfinite(factor.log_det)
+        stalled = (decrement < tolerances.ROUNDING_DECREMENT) & (decrement > 0.5 * search.decrement)
+        found = better & (ridge == 0) & ((decrement < tolerance) | _is_rounding(stalled, step, u))
+        return _Search(
+            Mode(u, step, factor, costs, found, search.trial.evaluations + 1),
+            u=jnp.where(better, u, search.u),
+            step=jnp.where(better, step, search.step),
+            value=jnp.where(better, value, search.value),
+            decrement=jnp.where(better, decrement, search.decrement),
+            length=jnp.where(better, 1.0, 0.3 * search.length),
+            ridge=jnp.where(better, ridge, search.ridge),
+        )
+
+    def unfinished(search: _Search) -> Array:
+        trial = search.trial
+        hopeful = (search.length > tolerances.SHORTEST_LENGTH) & (
+            jnp.isfinite(search.value) | (trial.evaluations == 0)
+        )
+        return ~trial.found & hopeful & (trial.evaluations < most)
+
+    still, zero = jnp.zeros_like(start), jnp.zeros(())
+    trial = Mode(start, still, no_factor, _zeros(cost_shapes), jnp.array(False), jnp.array(0))
+    first = _Search(trial, start, still, zero + jnp.inf, zero + 1, zero + 1, zero)
+    return lax.while_loop(unfinished, advance, first).trial
+
+
+def _is_rounding(stalled: Array, step: Array, u: Array) -> Array:
+    return stalled & jnp.all(jnp.abs(step) <= tolerances.ROUNDING_STEP * (1 + jnp.abs(u)))
+
+
+def marginal(structure: Structure, theta: Array, mode: Mode, args: Any) -> tuple[Array, Array, Any]:
+    """L without its constant (NaN if there is no mode), ∂L/∂θ, and the selected inverse.
+
+    With h = ½·log|H|, the gradient is ∂f/∂θ + ∂h/∂θ − (H⁻¹·∂h/∂u)ᵀ·∂²f/∂u∂θ. The step that the
+    inner search left undone is allowed for to first order.
+    """
+    inverse = structure.selected_inverse(mode.factor, args)
+    _, pull = jax.vjp(lambda theta, u: structure.linearise(theta, u, args)[2], theta, mode.u)
+    h_theta, h_u = pull(jax.tree.map(lambda entries: 0.5 * entries, inverse))
+    direction = mode.step - structure.solve(mode.factor, h_u, args)
+
+    def shifted(theta: Array) -> tuple[Array, Array]:
+        value, slope = jax.jvp(
+            lambda u: total_cost(structure.costs(theta, u, args)), (mode.u,), (direction,)
+        )
+        return value + slope
+
+    value = total_cost(mode.costs) + 0.5 * mode.factor.log_det + jnp.vdot(h_u, mode.step)
+    gradient = jax.grad(shifted)(theta) + h_theta
+    return jnp.where(mode.found, value, jnp.nan), gradient, inverse
+
+
+def _zeros(shapes: Any) -> Any:
+    return jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)

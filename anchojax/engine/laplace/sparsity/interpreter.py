@@ -1,0 +1,251 @@
+"""Follow the variables through a jaxpr, with its calls, branches and scans."""
+
+import functools
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend import core
+
+from anchojax.engine.compile.jaxprs import as_function, inputs_needed, opened
+from anchojax.engine.laplace.sparsity import values
+from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph, TooDense
+from anchojax.engine.laplace.sparsity.rules import RULES, couple_all
+from anchojax.engine.laplace.sparsity.values import Value
+
+_CALLS = (
+    *("jit", "pjit", "closed_call", "core_call", "remat2", "checkpoint"),
+    *("custom_jvp_call", "custom_vjp_call"),
+)
+
+
+class Masks(IntEnum):
+    """Where masks in the data are believed. A pattern that ignores them serves any mask."""
+
+    IGNORED = 0
+    IN_SCANS = 1
+    EVERYWHERE = 2
+
+
+class Interpreter:
+    """Runs `function(theta, u, inputs)` with `u` as the variables.
+
+    Attributes:
+        outputs: The nodes of each leaf of the result.
+        leaves_read: The leaves of `inputs` on whose contents the graph depends.
+        masks_passed: The settings of `Masks` under which the graph would differ.
+    """
+
+    def __init__(self, jaxpr: Any, size: int, inputs: Any, masks: Masks) -> None:
+        self.graph, self._masks, self._scans = Graph(size), masks, 0
+        self.leaves_read: set[int] = set()
+        self.masks_passed: set[Masks] = set()
+        data = [self._leaf(number, leaf) for number, leaf in enumerate(jax.tree.leaves(inputs))]
+        theta = Value(opened(jaxpr)[0].invars[0].aval.shape)
+        try:
+            results = self._run(jaxpr, [theta, Value((size,), self.graph.variables), *data])
+        except RecursionError:  # An index at the end of thousands of steps.
+            raise TooDense from None
+        self.outputs = [result.ids for result in results]
+
+    def _leaf(self, number: int, leaf: Any) -> Value:
+        def read() -> np.ndarray:
+            self.leaves_read.add(number)
+            return np.asarray(leaf)
+
+        return Value(np.shape(leaf), known=read)
+
+    def _run(self, closed: Any, arguments: Sequence[Value]) -> list[Value]:
+        jaxpr, constants = opened(closed)
+        found = dict(zip(jaxpr.constvars, map(Value.of, constants), strict=True))
+        found |= dict(zip(jaxpr.invars, arguments, strict=True))
+
+        def read(variable: Any) -> Value:
+            return Value.of(variable.val) if isinstance(variable, core.Literal) else found[variable]
+
+        for equation in jaxpr.eqns:
+            outputs = self._apply(equation, [read(variable) for variable in equation.invars])
+            found.update(zip(equation.outvars, outputs, strict=True))
+        return [read(variable) for variable in jaxpr.outvars]
+
+    def _call(self, function: Callable[..., Any], equation: Any, inputs: Sequence[Value]) -> Any:
+        """Follow a function that does what the equation does, in simpler steps."""
+        return self._run(jax.make_jaxpr(function)(*_shapes(equation.invars)), inputs)
+
+    def _apply(self, equation: Any, inputs: list[Value]) -> list[Value]:
+        name, params = equation.primitive.name, equation.params
+        if name in _CALLS:
+            return self._run(params.get("jaxpr") or params["call_jaxpr"], inputs)
+        if all(value.known for value in inputs):
+            return values.computed(equation, inputs)
+        if simpler := _in_simpler_steps(equation):
+            return self._call(simpler, equation, inputs)
+        if all(value.nodes is None for value in inputs):
+            return values.parametric(equation, inputs)
+        if not any(map(_is_real, equation.outvars)):
+            return [Value(output.aval.shape) for output in equation.outvars]
+        nodes = self._nodes(equation, inputs)
+        return [
+            Value.on(ids, output.aval.shape) if _is_real(output) else Value(output.aval.shape)
+            for ids, output in zip(nodes, equation.outvars, strict=True)
+        ]
+
+    def _nodes(self, equation: Any, inputs: list[Value]) -> Sequence[np.ndarray]:
+        name, params = equation.primitive.name, equation.params
+        if name == "scan" and params["length"]:
+            return self._scan(equation, inputs)
+        if name == "cond":
+            branches = [self._run(branch, inputs[1:]) for branch in params["branches"]]
+            return [self.graph.join(*(v.ids for v in same)) for same in zip(*branches, strict=True)]
+        if name == "custom_linear_solve":
+            return self._linear_solve(equation, inputs)
+        if name == "select_n" and inputs[0].known and self._believes_masks():
+            return [np.choose(inputs[0].known().astype(int), [case.ids for case in inputs[1:]])]
+        masks = [value for value in inputs if value.known and value.shape]
+        if name == "mul" and masks and self._believes_masks():
+            return [np.maximum(inputs[0].ids, inputs[1].ids) * masks[0].support()]
+        return RULES.get(name, couple_all)(self.graph, equation, *inputs)
+
+    def _believes_masks(self) -> bool:
+        needed = Masks.IN_SCANS if self._scans else Masks.EVERYWHERE
+        self.masks_passed.add(needed)
+        return self._masks >= needed
+
+    def _linear_solve(self, equation: Any, inputs: list[Value]) -> Sequence[np.ndarray]:
+        """The solver's own steps show the dependence, as long as it is given the matrix."""
+        ends = np.cumsum([0, *equation.params["const_lengths"]])
+        matrix, solver = inputs[: ends[1]], inputs[ends[2] : ends[3]]
+        if any(v.nodes is not None for v in matrix) and all(v.nodes is None for v in solver):
+            return couple_all(self.graph, equation, *inputs)
+        solved = self._run(equation.params["jaxprs"].solve, solver + inputs[ends[4] :])
+        return [value.ids for value in solved]
+
+    def _scan(self, equation: Any, inputs: list[Value]) -> list[np.ndarray]:
+        """All steps at once. Each step's carry gets new nodes, linked to the last step's after."""
+        scan = _Scan(equation)
+        steps, carried = scan.length, scan.carried
+        if steps * sum(int(np.prod(value.shape)) for value in inputs[carried]) > MOST_ENTRIES:
+            raise TooDense
+        arguments = list(inputs)
+        counters = scan.known_carries(inputs)
+        for at in range(carried.start, carried.stop):
+            shape = (steps, *inputs[at].shape)
+            nodes = self.graph.new(shape) if _is_real(equation.invars[at]) else None
+            arguments[at] = counters.get(at, Value(shape, nodes))
+        self._scans += 1
+        results = self._run(scan.all_steps(), arguments)
+        self._scans -= 1
+        order = slice(None, None, -1 if scan.reverse else 1)
+        last = []
+        for first, entering, leaving in zip(
+            inputs[carried], arguments[carried], results, strict=False
+        ):
+            self.graph.link(entering.ids[order][0], first.ids)
+            self.graph.link(entering.ids[order][1:], leaving.ids[order][:-1])
+            last.append(np.asarray(leaving.ids[order][-1]))
+        return last + [result.ids for result in results[len(last) :]]
+
+
+class _Scan:
+    """A scan's inputs are its constants, then its carries, then the arrays that it runs along."""
+
+    def __init__(self, equation: Any) -> None:
+        params = equation.params
+        self.length, self.reverse, self._body = params["length"], params["reverse"], params["jaxpr"]
+        self._variables = opened(self._body)[0].invars
+        if "num_consts" in params:
+            constants, carries = params["num_consts"], params["num_carry"]
+        else:
+            constants, carries, _ = map(len, params["ft_in"].unpack())
+        self.carried = slice(constants, constants + carries)
+
+    def all_steps(self) -> Any:
+        constants = self.carried.start
+        shapes = _shapes(self._variables[:constants]) + _shapes(
+            self._variables[constants:], self.length
+        )
+        axes = [None] * constants + [0] * (len(shapes) - constants)
+        return jax.make_jaxpr(jax.vmap(as_function(self._body), axes, axis_size=self.length))(
+            *shapes
+        )
+
+    def known_carries(self, inputs: list[Value]) -> dict[int, Value]:
+        """Each step's value of the carries that no parameter affects, such as a loop's counter."""
+        found = {}
+        for at in range(self.carried.start, self.carried.stop):
+            needed: set[int] = set()
+            wanted = {at}
+            while wanted != needed:
+                needed = wanted
+                carries = [n - self.carried.start for n in needed if self._is_carried(n)]
+                wanted = needed | inputs_needed(self._body, carries)
+            if all(inputs[n].known for n in needed):
+                history = functools.cache(functools.partial(self._history, inputs, needed, at))
+                found[at] = Value((self.length, *inputs[at].shape), known=history)
+        return found
+
+    def _is_carried(self, position: int) -> bool:
+        return self.carried.start <= position < self.carried.stop
+
+    def _history(self, inputs: list[Value], needed: set[int], at: int) -> np.ndarray:
+        arrays = [
+            np.asarray(
+                value.known() if value.known and n in needed else np.zeros(value.shape),
+                v.aval.dtype,
+            )
+            for n, (value, v) in enumerate(zip(inputs, self._variables, strict=True))
+        ]
+        first, stop = self.carried.start, self.carried.stop
+
+        def history(*arrays: Any) -> Any:
+            def step(carry: Any, row: Any) -> Any:
+                results = as_function(self._body)(*arrays[:first], *carry, *row)
+                return tuple(results[: stop - first]), carry[at - first]
+
+            return lax.scan(step, arrays[first:stop], arrays[stop:], self.length, self.reverse)[1]
+
+        return np.asarray(jax.jit(history)(*arrays))
+
+
+def _in_simpler_steps(equation: Any) -> Callable[..., Any] | None:
+    """The usual operations on a sparse matrix, as gathers and scatters."""
+    name, params = equation.primitive.name, equation.params
+    if not name.startswith(("bcoo_", "bcsr_")) or len(equation.invars[0].aval.shape) != 1:
+        return None
+    shape = getattr(params.get("lhs_spinfo") or params.get("spinfo"), "shape", ())
+    if len(shape) != 2:
+        return None
+
+    def product(data: Any, indices: Any, dense: Any) -> Any:
+        ((inner,), (axis,)), _ = params["dimension_numbers"]
+        dense = jnp.moveaxis(dense, axis, 0)
+        terms = data.reshape(-1, *[1] * (dense.ndim - 1)) * dense[indices[:, inner]]
+        return jnp.zeros((shape[1 - inner], *dense.shape[1:])).at[indices[:, 1 - inner]].add(terms)
+
+    def row_product(data: Any, columns: Any, pointers: Any, dense: Any) -> Any:
+        rows = jnp.searchsorted(pointers, jnp.arange(columns.size), side="right") - 1
+        return product(data, jnp.stack([rows, columns], axis=1), dense)
+
+    if name.endswith("_dot_general"):
+        (inner, _), (batch, _) = params["dimension_numbers"]
+        products: dict[str, Callable[..., Any]] = {
+            "bcoo_dot_general": product,
+            "bcsr_dot_general": row_product,
+        }
+        return products.get(name) if len(inner) == 1 and not batch else None
+    return {
+        "bcoo_transpose": lambda data, at: (data, at[:, np.array(params["permutation"])]),
+        "bcoo_todense": lambda data, at: jnp.zeros(shape).at[at[:, 0], at[:, 1]].add(data),
+    }.get(name)
+
+
+def _is_real(variable: Any) -> bool:
+    return jnp.issubdtype(variable.aval.dtype, jnp.inexact)
+
+
+def _shapes(variables: Sequence[Any], *leading: int) -> list[jax.ShapeDtypeStruct]:
+    return [jax.ShapeDtypeStruct((*leading, *v.aval.shape), v.aval.dtype) for v in variables]

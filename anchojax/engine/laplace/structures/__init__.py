@@ -1,0 +1,1 @@
+"""The ways of holding the Hessian of the random effects."""

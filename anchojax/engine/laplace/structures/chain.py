@@ -1,0 +1,296 @@
+"""The chain path: all steps' small Hessians at once, then one Riccati sweep."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from anchojax.engine.laplace.structures import riccati
+from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
+from anchojax.engine.laplace.structures.riccati import Factor, StepHessians
+from anchojax.engine.spec import chain as chains
+from anchojax.engine.spec.chain import Chain, Tree
+
+
+class Steps(NamedTuple):
+    """The data, with time padded. A padded step repeats the first step and costs nothing."""
+
+    rows: Tree
+    rest: Tree
+    active: Any
+
+    def with_data(self, name: str, value: Any) -> "Steps":
+        """With one entry of the data changed, which costs far less than padding all anew."""
+        if name in self.rows:
+            return self._replace(rows={**self.rows, name: padded(value, self.active.size)})
+        return self._replace(rest={**self.rest, name: value})
+
+
+def padded(rows: Tree, size: int) -> Tree:
+    def pad(array: np.ndarray) -> np.ndarray:
+        return np.concatenate([array, np.repeat(array[:1], size - len(array), axis=0)])
+
+    return jax.tree.map(pad, rows)
+
+
+def bucket(steps: int) -> int:
+    """The next of four sizes in each doubling, so that one more year seldom changes a shape."""
+    unit = 2 ** max(4, (steps - 1).bit_length() - 3)
+    return -(-steps // unit) * unit
+
+
+class ChainStructure(Structure):
+    """u has shape [d, T]: time is the last axis wherever work is vectorised over it."""
+
+    name = "chain"
+
+    def __init__(
+        self, chain: Chain, name_values: Callable[[Array], Tree], shapes: Mapping[str, tuple]
+    ) -> None:
+        """`shapes` gives one step's shape of each state, in the order of the flat effects."""
+        self._chain = chain
+        self._name_values = name_values
+        self.step_shapes = tuple(shapes.items())
+        self._widths = [math.prod(shape) for shape in shapes.values()]
+        self._d = sum(self._widths)
+
+    def arguments(self, inputs: Any, size: int) -> Steps:
+        steps = size // self._d
+        active = np.arange(bucket(steps)) < steps
+        rows, rest = chains.split_data(self._chain, inputs.data)
+        return Steps(padded(rows, active.size), rest, active)
+
+    def _positions(self, size: int) -> np.ndarray:
+        """Where each entry of the [d, T] array stands among the flat random effects."""
+        steps = size // self._d
+        blocks = np.split(np.arange(size), steps * np.cumsum(self._widths)[:-1])
+        return np.concatenate([block.reshape(steps, -1).T for block in blocks])
+
+    def pack(self, u: np.ndarray) -> np.ndarray:
+        packed = u[self._positions(u.size)]
+        return np.pad(packed, [(0, 0), (0, bucket(packed.shape[1]) - packed.shape[1])])
+
+    def unpack(self, u: np.ndarray, size: int) -> np.ndarray:
+        flat = np.empty((*u.shape[:-2], size))
+        flat[..., self._positions(size)] = u[..., : size // self._d]
+        return flat
+
+    def trim(self, report: dict[str, np.ndarray], size: int) -> dict[str, np.ndarray]:
+        steps = size // self._d
+        return {
+            key[1]: value[:steps] if key[0] == "series" else value for key, value in report.items()
+        }
+
+    def _states(self, columns: list[Array]) -> Tree:
+        """Name the d arrays over time."""
+        states, at = {}, 0
+        for (name, shape), width in zip(self.step_shapes, self._widths, strict=True):
+            own = columns[at : at + width]
+            states[name] = jnp.stack(own, -1).reshape(*own[0].shape, *shape) if shape else own[0]
+            at += width
+        return states
+
+    def _terms(self, theta: Array, u: Array, args: Steps) -> "_Terms":
+        return _Terms(self._chain, self._states, self._name_values(theta), u, args)
+
+    def costs(self, theta: Array, u: Array, args: Steps) -> Costs:
+        terms = self._terms(theta, u, args)
+        return chains.merge(
+            terms.first(terms.start),
+            terms.transition(terms.pair),
+            terms.observation(terms.now + terms.totals),
+        )
+
+    def linearise(self, theta: Array, u: Array, args: Steps) -> tuple[Costs, Array, StepHessians]:
+        terms, d = self._terms(theta, u, args), self._d
+        k = len(terms.totals)
+        is_first = jnp.arange(u.shape[1]) == 0
+        first, first_slope, first_curve = _expand(terms.first, terms.start)
+        moves, move_slope, move_curve = _expand(terms.transition, terms.pair)
+        seen, seen_slope, seen_curve = _expand(terms.observation, terms.now + terms.totals)
+
+        slope = [
+            seen_slope[i]
+            + move_slope[d + i]
+            + _from_next(move_slope[i], 0.0)
+            + jnp.where(is_first, first_slope[i], 0.0)
+            for i in range(d)
+        ]
+        own_curve = jnp.where(is_first, first_curve[..., None], 0.0)
+        amount_slopes = jnp.zeros((0, d, u.shape[1]))
+        if k:
+            # The costate: how the cost changes with an amount added at this step.
+            costate = chains.running_totals(
+                jnp.stack(seen_slope[d:], -1), _from_next(terms.restart, True), reverse=True
+            )
+            weights = list(jnp.unstack(costate, axis=1))
+
+            def pulled(now: list[Array]) -> tuple[Array, Array]:
+                amounts, pull = jax.vjp(terms.amounts, now)
+                return jnp.stack(amounts), jnp.stack(pull(weights)[0])
+
+            (_, through_totals), (amount_slopes, amount_curve) = _each_direction(pulled, terms.now)
+            slope = [own + extra for own, extra in zip(slope, through_totals, strict=True)]
+            own_curve = own_curve + amount_curve
+        local = seen_curve + lax.pad(own_curve, 0.0, [(0, k, 0), (0, k, 0), (0, 0, 0)])
+        blocks = (jnp.moveaxis(block, -1, 0) for block in (local, move_curve, amount_slopes))
+        return chains.merge(first, moves, seen), jnp.stack(slope), StepHessians(*blocks)
+
+    def factorise(self, hessian: StepHessians, ridge: Array, args: Steps) -> Factor:
+        steps = args.active.size
+        names = sorted(self._chain.restart or {})
+        carry = [jnp.zeros(steps, dtype=bool)] * self._d
+        carry += [~chains.restarts(self._chain, name, args.rows, steps) for name in names]
+        # Unit pivots in the padding add nothing to the log-determinant.
+        ridges = jnp.where(args.active, ridge, 1.0)
+        return riccati.factorise(hessian, jnp.stack(carry, -1).astype(float), ridges)
+
+    def solve(self, factor: Factor, rhs: Array, args: Steps) -> Array:
+        return riccati.solve(factor, rhs.T).T
+
+    def selected_inverse(self, factor: Factor, args: Steps) -> StepHessians:
+        return riccati.log_det_derivative(factor, self._d)
+
+    def draw(self, factor: Factor, noise: Array, args: Steps) -> Array:
+        d = self._d
+        root = jnp.linalg.cholesky(factor.innovation[:, :d, :d])
+        # Ω has rank d: its first d columns times root⁻ᵀ are a square root of it.
+        whitened = lax.linalg.triangular_solve(
+            root, noise.T[..., None], left_side=True, lower=True, transpose_a=True
+        )
+        return riccati.propagate(factor, factor.innovation[:, :, :d] @ whitened)[:, :d, 0].T
+
+    def inverse_entries(self, inverse: StepHessians, size: int) -> tuple[np.ndarray, ...]:
+        d, at = self._d, self._positions(size).T
+        pairs = np.asarray(inverse.transition)[: len(at)]
+        blocks = [
+            (at, at, pairs[:, d:, d:]),
+            (at[1:], at[:-1], pairs[1:, d:, :d]),
+            (at[:-1], at[1:], pairs[1:, :d, d:]),
+        ]
+        spread = [np.broadcast_arrays(i[:, :, None], j[:, None, :], v) for i, j, v in blocks]
+        return tuple(np.concatenate([block[n].ravel() for block in spread]) for n in range(3))
+
+    def report(
+        self, theta: Array, u: Array, args: Steps, inverse: StepHessians
+    ) -> tuple[dict, dict]:
+        terms = self._terms(theta, u, args)
+        values, variances = {}, {}
+        if self._chain.derived:
+            for name, value in self._chain.derived(terms.p, args.rest).items():
+                values["derived", name] = jnp.asarray(value, dtype=float)
+        if self._chain.series:
+            series, slopes = _each_direction(terms.series, terms.now + terms.totals)
+            for name, value in series.items():
+                slope = slopes[name].reshape(*slopes[name].shape[:2], -1)
+                spread = slope[:, :, None] * inverse.local[..., None] * slope[:, None]
+                values["series", name] = value
+                variances["series", name] = spread.sum(axis=(1, 2)).reshape(value.shape)
+        return values, variances
+
+
+class _Terms:
+    """The chain's costs as functions of lists of arrays over time, one for each variable."""
+
+    def __init__(
+        self, chain: Chain, name: Callable[[list[Array]], Tree], p: Tree, u: Array, args: Steps
+    ) -> None:
+        self._chain, self._name, self._args, self.p = chain, name, args, p
+        d, steps = u.shape
+        self._d = d
+        self._moving = args.active & (jnp.arange(steps) > 0)
+        self.start = list(jnp.unstack(u[:, 0]))
+        self.now = list(jnp.unstack(jnp.where(args.active, u, u[:, :1])))
+        # Steps with no transition borrow the second step, whose cost is surely finite.
+        earlier = jnp.concatenate([u[:, :1], u[:, :-1]], axis=1)
+        self.pair = [
+            *jnp.unstack(jnp.where(self._moving, earlier, u[:, :1])),
+            *jnp.unstack(jnp.where(self._moving, u, u[:, 1:2])),
+        ]
+        self._total_names = sorted(chain.restart or {})
+        self.totals: list[Array] = []
+        if self._total_names:
+            flags = [chains.restarts(chain, name, args.rows, steps) for name in self._total_names]
+            self.restart = jnp.stack(flags, -1) | ~args.active[:, None]
+            totals = chains.running_totals(jnp.stack(self.amounts(self.now), -1), self.restart)
+            self.totals = list(jnp.unstack(totals, axis=1))
+
+    def _each(self, function: Any, *states: Tree, rows: Tree | None = None) -> Any:
+        rows = self._args.rows if rows is None else rows
+        return chains.each_step(function, self.p, states, rows, self._args.rest)
+
+    def _with_totals(self, columns: list[Array]) -> Tree:
+        totals = zip(self._total_names, columns[self._d :], strict=True)
+        return {**self._name(columns[: self._d]), **dict(totals)}
+
+    def amounts(self, now: list[Array]) -> list[Array]:
+        amounts = self._each(self._chain.accumulate, self._name(now))
+        return [amounts[name] for name in self._total_names]
+
+    def first(self, start: list[Array]) -> Costs:
+        args = self._args
+        return chains.first_costs(self._chain, self.p, self._name(start), args.rows, args.rest)
+
+    def transition(self, pair: list[Array]) -> Costs:
+        def usable(array: Array) -> Array:
+            moving = self._moving.reshape(-1, *[1] * (array.ndim - 1))
+            return jnp.where(moving, array, array[1])
+
+        costs = self._each(
+            self._chain.transition,
+            self._name(pair[: self._d]),
+            self._name(pair[self._d :]),
+            rows=jax.tree.map(usable, self._args.rows),
+        )
+        return _masked_sums(chains.named(costs, "transition"), self._moving)
+
+    def observation(self, state: list[Array]) -> Costs:
+        if self._chain.observation is None:
+            return {}
+        costs = self._each(self._chain.observation, self._with_totals(state))
+        return _masked_sums(chains.named(costs, "observation"), self._args.active)
+
+    def series(self, state: list[Array]) -> Costs:
+        return dict(self._each(self._chain.series, self._with_totals(state)))
+
+
+def _masked_sums(costs: Costs, mask: Array) -> Costs:
+    return {name: jnp.where(mask, cost, 0.0).sum() for name, cost in costs.items()}
+
+
+def _from_next(array: Array, last: Any) -> Array:
+    return jnp.concatenate([array[1:], jnp.full_like(array[:1], last)])
+
+
+def _each_direction(function: Callable[[list[Array]], Any], at: list[Array]) -> tuple[Any, Any]:
+    """The value, and along axis 1 its derivatives as each variable moves at every step at once.
+
+    Steps do not interact within a term, so one direction serves all steps.
+    """
+
+    def along(direction: Array) -> tuple[Any, Any]:
+        tangents = [jnp.broadcast_to(size, at[0].shape) for size in jnp.unstack(direction)]
+        return jax.jvp(function, (at,), (tangents,))
+
+    return jax.vmap(along, out_axes=(None, 1))(jnp.eye(len(at)))
+
+
+def _expand(
+    term: Callable[[list[Array]], Costs], at: list[Array]
+) -> tuple[Costs, list[Array], Array]:
+    """A term's components, and its gradient and Hessian at each step."""
+
+    def summed(variables: list[Array]) -> tuple[Array, Costs]:
+        costs = term(variables)
+        return total_cost(costs), costs
+
+    def slopes(variables: list[Array]) -> tuple[Array, dict]:
+        slope, costs = jax.grad(summed, has_aux=True)(variables)
+        return jnp.stack(slope), {name: cost[None] for name, cost in costs.items()}
+
+    (slope, costs), (curve, _) = _each_direction(slopes, at)
+    return {name: cost[0] for name, cost in costs.items()}, list(jnp.unstack(slope)), curve

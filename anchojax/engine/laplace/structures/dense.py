@@ -1,0 +1,86 @@
+"""The dense path: H as a full matrix, for small or fully coupled problems."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from anchojax.engine.compile.jaxprs import hoisted
+from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
+
+# Of a Hessian on any path; each takes 8 bytes, several times over.
+MOST_ENTRIES = 100_000_000
+
+Joint = Callable[[Array, Array, Any], Costs]
+
+
+class Factor(NamedTuple):
+    lower: Array
+    log_det: Array
+
+
+def hessian_products(
+    joint: Callable[[Array], Costs], u: Array, seeds: Array
+) -> tuple[Costs, Array, Array]:
+    """The components, the gradient, and H times each row of `seeds`."""
+
+    def summed(u: Array) -> tuple[Array, Costs]:
+        costs = joint(u)
+        return total_cost(costs), costs
+
+    def along(seed: Array) -> tuple[Array, Array, Costs]:
+        return jax.jvp(jax.grad(summed, has_aux=True), (u,), (seed,), has_aux=True)
+
+    gradient, products, costs = jax.vmap(along, out_axes=(None, 0, None))(seeds)
+    return costs, gradient, products
+
+
+def lower_solve(lower: Array, rhs: Array, transposed: bool = False) -> Array:
+    return lax.linalg.triangular_solve(
+        lower, rhs, left_side=True, lower=True, transpose_a=transposed
+    )
+
+
+def cholesky(matrix: Array) -> Factor:
+    lower = lax.linalg.cholesky(matrix)
+    return Factor(lower, 2 * jnp.log(jnp.diagonal(lower)).sum())
+
+
+def cholesky_solve(factor: Factor, rhs: Array) -> Array:
+    return lower_solve(factor.lower, lower_solve(factor.lower, rhs), transposed=True)
+
+
+class Dense(Structure):
+    name = "dense"
+
+    def __init__(self, joint: Joint) -> None:
+        self._joint = joint
+
+    def costs(self, theta: Array, u: Array, args: Any) -> Costs:
+        return self._joint(theta, u, args)
+
+    def linearise(self, theta: Array, u: Array, args: Any) -> tuple[Costs, Array, Array]:
+        return hessian_products(lambda u: self._joint(theta, u, args), u, jnp.eye(u.size))
+
+    def lineariser(self, theta: Array, u: Array, args: Any) -> Callable[[Array], Any]:
+        joint = hoisted(lambda u: self._joint(theta, u, args), u)
+        return lambda u: hessian_products(joint, u, jnp.eye(u.size))
+
+    def factorise(self, hessian: Array, ridge: Array, args: Any) -> Factor:
+        return cholesky(hessian + ridge * jnp.eye(len(hessian)))
+
+    def solve(self, factor: Factor, rhs: Array, args: Any) -> Array:
+        return cholesky_solve(factor, rhs[:, None])[:, 0]
+
+    def selected_inverse(self, factor: Factor, args: Any) -> Array:
+        return cholesky_solve(factor, jnp.eye(len(factor.lower)))
+
+    def draw(self, factor: Factor, noise: Array, args: Any) -> Array:
+        return lower_solve(factor.lower, noise[:, None], transposed=True)[:, 0]
+
+    def inverse_entries(self, inverse: Any, size: int) -> tuple[np.ndarray, ...]:
+        rows, columns = np.indices((size, size)).reshape(2, -1)
+        return rows, columns, np.asarray(inverse).ravel()

@@ -1,0 +1,1 @@
+"""The one optimiser, and the Hessian that confirms its minimum."""

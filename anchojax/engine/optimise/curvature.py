@@ -1,0 +1,156 @@
+"""The Hessian of the objective, from central differences of its exact gradient.
+
+The same displaced points give the derivatives of the mode and of every derived quantity, so no
+further kernel is compiled.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from anchojax.engine.laplace.objective import Point
+from anchojax.engine.tolerances import BENT, DIFFERENCE_STEP, NEGATIVE, SINGULAR, VALLEY, WIDE
+
+Evaluate = Callable[..., Point]
+
+
+class Displaced(NamedTuple):
+    x: np.ndarray
+    u: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Arrays span all coordinates; those that are not `free` have zero rows."""
+
+    centre: np.ndarray
+    free: np.ndarray
+    hessian: np.ndarray
+    flat: np.ndarray
+    pairs: dict[int, tuple[Displaced, Displaced]]
+
+    @cached_property
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Eigenvalues at a unit diagonal, their unit vectors, and the scale of each coordinate."""
+        curved = self.free & ~self.flat
+        scale = np.ones(curved.size)
+        scale[curved] = np.abs(np.diag(self.hessian)[curved]) ** -0.5
+        scaled = self.hessian * scale * scale[:, None]
+        values, vectors = np.linalg.eigh(scaled[np.ix_(curved, curved)])
+        directions = np.zeros((curved.size, values.size))
+        directions[curved] = vectors
+        return values, directions, scale
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The inverse over the directions that are identified."""
+        values, directions, scale = self._spectrum
+        root = scale[:, None] * directions[:, values > SINGULAR] / values[values > SINGULAR] ** 0.5
+        return root @ root.T
+
+    @property
+    def log_det(self) -> float:
+        values, _, scale = self._spectrum
+        return float(np.log(values[values > SINGULAR]).sum() - 2 * np.log(scale).sum())
+
+    @property
+    def downhill(self) -> np.ndarray | None:
+        """A direction of negative curvature, about one sd long, if this is a saddle."""
+        values, directions, scale = self._spectrum
+        return scale * directions[:, 0] if values.size and values[0] < NEGATIVE else None
+
+    @property
+    def loose_directions(self) -> np.ndarray:
+        """Columns along which the objective does not rise, each with a largest entry of 1."""
+        values, directions, scale = self._spectrum
+        loose = scale[:, None] * directions[:, values <= SINGULAR]
+        return np.hstack(
+            [loose / np.abs(loose).max(axis=0, initial=0.0), np.eye(scale.size)[:, self.flat]]
+        )
+
+    @property
+    def not_identified(self) -> np.ndarray:
+        values, directions, _ = self._spectrum
+        return self.flat | ((directions[:, values <= SINGULAR] ** 2).sum(axis=1) > 1e-4)
+
+    @property
+    def has_valley(self) -> bool:
+        return bool((np.abs(self._spectrum[0]) < VALLEY).any())
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether a direction that counts as identified may be a valley seen from its wall."""
+        values = self._spectrum[0]
+        return bool(((values > SINGULAR) & (values < VALLEY)).any())
+
+    def step_across(self, gradient: np.ndarray) -> np.ndarray:
+        """The Newton step over the directions that are no valley."""
+        values, directions, scale = self._spectrum
+        firm = scale[:, None] * directions[:, values > VALLEY]
+        return -firm @ (gradient @ firm / values[values > VALLEY])
+
+    def positive(self) -> tuple[np.ndarray, np.ndarray]:
+        """A positive definite matrix near the Hessian, and its inverse."""
+        values, directions, scale = self._spectrum
+        values = np.maximum(np.abs(values), SINGULAR)
+        alone = ~self.free | self.flat
+        own = np.where(self.flat, np.maximum(np.abs(np.diag(self.hessian)), 1e-8), 1.0)
+        up, down = directions / scale[:, None], directions * scale[:, None]
+        return (up * values) @ up.T + np.diag(alone * own), (down / values) @ down.T + np.diag(
+            alone / own
+        )
+
+    def holds_at(self, x: np.ndarray, free: np.ndarray) -> bool:
+        """Whether x is as near as the points that the differences were taken from."""
+        return bool((free == self.free).all()) and all(
+            abs(x[i] - self.centre[i]) <= 0.25 * (above.x[i] - below.x[i])
+            for i, (above, below) in self.pairs.items()
+        )
+
+    def derivative(self, function: Callable[[Displaced], np.ndarray], size: int) -> np.ndarray:
+        """The total derivative of a function of x and the mode: one row for each coordinate."""
+        rows = np.zeros((self.centre.size, size))
+        for i, (above, below) in self.pairs.items():
+            rows[i] = (function(above) - function(below)) / (above.x[i] - below.x[i])
+        return rows
+
+
+def measure(evaluate: Evaluate, point: Point, free: np.ndarray, guess: np.ndarray) -> Curvature:
+    """`guess` is a rough diagonal of the Hessian, which sets the first step tried."""
+    size = point.x.size
+    hessian, flat, pairs = np.zeros((size, size)), np.zeros(size, dtype=bool), {}
+    for i in map(int, np.flatnonzero(free)):
+        reach = max(1.0, abs(point.x[i]))
+        step = min(DIFFERENCE_STEP / guess[i] ** 0.5, 1e-3 * reach)
+        for _ in range(4):
+            above, below = _either_side(evaluate, point, i, step)
+            if above is point and below is point:
+                step /= 30
+                continue
+            hessian[i] = (above.gradient - below.gradient) / (above.x[i] - below.x[i])
+            pairs[i] = (Displaced(above.x, above.u), Displaced(below.x, below.u))
+            sd = max(abs(hessian[i, i]), 1e-100) ** -0.5
+            bend = above.gradient[i] - 2 * point.gradient[i] + below.gradient[i]
+            bent = abs(bend) / step**2 * sd**3 > BENT and above is not point and below is not point
+            flat[i] = sd > 1e6 * reach or (sd > WIDE and bent)
+            ideal = min(DIFFERENCE_STEP * sd, 1e-3 * reach)
+            if 1 / 30 < step / ideal < 5:
+                break
+            step = ideal
+        flat[i] |= i not in pairs or hessian[i, i] == 0
+    hessian = (hessian + hessian.T) / 2 * free * free[:, None]
+    return Curvature(point.x, free, hessian, flat, pairs)
+
+
+def _either_side(evaluate: Evaluate, point: Point, i: int, step: float) -> tuple[Point, Point]:
+    """The centre stands in for a side where the objective does not exist."""
+    shift = np.zeros_like(point.x)
+    shift[i] = step
+    u = point.u
+    above = evaluate(point.x + shift, u)
+    above = above if np.isfinite(above.value) else point
+    below = evaluate(point.x - shift, None if u is None else 2 * u - above.u)
+    return above, below if np.isfinite(below.value) else point

@@ -1,0 +1,1 @@
+"""What a user writes: parameters, priors, data, a chain and observations."""

@@ -1,0 +1,89 @@
+"""A model's data, as arguments of the kernels.
+
+Arrays and floats are traced, so new values compile nothing. Python integers, booleans and strings
+stay as they are, so that they can set shapes and choose branches.
+"""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+
+from anchojax.errors import ModelError
+
+# Usually a dict, but any tree of arrays and settings.
+Data: TypeAlias = Any
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Static:
+    value: Any
+
+
+def prepare(data: Any, place: str = "data") -> Any:
+    """A private copy in which numbers are NumPy arrays and settings are `Static`."""
+    pandas, sparse = sys.modules.get("pandas"), sys.modules.get("scipy.sparse")
+    if data is None or isinstance(data, Static):
+        return data
+    if isinstance(data, bool | int | str | np.integer | np.bool_):
+        return Static(data)
+    if isinstance(data, Mapping) or (pandas and isinstance(data, pandas.DataFrame)):
+        return {key: prepare(value, f"{place}[{key!r}]") for key, value in data.items()}
+    if sparse and sparse.issparse(data):
+        from jax.experimental.sparse import BCOO
+
+        return BCOO.from_scipy_sparse(data.astype(float))
+    if hasattr(data, "__array__") or isinstance(data, float | list | range):
+        array = _as_array(data)
+        if array is not None:
+            return array
+        if not isinstance(data, list):
+            return Static(tuple(np.asarray(data).tolist()))
+    if isinstance(data, list) or type(data) is tuple:
+        return type(data)(prepare(item, f"{place}[{n}]") for n, item in enumerate(data))
+    if isinstance(data, tuple) and hasattr(data, "_fields"):
+        return type(data)(*(prepare(item, place) for item in data))
+    if not jax.tree_util.all_leaves([data]):
+        return jax.tree.map(
+            lambda leaf: leaf if isinstance(leaf, jax.Array) else prepare(leaf, place), data
+        )
+    try:
+        hash(data)
+    except TypeError:
+        raise ModelError(
+            f"{place} is a {type(data).__name__}. Give arrays, numbers, strings, or dicts of them."
+        ) from None
+    return Static(data)
+
+
+def _as_array(data: Any) -> np.ndarray | None:
+    try:
+        array = np.array(data)
+        if np.ma.is_masked(data):
+            array = np.where(data.mask, np.nan, array)
+        if array.dtype == object and not any(isinstance(item, str) for item in array.flat):
+            array = array.astype(float)  # None, as JSON writes a missing value
+    except (TypeError, ValueError):
+        return None
+    if array.dtype.kind not in "fiub":
+        return None
+    return array.astype(float) if array.dtype.kind == "f" else array
+
+
+def reveal(data: Any) -> Any:
+    """The data as the user's functions see it."""
+    return jax.tree.map(
+        lambda item: item.value if isinstance(item, Static) else item,
+        data,
+        is_leaf=lambda item: isinstance(item, Static),
+    )
+
+
+def signature(tree: Any) -> tuple:
+    """All that compiled code depends on in its arguments."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)

@@ -1,0 +1,278 @@
+"""A named parameter: its start, and how it is constrained."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.spec.priors import LogNormal, Normal, Prior
+from anchojax.errors import ModelError
+from anchojax.names import suggestion
+
+# Each transform's open range on the natural scale.
+RANGES = {
+    None: (-np.inf, np.inf),
+    "log": (0.0, np.inf),
+    "logit": (0.0, 1.0),
+    "tanh": (-1.0, 1.0),
+    "sum_to_zero": (-np.inf, np.inf),
+}
+_PRIOR_FORMS = "a prior is anchojax.Normal(mean, sd), anchojax.LogNormal(median, sd) or None."
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A start value with its constraints. Values and bounds are on the natural scale.
+
+    Args:
+        value: The start, a number or an array. A fixed element keeps this value.
+        transform: "log" (positive), "logit" (0 to 1), "tanh" (-1 to 1) or "sum_to_zero".
+            The optimiser works, and intervals are symmetric, on the transformed scale.
+        bounds: (lower, upper), each a number, an array or None.
+        fixed: True, or an array that is true for the elements that are not estimated.
+        shared: An array of codes; elements with one code are one estimate (TMB's `map`).
+            An element whose code is None or NaN is fixed.
+        prior: One prior for all elements, or a list with a prior or None for each.
+        phase: The round of the fit in which it is first estimated, from 1 (as in ADMB).
+        labels: A name for each element, shown as `q[summer]`.
+    """
+
+    value: Any
+    _: KW_ONLY
+    transform: str | None = None
+    bounds: tuple[Any, Any] | None = None
+    fixed: Any = False
+    shared: Any = None
+    prior: Prior | Sequence[Prior | None] | None = None
+    phase: int = 1
+    labels: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """A checked parameter, with every setting spelled out for each of its flat elements."""
+
+    name: str
+    shape: tuple[int, ...]
+    value: np.ndarray
+    transform: str | None
+    lower: np.ndarray
+    upper: np.ndarray
+    fixed: np.ndarray
+    shared: np.ndarray | None
+    priors: tuple[Prior | None, ...] | None
+    phase: int
+    labels: tuple[str, ...] | None
+
+    @property
+    def size(self) -> int:
+        return self.value.size
+
+    @property
+    def names(self) -> list[str]:
+        return element_names(self.name, self.shape, self.labels)
+
+    def slots(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which estimate each element takes (-1 if fixed), and each estimate's first element."""
+        free = np.flatnonzero(~self.fixed)
+        codes = free if self.shared is None else self.shared[free]
+        _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        slot = np.full(self.size, -1)
+        slot[free] = inverse
+        return slot, free[first]
+
+
+def element_names(
+    name: str, shape: tuple[int, ...], labels: Sequence[str] | None = None
+) -> list[str]:
+    if labels is not None:
+        return [f"{name}[{label}]" for label in labels]
+    if not shape:
+        return [name]
+    return [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(shape)]
+
+
+def spell_out(name: str, given: Any) -> Elements:
+    """Expand a `Parameter`, or a bare start value."""
+    if isinstance(given, Elements):
+        return given
+    parameter = given if isinstance(given, Parameter) else Parameter(given)
+    try:
+        value = np.array(parameter.value, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"Parameter '{name}': give a number or an array of numbers.") from None
+    if parameter.transform not in RANGES:
+        remedy = suggestion(str(parameter.transform), filter(None, RANGES))
+        raise ModelError(f"Parameter '{name}': no transform is '{parameter.transform}'. {remedy}")
+    if not isinstance(parameter.phase, int | np.integer) or parameter.phase < 1:
+        raise ModelError(f"Parameter '{name}': phases start at 1. To hold it, use fixed=True.")
+    priors = parameter.prior
+    if isinstance(priors, Normal | LogNormal):
+        priors = [priors] * value.size
+    for setting, items in (("prior", priors), ("labels", parameter.labels)):
+        if items is not None and not (hasattr(items, "__len__") and len(items) == value.size):
+            raise ModelError(f"Parameter '{name}': `{setting}` needs one entry for each element.")
+    lower, upper = _bounds(name, parameter.bounds, value.shape)
+    fixed, shared = _map(name, parameter, value.shape)
+    return Elements(
+        name=name,
+        shape=value.shape,
+        value=value.ravel(),
+        transform=parameter.transform,
+        lower=lower,
+        upper=upper,
+        fixed=fixed,
+        shared=shared,
+        priors=None if priors is None else tuple(priors),
+        phase=parameter.phase,
+        labels=None if parameter.labels is None else tuple(map(str, parameter.labels)),
+    )
+
+
+def locate(parameters: Mapping[str, Elements], key: str) -> tuple[Elements, np.ndarray | None]:
+    """The parameter that `key` names, and the one element (as an array) if it names one."""
+    if key in parameters:
+        return parameters[key], None
+    name = key.partition("[")[0]
+    if name not in parameters:
+        raise ModelError(f"There is no parameter '{name}'. {suggestion(name, parameters)}")
+    names = parameters[name].names
+    for spelling in (key, key.replace(" ", "")):
+        if spelling in names:
+            return parameters[name], np.array([names.index(spelling)])
+    raise ModelError(f"There is no element '{key}'. {suggestion(key, names[:50])}")
+
+
+def amend(
+    parameters: Mapping[str, Elements], setting: str, changes: Mapping[str, Any] | None
+) -> dict[str, Elements]:
+    """Apply `start`, `fixed`, `bounds` or `priors`, keyed by parameter or by element."""
+    result = dict(parameters)
+    # An element's entry wins over its parameter's, in whichever order they were given.
+    for key, change in sorted((changes or {}).items(), key=lambda item: item[0] not in result):
+        old, element = locate(result, key)
+        where, shape = (np.arange(old.size), old.shape) if element is None else (element, ())
+        if old.shared is not None and element is not None:
+            where = np.flatnonzero(old.shared == old.shared[element])
+        result[old.name] = dataclasses.replace(
+            old, **_changed_fields(old, setting, key, change, where, shape)
+        )
+    return result
+
+
+def _changed_fields(
+    old: Elements, setting: str, key: str, change: Any, where: np.ndarray, shape: tuple[int, ...]
+) -> dict[str, Any]:
+    def put(array: np.ndarray, values: Any) -> np.ndarray:
+        array = array.copy()
+        array[where] = values
+        return array
+
+    if setting == "bounds":
+        lower, upper = _bounds(key, change, shape)
+        return {"lower": put(old.lower, lower), "upper": put(old.upper, upper)}
+    if setting == "priors":
+        priors = np.array(old.priors or [None] * old.size, dtype=object)
+        if isinstance(change, list | tuple) and len(change) != len(where):
+            raise ModelError(f"Parameter '{key}': {_PRIOR_FORMS}")
+        return {"priors": tuple(put(priors, change))}
+    if setting == "fixed" and _is_boolean(change):
+        return {"fixed": put(old.fixed, _spread(key, setting, change, shape, bool))}
+    value = put(old.value, _spread(key, setting, change, shape, float))
+    if setting == "fixed":
+        return {"value": value, "fixed": put(old.fixed, True)}
+    return {"value": np.where(old.fixed, old.value, value)}
+
+
+def check(parameter: Elements, random: bool) -> None:
+    """Refuse settings that contradict each other."""
+
+    def refuse(faulty: np.ndarray, message: str) -> None:
+        if faulty.any():
+            at = int(np.argmax(faulty))
+            raise ModelError(f"Parameter '{parameter.names[at]}' = {value[at]:g}: {message}")
+
+    value, free = parameter.value, ~parameter.fixed
+    bounded = np.isfinite(parameter.lower) | np.isfinite(parameter.upper)
+    low, high = RANGES[parameter.transform]
+    refuse(~np.isfinite(value), "give a finite value.")
+    refuse(
+        np.where(free, (value <= low) | (value >= high), (value < low) | (value > high)),
+        f"give a value above {low:g}" + ("." if high == np.inf else f" and below {high:g}."),
+    )
+    refuse(
+        free & ~(parameter.lower < parameter.upper),
+        "its lower bound must be below its upper bound. To hold it, name it in `fixed`.",
+    )
+    # An estimate on a bound can come back from the log scale a rounding error beyond it.
+    slack = 1e-13 * np.abs(value)
+    refuse(
+        free & ((value + slack < parameter.lower) | (value - slack > parameter.upper)),
+        "the start is outside its bounds. Move the start or widen the bounds.",
+    )
+    priors = parameter.priors or ()
+    refuse(
+        np.array([not isinstance(prior, Normal | LogNormal | None) for prior in priors]),
+        _PRIOR_FORMS,
+    )
+    if priors:
+        refuse(
+            np.array([isinstance(prior, LogNormal) for prior in priors]) & (value <= 0),
+            "a lognormal prior needs a value above 0.",
+        )
+    if parameter.transform == "sum_to_zero":
+        refuse(
+            bounded | (parameter.shared is not None),
+            "a sum-to-zero vector takes no bounds and no shared elements. Remove them.",
+        )
+    if random:
+        refuse(
+            bounded | (parameter.transform is not None) | any(priors),
+            "a random effect is integrated over all real numbers, so it takes no bounds, "
+            "transform or prior. Write its distribution in the density.",
+        )
+
+
+def _map(
+    name: str, parameter: Parameter, shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Which elements are fixed, and their codes if any are shared."""
+    is_mask = np.ndim(parameter.fixed) and np.isin(parameter.fixed, (0, 1)).all()
+    if not (is_mask or _is_boolean(parameter.fixed)):
+        raise ModelError(
+            f"Parameter '{name}': `fixed` is True, False or an array of them. Give the value to "
+            "hold as the start."
+        )
+    fixed = _spread(name, "fixed", parameter.fixed, shape, bool)
+    if parameter.shared is None:
+        return fixed, None
+    codes, levels = pd.factorize(_spread(name, "shared", parameter.shared, shape, object))
+    missing = codes < 0
+    return fixed | missing, np.where(missing, levels.size + np.arange(codes.size), codes)
+
+
+def _is_boolean(given: Any) -> bool:
+    return all(isinstance(item, bool | np.bool_) for item in np.asarray(given, dtype=object).flat)
+
+
+def _spread(name: str, setting: str, given: Any, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    try:
+        return np.broadcast_to(np.asarray(given, dtype=dtype), shape).flatten()
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"Parameter '{name}': `{setting}` must be one value or an array of shape {shape}."
+        ) from None
+
+
+def _bounds(name: str, bounds: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        lower, upper = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise ModelError(f"Parameter '{name}': give its bounds as (lower, upper).") from None
+    return (
+        _spread(name, "bounds", -np.inf if lower is None else lower, shape, float),
+        _spread(name, "bounds", np.inf if upper is None else upper, shape, float),
+    )

@@ -1,1 +1,0 @@
-"""Private: use the names that `anchojax` exports."""

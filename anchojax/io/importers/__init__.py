@@ -1,1 +1,0 @@
-"""Other programs' inputs as assessment files."""

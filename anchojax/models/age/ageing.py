@@ -1,0 +1,115 @@
+"""An age-structured stock's future, with the selectivity and biology of its last step."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from anchojax.models.age import density, equations, reference
+from anchojax.models.age.curves import TINY, Values
+from anchojax.models.age.equations import State
+from anchojax.models.age.structure import AgeStructure, Series
+from anchojax.stock.future import Dynamics, Outcome, Tree
+
+
+@dataclass(frozen=True)
+class Ageing(Dynamics):
+    """The state has the survivors at age, and a step's `noise` is the recruits that join them.
+
+    With a `curve`, the noise is the recruits of an unfished stock, and the curve scales it.
+    """
+
+    structure: AgeStructure
+    curve: str
+
+    def status(self, p: Tree, state: Tree, forcing: Tree) -> dict[str, Array]:
+        """The recruits are taken at their mean, and SSB is that of a step with no fishing."""
+        none = jnp.zeros(())
+        after, now = self.at_f(p, state, forcing, forcing["recruits"], none)
+        later = self.at_f(p, after, forcing, forcing["next_recruits"], none)[1]
+        return {
+            "biomass": now["biomass"],
+            "ssb": now["SSB"],
+            "unfished": later["SSB"],
+            **{name: p[name] for name in ("bmsy", "fmsy", "current_f")},
+            **{name: p[name] for name in ("biomass_sd", "f_sd", "catch_sd")},
+        }
+
+    def at_f(
+        self, p: Tree, state: Tree, forcing: Tree, noise: Tree, f: Array
+    ) -> tuple[Tree, Outcome]:
+        structure, born = self.structure, noise * p["recruit_level"] * p["recruit_factor"]
+        state = equations.recruited(self.curve, p, state, born)
+        numbers = state.numbers
+        total = p["M"] + f * p["selectivity"].sum(0)
+        landed = numbers * equations.caught(f * p["selectivity"] * p["catch_weight"], total)
+        ssb = (numbers * equations.spawning(structure, p, total, p["spawning_weight"])).sum()
+        alive = numbers * equations.present(total, p["biomass_timing"], structure.mean_biomass)
+        met = [
+            (numbers * equations.present(total, timing, one.gear.is_mean) * mass).sum()
+            for one, timing, mass in zip(surveyed(structure), p["timing"], p["survey"], strict=True)
+        ]
+        after = equations.step(structure, state, jnp.exp(-total), ssb / p["SSB0"])
+        return after, {
+            "catch": landed.sum(),
+            "F": f,
+            "SSB": ssb,
+            "biomass": (alive * p["weight"]).sum(),
+            "recruits": alive[0],
+            "SSB/Bmsy": ssb / p["bmsy"],
+            "F/Fmsy": f / p["fmsy"],
+            "index": jnp.array(met),
+            "catch_by_length": (landed * p["length_shares"]).sum((1, 2)),
+        }
+
+
+def surveyed(structure: AgeStructure) -> list[Series]:
+    """The indices that a production model could take."""
+    indices = [one for one in structure.series if one.kind == "index"]
+    return [one for one in indices if one.gear.measures in ("biomass", "SSB")]
+
+
+def last_step(structure: AgeStructure, per_year: int, p: Values, data: Values) -> dict[str, Array]:
+    """What the future takes from a history, on the scales on which its errors are near normal."""
+    stock = equations.history(structure, p, data)
+    total = stock.total
+    ssb = (stock.numbers * equations.spawning(structure, data, total, stock.spawning_weight)).sum(
+        -1
+    )
+    depletions = jnp.concatenate([jnp.ones(structure.lag), ssb / stock.SSB0])
+    last = State(stock.numbers[-1], depletions[-structure.lag - 1 : -1])
+    after = equations.step(structure, last, jnp.exp(-total[-1]), depletions[-1])
+    masses = [_survey_mass(structure, one, p, data, stock) for one in surveyed(structure)]
+    positive = {
+        **after._asdict(),
+        "recruit_level": stock.numbers[:, 0].mean(),
+        "current_f": stock.F.sum(0)[-per_year:].mean(),
+        "fmsy": reference.fmsy(structure, data, stock)[-1],
+        "SSB0": stock.SSB0,
+        "catch_weight": stock.catch_weight[:, -1],
+        **{name: getattr(stock, name)[-1] for name in ("M", "weight", "spawning_weight")},
+    }
+    return {f"log_{name}": jnp.log(value + TINY) for name, value in positive.items()} | {
+        "shares": reference.fleet_shares(stock)[:, -1],
+        "selectivity": stock.selectivity[:, -1],
+        "survey": jnp.array(masses).reshape(-1, total.shape[1]),
+        "steepness": jnp.asarray(p.get("steepness", 1.0)),
+    }
+
+
+def _survey_mass(
+    structure: AgeStructure, one: Series, p: Values, data: Values, stock: equations.History
+) -> Array:
+    """What a living fish of each age adds to the survey's last index, which is linear in them."""
+    timing = data[one["timing"]][-1]
+    step = data[one["step"]][-1]
+
+    def index(fish: Array) -> Array:
+        numbers = jnp.broadcast_to(fish, stock.numbers.shape)
+        return jnp.exp(
+            density.predicted(structure, one, p, data, stock._replace(numbers=numbers))[-1]
+        )
+
+    slopes = jax.grad(index)(stock.numbers[-1])
+    return slopes / equations.present(stock.total[step], timing, one.gear.is_mean)

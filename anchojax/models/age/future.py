@@ -1,0 +1,206 @@
+"""A fit of an age-structured model, for the projector."""
+
+import copy
+import math
+from typing import Any, Self
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.program import Inputs
+from anchojax.engine.model import problem_of
+from anchojax.errors import InputError
+from anchojax.models.age import corrections
+from anchojax.models.age.ageing import Ageing, last_step, surveyed
+from anchojax.models.age.equations import State
+from anchojax.models.age.inputs.classes import Calendar
+from anchojax.models.age.inputs.layout import AgeLayout
+from anchojax.models.age.options import Advice
+from anchojax.models.age.structure import Series
+from anchojax.projection import recruitment
+from anchojax.projection.linearised import Linearised
+from anchojax.stock.future import Future, Survey, Tree, Uncertainty
+from anchojax.wording import Message, message
+
+_STATE = ("log_numbers", "log_depletions")
+_ALL_YEARS = {"regime": (-1e9, 1e9)}
+_WEIGHT_GAP = 0.05
+_MOST_YEARS = 20
+
+
+class AgeFuture(Future):
+    """With `as_ifop`, the defaults are those of IFOP's projection of MECT."""
+
+    def __init__(self, fit: Fit, layout: AgeLayout, settings: Advice, as_ifop: bool) -> None:
+        self._fit, self._layout, self._settings = fit, layout, settings
+        self._problem = problem_of(fit)
+        structure, calendar, data = layout.structure, layout.calendar, self._problem.data
+        self.steps_per_year = calendar.per_year
+        self.first_time = calendar.start + calendar.size / calendar.per_year
+        self.intermediate, self.period = _advice_steps(calendar, settings.interval, as_ifop)
+        self.horizon = self.period + 1
+        self._linear = self._linearise()
+        usual = "stock" if as_ifop else "fleet"
+        self._weighs_stock = (settings.catch_weights or usual) == "stock"
+        self._recruits = np.exp(fit.derived["log_numbers"][:, 0])
+        landings = corrections.landings(fit, layout)
+        last_year = np.resize(landings[::-1], calendar.per_year)[::-1]
+        self.recent_catches = np.roll(last_year, -self.intermediate).tolist()
+        errors = fit.derived_std_errors
+        self.constants = {
+            **{name: data[name] for name in ("biomass_timing", "spawning_timing")},
+            "timing": np.array([data[one["timing"]][-1] for one in surveyed(structure)]),
+            "length_shares": corrections.length_shares(fit, layout, settings.length_ranges),
+            "biomass_sd": errors["log_SSB/Bmsy"][-1],
+            "f_sd": errors["log_F/Fmsy"][-1],
+            "catch_sd": errors["log_biomass"][-1],
+            "recruit_factor": 1.0,
+        }
+        self.surveys = [self._survey(one) for one in surveyed(structure)]
+        self.catch_sd = float(np.median([data[one["cv"]] for one in structure.catches]))
+        self.correction = None
+        if settings.next_landings is not None:
+            self.correction = corrections.last_recruits(fit, layout, settings.next_landings)
+        # Without a scenario, the deviations of all years come again, about the curve if any.
+        self.dynamics, values = Ageing(structure, structure.curve), self._recruits
+        if structure.curve != "none":
+            values = np.exp(fit.parameters["recruit_dev"])
+            shift = (data["unfished_shift"] + data["recruit_shift"]) * fit.parameters[
+                "sigma_R"
+            ] ** 2
+            values *= fit.parameters["R0"] * np.exp(shift)
+        self.recruit_source = recruitment.source(self._past(values), calendar.per_year, _ALL_YEARS)
+
+    def with_recruitment(self, given: Any) -> Self:
+        stock, per_year = copy.copy(self), self.steps_per_year
+        scale = self._recruits[-1] / np.exp(self._fit.derived["log_recruits"][-1])
+        stock.recruit_source = recruitment.source(
+            self._past(self._recruits), per_year, given, scale
+        )
+        stock.dynamics = Ageing(self._layout.structure, "none")
+        return stock
+
+    @property
+    def warnings(self) -> list[Message]:
+        found = list(self.recruit_source.warnings)
+        if self._weighs_stock and abs((ratio := self._weight_ratio()) - 1) > _WEIGHT_GAP:
+            found.append(message("age.stock_weights", ratio=ratio))
+        if self.correction and self.correction.extrapolated:
+            found.append(message("age.extrapolated"))
+        return found
+
+    def with_factor(self, factor: float) -> Self:
+        """All future recruitment times `factor`."""
+        stock = copy.copy(self)
+        stock.constants = {**self.constants, "recruit_factor": float(factor)}
+        return stock
+
+    def _weight_ratio(self) -> float:
+        """Of the last step's catch by the fleets' weights to that by the stock's."""
+        last = self._linear.centre
+        numbers = np.exp(self._fit.derived["log_numbers"][-1])
+        fish = last["shares"][:, None] * last["selectivity"] * numbers
+        fleets, stock = (fish * np.exp(last[f"log_{key}"]) for key in ("catch_weight", "weight"))
+        return float(fleets.sum() / stock.sum())
+
+    def _past(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame({"time": self._layout.calendar.time, "value": values})
+
+    def _linearise(self) -> Linearised:
+        problem, per_year = self._problem, self.steps_per_year
+        program, coordinates = problem.program, problem.coordinates
+        inputs = jax.device_put(program.inputs(problem.data, problem.effects))
+
+        def function(theta: Array, u: Array, inputs: Inputs) -> dict[str, Any]:
+            p = program.layout.name_all(theta, u, inputs.mapping)
+            return last_step(self._layout.structure, per_year, p, inputs.data)
+
+        examples = (coordinates.initial, problem.effects.start, inputs)
+        compiled = program.kernel(("last step", per_year), function, *examples)
+        return Linearised(
+            self._fit,
+            lambda x, u: jax.tree.map(np.asarray, compiled(coordinates.values(x), u, inputs)),
+        )
+
+    def start(
+        self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
+    ) -> tuple[dict[str, Any], Tree]:
+        """The state is the numbers at age; all else counts as parameters."""
+        own, corrected = rng.spawn(2)
+        p = self._linear.draw(
+            own, draws, lambda name: uncertainty.state if name in _STATE else uncertainty.parameters
+        )
+        p["recruit_level"] /= np.exp(self._linear.centre["log_recruit_level"])
+        shares = p.pop("shares").clip(0)
+        shares /= shares.sum(axis=1, keepdims=True)
+        p["selectivity"] = p["selectivity"].clip(0, 1) * shares[..., None]
+        p["survey"], p["steepness"] = p["survey"].clip(0), p["steepness"].clip(0.21)
+        if self._layout.structure.curve == "beverton_holt":
+            p["steepness"] = p["steepness"].clip(max=1.0)
+        p["bmsy"] = p["SSB0"] * self._problem.data["Bmsy_share"]
+        if self._weighs_stock:
+            p["catch_weight"] = np.repeat(p["weight"][:, None], shares.shape[1], axis=1)
+        if self._settings.Fmsy:
+            p["fmsy"] = np.full(draws, self._settings.Fmsy)
+        if self.correction:
+            sd = self.correction.sd * uncertainty.state
+            error = corrected.normal(-(sd**2) / 2, sd, draws)
+            survivors = np.exp(self._linear.centre["log_numbers"][1] + error)
+            p["numbers"][:, 1] = survivors * self.correction.corrected / self.correction.estimated
+        return p, State._make(p.pop(name) for name in State._fields)
+
+    def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> Tree:
+        return self.recruit_source(rng, steps, draws)
+
+    def forcing(self, steps: int) -> Tree:
+        means = self.recruit_source(None, steps, 1)[:, 0]
+        following = np.append(means[1:], means[max(steps - self.steps_per_year, 0)])
+        return {"recruits": means, "next_recruits": following}
+
+    def _survey(self, one: Series) -> Survey:
+        data, calendar = self._problem.data, self._layout.calendar
+        timing = min(abs(data[one["timing"]][-1]), 0.99)
+        time = calendar.time[data[one["step"]][-1]] + timing / calendar.per_year
+        return Survey(one.name, float(time % 1), float(np.median(data[one["cv"]])))
+
+    def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        problem, indices = self._problem, []
+        data, calendar = problem.data, self._layout.calendar
+        for one in surveyed(self._layout.structure):
+            time = (
+                calendar.time[data[one["step"]]] + np.abs(data[one["timing"]]) / calendar.per_year
+            )
+            rows = {"time": time, "value": np.exp(data[one["observed"]]), "series": one.name}
+            indices.append(pd.DataFrame(rows)[data[one["keep"]] > 0])
+        if not indices:
+            raise InputError("The closed loop needs a survey of biomass or of SSB in [data] index.")
+        catch = self._past(corrections.landings(self._fit, self._layout)).assign(
+            duration=1 / calendar.per_year
+        )
+        return catch, pd.concat(indices, ignore_index=True)
+
+
+def _advice_steps(
+    calendar: Calendar, interval: tuple[float, float] | None, as_ifop: bool
+) -> tuple[int, int]:
+    """How many steps come before the advice period, and how many it has.
+
+    By default it is the next year. IFOP's is the first calendar year to start after the data end.
+    """
+    per_year = calendar.per_year
+    now = calendar.start + calendar.size / per_year
+    if interval is None:
+        to_new_year = math.ceil((math.floor(now + 1e-6) + 1 - now) * per_year - 1e-3)
+        return to_new_year * as_ifop, per_year
+    within = now - 1 < interval[0] < interval[1] <= now + _MOST_YEARS
+    first, end = calendar.step_of(interval) - calendar.size if within else (-1, -1)
+    if not (0 <= first < end and calendar.starts_a_step(interval).all()):
+        raise InputError(
+            f"[advice] interval = [{interval[0]:g}, {interval[1]:g}]: give whole steps of the "
+            f"model, from {now:.7g} to at most {_MOST_YEARS} years later, as in "
+            f"[{now:.7g}, {now + 1:.7g}]."
+        )
+    return int(first), int(end - first)

@@ -1,0 +1,1 @@
+"""IFOP's ADMB files."""

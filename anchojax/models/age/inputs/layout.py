@@ -1,0 +1,255 @@
+"""From checked tables and options to the form, the data and the observations of a model."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.spec.observations import Observed
+from anchojax.errors import InputError
+from anchojax.models.age.inputs import classes as inputs
+from anchojax.models.age.inputs import series, tables
+from anchojax.models.age.inputs.series import Rows
+from anchojax.models.age.inputs.tables import AgeTables
+from anchojax.models.age.options import Fleet, Options, Survey
+from anchojax.models.age.structure import SPAWNERS, AgeStructure, Gear, Series
+from anchojax.names import suggestion
+from anchojax.wording import Message
+
+ONLY_FLEET, ONLY_SURVEY = "fleet", "index"
+_RESERVED = re.compile(rf"stock|{SPAWNERS}|catch|recruitment|initial_numbers|laplace|prior(_.*)?")
+_CURVE_POINTS, _CURVE_REACH = 41, 4.0  # per-recruit curves run to this many times M
+
+
+class AgeLayout:
+    """Attributes:
+    labels: For each selectivity curve, and for "q", the name of each block.
+    gears: The options of each fleet and survey, defaults too.
+    """
+
+    def __init__(self, checked: AgeTables, options: Options) -> None:
+        self.options, self.notes = options, list[Message]()
+        self.data: dict[str, Any] = {}
+        self.labels: dict[str, list[str]] = defaultdict(list)
+        catch, index = checked.plain["catch"], checked.plain.get("index")
+        series.check_catches(catch)
+        others = [*checked.compositions.values(), *([] if index is None else [index])]
+        self.calendar = inputs.calendar_of(catch, others, options.steps_per_year)
+        fleets, surveys = _split(catch, ONLY_FLEET), _split(index, ONLY_SURVEY)
+        self.gears = _gear_options(options, list(fleets), list(surveys))
+        self.rows = self._series(checked, fleets | surveys)
+        self.data |= tables.biology(checked, options, self.calendar, list(self.gears))
+        self.structure = self._form(checked)
+        self._add_rows()
+        self._add_blocks()
+        self._add_constants()
+
+    @property
+    def observed(self) -> list[Observed]:
+        """A step's observations are all known together, so that a peel drops whole steps."""
+        return [
+            Observed(
+                one["observed"],
+                keep=one["keep"],
+                name=one.name,
+                time=rows["time"],
+                known=self.calendar.time[rows["step"]],
+                predicted=one["fitted"],
+                **self._kind_of(one),
+            )
+            for one, rows in self.rows.items()
+        ]
+
+    def curve_points(self, mortality: float) -> np.ndarray:
+        reach = _CURVE_REACH * mortality * self.data["mortality"][-1].mean()
+        return np.linspace(0, float(f"{reach:.1g}"), _CURVE_POINTS)
+
+    def _kind_of(self, one: Series) -> dict[str, Any]:
+        if not one.is_composition:
+            return {"kind": one.kind, "logged": True}
+        return {
+            "kind": "composition",
+            "sample_size": one["sample_size"],
+            "concentration": one["concentration"] if self.structure.dirichlet else None,
+            "classes": tables.classes_of(one.kind, self.options),
+        }
+
+    def _series(self, checked: AgeTables, amounts: dict[str, pd.DataFrame]) -> dict[Series, Rows]:
+        found, beside, context = {}, {}, (self.calendar, self.notes)
+        for name, table in amounts.items():
+            given = self.gears[name]
+            if isinstance(given, Fleet):
+                title = "catch" if name == ONLY_FLEET else f"landings_{name}"
+                one = Series(title, "catch", self._gear(name))
+                found[one] = series.catches(table, name, given, *context)
+            else:
+                one = Series(name, "index", self._gear(name))
+                found[one] = series.index(table, name, given, *context)
+            beside[name] = found[one]
+        for (kind, name), table in sorted(checked.compositions.items()):
+            if name not in self.gears:
+                remedy = suggestion(name, self.gears)
+                raise InputError(f"[data.{kind}]: there is no fleet or survey '{name}'. {remedy}")
+            one = Series(f"{kind}_{name}", kind, self._gear(name))
+            count = tables.classes_of(kind, self.options).size
+            found[one] = series.composition(
+                table, one.name, count, self.gears[name], beside.get(name), *context
+            )
+        for name in self.gears.keys() - {one.gear.name for one in found}:
+            remedy = suggestion(name, amounts)
+            raise InputError(f"[options.surveys.{name}] has no index and no composition. {remedy}")
+        if len({one.name for one in found}) < len(found):
+            raise InputError("A survey has the name of another series of the data. Rename it.")
+        return found
+
+    def _gear(self, name: str) -> Gear:
+        given = self.gears[name]
+        shape = self.gears[given.selectivity_of or name].selectivity
+        if isinstance(given, Fleet):
+            return Gear(name, True, shape)
+        if given.length_selectivity and not self.options.lengths:
+            raise InputError(f"{self._place(name)} length_selectivity needs [options.lengths].")
+        is_mean = given.timing == "mean"
+        return Gear(name, False, shape, given.length_selectivity, given.measures, is_mean)
+
+    def _form(self, checked: AgeTables) -> AgeStructure:
+        options, recruitment = self.options, self.options.recruitment
+        return AgeStructure(
+            series=tuple(self.rows),
+            plus_group=options.plus_group,
+            has_lengths=options.lengths is not None,
+            weight_by_length="weight_at_length" in checked.plain,
+            maturity_by_length="maturity_at_length" in checked.plain,
+            mean_biomass=options.biomass_timing == "mean",
+            mean_spawners=options.spawning_timing == "mean",
+            deviations=recruitment.deviations,
+            curve=recruitment.curve,
+            lag=recruitment.lag,
+            free_initial=recruitment.initial == "free",
+            dirichlet=options.compositions != "multinomial" and bool(checked.compositions),
+        )
+
+    def _add_rows(self) -> None:
+        grown = {}
+        for one, rows in self.rows.items():
+            given, timing = self.gears[one.gear.name], rows["timing"]
+            grown[one] = timing
+            if isinstance(given, Survey):
+                self.data[one["timing"]] = timing * (-1 if given.mortality_sign == "plus" else 1)
+                if given.growth_timing is not None:
+                    grown[one] = np.full(timing.size, given.growth_timing)
+            for field in sorted(rows.keys() - {"time", "timing", "late"}):
+                self.data[one[field]] = rows[field]
+        late = np.array([self.rows[one]["late"] for one in self.structure.catches])
+        self.data["F_source"] = borrowed_fishing(late, self.calendar.per_year)
+        if (lengths := self.options.lengths) is not None:
+            # One key for each distinct timing, since few differ.
+            timings = np.unique(np.concatenate([[self.options.growth_timing], *grown.values()]))
+            midpoints = tables.classes_of("lengths", self.options)
+            self.data |= {one["key"]: np.searchsorted(timings, at) for one, at in grown.items()}
+            self.data |= {
+                "key_timings": timings,
+                "stock_key": np.searchsorted(timings, [self.options.growth_timing]),
+                "lengths": midpoints,
+                "length_edges": np.append(midpoints, lengths.last + lengths.width)
+                - lengths.width / 2,
+            }
+
+    def _add_blocks(self) -> None:
+        """For each gear, the element of each parameter vector that applies in each step."""
+        for gear in sorted(
+            self.structure.gears, key=lambda g: bool(self.gears[g.name].selectivity_of)
+        ):
+            name, owner = gear.name, self.gears[gear.name].selectivity_of
+            self.data[f"{name}:block"] = (
+                self.data[f"{owner}:block"] if owner else self._blocks(gear.selectivity, name)
+            )
+            if gear.length_selectivity:
+                self.data[f"{name}:length_block"] = self._blocks("length", name)
+            if Series(name, "index", gear) in self.rows:
+                self.data[f"{name}:q_block"] = self._blocks("q", name, "q_blocks")
+
+    def _blocks(self, family: str, name: str, setting: str = "blocks") -> np.ndarray:
+        calendar, labels = self.calendar, self.labels[family]
+        starts = calendar.blocks(
+            getattr(self.gears[name], setting), f"{self._place(name)} {setting}"
+        )
+        if family == "flat":
+            return np.zeros(calendar.size, dtype=int)
+        chosen = len(labels) + np.searchsorted(starts, np.arange(calendar.size), side="right") - 1
+        times = calendar.time[starts]
+        labels += [f"{name},{time:.7g}" for time in times] if starts.size > 1 else [name]
+        return chosen
+
+    def _add_constants(self) -> None:
+        options, recruitment = self.options, self.options.recruitment
+        points = options.reference_points
+        self.data |= {
+            "ages": np.array(options.ages, dtype=float),
+            "active": np.ones(self.calendar.size),
+            "initial_sd": float(recruitment.initial_sd),
+            "unfished_shift": 0.5 * (recruitment.R0_is == "ifop"),
+            "recruit_shift": -0.5 * (recruitment.R0_is == "mean"),
+            "Bmsy_share": float(points.Bmsy_share),
+            "target_SPR": float(points.SPR),
+            "stated_Fmsy": float(points.Fmsy or 0),
+        }
+        for name in ("biomass_timing", "spawning_timing"):
+            timing = getattr(options, name)
+            self.data[name] = 0.5 if timing == "mean" else float(timing)
+
+    def _place(self, name: str) -> str:
+        return f"[options.{'fleets' if isinstance(self.gears[name], Fleet) else 'surveys'}.{name}]"
+
+
+def borrowed_fishing(unknown: np.ndarray, per_year: int) -> np.ndarray:
+    """The element of F for each fleet and step: where the catch is unknown, a year earlier's."""
+    source = np.arange(unknown.size).reshape(unknown.shape)
+    for fleet, step in np.argwhere(unknown):
+        source[fleet, step] = source[fleet, max(step - per_year, 0)]
+    return source
+
+
+def _split(table: pd.DataFrame | None, default: str) -> dict[str, pd.DataFrame]:
+    if table is None or "series" not in table:
+        return {} if table is None else {default: table}
+    return {str(name): rows for name, rows in table.groupby("series")}
+
+
+def _gear_options(
+    options: Options, fleets: list[str], surveys: list[str]
+) -> dict[str, Fleet | Survey]:
+    for name in options.fleets.keys() - set(fleets):
+        raise InputError(
+            f"[options.fleets.{name}] has no catches. Those of [data] are of: {', '.join(fleets)}."
+        )
+    # A misspelt survey would otherwise become a new one, with default settings.
+    if options.surveys and (unlisted := sorted(set(surveys) - options.surveys.keys())):
+        raise InputError(
+            f"The index '{unlisted[0]}' is not among [options.surveys]: "
+            f"{', '.join(options.surveys)}. Correct its name, or add a table for it there."
+        )
+    surveys = sorted({*surveys, *options.surveys})
+    gears: dict[str, Fleet | Survey] = {name: options.fleets.get(name, Fleet()) for name in fleets}
+    gears |= {name: options.surveys.get(name, Survey()) for name in surveys}
+    lowered = [name.lower() for name in (*fleets, *surveys)]
+    for name, given in gears.items():
+        # Names become parts of file names.
+        if _RESERVED.fullmatch(name) or not re.fullmatch(r"\w([\w .-]*\w)?", name):
+            raise InputError(
+                f"A fleet or survey cannot be named '{name}'. Choose another name, of letters, "
+                "digits and _."
+            )
+        if lowered.count(name.lower()) > 1:
+            raise InputError(f"Two fleets or surveys are named '{name}'. Rename one.")
+        owners = [other for other, its in gears.items() if not its.selectivity_of]
+        if (owner := given.selectivity_of) and owner not in owners:
+            raise InputError(
+                f"The selectivity_of {name} is '{owner}', which is not a fleet or survey with a "
+                f"selectivity of its own. {suggestion(owner, owners)}"
+            )
+        if owner and given.blocks and not getattr(given, "length_selectivity", False):
+            raise InputError(f"{name} takes its blocks from {owner}. Remove its own.")
+    return gears

@@ -1,0 +1,142 @@
+"""Each series of observations as arrays, with one entry for each of its rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchojax.errors import InputError
+from anchojax.models.age.inputs import classes as inputs
+from anchojax.models.age.inputs.classes import Calendar
+from anchojax.models.age.options import Fleet, Survey
+from anchojax.stock.series import listed_times, refuse
+from anchojax.wording import Message, message
+
+Rows = dict[str, np.ndarray]
+# A catch this many times the largest of any other step is a slip of the keyboard or of the unit.
+_IMPOSSIBLE = 20
+
+
+def check_catches(catch: pd.DataFrame) -> None:
+    values = catch["value"].fillna(0).to_numpy()
+    top = int(values.argmax())
+    others = values[(catch["time"] != catch["time"].iloc[top]).to_numpy() & (values > 0)]
+    if others.size >= 8 and values[top] > _IMPOSSIBLE * others.max():
+        raise InputError(
+            f"{catch['origin'].iloc[top]}: the catch of {values[top]:.7g} at "
+            f"{catch['time'].iloc[top]:.7g} is {values[top] / others.max():.0f} times that of any "
+            "other step, more than any F could take from the stock. Check its digits and its unit."
+        )
+
+
+def catches(
+    table: pd.DataFrame, name: str, fleet: Fleet, calendar: Calendar, notes: list[Message]
+) -> Rows:
+    """One entry for each step. A catch of 0 closes the fleet, and a late blank repeats its F."""
+    steps = calendar.steps(table)
+    refuse(pd.Series(steps).duplicated(), table["origin"], "this step has a catch already.")
+    table = table.set_index(steps).reindex(range(calendar.size))
+    value = table["value"].to_numpy()
+    unknown = np.isnan(value)
+    late = np.flip(np.logical_and.accumulate(np.flip(unknown)))
+    late[: max(calendar.size - calendar.per_year, calendar.per_year)] = False
+    if (gaps := unknown & ~late).any():
+        raise InputError(
+            f"[data] catch has no value for {name} at {listed_times(calendar.time[gaps][:8])}. "
+            "Give one for each step, and 0 where there was no fishing."
+        )
+    if late.any():
+        notes.append(message("age.late_catch", name=name, times=listed_times(calendar.time[late])))
+    if (value == 0).any():
+        notes.append(
+            message("age.zero_catch", name=name, times=listed_times(calendar.time[value == 0]))
+        )
+    return {
+        "time": calendar.time,
+        "step": np.arange(calendar.size),
+        "observed": np.log(np.where(value > 0, value, 1.0)),
+        "keep": (value > 0).astype(float),
+        "late": late,
+        "cv": _column(table, "cv", fleet.cv) * _column(table, "sd_factor", 1.0),
+        "timing": _column(table, "timing", fleet.timing),
+    }
+
+
+def index(
+    table: pd.DataFrame, name: str, survey: Survey, calendar: Calendar, notes: list[Message]
+) -> Rows:
+    table = _without(table, ~(table["value"].to_numpy() > 0), name, notes)
+    cv = _column(table, "cv", survey.cv) * _column(table, "sd_factor", 1.0)
+    remedy = f"Add a column `cv`, or set cv in [options.surveys.{name}]."
+    refuse(np.isnan(cv), table["origin"], f"the index has no cv. {remedy}")
+    return _placed(table, survey, calendar, None) | {
+        "observed": np.log(table["value"].to_numpy()),
+        "cv": cv,
+    }
+
+
+def composition(
+    table: pd.DataFrame,
+    name: str,
+    count: int,
+    gear: Fleet | Survey,
+    beside: Rows | None,
+    calendar: Calendar,
+    notes: list[Message],
+) -> Rows:
+    """`beside` is the gear's catch or index, whose timing a row in the same step takes."""
+    empty = np.nansum(inputs.class_values(table, count), axis=1) == 0
+    table = _without(table, empty | (_column(table, "sample_size", None) == 0), name, notes)
+    if isinstance(gear, Fleet) and beside:
+        table = _while_fishing(table, name, beside, calendar, notes)
+    counts, origin = inputs.class_values(table, count), table["origin"]
+    refuse(np.isnan(counts).any(axis=1), origin, "a class is blank. Write 0 where there was none.")
+    refuse(table["time"].duplicated(), origin, "this time is there twice. Join the two rows.")
+    size = _column(table, "sample_size", gear.sample_size)
+    remedy = "Add a column `sample_size`, or set it in the fleet's or survey's options."
+    refuse(~(size > 0), origin, f"the sample size is missing or negative. {remedy}")
+    rows = _placed(table, gear, calendar, beside)
+    return rows | {"observed": counts / counts.sum(axis=1, keepdims=True), "sample_size": size}
+
+
+def _while_fishing(
+    table: pd.DataFrame, name: str, catch: Rows, calendar: Calendar, notes: list[Message]
+) -> pd.DataFrame:
+    closed = ((catch["keep"] == 0) & ~catch["late"])[calendar.steps(table)]
+    if closed.all():
+        raise InputError(f"The catch is 0 in every step of {name}. Correct it, or remove {name}.")
+    if closed.any():
+        times = listed_times(table["time"][closed])
+        notes.append(message("age.closed_rows", name=name, times=times))
+    return table[~closed]
+
+
+def _without(
+    table: pd.DataFrame, missing: np.ndarray, name: str, notes: list[Message]
+) -> pd.DataFrame:
+    if missing.all():
+        raise InputError(f"Every row of {name} is 0 or blank. Fill it in, or remove the series.")
+    if missing.any():
+        times = listed_times(table["time"][missing])
+        notes.append(message("age.blank_rows", name=name, times=times))
+    return table[~missing]
+
+
+def _placed(
+    table: pd.DataFrame, gear: Fleet | Survey, calendar: Calendar, beside: Rows | None
+) -> Rows:
+    steps, time = calendar.steps(table), table["time"].to_numpy()
+    timing = calendar.timing_of(time)
+    if gear.timing is not None:
+        timing = np.full(steps.size, 0.5 if gear.timing == "mean" else gear.timing)
+    if beside:
+        # Of several cruises in a step, the nearest in time.
+        gap = np.abs(time[:, None] - beside["time"]) + 2 * (steps[:, None] != beside["step"])
+        timing = np.where(gap.min(axis=1) < 2, beside["timing"][gap.argmin(axis=1)], timing)
+    timing = _column(table, "timing", timing)
+    return {"time": time, "step": steps, "timing": timing, "keep": np.ones(steps.size)}
+
+
+def _column(table: pd.DataFrame, name: str, default: Any) -> np.ndarray:
+    values = table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
+    return values if default is None else np.where(np.isnan(values), default, values)

@@ -1,0 +1,20 @@
+"""The semester model's own advice: its viability analysis."""
+
+from typing import Any
+
+from anchojax.engine.inference.result import Fit
+from anchojax.errors import InputError
+from anchojax.models.semester.model import SemesterStock
+from anchojax.models.semester.viability.tables import Viability, analysed
+from anchojax.stock.contract import stock_if_any
+
+
+def viability(fit: Fit, **settings: Any) -> Viability:
+    """The viability kernel of a semester biomass model. Keywords override `[advice.viability]`."""
+    stock = stock_if_any(fit) if isinstance(fit, Fit) else None
+    if not isinstance(stock, SemesterStock):
+        raise InputError(
+            'Viability needs a fit of model = "semester_biomass", as example:viability_healthy. '
+            "For any other model, use anchojax.advice.viability_kernel in Python."
+        )
+    return analysed(fit, stock.layout, stock.advice, **settings)

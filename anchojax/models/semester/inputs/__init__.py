@@ -1,0 +1,1 @@
+"""From a user's tables to the arrays that the equations read."""

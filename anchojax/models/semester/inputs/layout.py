@@ -1,0 +1,182 @@
+"""From checked tables and options to the arrays that the semester model reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.spec.observations import Observed
+from anchojax.errors import InputError
+from anchojax.models.semester.equations import SEMESTER, SERIES
+from anchojax.models.semester.inputs import el_nino
+from anchojax.models.semester.options import MOST_SEMESTERS, Advice, Options
+from anchojax.names import suggestion
+from anchojax.stock.series import listed_times, refuse
+from anchojax.wording import Message, message
+
+_ROUNDING = 0.011
+_TONNES = {"": 1, "t": 1, "tonnes": 1, "toneladas": 1, "kt": 1e3, "mil t": 1e3, "Mt": 1e6}
+# North-centre Peru, in tonnes; and its three events, five semesters in all, from 1963 to 1984.
+_NORTH_CENTRE = {"Bmin": 5e6, "Bmax": 26.4e6, "Ymin": 1.175e6}
+_BPA_OVER_BMIN = 1.4
+_ONSET, _PERSISTENCE = 3 / 37, 2 / 5
+
+
+class Limits(NamedTuple):
+    Bmin: float
+    Bmax: float
+    Bpa: float
+    Ymin: float
+
+
+@dataclass
+class SemesterLayout:
+    """`time` has the start of each semester with a catch, and the end of the last."""
+
+    time: np.ndarray
+    data: dict[str, Any]
+    el_nino: np.ndarray  # the start of every El Niño semester that is known, later ones too
+    known_until: float  # when it stops being known which semesters those are
+    frequency: tuple[float, float]  # its chance after a normal semester, and after its like
+    limits: Limits
+    limit_notes: list[Message]
+    observed: list[Observed] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
+
+    def is_el_nino(self, time: Any) -> np.ndarray:
+        return (np.abs(np.subtract.outer(time, self.el_nino)) < SEMESTER / 2).any(axis=-1)
+
+
+def one_tonne(unit: str, options: Options) -> float:
+    if options.tonnes_per_unit is None and unit not in _TONNES:
+        raise InputError(f"unit = '{unit}' is not t, kt or Mt. Set [options] tonnes_per_unit.")
+    return 1 / (options.tonnes_per_unit or _TONNES[unit])
+
+
+def _limits(advice: Advice, tonne: float) -> tuple[Limits, list[Message]]:
+    """With a note on those that the user left at the north-centre stock's."""
+    given = {name: getattr(advice, name) for name in _NORTH_CENTRE}
+    values = {name: given[name] or tonnes * tonne for name, tonnes in _NORTH_CENTRE.items()}
+    found = Limits(**values, Bpa=advice.Bpa or _BPA_OVER_BMIN * values["Bmin"])
+    if not found.Bmin <= found.Bpa < found.Bmax:
+        raise InputError(
+            f"[advice] has Bmin = {found.Bmin:g}, Bpa = {found.Bpa:g} and Bmax = {found.Bmax:g}. "
+            "Give them in rising order."
+        )
+    borrowed = ", ".join(name for name, value in given.items() if value is None)
+    note = message("semester.borrowed_limits", borrowed=borrowed)
+    return found, [note] * bool(borrowed)
+
+
+def lay_out(
+    tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice, tonne: float
+) -> SemesterLayout:
+    limits = _limits(advice, tonne)
+    time, catch = _catches(tables, options)
+    warm, until, (onset, persistence) = _el_nino(tables.get("oni"), options, time)
+    frequency = (
+        onset if advice.el_nino_onset is None else advice.el_nino_onset,
+        persistence if advice.el_nino_persistence is None else advice.el_nino_persistence,
+    )
+    constants = {"growth_1": options.growth[0], "growth_2": options.growth[1], "remnant": tonne}
+    data = {"catch": catch, "constants": constants, "pull": 0.0}
+    layout = SemesterLayout(time, data, warm, until, frequency, *limits)
+    layout.data["el_nino"] = layout.is_el_nino(time)
+    if "index" in tables:
+        _add_observations(layout, tables["index"], options)
+    return layout
+
+
+def _catches(tables: Mapping[str, pd.DataFrame], options: Options) -> tuple[np.ndarray, np.ndarray]:
+    """The times of the states, and each one's catch; the last has none yet."""
+    if "catch" in tables and "landings" in tables:
+        raise InputError("[data] has both catch and landings. Keep one.")
+    table = tables.get("catch", tables.get("landings"))
+    if table is None:
+        if "index" in tables or options.first_semester is None:
+            raise InputError(
+                "Give [data] catch or landings. With no data at all, give [options] first_semester."
+            )
+        return np.array([options.first_semester]), np.zeros(1)
+    if not 0 < len(table) <= MOST_SEMESTERS:
+        raise InputError(f"Give the catches of 1 to {MOST_SEMESTERS:,} semesters.")
+    time = table["time"].iloc[0] + SEMESTER * np.arange(len(table) + 1)
+    off = np.abs(table["time"] - time[:-1]) > _ROUNDING
+    if "duration" in table:
+        off |= np.abs(table["duration"] - SEMESTER) > _ROUNDING
+    refuse(off, table["origin"], "give one row for each semester, half a year apart.")
+    refuse(table["value"].isna(), table["origin"], "the catch drives this model. Give it, or 0.")
+    if options.first_semester is not None and abs(options.first_semester - time[0]) > _ROUNDING:
+        raise InputError(f"[options] first_semester is not {time[0]:g}, as in the data. Remove it.")
+    factor = options.catch_per_landing if "landings" in tables else 1.0
+    return time, np.r_[factor * table["value"].to_numpy(), 0.0]
+
+
+def _el_nino(
+    oni: pd.DataFrame | None, options: Options, time: np.ndarray
+) -> tuple[np.ndarray, float, tuple[float, float]]:
+    if (oni is None) == (options.el_nino is None):
+        raise InputError(
+            "Give either [data] oni, NOAA's oni.ascii.txt, or [options] el_nino, the start of each "
+            "El Niño semester ([] for none)."
+        )
+    if oni is None:
+        listed = np.array(options.el_nino, dtype=float)
+        if (off := listed[_offset(listed, time[0]) > _ROUNDING]).size:
+            raise InputError(
+                f"[options] el_nino: no semester starts at {listed_times(off)}. Give times in step "
+                f"with {time[0]:g} and {time[0] + SEMESTER:g}."
+            )
+        # With no history, the list is a scenario for the whole future.
+        until = np.inf if time.size == 1 else max([time[-1], *(listed + SEMESTER)])
+        return listed, until, (_ONSET, _PERSISTENCE)
+    record = el_nino.read_record(oni, time[0], options.el_nino_months)
+    start, end = record.time[0], record.time[-1] + SEMESTER
+    if start > time[0] + _ROUNDING or end < time[-1] - _ROUNDING:
+        raise InputError(
+            f"[data] oni covers the semesters from {start:g} to {end:g}, and the model runs from "
+            f"{time[0]:g} to {time[-1]:g}. Give a longer record, or list [options] el_nino."
+        )
+    return record.time[record.el_nino], end, el_nino.frequency(record.el_nino)
+
+
+def _offset(time: Any, anchor: float) -> Any:
+    return np.abs((time - anchor + SEMESTER / 2) % SEMESTER - SEMESTER / 2)
+
+
+def _add_observations(layout: SemesterLayout, table: pd.DataFrame, options: Options) -> None:
+    if "series" not in table:
+        raise InputError(f"[data] index needs a column `series`, of: {', '.join(SERIES)}.")
+    for name, origin in zip(table["series"], table["origin"], strict=True):
+        if name not in SERIES:
+            raise InputError(f"{origin}: no series is '{name}'. {suggestion(name, SERIES)}")
+    table, logged = table.dropna(subset="value"), options.errors == "lognormal"
+    if logged and len(zeros := table["time"][table["value"] == 0]):
+        layout.notes.append(message("semester.zeros_left_out", times=listed_times(zeros)))
+        table = table[table["value"] > 0]
+    if len(moved := table["time"][_offset(table["time"], layout.time[0]) > _ROUNDING]):
+        layout.notes.append(message("semester.moved", times=listed_times(moved.unique())))
+    for name in SERIES:
+        if len(rows := table[table["series"] == name]):
+            _add_series(layout, name, rows, getattr(options.weights, name), logged)
+
+
+def _add_series(
+    layout: SemesterLayout, name: str, rows: pd.DataFrame, weight: float, logged: bool
+) -> None:
+    time, origin = layout.time, rows["origin"].to_numpy()
+    at = np.ceil((rows["time"].to_numpy() - time[0]) / SEMESTER - 0.5 - 1e-9).astype(int)
+    problem = f"the catches cover only {time[0]:g} to {time[-1]:g}. Add catches, or remove the row."
+    refuse((at < 0) | (at >= time.size), origin, problem)
+    refuse(np.diff(at) == 0, origin[1:], "this semester has two values. Keep one, or their mean.")
+    values, keep, sd = np.zeros(time.size), np.zeros(time.size), np.ones(time.size)
+    values[at], keep[at] = np.log(rows["value"]) if logged else rows["value"], 1.0
+    if "sd_factor" in rows:
+        sd[at] = rows["sd_factor"].fillna(1.0)
+    layout.data |= {name: values, f"{name}_keep": keep, f"{name}_sd": sd / np.sqrt(weight)}
+    predicted = f"log_{name}" if logged else name
+    layout.observed.append(
+        Observed(name, keep=f"{name}_keep", time=time, predicted=predicted, logged=logged)
+    )

@@ -1,0 +1,40 @@
+"""The semester model's tables and warnings."""
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.inference import tables
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import problem_of
+from anchojax.models.semester.equations import SERIES
+from anchojax.models.semester.inputs.layout import SemesterLayout
+from anchojax.stock.headlines import Headline, amount
+from anchojax.stock.series import listed_times
+from anchojax.wording import Message, message
+
+
+def series(fit: Fit, layout: SemesterLayout) -> pd.DataFrame:
+    blocks = []
+    for name in (*SERIES, "B2", "B3"):
+        value, error = fit.derived[name], fit.derived_std_errors[name]
+        columns = tables.interval(np.log(value), error / value, logged=True)
+        blocks.append({"name": name, "time": layout.time, **columns, "estimate": value})
+    return tables.stack(blocks, tables.SERIES_COLUMNS)
+
+
+def warnings(fit: Fit, layout: SemesterLayout) -> list[Message]:
+    found = []
+    problem = problem_of(fit)
+    if not problem.coordinates.size:
+        found.append(message("semester.all_fixed"))
+    emptied = fit.derived["SSB"][1:] <= 2 * problem.data["constants"]["remnant"]
+    if emptied.any():
+        found.append(message("semester.emptied", times=listed_times(layout.time[:-1][emptied])))
+    return found
+
+
+def status_headline(status: pd.DataFrame, limit: float, unit: str) -> Headline:
+    stated = amount([limit], unit)
+    if status.set_index("name").at["SSB", "estimate"] < limit:
+        return Headline(message("semester.below_limit", limit=stated), tone="bad")
+    return Headline(message("semester.above_limit", limit=stated), tone="good")

@@ -1,0 +1,1 @@
+"""The semester model's viability kernel."""

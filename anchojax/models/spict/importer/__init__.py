@@ -1,0 +1,1 @@
+"""R spict's input lists."""

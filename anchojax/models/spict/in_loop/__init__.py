@@ -1,0 +1,1 @@
+"""SPiCT as the yearly assessment inside a closed loop."""

@@ -1,0 +1,165 @@
+"""The SPiCT assessment inside a closed loop: one grid to the final year, revealed by masks.
+
+Every refit has the same shapes, so none compiles anything, and each starts from the one before.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import objective_of, problem_of
+from anchojax.errors import InputError
+from anchojax.models.spict.in_loop.forecast import estimate
+from anchojax.models.spict.in_loop.refit import until
+from anchojax.models.spict.inputs.intervals import ROUNDING
+from anchojax.models.spict.model import Spict, spict_stock
+from anchojax.stock.future import Future, Survey
+
+_SETTINGS = ("options", "priors", "fixed", "start")
+# A survey that ended this many years before the latest one is not run again.
+_DISCONTINUED = 5.0
+
+
+class Occasion(NamedTuple):
+    """One future survey: the step it falls in, its number among the stock's, and its time."""
+
+    step: int
+    survey: int
+    time: float
+
+
+class Assessor:
+    """`times` are those of the stock's steps, and `assessed` the steps that start a year."""
+
+    def __init__(
+        self, operating: Fit, future: Future, times: np.ndarray, assessed: np.ndarray, settings: Any
+    ) -> None:
+        tables, self.settings = _history(operating, future), _settings(operating, future, settings)
+        self._future, self._times = future, times
+        self._edges = np.unique(np.r_[0, assessed])
+        self._occasions = _occasions(future.surveys, tables["index"], times[: assessed[-1] + 1])
+        starts = times[self._edges]
+        catch = {"time": starts[:-1], "duration": np.diff(starts)}
+        index = {
+            "time": [one.time for one in self._occasions],
+            "series": [future.surveys[one.survey].name for one in self._occasions],
+        }
+        # Their values are never seen, but the past's keep the usual starts as they were.
+        for name, rows in (("catch", catch), ("index", index)):
+            past = tables[name]
+            later = pd.DataFrame(rows).assign(value=past["value"][past["value"] > 0].median())
+            tables[name] = pd.concat([past, later] if len(later) else [past], ignore_index=True)
+        try:
+            model = Spict(
+                **tables, **self.settings, advice={"interval": (starts[-1], starts[-1] + 1)}
+            )
+        except InputError as error:
+            raise InputError(f"The closed loop's SPiCT assessment: {error}") from None
+        self._model, self._grid = model, spict_stock(model).layout.grid
+        nothing = self.data(0, np.zeros(0), np.zeros((0, len(future.surveys))))
+        masked = model.replace(data=nothing)
+        member = Member(masked, operating if isinstance(operating.model, Spict) else None)
+        self.first = fit_member(member, until(objective_of, self.span(assessed[0])[1]))
+        if not self.first.converged:
+            raise InputError(
+                f"The closed loop cannot fit SPiCT to this stock's history: {self.first.message} "
+                "in its `assessment`."
+            )
+        # It fills the place of a failed refit in the arrays, and sets no quota.
+        self.stand_in = estimate(self.first, self.point(assessed[0]), errors=False)
+
+    def span(self, step: int) -> tuple[int, int]:
+        """The grid point at which a year starts, and the one after its end."""
+        return self.point(step), self.point(step) + round(1 / self._grid.dt) + 1
+
+    def point(self, step: int) -> int:
+        return int(self._grid.at_or_after(self._times[step]))
+
+    def observe(self, rng: np.random.Generator, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """The errors of each draw's catches and surveys, as factors: [draws, steps, …]."""
+        shape = (draws, len(self._times), 1 + len(self._future.surveys))
+        sds = [self._future.catch_sd, *(one.sd for one in self._future.surveys)]
+        factors = np.exp(rng.standard_normal(shape) * sds)
+        return factors[..., 0], factors[..., 1:]
+
+    def data(self, step: int, catch: np.ndarray, index: np.ndarray) -> dict[str, Any]:
+        """One replicate's data as `step` starts, from what each earlier step has yielded."""
+        laid = problem_of(self._model).data
+        series = {one.name: one for one in problem_of(self._model).observed}
+        keys = [one.values for one in series.values()]
+        data = {key: laid[key].copy() for key in (*keys, *(f"{key}_keep" for key in keys), "open")}
+
+        def reveal(key: str, at: Any, value: float) -> None:
+            data[key][at], data[f"{key}_keep"][at] = np.log(value) if value > 0 else 0.0, value > 0
+
+        for first, stop in zip(self._edges[:-1], self._edges[1:], strict=True):
+            total = catch[first:stop].sum() if stop <= step else np.nan
+            reveal("catch", self.point(stop) - 1, total)
+            if total == 0:
+                data["open"][self.point(first) : self.point(stop)] = 0.0
+        for one in self._occasions:
+            observed = series[self._future.surveys[one.survey].name]
+            value = index[one.step, one.survey] if one.step < step else np.nan
+            reveal(observed.values, observed.time == one.time, value)
+        return data
+
+
+def _history(operating: Fit, future: Future) -> dict[str, pd.DataFrame]:
+    """A SPiCT model's own tables; for another model, its catches by year and its surveys."""
+    catch, index = future.history()
+    if not isinstance(operating.model, Spict):
+        year = np.floor(catch["time"] - future.first_time + ROUNDING)
+        years = catch.groupby(future.first_time + year)[["value", "duration"]].agg(math.fsum)
+        whole = years[years["duration"] > 1 - ROUNDING].assign(duration=1.0)
+        return {"catch": whole.reset_index(), "index": index}
+    tables = {
+        name: table.drop(columns="origin")
+        for name, table in spict_stock(operating).checked_tables.items()
+    }
+    catch, gap = tables["catch"], np.diff(tables["catch"]["time"]).min()
+    catch["duration"] = catch["duration"].fillna(gap) if "duration" in catch else gap
+    tables["catch"] = catch[catch["time"] < future.first_time - ROUNDING]
+    tables["index"] = tables["index"].dropna(subset="value")
+    if "series" not in tables["index"]:
+        tables["index"] = tables["index"].assign(series="index")
+    return tables
+
+
+def _settings(operating: Fit, future: Future, given: Any) -> dict[str, Any]:
+    """Those given, or those of the operating model if it is SPiCT, or else some usual ones."""
+    given = operating.model if given is None else given
+    if isinstance(given, Spict):
+        return {name: spict_stock(given).inputs.settings[name] for name in _SETTINGS}
+    if isinstance(given, Mapping) and set(given) <= set(_SETTINGS):
+        return dict(given)
+    if given is not operating.model:
+        raise InputError(
+            f"Give the assessment as a SPiCT model, or a dict of: {', '.join(_SETTINGS)}."
+        )
+    return {
+        "options": {"reference_points": "deterministic", "seasonality": "none"},
+        # The surveys of these models are of absolute biomass, or nearly.
+        "priors": {
+            "q": {"median": 1.0, "sd": 0.2},
+            "n": {"median": 2.0, "sd": 0.3},
+            "r": {"median": 1.0, "sd": 0.5},
+            "bkfrac": {"median": 0.5, "sd": 0.5},
+        },
+        "fixed": {"sdc": max(future.catch_sd, 0.01)},
+    }
+
+
+def _occasions(surveys: Sequence[Survey], past: pd.DataFrame, times: np.ndarray) -> list[Occasion]:
+    last, found = past.groupby("series")["time"].max(), []
+    for number, survey in enumerate(surveys):
+        if last[survey.name] < last.max() - _DISCONTINUED:
+            continue
+        due = times[:-1] + (survey.time_of_year - times[:-1] + 1e-6) % 1 - 1e-6
+        chosen = (due < times[1:] - 1e-5) & (due > last[survey.name] + 0.5)
+        found += [Occasion(int(step), number, float(due[step])) for step in np.flatnonzero(chosen)]
+    return found

@@ -1,0 +1,80 @@
+"""From each replicate's refit to its quotas: the rule, run for a year on the estimated stock."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from anchojax.engine.compile.kernels import kernel
+from anchojax.engine.inference.result import Fit
+from anchojax.models.spict.future import Production
+from anchojax.models.spict.model import spict_stock
+from anchojax.models.spict.timing import log_season
+from anchojax.projection.draws import Sample, Steps
+from anchojax.projection.kernel import plan
+from anchojax.stock.harvest import Rule
+
+_SDS = ("biomass_sd", "f_sd", "catch_sd")
+_DYNAMICS = Production(seasonal=True, varying=False, covariate=False)
+
+
+def estimate(fit: Fit, point: int, errors: bool) -> dict[str, Any]:
+    """The stock at a grid point, as a refit has it. Productivity stays as it is then."""
+    layout, p, derived = spict_stock(fit).layout, fit.parameters, fit.derived
+    year = slice(point, point + round(1 / layout.grid.dt))
+    logged = p["productivity"][point] if "productivity" in p else 0.0
+    if "mu" in p:
+        logged += p["mu"] * layout.rows["covariate"][point]
+    sds = fit.derived_std_errors
+    found = sds["log_B/Bmsy"][point], sds["log_F/Fmsy"][point], sds["log_catch"][year][-1]
+    return {
+        **{name: p[name] for name in ("K", "n", "sdb")},
+        **dict(zip(_SDS, found if errors else np.zeros(3), strict=True)),
+        "m": np.ravel(p["m"])[-1] * np.exp(logged),
+        "log_B": p["log_B"][point],
+        "bmsy": np.exp(np.ravel(derived["log_Bmsy"])[-1]),
+        "fmsy": np.exp(derived["log_F"][point] - derived["log_F/Fmsy"][point]),
+        "current_f": np.exp(derived["log_F"][point]),
+        "season": np.exp(log_season(layout, p, year) + p["log_G"][point] - derived["log_F"][point]),
+    }
+
+
+def quotas(
+    rule: Rule, estimates: Mapping[str, np.ndarray], last: np.ndarray, first_step: int
+) -> np.ndarray:
+    """[replicates, steps of a year], like the `last` year's. A rule's F becomes its catch."""
+    steps, points = last.shape[1], estimates["season"].shape[1]
+    width = -(-points // steps)
+    count = steps * width
+    grid = {
+        "dt": np.full((steps, width), 1 / count),
+        "phase": (np.arange(count) * points // count).reshape(steps, width),
+        "survey": np.zeros((steps, width, 0)),
+    }
+    calm = np.zeros((steps, width, 1))
+    forcing = {"grid": grid, "first": np.zeros(steps)}
+    year = Steps(first_step + np.arange(steps), forcing, calm, calm[:, None])
+    planned, values, _ = plan(_DYNAMICS, [rule], None, ("quota",))
+
+    def one(values: Any, year: Steps, own: dict[str, Any], last: Any) -> Any:
+        constants = {**own, "q": np.zeros(0), "caught": 0.0}
+        sample = Sample(constants, {}, {"log_B": own["log_B"][None]}, last, None, year)
+        return planned.simulate(values, sample)[1][0]["quota"].ravel()
+
+    arguments = (values, year, dict(estimates), last)
+    compiled = kernel(("quotas", planned), jax.vmap(one, (None, None, 0, 0)), *arguments)
+    return np.asarray(compiled(*arguments))
+
+
+def reads_errors(
+    rule: Rule, estimates: Mapping[str, np.ndarray], last: np.ndarray, first_step: int
+) -> bool:
+    """Whether any of these quotas would change if the standard errors were very large."""
+    wide = {**estimates, **dict.fromkeys(_SDS, np.full(len(last), 3.0))}
+    without, with_them = (quotas(rule, one, last, first_step) for one in (estimates, wide))
+    return not np.allclose(without, with_them, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def stacked(estimates: list[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    return {name: np.array([one[name] for one in estimates], dtype=float) for name in estimates[0]}

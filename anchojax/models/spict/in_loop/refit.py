@@ -1,0 +1,82 @@
+"""One replicate's refit in one year, as work for the batch runner: plain data in and out."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from anchojax.engine.batch import Bind
+from anchojax.engine.inference.estimate import working_covariance
+from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.laplace.structures.chain import Steps
+from anchojax.engine.model import Model, problem_of
+from anchojax.engine.optimise.search import OutOfPatience, limited
+from anchojax.models.spict.in_loop.forecast import estimate
+from anchojax.models.spict.model import spict_stock
+from anchojax.models.spict.timing import last_step
+
+# A sound refit takes about 3 evaluations for each parameter. One that slides towards a
+# singularity of the Laplace approximation, as at a very high F, takes a hundred and still fails.
+_PATIENCE = 10
+
+
+def reassess(first: Fit, item: Mapping[str, Any], bind: Bind) -> dict[str, Any]:
+    """The `estimate` and the next `warm` start; nothing if the refit cannot be used."""
+    point, stop = item["span"]
+    try:
+        refit = fit_member(_member(first, item), _limited(until(bind, stop)), item["errors"])
+    except OutOfPatience:
+        return {}
+    if not refit.converged:
+        return {}
+    found = estimate(refit, point, item["errors"])
+    if not all(np.isfinite(value).all() for value in found.values()):
+        return {}
+    warm = {"parameters": refit.parameters, "covariance": working_covariance(refit), "point": point}
+    return {"estimate": found, "warm": warm}
+
+
+def _member(first: Fit, item: Mapping[str, Any]) -> Member:
+    model = first.model
+    data = {key: np.asarray(value) for key, value in item["data"].items()}
+    problem = problem_of(model)
+    before = problem.data["before"] | {"open": np.r_[data["open"][0], data["open"][:-1]]}
+    near, point = first, last_step(problem)
+    if warm := item["warm"]:
+        parameters = {name: np.asarray(value) for name, value in warm["parameters"].items()}
+        covariance, point = np.asarray(warm["covariance"]), warm["point"]
+        near = dataclasses.replace(first, parameters=parameters, _covariance=covariance)
+    # The states that the last refit only forecast, or did not reach, start where its data ended.
+    known = np.minimum(np.arange(data["open"].size), point)
+    start = {name: near.parameters[name][known] for name in spict_stock(model).equations.states}
+    return Member(model.replace(data=data | {"before": before}), near, start)
+
+
+def until(bind: Bind, steps: int) -> Bind:
+    """End the chain after so many steps, as a grid made in that year would.
+
+    Later steps integrate to 1, but decades of forecast make the mode slower to find.
+    """
+
+    def bound(model: Model) -> Objective:
+        objective = bind(model)
+        if isinstance(args := objective.args, Steps):
+            active = np.arange(args.active.size) < steps
+            objective.args = args._replace(active=jax.device_put(active))
+        return objective
+
+    return bound
+
+
+def _limited(bind: Bind) -> Bind:
+    def bound(model: Model) -> Objective:
+        objective = bind(model)
+        find_mode = limited(objective.kernels["mode"], _PATIENCE * (objective.coordinates.size + 1))
+        objective.kernels = {**objective.kernels, "mode": find_mode}
+        return objective
+
+    return bound

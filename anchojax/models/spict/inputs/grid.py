@@ -1,0 +1,133 @@
+"""SPiCT's time grid, and the observations laid on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.spec.observations import Observed
+from anchojax.errors import InputError
+from anchojax.models.spict.inputs.intervals import ROUNDING, Intervals, column_or_one
+from anchojax.stock.series import refuse
+from anchojax.wording import Message, message
+
+MOST_STEPS = 100_000
+MOST_YEARS = 1_000
+# A catch counts as seen this long before its interval ends.
+_INSTANT = 1e-6
+
+
+@dataclass(frozen=True)
+class Grid:
+    time: np.ndarray
+    dt: float
+
+    @classmethod
+    def spanning(cls, first: float, anchor: float, last: float, dt: float) -> "Grid":
+        """Steps from `first` to `last` that pass through `anchor`, where the catches start."""
+        if last - first > MOST_YEARS:
+            raise InputError(
+                f"The data and the advice interval run from {first:g} to {last:g}, and the limit "
+                f"is {MOST_YEARS:,} years. Look for a mistyped year."
+            )
+        slack = _slack(dt)
+        steps = range(
+            math.floor((first - anchor) / dt + slack), math.ceil((last - anchor) / dt - slack) + 1
+        )
+        if len(steps) > MOST_STEPS:
+            raise InputError(
+                f"[options] dt = {dt:g} gives {len(steps):,} grid points from {first:g} to "
+                f"{last:g}, and the limit is {MOST_STEPS:,}. Use a larger dt."
+            )
+        return cls(anchor + np.array(steps) / round(1 / dt), dt)
+
+    @property
+    def size(self) -> int:
+        return self.time.size
+
+    def at_or_after(self, time: Any) -> Any:
+        steps = (np.asarray(time) - self.time[0]) / self.dt
+        return np.ceil(steps - _slack(self.dt)).astype(int).clip(0, self.size)
+
+    def nearest(self, time: Any) -> Any:
+        """The earlier one on a tie."""
+        return np.ceil((np.asarray(time) - self.time[0]) / self.dt - 0.5 - 1e-9).astype(int)
+
+    def spread(self, at: Any, values: Any, otherwise: float = 0.0) -> np.ndarray:
+        array = np.full(self.size, otherwise)
+        array[at] = values
+        return array
+
+
+def _slack(dt: float) -> float:
+    return min(ROUNDING / dt, 0.25)
+
+
+def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, Any], Observed]:
+    """Each amount stands at the last grid point of its interval, where its total is complete."""
+    first, stop = grid.at_or_after(rows.time), grid.at_or_after(rows.end)
+    refuse(
+        stop <= first,
+        rows.origin,
+        f"no grid point falls in this row's interval. Set [options] dt below {grid.dt:g}.",
+    )
+    last = stop - 1
+    data = {
+        name: grid.spread(last, np.log(rows.value)),
+        f"{name}_keep": grid.spread(last, 1.0),
+        f"{name}_sd_factor": grid.spread(last, rows.sd_factor, 1.0),
+        f"{name}_restart": grid.spread(np.r_[0, first, stop[stop < grid.size]], 1.0) > 0,
+    }
+    return data, Observed(
+        name,
+        keep=f"{name}_keep",
+        time=grid.spread(last, rows.time, np.nan),
+        known=grid.spread(last, rows.end - _INSTANT, np.nan),
+        kind=name,
+        predicted=f"log_{name}",
+        logged=True,
+    )
+
+
+def uneven_cover(grid: Grid, rows: Intervals, name: str) -> list[Message]:
+    covered = (grid.at_or_after(rows.end) - grid.at_or_after(rows.time)) * grid.dt
+    if np.abs(covered - (rows.end - rows.time)).max() < 3 * ROUNDING:
+        return []
+    return [message("spict.uneven_intervals", name=name)]
+
+
+def lay_index(
+    grid: Grid, rows: pd.DataFrame, key: str, name: str
+) -> tuple[dict[str, Any], Observed]:
+    """Arrays of [steps, slots]: one slot is enough unless two values share a grid point."""
+    time = rows["time"].to_numpy()
+    at = grid.nearest(time)
+    slot = np.arange(at.size) - np.searchsorted(at, at)
+
+    def spread(values: Any, otherwise: float = 0.0) -> np.ndarray:
+        array = np.full((grid.size, slot.max() + 1), otherwise)
+        array[at, slot] = values
+        return array
+
+    data = {
+        key: spread(np.log(rows["value"].to_numpy())),
+        f"{key}_keep": spread(1.0),
+        f"{key}_sd_factor": spread(column_or_one(rows, "sd_factor"), 1.0),
+    }
+    return data, Observed(
+        key,
+        keep=f"{key}_keep",
+        name=name,
+        time=spread(time, np.nan),
+        predicted=f"log_{key}",
+        logged=True,
+    )
+
+
+def season_basis(time: np.ndarray) -> np.ndarray:
+    """A cyclic quadratic B-spline with a knot at each quarter: four columns that add up to 1."""
+    centres = np.arange(4) - 0.5
+    distance = np.abs((4 * time[:, None] - centres + 2) % 4 - 2)
+    return np.where(distance < 0.5, 0.75 - distance**2, 0.5 * (1.5 - distance).clip(0) ** 2)

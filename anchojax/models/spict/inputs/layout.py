@@ -1,0 +1,170 @@
+"""From checked tables and options to the arrays that SPiCT's density reads."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.spec.observations import Observed
+from anchojax.errors import InputError
+from anchojax.models.spict.density import FORCING, SEASONS
+from anchojax.models.spict.inputs.grid import (
+    Grid,
+    lay_index,
+    lay_intervals,
+    season_basis,
+    uneven_cover,
+)
+from anchojax.models.spict.inputs.intervals import ROUNDING, Intervals, intervals
+from anchojax.models.spict.options import Advice, Options
+from anchojax.stock.series import listed_times, refuse
+from anchojax.wording import Message, message
+
+
+@dataclass
+class SpictLayout:
+    """The data on the grid. `rows` have one entry for each step."""
+
+    grid: Grid
+    interval: tuple[float, float]  # of the advice
+    seasonality: str
+    catch: Intervals
+    indices: dict[str, pd.DataFrame]
+    tables: dict[str, pd.DataFrame]
+    rows: dict[str, Any] = field(default_factory=dict)
+    rest: dict[str, Any] = field(default_factory=dict)
+    observed: list[Observed] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
+
+    def add(self, rows: dict[str, Any], observed: Observed) -> None:
+        self.rows |= rows
+        self.observed.append(observed)
+
+
+def lay_out(tables: dict[str, pd.DataFrame], options: Options, advice: Advice) -> SpictLayout:
+    amounts = {"catch": intervals(tables["catch"], "catch", options.zero_catch)}
+    if "effort" in tables:
+        amounts["effort"] = intervals(tables["effort"], "effort", "missing")
+    indices, notes = _split_indices(tables.get("index"))
+    if not indices and "effort" not in amounts:
+        raise InputError("SPiCT needs an index or effort with values above 0. Add one to [data].")
+    catch = amounts["catch"]
+    times = np.concatenate(
+        [part for rows in amounts.values() for part in (rows.time, rows.end)]
+        + [rows["time"].to_numpy() for rows in indices.values()]
+    )
+    catch_end = max([catch.end[-1], *(end for _, end in catch.closed)])
+    last = max(times.max(), catch_end)
+    start = float(math.ceil(last - ROUNDING))
+    interval = advice.interval or (start, start + 1)
+    if interval[0] < catch_end - ROUNDING:
+        raise InputError(
+            f"[advice] interval starts at {interval[0]:g}, before the last catch ends at "
+            f"{catch_end:g}. Start it then or later."
+        )
+    grid = Grid.spanning(times.min(), catch.time[0], max(last, interval[1]), options.dt)
+    if grid.at_or_after(interval[0]) == grid.at_or_after(interval[1]):
+        raise InputError("[advice] interval holds no grid point. Make it longer, or dt smaller.")
+    seasonality = options.seasonality or ("spline" if catch.shortest < 0.25 + ROUNDING else "none")
+    layout = SpictLayout(
+        grid, interval, seasonality, catch, indices, tables, rest={"dt": options.dt}
+    )
+    for name, rows in amounts.items():
+        layout.add(*lay_intervals(grid, rows, name))
+        layout.notes += rows.notes + uneven_cover(grid, rows, name)
+    for number, (name, table) in enumerate(indices.items()):
+        layout.add(*lay_index(grid, table, f"index_{number}", name))
+    layout.notes += notes
+    # The total then holds the catch of the advice interval at its last step.
+    layout.rows["catch_restart"][grid.at_or_after(interval[0])] = True
+    _add_forcing(layout, options, tables.get("covariate"), amounts.get("effort"), last)
+    return layout
+
+
+def _split_indices(table: pd.DataFrame | None) -> tuple[dict[str, pd.DataFrame], list[Message]]:
+    """In order of first observation, so that the order of rows does not matter."""
+    if table is None:
+        return {}, []
+    names = table["series"] if "series" in table else pd.Series("index", index=table.index)
+    problem = "an index cannot be called catch or effort. Rename it."
+    refuse(names.isin(["catch", "effort"]), table["origin"], problem)
+    indices, notes = {}, []
+    for name, rows in table.groupby(names):
+        if len(zeros := rows["time"][rows["value"] == 0]):
+            notes.append(message("spict.zero_index", name=name, times=listed_times(zeros)))
+        if len(used := rows[rows["value"] > 0]):
+            indices[str(name)] = used
+        else:
+            notes.append(message("spict.empty_index", name=name))
+    return dict(sorted(indices.items(), key=lambda item: item[1]["time"].iloc[0])), notes
+
+
+def _add_forcing(
+    layout: SpictLayout,
+    options: Options,
+    covariate: pd.DataFrame | None,
+    effort: Intervals | None,
+    last: float,
+) -> None:
+    grid, rows = layout.grid, layout.rows
+    rows["log_jump"], rows["open"] = np.zeros(grid.size), np.ones(grid.size)
+    for first, stop in grid.at_or_after(np.reshape(layout.catch.closed, (-1, 2))):
+        rows["open"][first:stop] = 0.0
+    if effort is not None:
+        opened = np.r_[0, rows["open"].cumsum()]
+        refuse(
+            opened[grid.at_or_after(effort.time)] == opened[grid.at_or_after(effort.end)],
+            effort.origin,
+            "there is effort in a season that a zero catch closes. Remove one of the two.",
+        )
+    if options.regimes:
+        rows["regime"] = _regimes(grid, options.regimes, last)
+    if covariate is not None:
+        rows["covariate"] = _covariate(layout, covariate, last)
+    if layout.seasonality != "none":
+        _add_seasons(layout)
+    earlier = np.r_[0, : grid.size - 1]
+    rows["before"] = {name: rows[name][earlier] for name in FORCING if name in rows}
+
+
+def _regimes(grid: Grid, starts: list[float], last: float) -> np.ndarray:
+    steps = grid.at_or_after(starts)
+    if (np.diff([0, *steps, grid.at_or_after(last)]) <= 0).any():
+        raise InputError(
+            f"[options] regimes = [{listed_times(starts)}]: give the time at which each new regime "
+            f"starts, in order, after {grid.time[0]:g} and before {last:g}."
+        )
+    return np.eye(len(starts) + 1)[np.searchsorted(steps, np.arange(grid.size), side="right")]
+
+
+def _covariate(layout: SpictLayout, table: pd.DataFrame, last: float) -> np.ndarray:
+    table, time = table.dropna(subset="value"), layout.grid.time
+    known = table["time"].to_numpy()
+    values = np.interp(time, known, table["value"].to_numpy()) if known.size else np.zeros(1)
+    if np.ptp(values) == 0:
+        raise InputError(
+            f"[data] covariate does not vary between {time[0]:g} and {time[-1]:g}. Check its times."
+        )
+    if known[0] > time[0] + 1 or known[-1] < last - 1:
+        layout.notes.append(message("spict.short_covariate", known=known[0], other_known=known[-1]))
+    return values
+
+
+def _add_seasons(layout: SpictLayout) -> None:
+    grid, per_year = layout.grid, round(1 / layout.grid.dt)
+    if per_year < SEASONS or (layout.seasonality == "spline_ar" and per_year % SEASONS):
+        raise InputError(
+            f"[options] seasonality = '{layout.seasonality}' needs a dt that divides a quarter. "
+            "Use dt = 0.0625, or seasonality = 'none'."
+        )
+    season = layout.rows["season"] = season_basis(grid.time)[:, 1:]
+    steps = np.arange(grid.size)
+    if layout.seasonality == "spline":
+        share = np.bincount(steps % per_year) / grid.size
+        layout.rest["cycle"] = {"season": season[:per_year], "share": share}
+    else:
+        number = layout.rows["season_number"] = steps // (per_year // SEASONS)
+        share = np.full(grid.size, 1 / grid.size)
+        layout.rest["cycle"] = {"season": season, "season_number": number, "share": share}

@@ -1,0 +1,96 @@
+"""SPiCT's parameters and their starts."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from anchojax.engine.spec.parameters import Parameter, amend, check, spell_out
+from anchojax.errors import InputError
+from anchojax.models.spict.density import SpictDensity
+from anchojax.models.spict.inputs.layout import SpictLayout
+from anchojax.names import suggestion
+
+_SD = 0.2
+
+
+def parameters(
+    form: SpictDensity, layout: SpictLayout, start: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> dict[str, Parameter]:
+    """Starts that follow from others, such as q from K, follow the user's values too."""
+    start = dict(start)
+    r, bkfrac = (_positive(start.pop(name, None), name) for name in ("r", "bkfrac"))
+    catch = layout.catch.value
+    values = _chosen(_defaults(form, layout, 4 * catch.max(), catch.mean()), start, fixed)
+    k, n = float(values["K"]), float(values["n"])
+    r_per_m = (math.e if n == 1 else n ** (n / (n - 1))) / k
+    defaults = _defaults(form, layout, k, r / r_per_m if r else catch.mean())
+    values = _chosen(defaults, start, fixed)
+    chosen = {
+        name: Parameter(values[name], transform=default.transform, labels=default.labels)
+        for name, default in defaults.items()
+    }
+    size = layout.grid.size
+    chosen["log_B"] = Parameter(np.full(size, math.log(k * (bkfrac or 0.5))))
+    chosen["log_G"] = Parameter(np.full(size, math.log(0.2 * r_per_m * values["m"].mean())))
+    if form.varying_productivity:
+        chosen["productivity"] = Parameter(np.zeros(size))
+    if form.seasonality == "spline_ar":
+        chosen["season_noise"] = Parameter(np.zeros(layout.rows["season_number"][-1] + 1))
+    return chosen
+
+
+def _defaults(form: SpictDensity, layout: SpictLayout, k: float, m: float) -> dict[str, Parameter]:
+    def positive(value: Any, labels: Any = None) -> Parameter:
+        value = value if labels is None else np.broadcast_to(value, len(labels))
+        return Parameter(value, transform="log", labels=labels)
+
+    regimes = list(range(1, form.regimes + 1)) if form.regimes > 1 else None
+    found = {"m": positive(m, regimes), "K": positive(k), "n": positive(2.0)}
+    series = list(layout.indices)
+    if series:
+        found["q"] = positive([rows["value"].max() / k for rows in layout.indices.values()], series)
+    found |= {"sdb": positive(_SD), "sdf": positive(_SD)}
+    if series:
+        found["sdi"] = positive(_SD, series)
+    found["sdc"] = positive(_SD)
+    if form.effort:
+        effort = np.exp(layout.rows["effort"][layout.rows["effort_keep"] > 0])
+        found |= {"qf": positive(0.8 * m / k / effort.mean()), "sde": positive(_SD)}
+    if form.seasonality != "none":
+        found["phi"] = positive(1.0, [2, 3, 4])
+    if form.seasonality == "spline_ar":
+        found["season_rho"] = Parameter(0.5, transform="logit")
+        found["season_sd"] = positive(math.exp(-2))
+    if form.varying_productivity:
+        found |= {"sdm": positive(_SD), "psi": positive(0.01)}
+    if form.covariate:
+        found["mu"] = Parameter(0.0)
+    if form.robust:
+        found["robust_share"] = Parameter(0.95, transform="logit")
+        found["robust_excess"] = positive(14.0)
+    return found
+
+
+def _chosen(
+    defaults: dict[str, Parameter], start: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> dict[str, np.ndarray]:
+    elements = {name: spell_out(name, parameter) for name, parameter in defaults.items()}
+    for table, changes in (("start", start), ("fixed", fixed)):
+        for name in changes.keys() & {"r", "alpha", "beta", "bkfrac"}:
+            remedy = "Give it a narrow prior" if table == "fixed" else suggestion(name, defaults)
+            raise InputError(f"[{table}] {name} follows from the parameters. {remedy.rstrip('.')}.")
+        try:
+            elements = amend(elements, table, changes)
+            for parameter in elements.values():
+                check(parameter, random=False)
+        except InputError as error:
+            raise InputError(f"[{table}] {error}") from None
+    return {name: parameter.value.reshape(parameter.shape) for name, parameter in elements.items()}
+
+
+def _positive(value: Any, name: str) -> float | None:
+    if value is not None and not (np.ndim(value) == 0 and 0 < value < math.inf):
+        raise InputError(f"[start] {name} = {value}: give one number above 0.")
+    return value

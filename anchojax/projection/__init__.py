@@ -1,0 +1,1 @@
+"""Harvest rules, random draws and the projector. They know only the contract."""

@@ -1,0 +1,146 @@
+"""The random numbers of a projection, drawn once and shared by all rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from anchojax.errors import InputError
+from anchojax.stock.advice_settings import MOST_DRAWS, MOST_STEPS
+from anchojax.stock.future import Future, Tree, Uncertainty
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How management goes wrong. All errors are lognormal, with sds on the log scale.
+
+    Attributes:
+        bias, sd: The catch (or F) that is taken, over the rule's, has this mean and sd.
+        excesses: Pairs (median, sd). Each multiplies what is taken by 1 + a lognormal share, as
+            unreported landings and discards do in Oliveros-Ramos (2009).
+        assessment_sd: Of the biomass that the rule sees, about the true one.
+        assessment_rho: That error's correlation from one step to the next.
+    """
+
+    bias: float = 1.0
+    sd: float = 0.0
+    excesses: Sequence[tuple[float, float]] = ()
+    assessment_sd: float = 0.0
+    assessment_rho: float = 0.0
+
+    def __post_init__(self) -> None:
+        if any(np.shape(pair) != (2,) for pair in self.excesses):
+            raise InputError(f"excesses is {self.excesses!r}. Give a list of (median, sd) pairs.")
+        checks = [("bias", self.bias, 10), ("sd", self.sd, 3)]
+        checks += [("assessment_sd", self.assessment_sd, 3)]
+        checks += [("assessment_rho", self.assessment_rho, 1)]
+        checks += [("A value in excesses", value, 3) for pair in self.excesses for value in pair]
+        for name, value, most in checks:
+            if not (isinstance(value, Real) and 0 <= float(value) <= most):
+                raise InputError(f"{name} is {value!r}. Give a number from 0 to {most}.")
+
+
+def _taken(errors: Errors, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray | None:
+    if errors.bias == 1 and not errors.sd and not errors.excesses:
+        return None
+    factor = np.full(shape, float(errors.bias))
+    if errors.sd:
+        factor *= _lognormal(rng, shape, np.exp(-(errors.sd**2) / 2), errors.sd)
+    for median, sd in errors.excesses:
+        share = _lognormal(rng, shape, median, sd)
+        share += 1
+        factor *= share
+    return factor
+
+
+def _seen(errors: Errors, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray | None:
+    if not errors.assessment_sd:
+        return None
+    error, rho = rng.standard_normal(shape), errors.assessment_rho
+    for step in range(1, shape[0]):
+        error[step] = rho * error[step - 1] + np.sqrt(1 - rho**2) * error[step]
+    return np.exp(errors.assessment_sd * error)
+
+
+def _lognormal(rng: np.random.Generator, shape: tuple, median: float, sd: float) -> np.ndarray:
+    # In place, because this is most of the cost of a cheap model's projection.
+    values = rng.standard_normal(shape)
+    values *= sd
+    np.exp(values, out=values)
+    values *= median
+    return values
+
+
+class Steps(NamedTuple):
+    """Arrays with a row for each step; the last three have the draws next."""
+
+    number: Any  # from 0 in each period
+    forcing: Tree
+    expected: Tree  # the noise that a forecast assumes
+    noise: Tree
+    taken: Any = None  # the catch or F taken, over the rule's
+    seen: Any = None  # the biomass that the rule sees, over the true one
+
+
+class Sample(NamedTuple):
+    """All the arguments of a projection but the rules."""
+
+    constants: dict[str, Any]
+    parameters: dict[str, Any]
+    state: Tree
+    recent_catches: np.ndarray
+    intermediate: Steps | None
+    advice: Steps
+
+
+def sample(
+    future: Future,
+    draws: int,
+    steps: int,
+    *,
+    seed: int = 0,
+    block: int = 0,
+    uncertainty: Uncertainty | None = None,
+    errors: Errors | None = None,
+) -> Sample:
+    """Draws for the intermediate period and `steps` more. Each `block` of a seed has its own.
+
+    Each source of randomness has its own stream, so turning one off leaves the others as they were.
+    """
+    check_sizes(draws, steps, seed)
+    uncertainty, errors = uncertainty or Uncertainty(), errors or Errors()
+    streams = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(4)
+    first, process, taken, seen = (np.random.Generator(np.random.SFC64(s)) for s in streams)
+    parameters, state = future.start(first, draws, uncertainty)
+    before = future.intermediate
+    total = before + steps
+    whole = Steps(
+        np.r_[:before, :steps],
+        future.forcing(total),
+        jax.tree.map(lambda values: values[:, 0], future.noise(None, total, 1)),
+        future.noise(process if uncertainty.process else None, total, draws),
+    )
+    advice = jax.tree.map(lambda rows: rows[before:], whole)._replace(
+        taken=_taken(errors, taken, (steps, draws)), seen=_seen(errors, seen, (steps, draws))
+    )
+    return Sample(
+        jax.tree.map(np.asarray, dict(future.constants)),
+        parameters,
+        state,
+        np.asarray(future.recent_catches, dtype=float),
+        jax.tree.map(lambda rows: rows[:before], whole) if before else None,
+        advice,
+    )
+
+
+def check_sizes(draws: Any, steps: Any, seed: Any) -> None:
+    for name, value, least, most in (
+        ("draws", draws, 1, MOST_DRAWS),
+        ("steps", steps, 1, MOST_STEPS),
+        ("seed", seed, 0, 2**63 - 1),
+    ):
+        if not (isinstance(value, Integral) and least <= int(value) <= most):
+            raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")

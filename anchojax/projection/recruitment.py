@@ -1,0 +1,128 @@
+"""Scenarios of future recruitment, for the models whose recruits do not follow from the stock."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from anchojax import regimes
+from anchojax.errors import InputError
+from anchojax.settings import checked
+from anchojax.stock.advice_settings import Arima, Recruitment
+from anchojax.stock.series import listed_times
+from anchojax.wording import Message
+
+_ROUNDING = 0.006  # of a time that was typed with two decimals
+_FOR_THE_MEAN = 20_000
+
+Sampler = Callable[[np.random.Generator, int, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Source:
+    """`sampler(rng, steps, draws)` gives [steps, draws], from the step after the past's last."""
+
+    sampler: Sampler
+    warnings: list[Message] = field(default_factory=list)
+    _means: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def __call__(self, rng: np.random.Generator | None, steps: int, draws: int) -> np.ndarray:
+        """Without `rng`, each step's mean."""
+        if rng is not None:
+            return np.ascontiguousarray(self.sampler(rng, steps, draws))
+        if steps not in self._means:
+            many = self.sampler(np.random.default_rng(0), steps, _FOR_THE_MEAN)
+            self._means[steps] = many.mean(axis=1, keepdims=True)
+        return self._means[steps].repeat(draws, axis=1)
+
+
+def source(past: pd.DataFrame, per_year: int, given: Any, scale: float = 1.0) -> Source:
+    """`past` has `time` and `value`. `given` is a scenario's settings, or paths to draw from.
+
+    `scale` turns the recruits of such paths, which are as a fit reports them, into `past`'s.
+    """
+    if not isinstance(given, Mapping | Recruitment):
+        return _from_paths(given, scale)
+    chosen = checked(Recruitment, given, "advice.recruitment")
+    if chosen.times:
+        return _truncated_normal(past, per_year, chosen.times)
+    if chosen.arima:
+        return _arima(past, chosen.arima)
+    assert chosen.regime
+    start, end = chosen.regime
+
+    def resample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
+        return regimes.sample_regime(past, rng, draws=draws, steps=steps, start=start, end=end).T
+
+    return Source(resample)
+
+
+def _truncated_normal(past: pd.DataFrame, per_year: int, times: list[float]) -> Source:
+    """IFOP's: for each season, normal with the set's mean and sd, and kept within its range."""
+    time, value = past["time"].to_numpy(), past["value"].to_numpy()
+    rows = np.abs(np.subtract.outer(times, time)).argmin(axis=1)
+    if (absent := np.abs(time[rows] - times) > _ROUNDING).any():
+        raise InputError(
+            f"[advice] recruitment: there is no estimate at {listed_times(np.array(times)[absent])}"
+            f". Give the times of steps from {time[0]:.7g} to {time[-1]:.7g}."
+        )
+    rows = np.unique(rows)
+    pools = [value[rows[(rows - time.size) % per_year == season]] for season in range(per_year)]
+    if not all(pool.size for pool in pools):
+        raise InputError(
+            f"[advice] recruitment: the times {listed_times(times)} leave out a season. Give at "
+            f"least one time in each of the year's {per_year} steps."
+        )
+
+    def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
+        # One draw from each of equally likely slices makes the mean all but exact.
+        slices = rng.permuted(np.tile(np.arange(draws), (steps, 1)), axis=1)
+        paths = (slices + rng.random((steps, draws))) / draws
+        for step, row in enumerate(paths):
+            pool = pools[step % per_year]
+            mean, sd = pool.mean(), pool.std() if np.ptp(pool) else 1.0
+            low, high = ndtr((np.array([pool.min(), pool.max()]) - mean) / sd)
+            row[:] = mean + sd * ndtri(low + row * (high - low))
+        return paths
+
+    return Source(sample)
+
+
+def _arima(past: pd.DataFrame, chosen: Arima) -> Source:
+    recent = past.tail(chosen.last or len(past))
+    warnings: list[Message] = []
+
+    @cache
+    def forecast(steps: int) -> regimes.Forecast:
+        found = regimes.forecast(recent, chosen.order, chosen.seasonal_order, steps, log=chosen.log)
+        warnings.extend(found.warnings)
+        return found
+
+    def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
+        return regimes.sample_arima(forecast(steps), rng, draws=draws).T
+
+    return Source(sample, warnings)
+
+
+def _from_paths(given: Any, scale: float) -> Source:
+    paths = np.atleast_2d(given)
+    numbers = paths.dtype.kind in "fiu" and paths.ndim == 2 and paths.size
+    if not (numbers and np.isfinite(paths).all() and (paths >= 0).all()):
+        raise InputError(
+            "recruitment must be a scenario, such as {'regime': [2007, 2020]}, or an array of "
+            "[paths, steps] with no negative or missing value."
+        )
+
+    def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
+        if steps > paths.shape[1]:
+            raise InputError(
+                f"recruitment has {paths.shape[1]} steps, and the projection needs {steps}, "
+                "counting the intermediate period. Give longer paths."
+            )
+        return scale * paths[rng.integers(len(paths), size=draws), :steps].T
+
+    return Source(sample)

@@ -1,0 +1,133 @@
+"""The usual harvest rules, and the way to make one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+
+from anchojax.errors import InputError
+from anchojax.names import suggestion
+from anchojax.stock.harvest import Kind, Rule, View
+
+
+def rule(kind: Kind, **ranges: tuple[float, float]) -> Callable[..., Callable[..., Rule]]:
+    """Turn `function(view, a, b=1)` into a maker of rules: `function(a=2)` is then a `Rule`.
+
+    Args:
+        kind: "catch" or "F", whichever the function returns.
+        ranges: The least and the greatest value that a parameter may have.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Rule]:
+        whole = inspect.signature(function)
+        signature = whole.replace(parameters=list(whole.parameters.values())[1:])
+
+        @functools.wraps(function)
+        def make(*args: Any, **kwargs: Any) -> Rule:
+            for name in kwargs.keys() - signature.parameters.keys():
+                remedy = suggestion(name, signature.parameters)
+                raise InputError(f"{function.__name__} has no parameter '{name}'. {remedy}")
+            try:
+                given = signature.bind(*args, **kwargs)
+            except TypeError as error:
+                raise InputError(f"{function.__name__}: {error}.") from None
+            given.apply_defaults()
+            return Rule(function, kind, given.arguments, ranges)
+
+        make.__signature__ = signature.replace(return_annotation=Rule)  # type: ignore[attr-defined]
+        return make
+
+    return decorate
+
+
+_AMOUNT, _SHARE, _PERCENTILE = (0.0, np.inf), (0.0, 1.0), (1.0, 99.0)
+
+
+def _now(values: Array, view: View) -> Array:
+    return jnp.take(values, view.step, mode="clip") if jnp.ndim(values) else values
+
+
+@rule("F", f=_AMOUNT)
+def constant_f(view: View, f: Any) -> Array:
+    """A given F, or a list with one for each step, whose last value then holds."""
+    return _now(f, view)
+
+
+@rule("catch", catch=_AMOUNT)
+def constant_catch(view: View, catch: Any) -> Array:
+    """A given catch in each step, or a list as for `constant_f`."""
+    return _now(catch, view)
+
+
+@rule("F", factor=_AMOUNT)
+def current_f(view: View, factor: Any = 1.0) -> Array:
+    """A multiple of the F at the end of the assessment."""
+    return factor * view.current_f
+
+
+@rule("F", factor=_AMOUNT)
+def fmsy(view: View, factor: Any = 1.0) -> Array:
+    """A multiple of Fmsy."""
+    return factor * view.fmsy
+
+
+@rule(
+    "catch",
+    target=_AMOUNT,
+    trigger=(1e-6, np.inf),
+    limit=_AMOUNT,
+    catch_percentile=_PERCENTILE,
+    biomass_percentile=_PERCENTILE,
+    f_percentile=_PERCENTILE,
+)
+def hockey_stick(
+    view: View,
+    target: Any = 1.0,
+    trigger: Any = 0.5,
+    limit: Any = 0.0,
+    catch_percentile: Any = 50.0,
+    biomass_percentile: Any = 50.0,
+    f_percentile: Any = 50.0,
+) -> Array:
+    """The catch at F = target·Fmsy·min(1, B/(trigger·Bmsy)), and none below limit·Bmsy.
+
+    A percentile under 50 is more cautious, by the assessment's own uncertainty in the catch, in
+    B/Bmsy or in F/Fmsy (Mildenberger et al. 2022).
+    """
+
+    def caution(percentile: Any, sd: Any) -> Array:
+        return jnp.exp(ndtri(percentile / 100) * sd)
+
+    status = view.ssb / view.bmsy * caution(biomass_percentile, view.biomass_sd)
+    f = target * view.fmsy * caution(f_percentile, view.f_sd) * jnp.minimum(1.0, status / trigger)
+    return view.above(status, limit) * view.catch_at(f) * caution(catch_percentile, view.catch_sd)
+
+
+@rule("catch", biomass=_AMOUNT, share=_SHARE)
+def escapement(view: View, biomass: Any, share: Any = 1.0) -> Array:
+    """A share of whatever the next spawning biomass would have above `biomass` if unfished."""
+    return share * jnp.maximum(view.unfished - biomass, 0.0)
+
+
+def capped(inner: Rule, down: float = 0.2, up: float = 0.2) -> Rule:
+    """A rule's catch, kept within these shares of the quota a year earlier.
+
+    The cap is lifted after a closure, from which the quota could otherwise never rise.
+    """
+    if not isinstance(inner, Rule) or {"down", "up"} & set(inner.parameters):
+        raise InputError("capped takes a rule that has no cap yet, as in capped(hockey_stick()).")
+
+    def capped(view: View, down: Any, up: Any, **parameters: Any) -> Array:
+        wanted = inner.function(view, **parameters)
+        if inner.kind == "F":
+            wanted = view.catch_at(wanted)
+        held = jnp.clip(wanted, (1 - down) * view.last_quota, (1 + up) * view.last_quota)
+        return jnp.where(view.last_quota > 0, held, wanted)
+
+    ranges = {**inner._ranges, "down": _SHARE, "up": _AMOUNT}  # noqa: SLF001
+    return Rule(capped, "catch", {**inner.parameters, "down": down, "up": up}, ranges)

@@ -1,0 +1,1 @@
+"""Readers of tables, and of ADMB's and R's files. They know no model."""

@@ -1,0 +1,92 @@
+"""ADMB's data files: a stream of values whose meaning comes from the order of reading."""
+
+import math
+
+import numpy as np
+
+from anchojax.errors import InputError
+from anchojax.readers.admb.text import FilePath, Line, read_lines
+
+
+class DatFile:
+    """A `.dat` or `.ctl` file, read in the order of the template's DATA_SECTION.
+
+        dat = DatFile("model.dat")
+        years = dat.integer("years")
+        catch = dat.numbers("catch", years, 2)
+        dat.expect_end()
+
+    Line breaks mean nothing, and `#` starts a comment. Names serve only in error messages.
+    """
+
+    def __init__(self, path: FilePath) -> None:
+        self._path = path
+        self._words = [(word, line) for line in read_lines(path) for word in line.words]
+        self._position = 0
+
+    @property
+    def remaining(self) -> int:
+        """How many values have not been read."""
+        return len(self._words) - self._position
+
+    @property
+    def place(self) -> str:
+        """The file and line of the last value read, to begin the caller's own error messages."""
+        return self._words[self._position - 1][1].place if self._position else str(self._path)
+
+    def word(self, name: str) -> str:
+        """The next value as text, such as a file's name."""
+        return self._take(name, 1)[0][0]
+
+    def number(self, name: str) -> float:
+        """The next value, which must be a finite number."""
+        return float(self.numbers(name))
+
+    def integer(self, name: str) -> int:
+        """The next value, which must be a whole number."""
+        return int(self.integers(name))
+
+    def numbers(self, name: str, *shape: int) -> np.ndarray:
+        """The next values as an array of this shape, filled row by row."""
+        return self._array(name, shape, whole=False)
+
+    def integers(self, name: str, *shape: int) -> np.ndarray:
+        """As `numbers`, for whole numbers."""
+        return self._array(name, shape, whole=True).astype(np.int64)
+
+    def expect_end(self) -> None:
+        """Refuse values that are left over, the usual sign that the reading went out of step."""
+        if self.remaining:
+            word, line = self._words[self._position]
+            raise InputError(
+                f"{line.place}: the file should end before {word[:40]!r}, with {self.remaining} "
+                "left unread. Check the sizes given earlier, or put # before unused lines."
+            )
+
+    def _array(self, name: str, shape: tuple[int, ...], whole: bool) -> np.ndarray:
+        if any(size < 0 for size in shape):
+            raise InputError(
+                f"{self.place}: `{name}` cannot have shape {shape}. Check the sizes given earlier."
+            )
+        values = []
+        for word, line in self._take(name, math.prod(shape)):
+            value = line.parse(word, name)
+            if not math.isfinite(value):
+                raise InputError(f"{line.place}: `{name}` has {word}. Write a finite number there.")
+            if whole and not (value.is_integer() and abs(value) < 2**53):
+                raise InputError(
+                    f"{line.place}: `{name}` needs a whole number of up to 15 digits, not {word}. "
+                    "Correct it, or look above it for a value too many or too few."
+                )
+            values.append(value)
+        return np.array(values).reshape(shape)
+
+    def _take(self, name: str, count: int) -> list[tuple[str, Line]]:
+        if count > self.remaining:
+            place = self._words[-1][1].place if self._words else self._path
+            raise InputError(
+                f"{place}: the file ends with {self.remaining} of the {count} values of `{name}`. "
+                "Add the rest, or check the sizes given earlier."
+            )
+        self._position += count
+        return self._words[self._position - count : self._position]

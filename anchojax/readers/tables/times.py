@@ -1,0 +1,258 @@
+"""Which columns say when, and the decimal years that they give."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anchojax.errors import InputError
+from anchojax.readers.tables import dates
+from anchojax.readers.tables.cells import is_missing, listed, quoted
+from anchojax.readers.tables.grid import Grid
+from anchojax.readers.tables.headers import time_role
+from anchojax.readers.tables.limits import FIRST_YEAR, LAST_YEAR
+from anchojax.readers.tables.numerals import Floats, Numerals, is_number
+from anchojax.readers.tables.source import TableSource
+
+# The finest first.
+_WHOLE_TIMES = ("time", "date", "year")
+_PARTS_OF_YEAR = ("month", "quarter", "semester", "season")
+_MAX_COUNTED_YEARS = 1000
+
+
+class Times(NamedTuple):
+    years: Floats
+    columns: dict[str, int]  # By role, every column that speaks of time.
+
+
+def read_times(
+    grid: Grid, source: TableSource, numerals: Numerals, *, of_intervals: bool = False
+) -> Times | None:
+    """The time of each row, or None if the table has no time column.
+
+    `of_intervals` says that each time is the start of an interval, as a catch's is.
+    """
+    columns = _named_columns(grid, source) if source.time else _usual_columns(grid, source)
+    role = next((role for role in _WHOLE_TIMES if role in columns), None)
+    if role is None:
+        return None
+    column = columns[role]
+    years = _read_column(grid, column, source, numerals, of_intervals)
+    if role != "year" and "year" in columns:
+        _check_agreement(grid, years, column, columns["year"], numerals)
+    _check_range(grid, column, years)
+    if role == "year" or (role == "time" and "year" not in columns and _all_whole(years)):
+        years = _with_part_of_year(grid, years, column, columns, numerals)
+    if source.time is None and grid.names[column] != "time":
+        _check_not_coded(grid, column, years)
+    if source.time_of_year is not None:
+        _check_whole(grid, column, years, "Remove `time_of_year`, which is added to whole years.")
+        years = years + source.time_of_year
+    return Times(years, columns)
+
+
+def within_years(grid: Grid, years: Floats, source: TableSource) -> NDArray[np.bool_]:
+    """The rows that the setting `years` keeps. A whole last year is kept to its end."""
+    first, last = source.years or (-np.inf, np.inf)
+    kept = (years >= first) & (years < last + 1 if float(last).is_integer() else years <= last)
+    if not kept.any():
+        raise InputError(
+            f"{grid.label}: no row is in years = [{first:g}, {last:g}]; the times run from "
+            f"{years.min():g} to {years.max():g}. Give the first and the last year to read."
+        )
+    return kept
+
+
+def check_no_repeats(grid: Grid, years: Floats, groups: Sequence[object], remedy: str) -> None:
+    """Refuse a time that occurs twice among the rows of one group."""
+    first: dict[tuple[object, float], int] = {}
+    for index, moment in enumerate(zip(groups, years.round(9).tolist(), strict=True)):
+        if (earlier := first.setdefault(moment, index)) != index:
+            raise InputError(
+                f"{grid.origin(index)}: the time {moment[1]:.10g} is repeated from row "
+                f"{grid.row_numbers[earlier]}. Keep one row for each time. If the rows are parts "
+                f'of a year, name their columns, as in time = ["year", "month"]. {remedy}'.strip()
+            )
+
+
+def _usual_columns(grid: Grid, source: TableSource) -> dict[str, int]:
+    taken = {grid.find(name) for name in (source.column, source.series) if name}
+    columns: dict[str, int] = {}
+    for column, name in enumerate(grid.names):
+        role = time_role(name)
+        if role is None or column in taken:
+            continue
+        if role in columns:
+            raise grid.header_error(
+                f"both {quoted(grid.names[columns[role]])} and {quoted(name)} may give the "
+                f"{role}. Give them different names and choose one with the setting `time`."
+            )
+        columns[role] = column
+    if columns.keys().isdisjoint(_WHOLE_TIMES) and 0 not in taken:
+        # Under any other name, such as "Año pesquero", the first column may speak for itself.
+        dated = [j for j, cells in enumerate(grid.columns) if all(map(_is_year_or_date, cells))]
+        if dated == [0]:
+            return {role: j for role, j in columns.items() if j != 0} | {"year": 0}
+    return columns
+
+
+def _is_year_or_date(cell: str) -> bool:
+    if is_number(cell):
+        return re.fullmatch(r"(1[89]|20)[0-9]{2}([.,][0-9]+)?", cell) is not None
+    return dates.is_date(cell)
+
+
+def _named_columns(grid: Grid, source: TableSource) -> dict[str, int]:
+    named = [grid.named(name, "time") for name in source.time_names]
+    if len(named) == 1:
+        return {"time": named[0]}
+    columns = {}
+    for column in named:
+        role = time_role(grid.names[column])
+        columns[role if role in (*_PARTS_OF_YEAR, "day") else "year"] = column
+    parts = sum(role in columns for role in _PARTS_OF_YEAR)
+    if len(columns) < len(named) or "year" not in columns or parts != 1:
+        raise grid.header_error(
+            f"the columns {listed(source.time_names)} in `time` do not make one time. Give the "
+            'year and a column headed "month", "quarter" or "semester" (and "day" after a month).'
+        )
+    return columns
+
+
+def _read_column(
+    grid: Grid, column: int, source: TableSource, numerals: Numerals, of_intervals: bool
+) -> Floats:
+    cells = grid.columns[column]
+    for index, cell in enumerate(cells):
+        if is_missing(cell):
+            raise grid.cell_error(
+                column, index, "gives no time. Give every row its time, or delete the row."
+            )
+    # A year to which a spreadsheet gave a thousands mark.
+    if all(re.fullmatch(r"(1[.,][89]|2[.,][01])[0-9]{2}", cell) for cell in cells):
+        return np.array([float(cell[0] + cell[2:]) for cell in cells])
+    if not any(len(cell) > 4 and _is_written_date(cell) for cell in cells):
+        return numerals.column(column)
+    days = dates.read_dates(grid, column, source.day_first)
+    if of_intervals and len(days) > 1 and all(day.day == day.days_in_month() for day in days):
+        raise grid.cell_error(
+            column,
+            0,
+            "ends a month, as every date here does, but a time is the start of its period. "
+            "Write the first day of each period, or give the year and month in columns.",
+        )
+    return np.array([day.decimal_year() for day in days])
+
+
+def _is_written_date(cell: str) -> bool:
+    """Whether the cell is not a decimal year, so that its column must be read as dates."""
+    if cell.isdigit():
+        return len(cell) == 8 and dates.is_date(cell)
+    return not cell.replace(".", "", 1).isdigit() and not is_number(cell) and _has_parts(cell)
+
+
+def _has_parts(cell: str) -> bool:
+    """Tells 1/2/03 and 2001-I, which are meant as dates, from a mistyped number such as 199O."""
+    return dates.is_date(cell) or re.search(r"\w[-/ ]\w", cell) is not None
+
+
+def _check_range(grid: Grid, column: int, years: Floats) -> None:
+    outside = (years < FIRST_YEAR) | (years > LAST_YEAR)
+    if not outside.any() or _counts_from_start(grid.names[column], years):
+        return
+    if ((years > 10_000) & (years < 80_000)).all():
+        remedy = "If these are a spreadsheet's day numbers, format them as dates and save again."
+    else:
+        remedy = "Correct it, with the year in four figures."
+    raise grid.cell_error(
+        column, int(outside.argmax()), f"is not a year from {FIRST_YEAR} to {LAST_YEAR}. {remedy}"
+    )
+
+
+def _counts_from_start(name: str, years: Floats) -> bool:
+    """Whether times are 1, 2, 3..., as simulated data have, and not 98, 99, 00, 01."""
+    if years.min() < 0 or years.max() > _MAX_COUNTED_YEARS:
+        return False
+    gaps = np.diff(np.unique(np.floor(years)))
+    if time_role(name) != "time":
+        return years.min() <= 1 and bool((gaps == 1).all())
+    return not (99 <= years.max() < 100 and years.min() < 1 and (gaps > 10).any())
+
+
+def _check_agreement(
+    grid: Grid, years: Floats, column: int, year_column: int, numerals: Numerals
+) -> None:
+    differs = np.abs(np.floor(years) - np.floor(numerals.column(year_column))) > 0
+    if differs.any():
+        index = int(differs.argmax())
+        raise grid.cell_error(
+            column,
+            index,
+            f"is not in the year {quoted(grid.columns[year_column][index])} of column "
+            f"{quoted(grid.names[year_column])}. Correct one, or choose with the setting `time`.",
+        )
+
+
+def _all_whole(years: Floats) -> bool:
+    return bool((years % 1 == 0).all())
+
+
+def _check_whole(grid: Grid, column: int, years: Floats, remedy: str) -> None:
+    if not _all_whole(years):
+        index = int((years % 1 != 0).argmax())
+        raise InputError(
+            f"{grid.origin(index)}: the time {years[index]:.10g}, from column "
+            f"{quoted(grid.names[column])}, already has a part of the year. {remedy}"
+        )
+
+
+def _with_part_of_year(
+    grid: Grid, years: Floats, year_column: int, columns: dict[str, int], numerals: Numerals
+) -> Floats:
+    period = next((role for role in _PARTS_OF_YEAR if role in columns), None)
+    if period is None:
+        return years
+    column = columns[period]
+    year_alone = f"set time = {quoted(grid.names[year_column])} to use that column alone."
+    _check_whole(grid, year_column, years, f"Write whole years, or {year_alone}")
+    if period == "season":
+        months = [dates.SEASONS.get(cell.lower()) for cell in grid.columns[column]]
+        problem = (
+            "is not a season of three months such as DJF. Head the column "
+            f'"quarter" or "semester" if it is one, or {year_alone}'
+        )
+    else:
+        months = [dates.first_month(cell, period) for cell in grid.columns[column]]
+        problem = (
+            f"is not a {period} from 1 to {dates.PER_YEAR[period]}. Correct it, or {year_alone}"
+        )
+    if None in months:
+        raise grid.cell_error(column, months.index(None), problem)
+    elapsed = np.array(months, dtype=float) - (0.5 if period == "season" else 1)
+    if period != "month" or "day" not in columns:
+        return years + elapsed / 12
+    times = []
+    for index, day in enumerate(numerals.column(columns["day"])):
+        whole_day = int(day) if day.is_integer() else 0
+        date = dates.Date(int(years[index]), int(elapsed[index]) + 1, whole_day)
+        if not date.exists():
+            raise grid.cell_error(columns["day"], index, "is not a day of its month. Correct it.")
+        times.append(date.decimal_year())
+    return np.array(times)
+
+
+def _check_not_coded(grid: Grid, column: int, years: Floats) -> None:
+    """Refuse 2001.1, 2001.2, 2002.1, 2002.2...: numbered periods that pass for decimal years."""
+    fractions = set((years % 1).round(6).tolist())
+    for period, count in dates.PER_YEAR.items():
+        codes = {number / (100 if count == 12 else 10) for number in range(1, count + 1)}
+        if fractions == codes and len(years) > 1.5 * len(np.unique(np.floor(years))):
+            raise grid.cell_error(
+                column,
+                0,
+                f"looks like a year and the number of a {period}, not a decimal year. Put the "
+                f'{period} in a column headed "{period}", or set time = '
+                f"{quoted(grid.names[column])} if these are decimal years.",
+            )

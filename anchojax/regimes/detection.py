@@ -1,0 +1,197 @@
+"""Find regime shifts in a series by both methods, and tabulate them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.inference.result import Fit
+from anchojax.errors import InputError
+from anchojax.regimes import change_points
+from anchojax.regimes.choose import chosen
+from anchojax.regimes.comparisons import rank_tests, regime_means, season_means
+from anchojax.regimes.rank_tests import LEAST_VALUES
+from anchojax.regimes.series import is_constant, listed, read_series, real_number, whole_number
+from anchojax.regimes.stars import running_sd, stars
+from anchojax.regimes.years import by_year
+from anchojax.stock.contract import stock_if_any
+from anchojax.wording import Message, message
+
+_LEAST_YEARS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    """What `detect` found. All tables but `series` start with `method`: `stars` or `bcp`.
+
+    `months` is for a fit of the cohort model: its seasonal patterns in each method's regimes.
+    """
+
+    name: str
+    shifts: pd.DataFrame
+    series: pd.DataFrame
+    means: pd.DataFrame
+    seasons: pd.DataFrame
+    tests: pd.DataFrame
+    warnings: list[Message]
+    months: pd.DataFrame | None = None
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables by file stem. One with no rows still has its columns."""
+        return {
+            "regimes": self.shifts,
+            "regime_series": self.series,
+            "regime_means": self.means,
+            "regime_seasons": self.seasons,
+            "regime_tests": self.tests,
+        } | ({} if self.months is None else {"regime_months": self.months})
+
+
+def confirmed(found: Regimes, method: str) -> list[float]:
+    """The times of a method's shifts that are not provisional."""
+    shifts = found.shifts
+    return shifts["time"][(shifts["method"] == method) & ~shifts["provisional"]].tolist()
+
+
+def detect(
+    series: pd.DataFrame | Fit,
+    *,
+    name: str | None = None,
+    cut_off: int = 10,
+    alpha: float = 0.05,
+    huber: float = 5,
+    year_start: float | None = None,
+) -> Regimes:
+    """Find shifts in the annual mean of a table of `time,value`, by STARS and Bayesian analysis.
+
+    `name` chooses among the series of a fit (by default N0, recruits or B, less any forecast), or
+    of a table with a column `series`.
+    `cut_off` (years), `alpha` and `huber` (standard deviations) are STARS's settings.
+    `year_start` is the fraction at which the years of a sub-annual series start: 0 for January,
+    0.75 for October, by default where the series starts. Nothing is sampled, so there is no seed.
+    """
+    cut_off = whole_number("cut_off", cut_off, 2)
+    _check_settings(alpha, huber, year_start)
+    table, name, warnings = chosen(series, name)
+    checked = read_series(table)
+    years = by_year(checked, year_start)
+    time, value = years.annual["time"].to_numpy(), years.annual["value"].to_numpy()
+    _check_years(value, cut_off, np.abs(checked.value).max())
+
+    posterior = change_points.change_points(value)
+    found = {"stars": stars(value, cut_off, alpha, huber), "bcp": change_points.shifts(posterior)}
+    regime = {
+        method: 1 + np.searchsorted(list(starts), np.arange(time.size), side="right")
+        for method, starts in found.items()
+    }
+    reach = huber * running_sd(value, cut_off)
+    means = {method: regime_means(years, regime[method], reach) for method in found}
+    annual = years.annual.assign(
+        probability=posterior.probability,
+        posterior_mean=posterior.mean,
+        stars_regime=regime["stars"],
+        stars_mean=means["stars"]["weighted_mean"].to_numpy()[regime["stars"] - 1],
+        bcp_regime=regime["bcp"],
+        bcp_mean=means["bcp"]["mean"].to_numpy()[regime["bcp"] - 1],
+    )
+    shifts = _stack(
+        {
+            method: _shift_table(time, found[method], evidence, cut_off)
+            for method, evidence in [("stars", "rsi"), ("bcp", "probability")]
+        }
+    )
+    all_means = _stack(means)
+    warnings += checked.warnings + years.warnings
+    result = Regimes(
+        name=name,
+        shifts=shifts,
+        series=annual,
+        means=all_means,
+        seasons=_stack({method: season_means(years, regime[method]) for method in found}),
+        tests=_stack({method: rank_tests(years, regime[method]) for method in found}),
+        warnings=warnings + _cautions(shifts, annual, all_means, cut_off),
+    )
+    return _with_months(result, series) if isinstance(series, Fit) else result
+
+
+def _with_months(found: Regimes, fit: Fit) -> Regimes:
+    if not (stock := stock_if_any(fit)):
+        return found
+    months = {one: stock.regime_patterns(fit, confirmed(found, one)) for one in ("stars", "bcp")}
+    return found if months["stars"] is None else replace(found, months=_stack(months))
+
+
+def _check_settings(alpha: float, huber: float, year_start: float | None) -> None:
+    if not 0 < real_number("alpha", alpha) < 1:
+        raise InputError(f"alpha is {alpha}. Give a level between 0 and 1, such as 0.05.")
+    if real_number("huber", huber) <= 0:
+        raise InputError(f"huber is {huber}. Give a positive number of standard deviations.")
+    if year_start is not None and not 0 <= real_number("year_start", year_start) < 1:
+        raise InputError(
+            f"year_start is {year_start}. Give a fraction of the year from 0 to under 1: "
+            "0 for January, 0.75 for October."
+        )
+
+
+def _check_years(value: np.ndarray, cut_off: int, size: float) -> None:
+    n = value.size
+    if n < _LEAST_YEARS:
+        raise InputError(
+            f"series: it has {n} usable years, too few to tell regimes apart. Give at least "
+            f"{_LEAST_YEARS}, and more than cut_off, with times in decimal years."
+        )
+    if n <= cut_off:
+        raise InputError(
+            f"series: it has {n} usable years, and STARS needs more than cut_off = {cut_off}. "
+            "Give a longer series or a smaller cut_off."
+        )
+    if n > change_points.MOST_VALUES:
+        raise InputError(
+            f"series: it has {n} years, and the limit is {change_points.MOST_VALUES}. Check that "
+            "the times are decimal years, or analyse it in parts."
+        )
+    if is_constant(value, size):
+        raise InputError(
+            "series: every year has the same mean, so there is no shift to look for. "
+            "Check that the column value holds the right quantity."
+        )
+
+
+def _shift_table(
+    time: np.ndarray, found: dict[int, float], evidence: str, cut_off: int
+) -> pd.DataFrame:
+    at = np.array(list(found), dtype=int)
+    columns = {"time": time[at], "provisional": at + cut_off > time.size}
+    return pd.DataFrame({**columns, evidence: np.array(list(found.values()), dtype=float)})
+
+
+def _stack(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True)
+
+
+def _cautions(
+    shifts: pd.DataFrame, annual: pd.DataFrame, means: pd.DataFrame, cut_off: int
+) -> list[Message]:
+    cautions = []
+    for method, late in shifts[shifts["provisional"]].groupby("method", sort=False)["time"]:
+        cautions.append(
+            message("regimes.provisional", method=method, cut_off=cut_off, listed=listed(late))
+        )
+    for method, short in means[means["years"] < LEAST_VALUES].groupby("method", sort=False):
+        cautions.append(
+            message(
+                "regimes.short_regimes",
+                method=method,
+                least_values=LEAST_VALUES,
+                listed=listed(short["first_year"]),
+            )
+        )
+    n = len(annual)
+    if annual["probability"].sum() > n / 3:
+        cautions.append(message("regimes.many_changes"))
+    residual = (annual["value"] - annual["stars_mean"]).to_numpy()
+    if not is_constant(residual, annual["value"].abs().max()):
+        correlation = residual[1:] @ residual[:-1] / (residual @ residual)
+        if correlation > 2 / np.sqrt(n):
+            cautions.append(message("regimes.correlated", correlation=correlation))
+    return cautions

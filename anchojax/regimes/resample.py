@@ -1,0 +1,59 @@
+"""Future recruitment drawn from the years of a chosen regime."""
+
+import numpy as np
+import pandas as pd
+
+from anchojax.errors import InputError
+from anchojax.regimes.series import listed, read_series, real_number, whole_number
+
+
+def sample_regime(
+    series: pd.DataFrame,
+    rng: np.random.Generator,
+    *,
+    draws: int,
+    steps: int,
+    start: float = -np.inf,
+    end: float = np.inf,
+    first_time: float | None = None,
+) -> np.ndarray:
+    """[draws, steps] recruitments, drawn with replacement from those with start ≤ time < end.
+
+    Each step draws on its own season alone. The steps are the series' own, from `first_time`,
+    by default one step after its last value.
+    """
+    draws, steps = whole_number("draws", draws, 1), whole_number("steps", steps, 1)
+    start, end = real_number("start", start), real_number("end", end)
+    checked = read_series(series)
+    per_year = checked.require_even()
+    step = checked.steps_to(checked.time)
+    if first_time is None:
+        first_step = step[-1] + 1
+    elif np.isfinite(real_number("first_time", first_time)) and checked.on_grid(first_time):
+        first_step = checked.steps_to(first_time)
+    else:
+        raise InputError(
+            f"first_time is {first_time}, which is not on the series' steps. Give a time such "
+            f"as {listed([checked.time[-1] + 1 / per_year])}."
+        )
+
+    # The margin lets a time that was printed with four decimals mean its own row.
+    chosen = (checked.time >= start - 1e-4) & (checked.time < end - 1e-4)
+    if (bad := chosen & (checked.value <= 0)).any():
+        raise InputError(
+            f"series: recruitment is not positive at {listed(checked.time[bad])}. Correct or "
+            "blank those values, or choose another start and end."
+        )
+    paths = np.empty((draws, steps))
+    for ahead in range(steps):
+        season = (first_step + ahead) % per_year
+        pool = checked.value[chosen & (step % per_year == season)]
+        if not pool.size:
+            time = checked.time[0] + (first_step + ahead) / per_year
+            raise InputError(
+                f"start = {start:g}, end = {end:g}: the range holds no value to draw for "
+                f"{listed([time])}. Choose at least a full year from {listed(checked.time[:1])} "
+                f"to {listed(checked.time[-1:])}."
+            )
+        paths[:, ahead] = rng.choice(pool, draws)
+    return paths

@@ -1,0 +1,128 @@
+"""Settings checked by pydantic, with errors that name the key and the remedy."""
+
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from anchojax.engine.spec.priors import LogNormal
+from anchojax.errors import InputError
+from anchojax.names import suggestion
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Settings(BaseModel):
+    """A table of an assessment file, or the same given as a dict."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every value in force, defaults too, so that a later default cannot change a result."""
+        return self.model_dump(mode="json", exclude_none=True, by_alias=True)
+
+
+class AssessmentFile(Settings):
+    """The top of an assessment file. Each model checks what is inside the tables."""
+
+    model: str
+    title: str = ""
+    unit: str = ""
+    data: dict[str, Any] = Field(default_factory=dict)
+    options: dict[str, Any] = Field(default_factory=dict)
+    priors: dict[str, Any] = Field(default_factory=dict)
+    fixed: dict[str, Any] = Field(default_factory=dict)
+    start: dict[str, Any] = Field(default_factory=dict)
+    advice: dict[str, Any] = Field(default_factory=dict)
+
+
+class PriorSettings(Settings):
+    median: Positive
+    sd: Positive
+    time: Number | None = None
+
+
+Checked = TypeVar("Checked", bound=BaseModel)
+
+
+def checked(kind: type[Checked], given: Any, table: str = "") -> Checked:
+    """`table` is where the settings stand in an assessment file, such as "options"."""
+    if isinstance(given, kind):
+        return given
+    try:
+        return kind.model_validate({} if given is None else plain(given))
+    except ValidationError as error:
+        # A misspelt key is also reported as a missing one, which helps less.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_explain(kind, fault, table)) from None
+
+
+def plain(given: Any) -> Any:
+    """NumPy and pandas values as Python's own."""
+    if isinstance(given, Mapping):
+        return {key: plain(value) for key, value in given.items()}
+    if isinstance(given, list | tuple):
+        return [plain(item) for item in given]
+    return given.tolist() if hasattr(given, "tolist") else given
+
+
+def read_prior(name: str, given: Any) -> PriorSettings | None:
+    """`{median, sd}` or a `LogNormal`; None where false or None removes the prior."""
+    if given is False or given is None:
+        return None
+    if isinstance(given, LogNormal):
+        given = {"median": given.median, "sd": given.sd}
+    if not isinstance(given, Mapping | PriorSettings):
+        raise InputError(
+            f"[priors] {name} = {given!r} is not a prior. Write {{ median = …, sd = … }}, with sd "
+            "on the log scale, or false for none."
+        )
+    return checked(PriorSettings, given, f"priors.{name}")
+
+
+def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The numbers, or lists of numbers, of `[fixed]` or `[start]`."""
+
+    def is_number(value: Any) -> bool:
+        return (
+            all(map(is_number, value)) if isinstance(value, list) else type(value) in (int, float)
+        )
+
+    values = plain(given or {})
+    if not isinstance(values, dict):
+        raise InputError(f"[{table}] must be a table of names and values, such as n = 2.")
+    for name, value in values.items():
+        if not is_number(value):
+            raise InputError(
+                f"[{table}] {name} = {value!r} is not a number. Write it without quotes."
+            )
+    return values
+
+
+def _explain(kind: type[BaseModel], fault: Any, table: str) -> str:
+    tables, path = [kind], []
+    for part in fault["loc"]:
+        fields = {f.alias or name: f for one in tables for name, f in one.model_fields.items()}
+        if isinstance(part, int):
+            path.append(f"item {part + 1}")
+        elif part in fields:
+            path.append(part)
+            tables = _tables_in(fields[part].annotation)
+        elif part == fault["loc"][-1] and fault["type"] == "extra_forbidden":
+            place = " ".join([f"[{table}]"] * bool(table) + path) or "The file"
+            return f"{place} has an unknown key '{part}'. {suggestion(part, fields)}"
+    place = " ".join([f"[{table}]"] * bool(table) + path)
+    if fault["type"] == "missing":
+        return f"{place} is missing. Add it."
+    problem = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
+    return f"{place}{shown}: {problem[0].lower()}{problem[1:].rstrip('.')}."
+
+
+def _tables_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [table for part in typing.get_args(annotation) for table in _tables_in(part)]

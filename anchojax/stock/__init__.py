@@ -1,0 +1,1 @@
+"""The contract between the stock models and the code that they share."""

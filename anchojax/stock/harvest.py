@@ -1,0 +1,106 @@
+"""A harvest rule: a small pure function from what is known of a stock to a catch or an F."""
+
+import dataclasses
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from anchojax.engine.compile.tracing import Traced
+from anchojax.errors import InputError, ModelError
+from anchojax.names import suggestion
+
+Kind = Literal["catch", "F"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """What a rule sees as a step starts. What a model does not have is NaN.
+
+    Attributes:
+        biomass: Total biomass.
+        ssb: Spawning biomass, which `bmsy` refers to. In SPiCT it is the biomass.
+        unfished: The spawning biomass that is expected a step later if nothing is caught.
+        current_f: F at the end of the assessment.
+        last_quota: The quota a year earlier; in the first year, the last observed catch.
+        step: 0 in the first step that the rule governs, then 1, and so on.
+        biomass_sd, f_sd, catch_sd: The assessment's standard errors of log B/Bmsy, of log F/Fmsy
+            and of the logarithm of a forecast catch.
+        catch_at: `catch_at(F)`, the catch that this step is expected to give.
+    """
+
+    biomass: Any = np.nan
+    ssb: Any = np.nan
+    unfished: Any = np.nan
+    bmsy: Any = np.nan
+    fmsy: Any = np.nan
+    current_f: Any = np.nan
+    last_quota: Any = np.nan
+    step: Any = 0
+    biomass_sd: Any = 0.0
+    f_sd: Any = 0.0
+    catch_sd: Any = 0.0
+    catch_at: Callable[[Any], Any]
+    _softness: Any = None
+
+    def above(self, value: Any, threshold: Any) -> Array:
+        """1 if value ≥ threshold and otherwise 0. Tuning smooths this step to get a gradient."""
+        if self._softness is None:
+            return jnp.where(value >= threshold, 1.0, 0.0)
+        scale = jnp.abs(value) + jnp.abs(threshold) + 1e-100
+        return jax.nn.sigmoid(2 * (value - threshold) / (scale * self._softness))
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """`function(view, **parameters)`, which sets a step's catch or its F, as `kind` says."""
+
+    function: Callable[..., Any]
+    kind: Kind
+    parameters: Mapping[str, Any]
+    _ranges: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("catch", "F"):
+            raise InputError(f"A rule's kind is {self.kind!r}. Give 'catch' or 'F'.")
+        numbers = {name: _numbers(name, value) for name, value in self.parameters.items()}
+        object.__setattr__(self, "parameters", numbers)
+        for name, (least, most) in self._ranges.items():
+            if ((value := numbers[name]) < least).any() or (value > most).any():
+                wanted = f"{least:g} or more" if most == np.inf else f"{least:g} to {most:g}"
+                title = self.function.__name__
+                raise InputError(f"{title}: {name} is {value.tolist()}. Give {wanted}.")
+
+    def replace(self, **parameters: Any) -> "Rule":
+        """The same rule with other values, which compile nothing."""
+        for name in parameters.keys() - self.parameters.keys():
+            raise InputError(f"The rule has no '{name}'. {suggestion(name, self.parameters)}")
+        return dataclasses.replace(self, parameters={**self.parameters, **parameters})
+
+    def __call__(self, view: View) -> Array:
+        return self.function(view, **self.parameters)
+
+
+def fingerprint_of(rule: Rule) -> Hashable:
+    """Equal for rules that differ only in the values of their parameters."""
+
+    def call(fields: dict[str, Any], parameters: dict[str, Any]) -> Any:
+        # The arctangent only marks where the forecast is used.
+        return rule.function(View(**fields, catch_at=jnp.arctan), **parameters)
+
+    fields = {f.name: np.zeros(()) for f in dataclasses.fields(View) if f.name != "catch_at"}
+    traced = Traced(call, "The rule", fields | {"step": np.zeros((), int)}, rule.parameters)
+    if getattr(traced.shapes, "shape", None) != ():
+        raise ModelError("The rule must return one number: a catch or an F.")
+    return rule.kind, traced.fingerprint
+
+
+def _numbers(name: str, value: Any) -> np.ndarray:
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiu" or not array.size or not np.isfinite(array).all():
+        raise InputError(f"The rule's {name} is {value!r}. Give a number.")
+    return array.astype(float)

@@ -1,0 +1,42 @@
+"""The one list of the stock models. Each is imported only when something asks for it."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+from anchojax.errors import InputError
+from anchojax.names import suggestion
+
+# By the `model` of an assessment file: a `Stock` class, or where to find it.
+_STOCKS: dict[str, type | str] = {
+    "spict": "spict.model:SpictStock",
+    "mect": "age.model:AgeStock",
+    "age": "age.model:AgeStock",
+    "cohort": "cohort.model:CohortStock",
+    "semester_biomass": "semester.model:SemesterStock",
+}
+# By the word after `anchojax import`.
+_IMPORTERS = {
+    "spict": "spict.importer.command:spict",
+    "ifop": "age.importer.command:ifop",
+}
+
+
+def register(kind: str, stock: type) -> None:
+    _STOCKS[kind] = stock
+
+
+def stock_class(kind: str) -> type:
+    if kind not in _STOCKS:
+        raise InputError(f"there is no model '{kind}'. {suggestion(kind, _STOCKS)}")
+    return _found(entry) if isinstance(entry := _STOCKS[kind], str) else entry
+
+
+def importers() -> dict[str, Callable[..., Any]]:
+    """Each takes the arguments of its command, and returns an `Imported`."""
+    return {name: _found(entry) for name, entry in _IMPORTERS.items()}
+
+
+def _found(entry: str) -> Any:
+    module, _, name = entry.partition(":")
+    return getattr(importlib.import_module(f"anchojax.models.{module}"), name)

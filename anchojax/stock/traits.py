@@ -1,0 +1,58 @@
+"""What the shared code must know about a kind of stock model, as plain values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Unit = Literal["weight", "rate", "numbers", "fish", "cm", "log", "ratio"]
+_WEIGHTS = ("B", "SSB", "biomass", "adult_biomass", "B1", "B2", "B3", "catch", "quota", "yield")
+# Of the names that the models and the analyses share. Any other is a ratio.
+UNITS: Mapping[str, Unit] = {
+    **dict.fromkeys((*_WEIGHTS, "mean taken", "SSB_min", "SSB_max"), "weight"),
+    **dict.fromkeys(("F", "annual_F", "Fmsy"), "rate"),
+    **dict.fromkeys(("recruits", "pre_recruits"), "numbers"),
+    "recruit_dev": "log",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """Attributes:
+    biomass: The series that status and limits refer to. A model with reference points also has
+        that series over "/Bmsy", and "F/Fmsy".
+    shown: The series that a report plots.
+    retro: Those whose retrospective pattern matters.
+    headline: Those that state the status, where there are no reference points.
+    units: Of the series that are not in `UNITS`, or that differ from it.
+    steps_per_year: Of its rates and ages.
+    fine_grid: Its series are on a fine grid, so diagnostics go by calendar year, not by step.
+    normalised: Each observation's density has its constants.
+    absolute_surveys: Its indices are in the unit of the catch.
+    rules: The strategies to evaluate where none are given.
+    limit_share: Their usual limit, as a share of Bmsy; None if there is no Bmsy.
+    scatter: How far a random start may lie from its centre, in log units.
+    scatter_about_starts: That centre is the model's own start, and not the estimate.
+    """
+
+    biomass: str
+    shown: tuple[str, ...]
+    retro: tuple[str, ...]
+    headline: tuple[str, ...] = ()
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    steps_per_year: int = 1
+    fine_grid: bool = False
+    normalised: bool = False
+    absolute_surveys: bool = False
+    rules: tuple[str, ...] = (
+        *("current_f", "fmsy(0.75)", "fmsy", "hockey_stick", "capped(hockey_stick)"),
+    )
+    limit_share: float | None = 0.5
+    scatter: float = 0.5
+    scatter_about_starts: bool = False
+
+    @property
+    def relative_biomass(self) -> str:
+        return f"{self.biomass}/Bmsy"
+
+    def unit(self, name: str) -> Unit:
+        return self.units.get(name) or UNITS.get(name, "ratio")

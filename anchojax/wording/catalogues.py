@@ -1,0 +1,41 @@
+"""Where the words are kept.
+
+A folder of the package that says anything has a wording.toml, whose entries are lists of
+[English, Spanish]. Its [messages] have the id "FOLDER.name". A model's may also have the tables of
+names.toml and outline.toml, and its entries then win in that model's reports.
+"""
+
+import functools
+import tomllib
+from pathlib import Path
+from typing import Any
+
+LANGUAGES = ("en", "es")
+FILE_NAME = "wording.toml"
+_HERE = Path(__file__).parent
+
+
+@functools.cache
+def folders() -> dict[str, Path]:
+    """Each folder's file, by the folder's name."""
+    found = [*_HERE.parent.glob(f"*/{FILE_NAME}"), *_HERE.parent.glob(f"*/*/{FILE_NAME}")]
+    return {path.parent.name: path for path in found}
+
+
+def add_folder(folder: Path) -> None:
+    """For a model, which may lie outside the package."""
+    folders().setdefault(folder.name, folder / FILE_NAME)
+
+
+def of_folder(name: str) -> dict[str, Any]:
+    return _read(folders()[name])
+
+
+def catalogue(name: str) -> dict[str, Any]:
+    """One of the files that all folders share."""
+    return _read(_HERE / f"{name}.toml")
+
+
+@functools.cache
+def _read(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8"))

@@ -1,0 +1,91 @@
+"""Messages, names and the report's phrases in a reader's language."""
+
+import math
+import re
+from collections.abc import Mapping
+from string import Formatter
+from typing import Any, Self
+
+from anchojax.errors import InputError
+from anchojax.wording.catalogues import LANGUAGES, catalogue, of_folder
+from anchojax.wording.numbers import SPACE, number, percent
+
+
+class Message(str):
+    """English text that keeps its `id` and `fields`, by which it is said in other languages."""
+
+    id: str
+    fields: Mapping[str, Any]
+
+    def __new__(cls, text: str, id: str, fields: Mapping[str, Any]) -> Self:
+        self = super().__new__(cls, text)
+        self.id, self.fields = id, fields
+        return self
+
+    def __reduce__(self) -> tuple:
+        return Message, (str(self), self.id, self.fields)
+
+
+class Language(Formatter):
+    """Call it with one of the report's English phrases, and the values of its fields.
+
+    A field may be a message or a list. Its format is Python's, or one of `number`, `percent`,
+    `date` and `symbols`, or `@` and a table of names, as in "{name:@series}".
+
+    Args:
+        folder: The model whose own names come first.
+    """
+
+    def __init__(self, code: str, folder: str = "") -> None:
+        if code not in LANGUAGES:
+            raise InputError(f"There is no language {code!r}. Use one of: {', '.join(LANGUAGES)}.")
+        self.code, self._column, self._folder = str(code), LANGUAGES.index(code), folder
+
+    def __call__(self, phrase: str, /, **fields: Any) -> str:
+        phrases = catalogue(f"{self.code}/phrases") if self._column else {}
+        return self.vformat(phrases.get(phrase, phrase), (), fields)
+
+    def message(self, text: str) -> str:
+        """Text that has no id, such as most errors, stays in English."""
+        return self.by_id(text.id, text.fields) if isinstance(text, Message) else text
+
+    def by_id(self, id: str, fields: Mapping[str, Any]) -> str:
+        folder, _, name = id.partition(".")
+        return self.vformat(of_folder(folder)["messages"][name][self._column], (), fields)
+
+    def name(self, kind: str, key: object, default: str | None = None) -> str:
+        """A short name spelt out. One that is not listed, such as a user's, stays as it is."""
+        own = of_folder(self._folder) if self._folder else {}
+        for tables in (own, catalogue("names"), catalogue("outline")):
+            if spelt := tables.get(kind, {}).get(key):
+                return spelt[self._column]
+        return str(key) if default is None else default
+
+    def symbols(self, text: str) -> str:
+        """A formula or a list, such as "P(SSB/Bmsy<0.5)", in the language's own symbols."""
+        return re.sub(r"\w+", lambda word: self.name("symbols", word[0]), text)
+
+    def chance(self, column: str) -> str:
+        """A column such as "P(SSB<5000000)", with spaces at which a heading can break."""
+        text = re.sub(r"\d{5,}", lambda digits: number(float(digits[0])), self.symbols(column))
+        return self.name("columns", column, re.sub("([<>])", " \\1\N{NO-BREAK SPACE}", text))
+
+    def date(self, time: float) -> str:
+        year, month = divmod(math.floor(12 * time + 1e-3), 12)
+        return self("{month} {year}", month=self.name("months", str(month + 1)), year=year)
+
+    def format_field(self, value: Any, spec: str) -> str:
+        if isinstance(value, Message):
+            return self.message(value)
+        if isinstance(value, list | tuple):
+            return ", ".join(self.format_field(item, spec) for item in value)
+        if spec.startswith("@"):
+            # English names a series as the user's file does.
+            as_given = spec == "@series" and not self._column
+            return value if as_given else self.name(spec[1:], value)
+        if spec == "symbols":
+            return self.symbols(value) if self._column else value
+        if write := {"number": number, "percent": percent, "date": self.date}.get(spec):
+            return write(value)  # type: ignore[operator]
+        text = format(value, spec)
+        return text.replace(",", SPACE) if self._column and "," in spec else text
