@@ -110,5 +110,6 @@ def test_fields_are_written_in_the_readers_way():
 
 @pytest.mark.parametrize("id", [id for id in MESSAGES if id.startswith("engine.end_")])
 def test_a_stored_end_of_a_search_gets_its_id_back(id):
-    made = message(id, **dict.fromkeys(fields(MESSAGES[id][0]), message("engine.end_no_mode")))
+    values = {"reason": message("engine.end_no_mode")}
+    made = message(id, **{name: values.get(name, "q[1]") for name in fields(MESSAGES[id][0])})
     assert SPANISH.message(recognised(str(made))) == SPANISH.message(made) != made

@@ -36,6 +36,9 @@ from anchojax.wording import Message, catalogues
 class StockModel(Model):
     """A model that an assessment file can describe."""
 
+    title: str
+    unit: str
+
     def __init__(self, stock: "Stock") -> None:
         self.title, self.unit = stock.title, stock.unit
         self._build(stock, stock.statement)

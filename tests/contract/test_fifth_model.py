@@ -57,7 +57,9 @@ def test_assess(file, tmp_path, capsys, lang):
     catches = pd.read_csv(tmp_path / "advice.csv").set_index("scenario")["catch"]
     p, last = fit.parameters, np.exp(fit.derived["log_stock"][-1])
     now = delay.step(p, last, p["F"][-1], 0.0)[0]
-    assert catches["currentF"] == pytest.approx(delay.step(p, now, p["F"][-1], 0.0)[1], rel=0.02)
+    assert catches["currentF"] == pytest.approx(
+        float(delay.step(p, now, p["F"][-1], 0.0)[1]), rel=0.02
+    )
     assert catches["noF"] == 0
 
 

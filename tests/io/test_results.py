@@ -128,7 +128,7 @@ def test_a_folder_that_was_altered_is_refused(tmp_path, name, old, new, message)
 def test_an_analysis_is_saved_with_its_seed_and_the_flag_of_a_failed_fit(tmp_path):
     analysis = SimpleNamespace(
         tables=lambda: {"draws": pd.DataFrame({"x": [1]})},
-        _documents=lambda: {"summary": {"rho": np.array([np.nan, 1])}},
+        documents=lambda: {"summary": {"rho": np.array([np.nan, 1])}},
         seed=7,
     )
     aj.save(dataclasses.replace(aj.load(KEPT), converged=False), tmp_path, analysis)
