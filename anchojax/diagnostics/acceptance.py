@@ -10,6 +10,7 @@ from anchojax.diagnostics.common import Diagnosis
 from anchojax.diagnostics.observation_errors import Residuals
 from anchojax.diagnostics.random_starts import Jitter
 from anchojax.diagnostics.retrospective import RHO_LIMITS, Retro
+from anchojax.engine.inference import limits
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import problem_of
 from anchojax.stock.contract import stock_if_any
@@ -94,8 +95,14 @@ def _convergence(fit: Fit) -> Check:
 def _standard_errors(fit: Fit) -> Check:
     if not fit.has_std_errors:
         return False, message("diagnostics.no_errors")
-    if lacking := (*fit.not_identified, *fit.on_bound):
-        return False, message("diagnostics.loose_estimates", listed=common.listed(lacking))
+    not_identified, on_bound = limits.unexplained(fit)
+    if not_identified:
+        lacking = common.listed((*not_identified, *on_bound))
+        return False, message("diagnostics.loose_estimates", listed=lacking)
+    if on_bound:
+        return False, message("diagnostics.bound_estimates", listed=common.listed(on_bound))
+    if reached := [name for one in limits.explained(fit) for name in one.names]:
+        return True, message("diagnostics.errors_but_limits", listed=common.listed(reached))
     return True, message("diagnostics.all_errors")
 
 

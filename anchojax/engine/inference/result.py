@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.inference import bias_correction, joint, laplace_check, tables
+from anchojax.engine.inference import bias_correction, joint, laplace_check, limits, tables
 from anchojax.engine.inference.estimate import Estimate, heading_of, working_covariance
 from anchojax.engine.inference.index_check import reads_out_of_range
 from anchojax.engine.inference.laplace_check import LaplaceCheck
@@ -44,11 +44,13 @@ class Fit(Estimate):
         found = [] if self.converged else [message("engine.not_converged", reason=self.message)]
         if not self.has_std_errors:
             found.append(message("engine.no_errors"))
-        if self.not_identified:
-            found.append(message("engine.not_identified", names=_listed(self.not_identified)))
-        if self.on_bound:
-            found.append(message("engine.on_bound", names=_listed(self.on_bound)))
-        return found + self._presenter.warnings(self)
+        not_identified, on_bound = limits.unexplained(self)
+        if not_identified:
+            found.append(message("engine.not_identified", names=_listed(not_identified)))
+        if on_bound:
+            found.append(message("engine.on_bound", names=_listed(on_bound)))
+        reached = [one.warning for one in limits.explained(self)]
+        return found + self._presenter.warnings(self) + reached
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -138,7 +140,7 @@ class Fit(Estimate):
         )
 
 
-class Presenter:
+class Presenter(limits.Explainer):
     """A fit's tables and warnings. A built-in model's definition overrides these."""
 
     def estimates(self, fit: Fit) -> pd.DataFrame:

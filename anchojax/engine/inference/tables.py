@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchojax.engine.inference import limits
 from anchojax.engine.inference.estimate import Estimate
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec import observations
@@ -56,9 +57,11 @@ def parameter_rows(fit: Estimate) -> dict[str, Columns]:
         reach = Z95 * errors / coordinates.slopes(values)
         lower, upper = coordinates.natural(working - reach), coordinates.natural(working + reach)
     names = np.array(coordinates.element_names, dtype=str)
+    noted = [(one.names, one.note) for one in limits.explained(fit)]
+    noted += [(fit.on_bound, "on a bound"), (fit.not_identified, "not identified")]
     notes = np.select(
-        [coordinates.fixed, np.isin(names, fit.on_bound), np.isin(names, fit.not_identified)],
-        ["fixed", "on a bound", "not identified"],
+        [coordinates.fixed, *(np.isin(names, elements) for elements, _ in noted)],
+        ["fixed", *(note for _, note in noted)],
         "",
     )
     columns = dict(zip(ESTIMATE_COLUMNS, (names, values, lower, upper, errors, notes), strict=True))
