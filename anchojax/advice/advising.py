@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.projection.decisions import decision_table, empty_findings, round_catches
@@ -54,6 +55,7 @@ class Advice:
         return "\n".join([*self.warnings, table])
 
 
+@of_fit
 def advise(fit: Fit, *, rules: Mapping[str, Rule | str] | None = None, **settings: Any) -> Advice:
     """SPiCT's eight scenarios, an age model's acceptable catch, or else multiples of the last F.
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.names import suggestion
@@ -14,6 +15,7 @@ from anchojax.stock.future import Future
 from anchojax.stock.harvest import Rule
 
 
+@of_fit
 def project(
     fit: Fit,
     rules: Rule | str | Mapping[str, Rule | str],

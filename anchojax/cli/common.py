@@ -81,8 +81,7 @@ def finish(
     from anchojax.io import results
 
     if out:
-        every = results.analysis_files(*analyses) | dict(files or {})
-        results.write(out, fit, every, results.first_seed(*analyses))
+        results.write(out, fit, analyses, files)
         typer.echo(f"\nResults are in {out}")
     warn(text for one in (fit, *analyses) for text in getattr(one, "warnings", ()))
     if fit and (failure := failure_of(fit)):

@@ -10,6 +10,7 @@ from anchojax.diagnostics.common import Answer, Diagnosis
 from anchojax.diagnostics.retrospective import MOST_PEELS
 from anchojax.diagnostics.timeline import TIE
 from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model, Progress, problem_of
@@ -51,6 +52,7 @@ class Hindcast(Diagnosis):
         return {"hindcast": {"mase": self.mase, "peels": peels, "warnings": self.warnings}}
 
 
+@of_fit
 def hindcast(
     fit: Fit, peels: int = 5, *, runner: Runner | None = None, progress: Progress | None = None
 ) -> Hindcast:

@@ -11,6 +11,7 @@ from anchojax.diagnostics.common import Diagnosis
 from anchojax.diagnostics.one_step import Filter, Seen, in_order
 from anchojax.diagnostics.statistics import TESTS, shapiro_wilk, t_test
 from anchojax.engine.batch import each
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
 from anchojax.errors import ModelError
@@ -65,6 +66,7 @@ class _Found(NamedTuple):
     pearson: np.ndarray | None = None
 
 
+@of_fit
 def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> Residuals:
     """Each observation against its forecast from the earlier ones, at the fitted parameters.
 

@@ -12,6 +12,7 @@ from anchojax.diagnostics import common
 from anchojax.diagnostics.common import SAME_OBJECTIVE, Answer, Diagnosis
 from anchojax.diagnostics.targets import Target, target
 from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
 from anchojax.engine.spec.layout import join
@@ -59,6 +60,7 @@ class _Request(NamedTuple):
     start: Any = None  # all parameters, flat; by default they are predicted
 
 
+@of_fit
 def profile(
     fit: Fit,
     name: str | None = None,

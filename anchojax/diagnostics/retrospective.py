@@ -11,6 +11,7 @@ from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import INTERVAL, Answer, Diagnosis
 from anchojax.diagnostics.timeline import TIE
 from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
@@ -63,6 +64,7 @@ class Retro(Diagnosis):
         return {"retro": {"mohn_rho": self.mohn_rho, "peels": peels, "warnings": self.warnings}}
 
 
+@of_fit
 def retro(
     fit: Fit,
     peels: int = 5,

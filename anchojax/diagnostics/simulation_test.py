@@ -9,6 +9,7 @@ import pandas as pd
 from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import Answer, Diagnosis
 from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.refits import Member, fit_member, starting_point
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, definition_of, problem_of
@@ -52,6 +53,7 @@ class SimulationTest(Diagnosis):
         return {"simtest": counts | {"seed": self.seed, "warnings": self.warnings}}
 
 
+@of_fit
 def simtest(
     fit: Fit,
     simulations: int = 100,

@@ -3,7 +3,7 @@
 import json
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model
 from anchojax.errors import InputError
+from anchojax.io import atomic, formats, state
 from anchojax.io import folder as folders
-from anchojax.io import formats, state
 from anchojax.io.assessment import FILE_NAME, assessment_files, read_assessment
+from anchojax.io.manifest import digest_of
 from anchojax.stock.analysis import Analysis, documents_of, seed_of
 from anchojax.stock.contract import StockModel, stock_if_any, stock_in
 from anchojax.version import __version__
@@ -25,15 +27,15 @@ from anchojax.version import __version__
 FORMAT = 1
 FIT_FILES = ("fit.json", "state.json", "estimates.csv", "series.csv", f"inputs/{FILE_NAME}")
 
-Content: TypeAlias = pd.DataFrame | Mapping[str, Any] | str
+Content: TypeAlias = pd.DataFrame | Mapping[str, Any] | str | bytes
 
 
 def save(fit: Fit, folder: str | os.PathLike[str], *analyses: Analysis) -> None:
     """Write a fit, and the tables of any analyses of it, to a folder that `load` can read.
 
-    Earlier results stay whole until the new ones are complete, and other files are left alone.
+    Earlier results that these displace are moved to `earlier/`, and other files are left alone.
     """
-    write(Path(folder), fit, analysis_files(*analyses), first_seed(*analyses))
+    write(Path(folder), fit, analyses)
 
 
 def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
@@ -41,7 +43,7 @@ def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
     folder = Path(folder)
     folders.recover(folder)
     try:
-        stored = json.loads((folder / "state.json").read_bytes())
+        stored = json.loads(atomic.read(folder / "state.json"))
         if stored["format"] > FORMAT:
             raise InputError(
                 f"{folder} has format {stored['format']}. Upgrade anchojax to read it."
@@ -62,6 +64,8 @@ def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
 
 def holds_a_fit(path: Path) -> bool:
     """Not where an assessment file lies beside the results: it may have been edited since."""
+    folders.recover(path)
+    path = atomic.reachable(path)
     return (path / "state.json").is_file() and not (path / FILE_NAME).exists()
 
 
@@ -78,27 +82,35 @@ def first_seed(*analyses: Analysis) -> int | None:
 
 
 def write(
-    folder: Path, fit: Fit | None, files: Mapping[str, Content], seed: int | None = None
+    folder: Path,
+    fit: Fit | None,
+    analyses: Sequence[Analysis],
+    others: Mapping[str, Content] | None = None,
 ) -> None:
-    """Write `files`, with the fit that they come from if there is one."""
+    """Write the analyses and other files, with the fit that they come from if there is one."""
+    require_one_fit(fit, analyses)
+    groups = [analysis_files(analysis) for analysis in analyses]
+    files = {name: one for group in (*groups, others or {}) for name, one in group.items()}
     if fit is None:
-        folders.write_results(folder, {name: _text(one, "") for name, one in files.items()}, None)
+        texts = {name: _text(content, None) for name, content in files.items()}
+        folders.write_results(folder, texts, None, groups)
         return
     model = fit.model
     inputs = assessment_files(model) if isinstance(model, StockModel) else {}
     stored = {
         "format": FORMAT,
-        "inputs": {name: folders.digest_of(text.encode()) for name, text in inputs.items()},
+        "inputs": {name: digest_of(text.encode()) for name, text in inputs.items()},
         "model": None if inputs else state.model_digest(model),
         **state.describe(fit),
     }
-    files = {"fit.json": _summary(fit, seed), **_fit_tables(fit), **files}
-    texts = {name: _text(content, failure_of(fit)) for name, content in files.items()}
+    own = {"fit.json": _summary(fit, first_seed(*analyses)), **_fit_tables(fit)}
+    texts = {name: _text(content, failure_of(fit)) for name, content in (own | files).items()}
     texts |= {f"inputs/{name}": text for name, text in inputs.items()}
     texts["state.json"] = formats.json_text(stored, indent=None)
     subject = [stored[key] for key in ("inputs", "model", "changes", "converged")]
     subject.append(f"{fit.objective:.5f}")
-    folders.write_results(folder, texts, folders.digest_of(repr(subject).encode()))
+    restated = [name for name in texts if name not in files]
+    folders.write_results(folder, texts, digest_of(repr(subject).encode()), groups, restated)
 
 
 def _summary(fit: Fit, seed: int | None) -> dict[str, Any]:
@@ -135,12 +147,12 @@ def _fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     return {f"{name}.csv": table for name, table in tables.items()}
 
 
-def _text(content: Content, failure: str | None) -> str:
+def _text(content: Content, failure: str | None) -> str | bytes:
     """A table can be mailed on its own, so each one says when its fit failed."""
     flag = {"warning": failure} if failure else {}
     if isinstance(content, pd.DataFrame):
         return formats.csv_text(content.assign(**flag))
-    return content if isinstance(content, str) else formats.json_text({**content, **flag})
+    return content if isinstance(content, str | bytes) else formats.json_text({**content, **flag})
 
 
 def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) -> Model:
@@ -152,9 +164,9 @@ def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) 
             )
         return model
     for name, digest in stored["inputs"].items():
-        if folders.digest_of((folder / "inputs" / name).read_bytes()) != digest:
+        if digest_of(atomic.read(folder / "inputs" / name)) != digest:
             raise InputError(
                 f"{folder / 'inputs' / name} has changed since the fit. Restore it, or fit "
                 f"{folder / 'inputs' / FILE_NAME} again."
             )
-    return read_assessment(folder / "inputs")
+    return read_assessment(atomic.reachable(folder / "inputs"))

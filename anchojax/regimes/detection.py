@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.regimes import change_points
@@ -53,6 +54,7 @@ def confirmed(found: Regimes, method: str) -> list[float]:
     return shifts["time"][(shifts["method"] == method) & ~shifts["provisional"]].tolist()
 
 
+@of_fit
 def detect(
     series: pd.DataFrame | Fit,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import problem_of
 from anchojax.errors import InputError
@@ -29,6 +30,7 @@ class Material:
         if len(fits) > 1 or not all(hasattr(one, "tables") for one in self.analyses):
             raise InputError("Give one fit, and any of its analyses, such as its residuals.")
         self._fit = fits[0] if fits else None
+        require_one_fit(self._fit, self.analyses)
         self.stock = stock = stock_if_any(fits[0]) if fits else None
         self.say = Language(lang, stock.folder if stock else "")
         self.has_fit = bool(fits)

@@ -17,6 +17,7 @@ from anchojax.advice.strategies.indicators import PATHS
 from anchojax.advice.strategies.results import Evaluation
 from anchojax.advice.strategies.trial import Rules, Trial, trial
 from anchojax.engine.batch import Runner, study
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model, Progress
 from anchojax.errors import InputError
@@ -35,6 +36,7 @@ MOST_REFITS = 500_000
 _OBSERVATION_STREAM = 2**31
 
 
+@of_fit
 def closed_loop(
     fit: Fit,
     rules: Rules | None = None,

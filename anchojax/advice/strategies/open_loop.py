@@ -5,6 +5,7 @@ from typing import Any
 from anchojax.advice.strategies import results
 from anchojax.advice.strategies.results import Evaluation
 from anchojax.advice.strategies.trial import Rules, trial
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.projection.draws import check_sizes
 from anchojax.stock.contract import stock_of
@@ -14,6 +15,7 @@ _MOST_PATHS, _SOME_PATHS = 10_000, 4_096
 _MOST_NUMBERS = 5_000_000
 
 
+@of_fit
 def mse(
     fit: Fit, rules: Rules | None = None, *, draws: int = 10_000, **conditions: Any
 ) -> Evaluation:

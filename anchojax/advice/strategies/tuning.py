@@ -19,6 +19,7 @@ from pydantic import Field
 from anchojax.advice.strategies import results
 from anchojax.advice.strategies.descent import Box, descend
 from anchojax.advice.strategies.trial import Trial, trial
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.names import suggestion
@@ -75,6 +76,7 @@ class Tuning:
         return "\n".join([*self.warnings, table])
 
 
+@of_fit
 def tune(
     fit: Fit,
     rule: Rule | str,

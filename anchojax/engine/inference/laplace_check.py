@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.estimate import Estimate, require_sound, working_covariance
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.model import Model, definition_of, objective_of, problem_of
 from anchojax.engine.spec.layout import join
 from anchojax.errors import InputError, ModelError
@@ -44,6 +45,7 @@ def simulated(fit: Estimate, rng: np.random.Generator, keep_forcing: bool = Fals
     return model.replace(data=drawn, start=fit.parameters | effects)
 
 
+@of_fit
 def check_laplace(fit: Estimate, draws: int, seed: int) -> LaplaceCheck:
     from scipy.special import fdtrc
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.models.semester.model import SemesterStock
@@ -9,6 +10,7 @@ from anchojax.models.semester.viability.tables import Viability, analysed
 from anchojax.stock.contract import stock_if_any
 
 
+@of_fit
 def viability(fit: Fit, **settings: Any) -> Viability:
     """The viability kernel of a semester biomass model. Keywords override `[advice.viability]`."""
     stock = stock_if_any(fit) if isinstance(fit, Fit) else None
