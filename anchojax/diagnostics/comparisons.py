@@ -18,6 +18,7 @@ from anchojax.engine.model import Model, Progress, definition_of, problem_of
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import InputError
 from anchojax.names import suggestion
+from anchojax.stock.contract import stock_if_any
 from anchojax.wording import Message, message
 
 BASE = "base"
@@ -113,6 +114,7 @@ def _chosen(
 
 def _without_series(fit: Fit, name: str, bind: Bind) -> Answer:
     model = common.without(fit.model, ((one, one.name == name) for one in problem_of(fit).observed))
+    model = stock.thinned(model) if (stock := stock_if_any(fit)) else model
     return _described(fit_member(Member(model, fit), bind, errors=True), like=fit)
 
 

@@ -14,12 +14,21 @@ from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model, Progress, problem_of
-from anchojax.engine.spec.observations import Observed, positions
+from anchojax.engine.spec.observations import (
+    Observed,
+    class_at,
+    has_classes,
+    positions,
+    with_classes,
+)
 from anchojax.errors import InputError, ModelError
 from anchojax.stock.analysis import Documents
 from anchojax.wording import Message, message
 
-_COLUMNS = ["peel", "series", "time", "observed", "predicted", "naive", "error", "naive_error"]
+_COLUMNS = [
+    *("peel", "series", "time", "class"),
+    *("observed", "predicted", "naive", "error", "naive_error"),
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +40,8 @@ class Hindcast(Diagnosis):
         summary: series, mase, forecasts (how many it rests on).
         peels: peel, year, objective, converged, message.
         forecasts: peel, series, time, observed, predicted, naive, error, naive_error, converged.
-            Errors are on the log scale where the series is.
+            Errors are on the log scale where the series is. An index by age has a row for each
+            `class`.
     """
 
     mase: dict[str, float]
@@ -76,6 +86,7 @@ def hindcast(
         [(n, *row, one["converged"]) for n, one in enumerate(answers, 1) for row in one["rows"]],
         columns=[*_COLUMNS, "converged"],
     )
+    forecasts = with_classes(forecasts, indices)
     summary = pd.DataFrame(
         [(one.name, *_mase(forecasts, one.name)) for one in indices],
         columns=["series", "mase", "forecasts"],
@@ -97,17 +108,19 @@ def _forecast(fit: Fit, year: int, bind: Bind) -> Answer:
     targets, dropped = [], []
     problem = problem_of(model)
     for one in _indices(fit.model):
-        at = positions(one, problem.data)
-        if at.size > 1 and one.known.flat[at[-1]] >= year - TIE:
-            targets.append((one, at[-1], at[-2]))
-            dropped.append((one, np.arange(one.time.size).reshape(one.time.shape) == at[-1]))
+        kept, width = positions(one, problem.data), len(one.classes) if has_classes(one) else 1
+        for at in (kept[kept % width == column] for column in range(width)):
+            if at.size > 1 and one.known.flat[at[-1]] >= year - TIE:
+                targets.append((one, at[-1], at[-2]))
+                dropped.append((one, np.arange(one.time.size).reshape(one.time.shape) == at[-1]))
     refit = fit_member(Member(common.without(model, dropped), fit), bind)
     rows = []
     for one, last, before in targets:
         observed, naive = problem.data[one.values].flat[[last, before]]
         values = np.array([observed, np.ravel(refit.derived[str(one.predicted)])[last], naive])
         shown = np.exp(values) if one.logged else values
-        rows.append([one.name, one.time.flat[last], *shown, *(observed - values[1:])])
+        place = (one.name, one.time.flat[last], class_at(one, last))
+        rows.append([*place, *shown, *(observed - values[1:])])
     return common.status(refit) | {"rows": rows}
 
 

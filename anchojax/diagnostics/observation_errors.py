@@ -1,6 +1,6 @@
 """One-step residuals of every observation, and tests of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from anchojax.engine.batch import each
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
+from anchojax.engine.spec.observations import class_at, with_classes
 from anchojax.errors import ModelError
 from anchojax.stock.contract import stock_if_any
 from anchojax.wording import Message, message
@@ -34,7 +35,7 @@ class Residuals(Diagnosis):
     """If the model is right, the residuals are independent and standard normal.
 
     Attributes:
-        table: series, time, residual.
+        table: series, time, residual; and `class`, if some series is by age or length.
         compositions: series, time, class, residual, pearson.
         tests: series, test, statistic, p_value, passed (None where there are too few values).
         summary: series, count, mean, sd, rmse. `rmse` is of observed less fitted values, on the
@@ -82,7 +83,9 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
                 f"'{one.values}' holds integers, but one-step residuals are for continuous "
                 "observations. If they are continuous, give them as floats."
             )
-    every = in_order(series, problem.data)
+    stock = stock_if_any(fit)
+    forecaster = replace(fit, model=stock.for_residuals(model)) if stock else fit
+    every = in_order(series, problem_of(forecaster).data)
     first = 0
     if timeline.is_continuous(model) and model.random:
         # The first year only says where the stock starts.
@@ -90,15 +93,20 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
         first = sum(seen.known < start + 1 - timeline.TIE for seen in every)
 
     def stretch(start: int, _: object) -> list[_Found]:
-        return _stretch(fit, every, range(start, min(start + _STRETCH, len(every))), seed)
+        return _stretch(forecaster, every, range(start, min(start + _STRETCH, len(every))), seed)
 
     found: list[_Found] = []
     for part in each(stretch, range(first, len(every), _STRETCH), "threads"):
         found += part
         if progress:
             progress(f"Computing residuals: {len(found)} of {len(every) - first}")
-    found.sort(key=lambda one: (series.index(one.seen.series), one.seen.time))
+    found = [one for one in found if problem.data[one.seen.series.keep].flat[one.seen.position]]
+    found.sort(key=lambda one: (series.index(one.seen.series), one.seen.time, _class_of(one)))
     return _result(fit, found, seed, warnings)
+
+
+def _class_of(one: _Found) -> float:
+    return np.nan_to_num(class_at(one.seen.series, one.seen.position))
 
 
 def _stretch(fit: Fit, every: list[Seen], span: range, seed: int) -> list[_Found]:
@@ -127,11 +135,11 @@ def _stretch(fit: Fit, every: list[Seen], span: range, seed: int) -> list[_Found
 def _result(fit: Fit, found: list[_Found], seed: int, warnings: list[Message]) -> Residuals:
     table = pd.DataFrame(
         [
-            (one.seen.series.name, one.seen.time, one.residual)
+            (one.seen.series.name, one.seen.time, class_at(*one.seen), one.residual)
             for one in found
             if one.pearson is None
         ],
-        columns=["series", "time", "residual"],
+        columns=["series", "time", "class", "residual"],
     )
     classes = pd.DataFrame(
         [row for one in found if one.pearson is not None for row in _class_rows(one)],
@@ -141,7 +149,8 @@ def _result(fit: Fit, found: list[_Found], seed: int, warnings: list[Message]) -
     # Without random effects a catch has an F of its own, which leaves no residual to test.
     exact = {one.name for one in problem_of(fit).observed if one.kind == "catch" and not fit.random}
     # A composition's residuals have no single order in which to look for runs or correlation.
-    for rows, applied in ((table, TESTS), (classes, {"t": t_test, "Shapiro-Wilk": shapiro_wilk})):
+    unordered = {"t": t_test, "Shapiro-Wilk": shapiro_wilk}
+    for rows, applied in ((_tested(fit, table), TESTS), (classes, unordered)):
         for name, own in rows.groupby("series", sort=False)["residual"]:
             values = own.dropna().to_numpy()
             summary.append((name, values.size, own.mean(), own.std(), _rmse(fit, str(name))))
@@ -157,13 +166,20 @@ def _result(fit: Fit, found: list[_Found], seed: int, warnings: list[Message]) -
         if p < SIGNIFICANCE
     ]
     return Residuals(
-        table,
+        with_classes(table, problem_of(fit).observed),
         classes,
         pd.DataFrame(tests, columns=["series", "test", "statistic", "p_value", "passed"]),
         pd.DataFrame(summary, columns=["series", "count", "mean", "sd", "rmse"]),
         seed if len(classes) else None,
         warnings,
     )
+
+
+def _tested(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """Class after class, so that a residual's neighbours are its neighbours in time."""
+    if (stock := stock_if_any(fit)) and stock.traits.flat_start:
+        table = table[table["time"] > table["time"].min()]
+    return table.iloc[np.lexsort((table["class"].astype(float), table["series"].factorize()[0]))]
 
 
 def _class_rows(one: _Found) -> list[tuple]:

@@ -10,6 +10,7 @@ from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import problem_of
+from anchojax.engine.spec.observations import has_classes
 from anchojax.errors import InputError
 from anchojax.stock.analysis import Analysis
 from anchojax.stock.contract import StockModel, stock_if_any
@@ -110,6 +111,8 @@ class Material:
         kinds = {one.name: one.kind for one in problem_of(self._fit).observed} if self._fit else {}
         if not self.stock:
             return self.say("value")
+        if self._is_by_age(series):
+            return self.say("numbers")
         if kinds.get(series) == "catch" or self.stock.traits.absolute_surveys:
             return self.weight_unit
         return self.say("unit of the series")
@@ -118,7 +121,11 @@ class Material:
         """What the classes of a composition are."""
         if not self.stock:
             return self.say("Class")
-        return self.age_label if series.startswith("ages") else self.say("Length (cm)")
+        is_age = series.startswith("ages") or self._is_by_age(series)
+        return self.age_label if is_age else self.say("Length (cm)")
+
+    def _is_by_age(self, series: str) -> bool:
+        return any(one.name == series and has_classes(one) for one in problem_of(self.fit).observed)
 
     @property
     def age_label(self) -> str:

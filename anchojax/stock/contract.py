@@ -169,6 +169,14 @@ class Stock(Definition, Presenter):
         """Called once later observations are masked, to hold parameters that only they informed."""
         return model
 
+    def thinned(self, model: Model) -> Model:
+        """Called once a series is left out, to hold parameters that only it informed."""
+        return model
+
+    def for_residuals(self, model: Model) -> Model:
+        """The model that forecasts each observation. Any that it adds get no residual."""
+        return model
+
     def informed_steps(self, problem: Problem, data: Mapping[str, Any]) -> int | None:
         """For a chain with normal transitions: the steps after which `data` say nothing."""
         return None

@@ -20,6 +20,7 @@ class Traits:
     """Attributes:
     biomass: The series that status and limits refer to. A model with reference points also has
         that series over "/Bmsy", and "F/Fmsy".
+    fishing: The series that Fmsy refers to.
     shown: The series that a report plots.
     retro: Those whose retrospective pattern matters.
     headline: Those that state the status, where there are no reference points.
@@ -27,6 +28,7 @@ class Traits:
     steps_per_year: Of its rates and ages.
     fine_grid: Its series are on a fine grid, so diagnostics go by calendar year, not by step.
     normalised: Each observation's density has its constants.
+    flat_start: Its first state has no density, so the first step's residuals are not tested.
     absolute_surveys: Its indices are in the unit of the catch.
     rules: The strategies to evaluate where none are given.
     limit_share: Their usual limit, as a share of Bmsy; None if there is no Bmsy.
@@ -35,6 +37,7 @@ class Traits:
     """
 
     biomass: str
+    fishing: str = "F"
     shown: tuple[str, ...]
     retro: tuple[str, ...]
     headline: tuple[str, ...] = ()
@@ -42,6 +45,7 @@ class Traits:
     steps_per_year: int = 1
     fine_grid: bool = False
     normalised: bool = False
+    flat_start: bool = False
     absolute_surveys: bool = False
     rules: tuple[str, ...] = (
         *("current_f", "fmsy(0.75)", "fmsy", "hockey_stick", "capped(hockey_stick)"),

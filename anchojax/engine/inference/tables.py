@@ -16,7 +16,7 @@ from anchojax.engine.spec.priors import Z95
 
 Columns = dict[str, Any]
 ESTIMATE_COLUMNS = ["name", "estimate", "lower", "upper", "std_error", "note"]
-FITTED_COLUMNS = ["series", "time", "observed", "estimate", "lower", "upper"]
+FITTED_COLUMNS = ["series", "time", "class", "observed", "estimate", "lower", "upper"]
 COMPOSITION_COLUMNS = ["series", "time", "class", "sample_size", "observed", "estimate"]
 SERIES_COLUMNS = ["name", "time", "estimate", "lower", "upper", "std_error"]
 
@@ -97,10 +97,12 @@ def fitted(fit: Estimate) -> pd.DataFrame:
             )
             blocks.append(
                 {"series": one.name, "time": one.time.flat[at]}
+                | {"class": observations.class_at(one, at)}
                 | {"observed": np.exp(values) if one.logged else values}
                 | interval(*parts, logged=one.logged)
             )
-    return stack(blocks, FITTED_COLUMNS).rename(columns={"estimate": "fitted"})
+    table = stack(blocks, FITTED_COLUMNS).rename(columns={"estimate": "fitted"})
+    return observations.with_classes(table, problem.observed)
 
 
 def compositions(fit: Estimate) -> pd.DataFrame:

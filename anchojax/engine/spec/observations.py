@@ -31,7 +31,7 @@ class Observed:
         sample_size: For a composition, the entry of the data with each row's sample size.
         concentration: For a Dirichlet-multinomial composition, the derived quantity with the sum
             of each row's Dirichlet parameters.
-        classes: For a composition, the age or length of each column.
+        classes: The age or length of each column, of a composition or of a table by time and age.
     """
 
     values: str
@@ -82,6 +82,22 @@ def positions(one: Observed, data: Mapping[str, Any]) -> np.ndarray:
     """The flat places of the observations that count, in order of time."""
     at = np.flatnonzero(data[one.keep])
     return at[np.argsort(one.time.flat[at], kind="stable")]
+
+
+def has_classes(one: Observed) -> bool:
+    """Whether each observation is of one age or length. A composition's is of them all."""
+    by_column = one.classes is not None and np.shape(one.classes) == one.time.shape[1:]
+    return one.kind != "composition" and by_column
+
+
+def class_at(one: Observed, at: Any) -> Any:
+    """Of the observations at flat places; NaN in a series that has no classes."""
+    return np.resize(one.classes if has_classes(one) else np.nan, one.time.size)[at]
+
+
+def with_classes(rows: pd.DataFrame, series: Sequence[Observed]) -> pd.DataFrame:
+    """A table has the column `class` only where some series needs it."""
+    return rows if any(map(has_classes, series)) else rows.drop(columns="class")
 
 
 def table(series: Sequence[Observed], data: Mapping[str, Any]) -> pd.DataFrame:

@@ -12,11 +12,11 @@ from anchojax.engine.spec.priors import Z95
 from anchojax.report import canvas
 from anchojax.report.canvas import BLUE, INK, PALE, RED, Sheet, label, plot
 from anchojax.report.material import Material
+from anchojax.report.plots import by_class
 from anchojax.wording.numbers import number
 
 _MOST_NAMED_PEELS = 10
 _RETRO_CONTEXT = 3  # times the span of the peels
-_BUBBLES = (1, 2, 3)
 
 
 def _stems(sheet: Sheet, axes: Axes, rows: pd.DataFrame, material: Material) -> None:
@@ -38,7 +38,9 @@ def residuals(sheet: Sheet, material: Material) -> pd.DataFrame:
     series = table.groupby("series", sort=False)
     views = [(name, rows, timed) for name, rows in series for timed in (True, False)]
     for axes, (name, rows, timed) in sheet.panels(views, 2, 2.0):
-        if timed:
+        if timed and by_class.applies(rows):
+            by_class.bubbles(sheet, axes, name, rows)
+        elif timed:
             _stems(sheet, axes, rows, material)
             label(axes, material.series_title(name), material.time_label, say("residual (sd)"))
         else:
@@ -61,18 +63,9 @@ def process_residuals(sheet: Sheet, material: Material) -> pd.DataFrame:
 @plot("the residuals of a fit with compositions", "composition_residuals")
 def composition_residuals(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Bubbles of one-step residuals: filled where more fish were seen than forecast."""
-    table, say = material.tables["composition_residuals"], material.say
+    table = material.tables["composition_residuals"]
     for axes, name, rows in sheet.groups(table, "series", 1, 2.8):
-        # A few sizes of marker make a far smaller file than a size for each.
-        sizes = rows["residual"].round().clip(-_BUBBLES[-1], _BUBBLES[-1])
-        scale = 3.0 if rows["time"].nunique() < 60 else 1.8
-        for size in (*(-size for size in _BUBBLES[::-1]), *_BUBBLES):
-            own, colour = rows[sizes == size], BLUE if size > 0 else RED
-            style: Any = {"mec": colour, "mfc": colour if size > 0 else "none", "mew": 0.6}
-            bubbles = axes.plot(own["time"], own["class"], "o", ms=scale * abs(size), **style)
-            words = f"{size:+d}".replace("-", "−")
-            sheet.key(say("{size} or beyond", size=words) if abs(size) == 3 else words, bubbles)
-        label(axes, material.series_title(name), material.time_label, material.class_label(name))
+        by_class.bubbles(sheet, axes, name, rows)
     return table
 
 
@@ -108,13 +101,16 @@ def hindcast(sheet: Sheet, material: Material) -> pd.DataFrame:
     say, mase = material.say, material.tables["hindcast_mase"].set_index("series")["mase"]
     table = material.tables["hindcast_forecasts"].sort_values(["series", "time"])
     for axes, name, rows in sheet.groups(table, "series"):
+        title = f"{material.series_title(name)}, MASE = {number(mase[name], 2)}"
+        if by_class.applies(rows):
+            by_class.forecasts(sheet, axes, title, rows)
+            continue
         time, forecast = rows["time"], rows["predicted"].where(rows["converged"])
         sheet.key(say("Observed"), axes.plot(time, rows["observed"], "o-", color=INK, linewidth=1))
         sheet.key(say("Model's forecast"), axes.plot(time, forecast, "D", color=BLUE, markersize=6))
         naive = axes.plot(time, rows["naive"], "x", color=RED, markersize=6)
         sheet.key(say("Previous observation"), naive)
         canvas.from_zero(axes, rows[["observed", "naive"]], forecast)
-        title = f"{material.series_title(name)}, MASE = {number(mase[name], 2)}"
         label(axes, title, material.time_label, material.observed_unit(name))
     return table
 

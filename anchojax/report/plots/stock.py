@@ -10,6 +10,7 @@ from anchojax.engine.spec.priors import Z95, LogNormal
 from anchojax.report import canvas
 from anchojax.report.canvas import BAND, BLUE, GREY, INK, RED, Sheet, label, plot
 from anchojax.report.material import Material
+from anchojax.report.plots import by_class
 
 _LEVELS = {"B/Bmsy": 1, "SSB/Bmsy": 1, "F/Fmsy": 1, "recruit_dev": 0}
 _LONGEST_VECTOR = 8
@@ -20,6 +21,9 @@ def data(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Each series of observations, and its fitted values."""
     table, say = material.tables["fitted"], material.say
     for axes, name, rows in sheet.groups(table, "series"):
+        if by_class.applies(rows):
+            by_class.fitted(sheet, axes, name, rows)
+            continue
         canvas.estimate_with_band(sheet, axes, rows["time"], rows, "fitted")
         size = 3.5 if len(rows) < 100 else 2
         points = axes.plot(rows["time"], rows["observed"], "o", color=INK, markersize=size)

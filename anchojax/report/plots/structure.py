@@ -32,14 +32,18 @@ def selectivity(sheet: Sheet, material: Material) -> pd.DataFrame:
 def per_recruit(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Yield and spawning biomass per recruit in equilibrium, against F."""
     table, say = material.tables["per_recruit"], material.say
-    status = material.tables["status"].set_index("name")["estimate"]
+    assert material.stock
+    fmsy, latest = (
+        material.tables[source].set_index("name")["estimate"].get(name, np.nan)
+        for source, name in (("estimates", "Fmsy"), ("status", material.stock.traits.fishing))
+    )
     titles = {"yield": say("Yield per recruit"), "SPR": material.title_of("SPR")}
     table = table[table["name"].isin(titles)]
     for axes, name, rows in sheet.groups(table, "name"):
         canvas.estimate_with_band(sheet, axes, rows["F"], rows)
-        target = axes.axvline(status["Fmsy"], color=INK, linestyle="--", linewidth=0.9)
+        target = axes.axvline(fmsy, color=INK, linestyle="--", linewidth=0.9)
         sheet.key(say.symbols("Fmsy"), target)
-        sheet.key(say("Latest F"), axes.axvline(status["F"], color=canvas.RED, linestyle=":"))
+        sheet.key(say("Latest F"), axes.axvline(latest, color=canvas.RED, linestyle=":"))
         canvas.from_zero(axes, rows["estimate"], rows["upper"])
         unit = say("share of unfished") if name == "SPR" else say("unit of the weights")
         label(axes, titles[name], f"F ({material.unit_of('F')})", unit)
