@@ -6,7 +6,7 @@ The names listed here are the public interface. Each is imported when it is firs
 import importlib
 from typing import TYPE_CHECKING
 
-from anchojax import runtime  # noqa: F401
+from anchojax import loaded, runtime  # noqa: F401
 from anchojax.version import __version__
 
 if TYPE_CHECKING:  # For editors and type checkers; a test keeps it like the table below.

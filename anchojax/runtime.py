@@ -1,7 +1,10 @@
 """Process-wide JAX settings, made when anchojax is imported."""
 
 import os
+import re
 import sys
+import warnings
+from pathlib import Path
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
@@ -12,12 +15,31 @@ def with_loop_flag(flags: str) -> str:
 
     Without it a sweep over time is tens of times slower, but no less correct.
     """
+    flags = _spelled_out(flags)
     if _LOOP_OPTION in flags:
         return flags
     option = f"{_LOOP_OPTION}=100000000"
     if _EXTRA_OPTIONS in flags:
-        return flags.replace(_EXTRA_OPTIONS, f"{_EXTRA_OPTIONS}{option},")
+        return re.sub(f"{_EXTRA_OPTIONS}[\"']?", rf"\g<0>{option},", flags)
     return f"{flags} {_EXTRA_OPTIONS}{option}".strip()
+
+
+def _spelled_out(flags: str) -> str:
+    """XLA takes what is not a flag for the name of a file of flags, and aborts if there is none."""
+    if not flags.strip() or flags.lstrip().startswith("-"):
+        return flags
+    try:
+        text = Path(flags).read_text(encoding="utf-8-sig").strip()
+    except (OSError, ValueError):
+        text = flags
+    if not text or text.startswith("-"):
+        return text
+    warnings.warn(
+        f"XLA_FLAGS is ignored: '{flags}' is neither flags nor a file of them. Unset it, or begin "
+        "each flag with --.",
+        stacklevel=2,
+    )
+    return ""
 
 
 os.environ["XLA_FLAGS"] = with_loop_flag(os.environ.get("XLA_FLAGS", ""))

@@ -64,3 +64,22 @@ def counting_compiles():
     finally:
         Kernel.__init__ = build
         jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@contextmanager
+def without_jax_cache():
+    """Where JAX's own persistent cache is on, anchojax stores no kernels."""
+    import jax
+    from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+    from anchojax.engine.compile import cache
+
+    before = jax.config.values["jax_compilation_cache_dir"]
+    jax.config.update("jax_compilation_cache_dir", None)
+    reset_cache()
+    cache._served_by_jax.clear()
+    try:
+        yield
+    finally:
+        jax.config.update("jax_compilation_cache_dir", before)
+        reset_cache()

@@ -26,7 +26,10 @@ File = Annotated[
     typer.Argument(metavar="FILE", help="An assessment file, example:NAME, or a results folder."),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
-Device = Annotated[Devices | None, typer.Option(help="Where to compute; by default, a GPU if any.")]
+Device = Annotated[
+    Devices | None,
+    typer.Option(help="Where to compute; by default, the CPU, with batches on a GPU if any."),
+]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The seed of all random draws.")]
 
 

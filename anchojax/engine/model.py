@@ -9,13 +9,16 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from anchojax.engine.compile.density import Density, Function, trace_density
+from anchojax.engine.compile.density import Density
+from anchojax.engine.compile.settings import require_float64
+from anchojax.engine.compile.source import Source
 from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.laplace.program import PATHS, Program
+from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.engine.spec.chain import Chain
 from anchojax.engine.spec.coordinates import Coordinates
-from anchojax.engine.spec.data import Data, prepare, reveal, signature
+from anchojax.engine.spec.data import Data, prepare, reveal, revealing, signature
 from anchojax.engine.spec.layout import Effects, Layout, split
 from anchojax.engine.spec.observations import Observed, complete
 from anchojax.engine.spec.parameters import Elements, amend, check, spell_out
@@ -43,6 +46,10 @@ class Definition(ABC):
 
     @abstractmethod
     def density(self, layout: Layout, data: Data) -> Density: ...
+
+    def identity(self) -> Hashable:
+        """What tells it from another, besides its density and anchojax's own source."""
+        return None
 
     def completed(self, parameters: dict[str, Elements], data: Data) -> Data:
         """The data, with the entries that follow from what is fixed."""
@@ -87,25 +94,31 @@ class Definition(ABC):
 
 @dataclass(frozen=True)
 class _Functions(Definition):
-    """A user's."""
+    """A user's, as they stood when the model was built."""
 
-    nll: Function | Chain
-    derived: Function | None
-    simulate: Callable[..., Values] | None
+    source: Source
+    simulate: Snapshot | None
 
     def density(self, layout: Layout, data: Data) -> Density:
-        return trace_density(self.nll, self.derived, layout, data)
+        return self.source.density(layout, data)
+
+    def identity(self) -> Hashable:
+        return self.source, self.simulate
 
     def draw(
         self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
     ) -> dict[str, Any]:
         if self.simulate is None:
             return super().draw(problem, p, rng, keep_forcing)
-        return dict(self.simulate(p, reveal(problem.data), rng))
+        with self.simulate.running() as simulate, revealing(problem.data) as data:
+            # Copied at once, since it may write over the same arrays on its next call.
+            return copy.deepcopy(dict(simulate(copy.deepcopy(p), data, rng)))
 
 
 class Model:
     """A joint negative log density with named parameters. A model never changes once built.
+
+    Its functions, and all that they refer to, count as they stand when it is built.
 
     Args:
         nll: `nll(p, data)` in plain `jax.numpy`, returning one number or a dict of named
@@ -148,7 +161,8 @@ class Model:
         if isinstance(nll, Chain) and not random:
             random = nll.states
         stated = Statement(elements, data, _names(random), tuple(observations), path)
-        self._build(_Functions(nll, derived, simulate), stated)
+        drawing = None if simulate is None else Snapshot(simulate, "`simulate`")
+        self._build(_Functions(Source(nll, derived), drawing), stated)
 
     def replace(
         self,
@@ -251,6 +265,10 @@ class Fitted(Protocol):
     def objective(self) -> float: ...
     @property
     def parameters(self) -> Values: ...
+    @property
+    def derived(self) -> Values: ...
+    @property
+    def converged(self) -> bool: ...
 
 
 # All of a Model's members that have no underscore are promised to users for ever, so the rest of
@@ -290,6 +308,7 @@ def _posed(
     built: Statement | None = None,
 ) -> Problem:
     """It keeps the `earlier` problem's density and kernels as far as they serve."""
+    require_float64()
     parameters, data, random, observed, path = stated
     if path not in PATHS:
         raise ModelError(f"There is no path '{path}'. {suggestion(path, PATHS)}")

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from anchojax.engine.batch.agreement import disagreement
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit
@@ -48,7 +49,7 @@ def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
             raise InputError(
                 f"{folder} has format {stored['format']}. Upgrade anchojax to read it."
             )
-        return state.restore(stored, _stored_model(folder, stored, model))
+        fit = state.restore(stored, _stored_model(folder, stored, model))
     except InputError:
         raise
     except OSError as error:
@@ -60,6 +61,12 @@ def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
         raise InputError(
             f"{folder / 'state.json'} is damaged. Fit {folder / 'inputs' / FILE_NAME} again."
         ) from None
+    if not stored["inputs"] and (found := disagreement(fit)):
+        raise InputError(
+            f"The model that was passed in is not the one fitted in {folder}: {found}. Build it "
+            "as it was then, or fit it again."
+        )
+    return fit
 
 
 def holds_a_fit(path: Path) -> bool:
@@ -109,8 +116,14 @@ def write(
     texts["state.json"] = formats.json_text(stored, indent=None)
     subject = [stored[key] for key in ("inputs", "model", "changes", "converged")]
     subject.append(f"{fit.objective:.5f}")
+    if not inputs:  # Its functions are not saved, so only its numbers tell of an edit.
+        subject.append(jax.tree.map(_roughly, (fit.parameters, fit.derived, fit.std_errors)))
     restated = [name for name in texts if name not in files]
     folders.write_results(folder, texts, digest_of(repr(subject).encode()), groups, restated)
+
+
+def _roughly(values: Any) -> list[str]:
+    return [f"{value:.4g}" for value in np.ravel(values).tolist()]
 
 
 def _summary(fit: Fit, seed: int | None) -> dict[str, Any]:

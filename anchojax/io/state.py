@@ -13,7 +13,7 @@ from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.problem import Statement
 from anchojax.engine.model import Model, problem_of, restated
-from anchojax.engine.spec.data import Static
+from anchojax.engine.spec.data import Static, as_given, signature
 from anchojax.engine.spec.parameters import Elements
 from anchojax.engine.spec.priors import LogNormal, Normal
 from anchojax.errors import InputError
@@ -109,7 +109,10 @@ def _restore_parameter(parameter: Elements, settings: Mapping[str, Any]) -> Elem
 
 
 def _equal(first: Any, second: Any) -> bool:
-    return first is second or _encode_data(first) == _encode_data(second)
+    if first is second:
+        return True
+    alike = signature(first) == signature(second)
+    return alike and _encode_data(first) == _encode_data(second)
 
 
 def _is_named(data: Any) -> bool:
@@ -148,7 +151,7 @@ def _decode_data(item: Any, like: Any) -> Any:
 
 
 def _form(data: Any) -> str:
-    text = re.sub(r" at 0x\w+", "", str(jax.tree.structure(data)))
+    text = re.sub(r" at 0x\w+", "", str(jax.tree.structure(as_given(data))))
     return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from anchojax.projection.draws import Sample, Steps
 from anchojax.stock.future import Dynamics, Outcome, Tree
-from anchojax.stock.harvest import Rule, View, fingerprint_of
+from anchojax.stock.harvest import Rule, View, as_they_stand, fingerprint_of
 
 _SEEN_WITH_ERROR = ("biomass", "ssb", "unfished")
 _DRAW_AXES = Steps(number=None, forcing=None, expected=None, noise=0, taken=0, seen=0)
@@ -89,7 +89,7 @@ def plan(
     """Also gives each rule's group and its row there. `keep` names outcomes; None keeps all."""
     members: dict[RuleShape, list[Rule]] = {}
     places = []
-    for rule in rules:
+    for rule in as_they_stand(rules):
         group = members.setdefault(form := RuleShape(fingerprint_of(rule), rule), [])
         places.append((list(members).index(form), len(group)))
         group.append(rule)
@@ -98,6 +98,7 @@ def plan(
         jax.tree.map(lambda *each: np.stack(each), *({**r.parameters, "": 0.0} for r in group))
         for group in members.values()
     )
+    intermediate = intermediate and as_they_stand([intermediate])[0]
     first = RuleShape(fingerprint_of(intermediate), intermediate) if intermediate else None
     own = {**intermediate.parameters, "": np.zeros(())} if intermediate else {}
     kept = tuple(keep) if isinstance(keep, Sequence) else keep

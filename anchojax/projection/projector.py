@@ -52,7 +52,7 @@ def blocks(
         sample, future, future.block, steps, seed=seed, uncertainty=uncertainty, errors=errors
     )
     example = draw(block=0)
-    compiled = kernel(("projection", planned), planned.simulate, values, example)
+    compiled = kernel(("projection", planned), planned.simulate, values, example, wide=True)
     count = -(-draws // future.block)
     # A block is held twice while it is rearranged.
     in_memory = count * all_held + 2 * min(count, 2 * _THREADS + 1)

@@ -1,7 +1,7 @@
 """A harvest rule: a small pure function from what is known of a stock to a catch or an F."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from anchojax.engine.compile.tracing import Traced
+from anchojax.engine.compile.tracing import Traced, as_of_now
 from anchojax.errors import InputError, ModelError
 from anchojax.names import suggestion
 
@@ -83,6 +83,12 @@ class Rule:
 
     def __call__(self, view: View) -> Array:
         return self.function(view, **self.parameters)
+
+
+def as_they_stand(rules: Sequence[Rule]) -> list[Rule]:
+    """For one analysis: a helper that was edited since the last counts as it is now."""
+    functions = as_of_now(rule.function for rule in rules)
+    return [dataclasses.replace(r, function=f) for r, f in zip(rules, functions, strict=True)]
 
 
 def fingerprint_of(rule: Rule) -> Hashable:

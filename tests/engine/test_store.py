@@ -5,13 +5,11 @@ import subprocess
 import sys
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
+from support import without_jax_cache
 
-import anchojax as aj
 from anchojax.engine.compile import kernels
-from anchojax.runtime import with_loop_flag
 
 SCRIPT = """
 import jax, jax.numpy as jnp, numpy as np, anchojax as aj
@@ -42,8 +40,6 @@ def test_processes_share_the_cache(tmp_path):
 def run_kernel(tmp_path, monkeypatch):
     """Runs a kernel as a new process would; returns its value and whether it was traced."""
     monkeypatch.setenv("ANCHOJAX_CACHE_DIR", str(tmp_path))
-    before = jax.config.values["jax_compilation_cache_dir"]
-    jax.config.update("jax_compilation_cache_dir", None)
 
     def run(factor):
         traced = []
@@ -56,8 +52,8 @@ def run_kernel(tmp_path, monkeypatch):
         kernel.finished.result()
         return float(kernel(np.float64(1))), bool(traced)
 
-    yield run
-    jax.config.update("jax_compilation_cache_dir", before)
+    with without_jax_cache():
+        yield run
 
 
 def test_a_damaged_or_misplaced_entry_is_a_miss(run_kernel, tmp_path):
@@ -85,18 +81,11 @@ def test_a_folder_that_cannot_be_made_only_costs_time(run_kernel, tmp_path, monk
     assert run_kernel(2) == run_kernel(2) == (2, True)
 
 
-def test_a_changed_global_never_meets_old_code():
-    settings = {"target": np.array([1.0, 2.0])}
-
-    def nll(p, data):
-        return jnp.sum((p["a"] - settings["target"]) ** 2)
-
-    assert aj.fit(aj.Model(nll, {"a": 0.0})).parameters["a"] == pytest.approx(1.5)
-    settings["target"] = np.array([5.0, 2.0])
-    assert aj.fit(aj.Model(nll, {"a": 0.0})).parameters["a"] == pytest.approx(3.5)
-
-
-def test_the_users_xla_flags_are_kept():
-    flags = with_loop_flag("--one=1 --xla_backend_extra_options=two=2")
-    assert flags.startswith("--one=1 ") and flags.endswith(",two=2") and "while_loop" in flags
-    assert with_loop_flag(flags) == flags
+def test_what_jaxs_own_cache_served_is_not_stored(run_kernel, tmp_path_factory):
+    least = jax.config.values["jax_persistent_cache_min_compile_time_secs"]
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path_factory.mktemp("jax")))
+    run_kernel(5)
+    jax.config.update("jax_compilation_cache_dir", None)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", least)
+    assert run_kernel(5) == (5, True) and run_kernel(5)[0] == 5

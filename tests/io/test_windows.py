@@ -9,7 +9,7 @@ import pytest
 from support import run
 
 import anchojax as aj
-from anchojax.io import atomic
+from anchojax import files
 from anchojax.io.folder import recover, write_new, write_results
 
 OLD = {"a.csv": "old a", "b.xlsx": "old b", "inputs/c.csv": "old c"}
@@ -19,7 +19,7 @@ EXAMPLE = "example:viability_healthy"
 
 @pytest.fixture(autouse=True)
 def _without_pauses(monkeypatch):
-    monkeypatch.setattr(atomic, "PAUSES", [0] * len(atomic.PAUSES))
+    monkeypatch.setattr(files, "PAUSES", [0] * len(files.PAUSES))
 
 
 def found(folder):
@@ -104,7 +104,7 @@ def test_a_path_that_is_too_long_is_refused_before_the_fit(tmp_path, name):
 
 def test_long_paths_get_the_prefix_that_lifts_the_limit():
     deep = "\\".join(["Evaluación de stock"] * 14)
-    assert atomic.extended(f"C:/{deep}/x/../results") == rf"\\?\C:\{deep}\results"
-    assert atomic.extended(rf"\\server\share\{deep}") == rf"\\?\UNC\server\share\{deep}"
+    assert files.extended(f"C:/{deep}/x/../results") == rf"\\?\C:\{deep}\results"
+    assert files.extended(rf"\\server\share\{deep}") == rf"\\?\UNC\server\share\{deep}"
     for path in (r"C:\results", rf"\\?\C:\{deep}"):
-        assert atomic.extended(path) == path
+        assert files.extended(path) == path

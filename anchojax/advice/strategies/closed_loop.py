@@ -26,7 +26,7 @@ from anchojax.models.spict.in_loop.assessor import Assessor
 from anchojax.models.spict.in_loop.refit import reassess
 from anchojax.projection.draws import Sample, check_sizes
 from anchojax.projection.projector import Arrays, Stepper
-from anchojax.stock.harvest import Rule, View
+from anchojax.stock.harvest import Rule, View, as_they_stand
 from anchojax.wording import Message, message
 
 _USUAL = "hockey_stick(target=0.5, limit=0.3)"
@@ -72,7 +72,7 @@ def closed_loop(
     loop = _Loop(
         tried, assessor, tried.sample(replicates), *assessor.observe(rng, replicates), runner, say
     )
-    runs = {name: loop.run(name, rule) for name, rule in named.items()}
+    runs = {name: loop.run(name, *as_they_stand([rule])) for name, rule in named.items()}
     paths = {key: np.stack([run[key] for run in runs.values()]) for key in (*PATHS, "estimated")}
     summary = tried.summary(list(named), [tried.performance.of_paths({k: paths[k] for k in PATHS})])
     refits = _refits(tried, list(named), paths)

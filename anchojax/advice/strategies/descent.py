@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import jax
@@ -119,12 +120,13 @@ def descend(
         _Problem(values, tried.sample(_DRAWS), box.lower, box.upper, np.float64(risk))
     )
     state = jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), jax.eval_shape(_adam().init, start))
+    key = ("tuning", climber, version("optax"))
     carry, path = (start, state, np.zeros(())), [start]
     for rate, softness in np.geomspace(_FIRST, _LAST, _ITERATIONS):
         say(f"Tuning: step {len(path)} of {_ITERATIONS}")
         problem = problem._replace(values=problem.values._replace(softness=softness))
         arguments = (carry, problem, rate)
-        carry, slope = kernel(("tuning", climber), climber.step, *arguments)(*arguments)
+        carry, slope = kernel(key, climber.step, *arguments)(*arguments)
         path.append(np.asarray(carry[0]))
     # A parameter that has gone to an end of its range stays there, unless all have.
     inside = (path[-1] > 0) & (path[-1] < 1)

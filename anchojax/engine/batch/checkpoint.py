@@ -1,32 +1,34 @@
 """A study's finished members on disk: one line of JSON each, so a cut can damage only the last."""
 
-import hashlib
 import json
+import secrets
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import jax
-import numpy as np
-
-from anchojax.engine.model import Fitted, problem_of
+from anchojax import files
+from anchojax.engine.compile.settings import settings_in_force
+from anchojax.engine.model import Fitted, definition_of, problem_of
+from anchojax.engine.snapshot.digests import digest_of_value
 from anchojax.errors import InputError
-from anchojax.version import __version__
+from anchojax.loaded import source_digest
 
 _NAME = "study-{}.jsonl"
+_UNKNOWN_CODE = secrets.token_hex(8)
 
 
 class Checkpoint:
-    """The file is named by the work and the fit, so another study never reads it."""
+    """The file is named by the code, the model and the fit, so another study never reads it."""
 
     def __init__(self, folder: Path, work: Callable[..., Any], fit: Fitted) -> None:
-        self._path = folder / _NAME.format(_digest(work, fit))
+        self._path = files.reachable(folder) / _NAME.format(_digest(work, fit))
 
     def read(self, items: Sequence[Any]) -> dict[int, dict[str, Any]]:
         """The answers that are there already, by the position of their item."""
         saved = {}
-        for line in self._path.read_bytes().splitlines() if self._path.is_file() else ():
+        text = files.patiently(self._path.read_bytes) if self._path.is_file() else b""
+        for line in text.splitlines():
             with suppress(ValueError, TypeError):  # A line that was cut short.
                 item, answer = json.loads(line)
                 saved[_text(item)] = answer
@@ -36,7 +38,7 @@ class Checkpoint:
     def add(self, item: Any, answer: dict[str, Any]) -> None:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            with self._path.open("a", encoding="utf-8") as file:
+            with files.patiently(lambda: self._path.open("a", encoding="utf-8")) as file:
                 file.write("\n" + _text([item, answer]))
         except OSError as error:
             raise InputError(
@@ -47,9 +49,10 @@ class Checkpoint:
 
 def discard(folder: Path) -> None:
     """Remove the saved members, and the folder if nothing else is in it."""
+    folder = files.reachable(folder)
     with suppress(OSError):
         for path in folder.glob(_NAME.format("*")):
-            path.unlink()
+            files.patiently(path.unlink)
         folder.rmdir()
 
 
@@ -58,12 +61,9 @@ def _text(plain: Any) -> str:
 
 
 def _digest(work: Callable[..., Any], fit: Fitted) -> str:
-    model = fit.model
-    problem = problem_of(model)
-    names = (__version__, work.__module__, work.__qualname__, problem.program.density.key)
-    digest = hashlib.sha256(repr((names, model.random, model.priors, fit.objective)).encode())
-    settings = [(p.value, p.lower, p.upper, p.fixed) for p in problem.parameters.values()]
-    times = [(one.time, one.known) for one in problem.observed]
-    for leaf in jax.tree.leaves((problem.data, settings, times, fit.parameters)):
-        digest.update(np.asarray(leaf).tobytes())
-    return digest.hexdigest()[:32]
+    problem, definition = problem_of(fit), definition_of(fit)
+    code = (source_digest() or _UNKNOWN_CODE, settings_in_force(), work)
+    # The key says how the functions computed, and the definition what they are, `simulate` too.
+    model = (repr(problem.program.density.key), definition.identity())
+    stated = (problem.statement, fit.model.priors)
+    return digest_of_value((code, model, stated, fit.objective, fit.parameters))[:32]

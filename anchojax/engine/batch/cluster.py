@@ -6,10 +6,12 @@ import pickle
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from anchojax.engine.batch.agreement import disagreement
 from anchojax.engine.batch.local import MOST_LANES, each
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.model import Fitted
 from anchojax.errors import InputError
+from anchojax.loaded import source_digest
 from anchojax.version import __version__
 
 PATIENCE = 15  # seconds, for the scheduler and then for its first worker
@@ -30,16 +32,24 @@ def answers(
         import distributed
     except ImportError:
         raise InputError("A scheduler needs Dask. Install the extra: anchojax[cluster].") from None
+    try:
+        sent = cloudpickle.dumps(fit)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"This model cannot be sent to a cluster ({error}). Keep open files and the like out "
+            "of its functions, or run the analysis here."
+        ) from None
     with _connected(distributed, address) as client:
         threads = sum(client.nthreads().values())
         most = MOST_LANES if method == "vmap" else _CHUNK
         size = chunk or min(most, max(1, len(items) // max(1, 2 * threads)))
         # A task, unlike scattered data, is run again if its worker is lost.
-        packed = client.submit(bytes, cloudpickle.dumps(fit), pure=False)
+        packed = client.submit(bytes, sent, pure=False)
+        code = (__version__, source_digest())
         firsts = {
             client.submit(
                 _run_chunk,
-                __version__,
+                code,
                 packed,
                 work,
                 _Chunk(items[at : at + size]),
@@ -81,15 +91,33 @@ def _connected(distributed: Any, address: str) -> Any:
     return client
 
 
-_unpack = functools.lru_cache(maxsize=2)(pickle.loads)
+@functools.lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Fitted:
+    fit = pickle.loads(packed)
+    if found := disagreement(fit):
+        raise InputError(
+            f"A worker has another model than the one that was fitted: {found}. Give all workers "
+            "the same packages and files as this machine, and start them again."
+        )
+    return fit
 
 
 def _run_chunk(
-    version: str, packed: bytes, work: Callable[..., Any], chunk: _Chunk, method: str
+    code: tuple[str, str | None],
+    packed: bytes,
+    work: Callable[..., Any],
+    chunk: _Chunk,
+    method: str,
 ) -> list[Any]:
+    version, source = code
     if version != __version__:
         raise InputError(f"A worker has anchojax {__version__}. Install {version} on all of them.")
-    if method == "auto" and device().platform == "cpu":
+    if source and source_digest() not in (source, None):
+        raise InputError(
+            f"A worker has other source than this anchojax {version}. Install the same on all of "
+            "them, and start them again."
+        )
+    if method == "auto" and device(wide=True).platform == "cpu":
         method = "serial"  # Dask already gives each core a chunk.
     fit = _unpack(packed)
     return list(each(lambda item, bind: work(fit, item, bind), chunk.items, method))

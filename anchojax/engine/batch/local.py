@@ -26,7 +26,7 @@ def each(
     check_method(method)
     if method == "auto":
         # Measured on a CPU: threads gain a little over one by one, and vmap loses.
-        method = "threads" if device().platform == "cpu" else "vmap"
+        method = "threads" if device(wide=True).platform == "cpu" else "vmap"
     if method == "serial" or len(items) < 2:
         return (work(item, objective_of) for item in items)
     if method == "threads":

@@ -86,7 +86,7 @@ def run_together(single: Kernel, calls: list[tuple], lanes: int) -> list[Any]:
 
 def mapped(single: Kernel, stacked: tuple) -> Kernel:
     """The kernel over a leading axis of every argument."""
-    return kernel((single.key, "vmap"), jax.vmap(single.function), *stacked)
+    return kernel((single.key, "vmap"), jax.vmap(single.function), *stacked, wide=True)
 
 
 def _stack(*arrays: Any) -> np.ndarray:

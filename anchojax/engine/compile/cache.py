@@ -11,6 +11,7 @@ import pickle
 import platform
 import secrets
 import sys
+import threading
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -22,18 +23,31 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
+from anchojax.loaded import source_digest
+
 _MOST_BYTES = 1 << 30
 _SUFFIX = ".kernel"
+_served_by_jax = threading.Event()
+
+
+def _notice(event: str, **_: Any) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _served_by_jax.set()
+
+
+jax.monitoring.register_event_listener(_notice)
 
 
 def entry_for(key: str) -> Path | None:
-    """Where the kernel with this key belongs; None if there is no safe place."""
+    """Where the kernel with this key belongs; None if there is no safe place or no true name."""
+    if (source := source_digest()) is None:
+        return None
     folder = Path(os.environ.get("ANCHOJAX_CACHE_DIR") or platformdirs.user_cache_dir("anchojax"))
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError:
         return None
-    return folder / (hashlib.sha256((_setting() + key).encode()).hexdigest() + _SUFFIX)
+    return folder / (hashlib.sha256((source + _machine() + key).encode()).hexdigest() + _SUFFIX)
 
 
 def load(entry: Path, arguments: tuple, device: Any) -> Any:
@@ -60,6 +74,12 @@ def load(entry: Path, arguments: tuple, device: Any) -> Any:
 
 def save(entry: Path, compiled: Any) -> None:
     temporary = entry.with_suffix(f".{secrets.token_hex(8)}.tmp")
+    if source_digest() is None:  # A module that was first imported to trace it may be a newer one.
+        return
+    # Code that came from JAX's own cache loses its functions when it is stored again. That cache
+    # goes on serving after its folder is unset.
+    if jax.config.values["jax_compilation_cache_dir"] or _served_by_jax.is_set():
+        return
     with suppress(Exception):  # Not every executable can be stored, nor every folder written.
         code, _, results = serialize_executable.serialize(compiled)
         packed = zlib.compress(pickle.dumps((code, results)), 1)
@@ -88,20 +108,20 @@ def _is_private(status: os.stat_result) -> bool:
 
 
 def _drop_oldest(folder: Path) -> None:
-    entries = [(path.stat(), path) for path in folder.glob("[0-9a-f]" * 64 + _SUFFIX)]
+    """Files that a killed process left half written count too."""
+    entries = [(path.stat(), path) for path in folder.glob("[0-9a-f]" * 64 + ".*")]
+    entries = [entry for entry in entries if entry[1].suffix in (_SUFFIX, ".tmp")]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size
         if total > _MOST_BYTES:
-            path.unlink()
+            with suppress(OSError):  # Another process has it open, or has dropped it.
+                path.unlink()
 
 
 @functools.cache
-def _setting() -> str:
-    """Our source, the versions and the processor."""
-    source = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
-        source.update(path.read_bytes())
+def _machine() -> str:
+    """The versions that are loaded, and the processor."""
     processor = platform.machine() + os.environ.get("PROCESSOR_IDENTIFIER", "")
     try:
         with Path("/proc/cpuinfo").open() as lines:
@@ -109,4 +129,4 @@ def _setting() -> str:
     except (OSError, StopIteration):
         processor += platform.node()
     versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
-    return repr((source.hexdigest(), versions, processor, os.environ.get("XLA_FLAGS")))
+    return repr((versions, processor))

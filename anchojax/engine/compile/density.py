@@ -1,6 +1,5 @@
 """A model's functions, checked and fixed: the part of a model that kernels are compiled from."""
 
-import dataclasses
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -41,28 +40,30 @@ class Density:
 
 
 def trace_density(
-    nll: Function | Chain, derived: Function | None, layout: Layout, data: Any
-) -> Density:
+    nll: Function | Chain, derived: Function | None, layout: Layout, data: Any, copied: bool = False
+) -> tuple[Density, list[Traced]]:
+    """Also gives each of its functions. `copied` is that of `Traced`."""
     p = {name: jax.ShapeDtypeStruct(shape, float) for name, shape in layout.theta + layout.random}
     traced: dict[str, Traced] = {}
     if isinstance(nll, Chain):
-        traced = _trace_chain(nll, p, data)
-        form = (tuple(nll.states), tuple(nll.per_step), tuple((nll.restart or {}).items()))
-        nll = dataclasses.replace(nll, **traced)  # type: ignore[arg-type]
+        traced = _trace_chain(nll, p, data, copied)
+        states, per_step, restart = tuple(nll.states), tuple(nll.per_step), dict(nll.restart or {})
+        form = (states, per_step, tuple(restart.items()))
+        nll = Chain(states=states, per_step=per_step, restart=restart or None, **traced)
     elif callable(nll):
         form = None
-        nll = traced["nll"] = Traced(nll, "The density", p, data)
+        nll = traced["nll"] = Traced(nll, "The density", p, data, copied=copied)
         require_scalars(nll, "The density")
     else:
         raise ModelError("A model starts with its density: a function nll(p, data), or a Chain.")
     if derived is not None:
-        derived = traced["report"] = Traced(derived, "`derived`", p, data)
+        derived = traced["report"] = Traced(derived, "`derived`", p, data, copied=copied)
         require_dict(derived, "`derived`")
     key = (form, tuple((role, function.fingerprint) for role, function in traced.items()))
-    return Density(key, nll, derived)
+    return Density(key, nll, derived), list(traced.values())
 
 
-def _trace_chain(chain: Chain, everything: Tree, data: Any) -> dict[str, Traced]:
+def _trace_chain(chain: Chain, everything: Tree, data: Any, copied: bool) -> dict[str, Traced]:
     _check_steps(chain, everything, data)
 
     def one_step(array: Any) -> Any:
@@ -85,7 +86,7 @@ def _trace_chain(chain: Chain, everything: Tree, data: Any) -> dict[str, Traced]
     for name, args in examples.items():
         if (function := getattr(chain, name)) is not None:
             role = f"The chain's `{name}`"
-            traced[name] = Traced(function, role, *args)
+            traced[name] = Traced(function, role, *args, copied=copied)
             if name in ("accumulate", "series", "derived"):
                 require_dict(traced[name], role)
             if name not in ("series", "derived"):

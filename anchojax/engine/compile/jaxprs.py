@@ -1,9 +1,11 @@
 """Small operations on traced programs."""
 
 from collections.abc import Callable, Iterable
+from operator import is_
 from typing import Any
 
 import jax
+import numpy as np
 from jax.extend import core
 
 Substitute = Callable[[Any, int], Callable[..., Any] | None]
@@ -41,6 +43,29 @@ def _rewritten_equation(equation: Any, substitute: Substitute, repeats: int) -> 
     shapes = [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in equation.invars]
     call = jax.make_jaxpr(jax.jit(function))(*shapes).eqns[0]
     return call.replace(invars=equation.invars, outvars=equation.outvars)
+
+
+def with_own_constants(item: Any) -> Any:
+    """An array that a function closes over may be overwritten before anything is compiled."""
+    if type(item) in (tuple, list):
+        parts = [with_own_constants(part) for part in item]
+        return item if all(map(is_, parts, item)) else type(item)(parts)
+    if not isinstance(item, core.Jaxpr | core.ClosedJaxpr):
+        return item
+    jaxpr, constants = opened(item)
+    equations = [_with_own_parameters(equation) for equation in jaxpr.eqns]
+    if not all(map(is_, equations, jaxpr.eqns)):
+        jaxpr = jaxpr.replace(eqns=equations)
+    elif all(isinstance(one, jax.Array) for one in constants):
+        return item
+    copies = [one if isinstance(one, jax.Array) else np.array(one) for one in constants]
+    return core.ClosedJaxpr(jaxpr, copies) if hasattr(item, "consts") else jaxpr
+
+
+def _with_own_parameters(equation: Any) -> Any:
+    params = {name: with_own_constants(value) for name, value in equation.params.items()}
+    same = all(map(is_, params.values(), equation.params.values()))
+    return equation if same else equation.replace(params=params)
 
 
 def inputs_needed(program: Any, outputs: Iterable[int]) -> set[int]:

@@ -4,14 +4,18 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
 from anchojax.engine.compile import cache
+from anchojax.engine.compile.settings import require_float64, settings_in_force
 from anchojax.engine.spec.data import signature
 from anchojax.errors import InputError
+
+Tree = TypeVar("Tree")
 
 _KEPT = 200
 # Together these halve the time to compile, and the kernels run no slower.
@@ -31,20 +35,26 @@ _compilers = ThreadPoolExecutor(max_workers=2, thread_name_prefix="anchojax-comp
 class Kernel:
     """A function compiled for arguments of fixed shapes. `finished` waits for the disk too."""
 
-    def __init__(self, key: Hashable, function: Callable[..., Any], shapes: tuple) -> None:
+    def __init__(
+        self, key: Hashable, function: Callable[..., Any], shapes: tuple, wide: bool = False
+    ) -> None:
         self.key, self.function = key, function
+        self._device = place = device(wide)
+        self._shares_work = place != device(not wide)
         name = repr(key)
         # An address in memory means nothing to another process.
         entry = None if " at 0x" in name else cache.entry_for(name)
         self._compiled: Future = Future()
-        if entry and (stored := cache.load(entry, shapes, device())):
+        if entry and (stored := cache.load(entry, shapes, place)):
             self.output_shapes = _shapes(stored.out_info)
             self._compiled.set_result(stored)
             self.finished = self._compiled
         else:
-            lowered = jax.jit(function).lower(*shapes)
+            # Even naming the device that JAX would take makes it trace everything anew.
+            with jax.default_device(place) if place != device(wide=True) else nullcontext():
+                lowered = jax.jit(function).lower(*shapes)
             self.output_shapes = _shapes(lowered.out_info)
-            self.finished = _compilers.submit(self._compile, lowered, entry, device().platform)
+            self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
 
     def _compile(self, lowered: Any, entry: Path | None, platform: str) -> None:
         try:
@@ -52,32 +62,54 @@ class Kernel:
         except Exception as error:
             self._compiled.set_exception(error)
         else:
-            # Code that came from JAX's own cache loses its functions when it is stored again.
-            if entry and not jax.config.values["jax_compilation_cache_dir"]:
+            if entry:
                 cache.save(entry, compiled)
 
     def wait(self) -> Callable[..., Any]:
+        require_float64()
         return self._compiled.result()
 
     def __call__(self, *args: Any) -> Any:
+        if self._shares_work:  # They may come from a kernel on the other device.
+            args = jax.device_put(args, self._device)
         return self.wait()(*args)
 
 
-def kernel(key: Hashable, function: Callable[..., Any], *examples: Any) -> Kernel:
-    """The kernel for `function`. `key`, and so its repr, must determine `function` completely."""
-    key = (key, signature(examples), device().device_kind, device().id)
+def kernel(
+    key: Hashable, function: Callable[..., Any], *examples: Any, wide: bool = False
+) -> Kernel:
+    """The kernel for `function`. `key`, and so its repr, must determine `function` completely.
+
+    `wide` is that of `device`.
+    """
+    require_float64()
+    place = device(wide)
+    key = (key, signature(examples), settings_in_force(), place.device_kind, place.id)
     with _lock:
         if key not in _kernels:
-            _kernels[key] = Kernel(key, function, _shapes(examples))
+            _kernels[key] = Kernel(key, function, _shapes(examples), wide)
             if len(_kernels) > _KEPT:
                 _kernels.popitem(last=False)
         _kernels.move_to_end(key)
         return _kernels[key]
 
 
-def device() -> Any:
+def device(wide: bool = False) -> Any:
+    """The one that the user chose. Otherwise a GPU, if any, for `wide` work on many members at
+    once, and the CPU for the rest: a single fit is long runs of tiny steps."""
     chosen = getattr(jax.config, "jax_default_device", None)
-    return jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+    if chosen is not None:
+        return jax.devices(chosen)[0] if isinstance(chosen, str) else chosen
+    try:
+        return jax.devices(None if wide else "cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS leaves the CPU out.
+        return jax.devices()[0]
+
+
+def on_device(tree: Tree) -> Tree:
+    """Arrays that a single fit's kernels take many times, put where those run."""
+    with jax.default_device(device()):
+        return jax.device_put(tree)
 
 
 def use_device(kind: str) -> None:
@@ -87,7 +119,7 @@ def use_device(kind: str) -> None:
     except RuntimeError:
         raise InputError(
             f"No {kind.upper()} is available to JAX. Use --device cpu, or install the extra "
-            "`cuda` on a machine with an NVIDIA card."
+            "`cuda` on Linux with an NVIDIA card. On Windows that needs WSL2."
         ) from None
 
 

@@ -4,11 +4,12 @@ Kernels are found by fingerprint, so an edited function or global variable can n
 code, and a model that is built twice is compiled once.
 """
 
-import hashlib
+import functools
 import inspect
+import itertools
 import traceback
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from anchojax.engine.compile.jaxprs import opened
+from anchojax.engine.compile.fingerprints import Fingerprint
+from anchojax.engine.compile.jaxprs import with_own_constants
+from anchojax.engine.compile.settings import require_float64
 from anchojax.engine.compile.unrolling import unrolled
-from anchojax.engine.spec.data import reveal
+from anchojax.engine.spec.data import revealing
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
 
@@ -59,18 +62,58 @@ _MISTAKES: list[tuple[type[Exception], str]] = [
 ]
 
 
-class Traced:
-    """A function as it stood when the model was built."""
+# JAX remembers the trace of a function under `scan`, `jit`, `cond` and the rest, and does not look
+# at its globals again. The value of this context is part of the key of all those caches.
+_occasion = jax.make_user_context(None)
+_occasions = itertools.count()
 
-    def __init__(self, function: Callable[..., Any], role: str, *examples: Any) -> None:
+
+def afresh() -> AbstractContextManager:
+    """Within this, JAX uses no trace that it made before."""
+    return _occasion(next(_occasions))
+
+
+def as_of_now(functions: Iterable[Callable[..., Any]]) -> list[Callable[..., Any]]:
+    """The same functions, to call many times. They use no trace that was made before now."""
+    now = next(_occasions)
+
+    def renewed(function: Callable[..., Any]) -> Callable[..., Any]:
+        # Our own cannot have been edited, and are quicker with the traces that JAX has.
+        is_ours = str(getattr(function, "__module__", "")).startswith("anchojax.")
+        occasion = None if is_ours and not getattr(function, "__closure__", True) else now
+
+        @functools.wraps(function)
+        def call(*args: Any, **keywords: Any) -> Any:
+            with _occasion(occasion):
+                return function(*args, **keywords)
+
+        return call
+
+    return [renewed(function) for function in functions]
+
+
+class Traced:
+    """A function as it stands now. `copied` is that of `revealing`.
+
+    Attributes:
+        guard: Called before each use. It raises if code that is yet to run has changed.
+    """
+
+    guard: Callable[[], None] | None = None
+
+    def __init__(
+        self, function: Callable[..., Any], role: str, *examples: Any, copied: bool = False
+    ) -> None:
         def call(*args: Any) -> Any:
-            result = function(*reveal(args))
+            with revealing(args, copied) as shown, afresh():
+                result = function(*shown)
             if result is None:
                 raise ModelError(f"{role} returns nothing. End it with a `return`.")
             if isinstance(result, Mapping):
                 return {name: jnp.asarray(value, dtype=float) for name, value in result.items()}
             return jnp.asarray(result, dtype=float)
 
+        require_float64()
         _require_arguments(function, role, len(examples))
         try:
             self.jaxpr, self.shapes = jax.make_jaxpr(call, return_shape=True)(*examples)
@@ -86,16 +129,19 @@ class Traced:
                 if wording in str(error):
                     raise ModelError(f"{role}{_line(error)}: {advice}") from error
             raise
-        self.jaxpr = _with_own_constants(self.jaxpr)
+        self.jaxpr = with_own_constants(self.jaxpr)
         self._run = core.jaxpr_as_fun(unrolled(self.jaxpr))
-        digest = _Digest()
-        digest.describe((self.shapes, jax.tree.structure(examples)))
-        if _absorb(digest, self.jaxpr):
+        found = Fingerprint((self.shapes, jax.tree.structure(examples)), self.jaxpr)
+        self.outline = found.outline()
+        if found.has_rules:
             # Hand-written derivative rules only show once the function is differentiated.
-            _absorb(digest, jax.make_jaxpr(self._pullback)(*examples))
-        self.fingerprint = digest.fingerprint()
+            with afresh() if found.defers else nullcontext():
+                found.absorb(jax.make_jaxpr(self._pullback)(*examples))
+        self.fingerprint, self.defers = found.key(), found.defers
 
     def __call__(self, *args: Any) -> Any:
+        if self.guard:
+            self.guard()
         return jax.tree.unflatten(
             jax.tree.structure(self.shapes), self._run(*jax.tree.leaves(args))
         )
@@ -133,13 +179,6 @@ def _require_arguments(function: Callable[..., Any], role: str, count: int) -> N
         pass
 
 
-def _with_own_constants(program: Any) -> Any:
-    """An array that the function closes over may be overwritten before anything is compiled."""
-    jaxpr, constants = opened(program)
-    copies = [item if isinstance(item, jax.Array) else np.array(item) for item in constants]
-    return core.ClosedJaxpr(jaxpr, copies)
-
-
 def _line(error: Exception) -> str:
     """The last place in the traceback that is the user's own code."""
     libraries = [Path(module.__file__ or "").parent.parent for module in (jax, np)]
@@ -148,67 +187,3 @@ def _line(error: Exception) -> str:
         if not any(Path(frame.filename).is_relative_to(library) for library in libraries):
             return f" ({Path(frame.filename).name}, line {frame.lineno})"
     return ""
-
-
-class _Digest:
-    def __init__(self) -> None:
-        self._hash = hashlib.sha256()
-        self.update = self._hash.update
-        self._objects: list[Any] = []
-
-    def describe(self, item: Any) -> None:
-        self.update(text := repr(item).encode())
-        if b" at 0x" in text:
-            self._objects.append(item)
-
-    def fingerprint(self) -> Hashable:
-        """If only an address identifies some part, the fingerprint keeps that address alive."""
-        return (self._hash.hexdigest(), *map(_Held, self._objects))
-
-
-@dataclass(frozen=True)
-class _Held:
-    item: Any = field(compare=False)
-
-
-def _absorb(digest: _Digest, item: Any) -> bool:
-    """Hash a jaxpr with its constants; returns whether it has custom derivative rules."""
-    if isinstance(item, tuple | list):
-        return any([_absorb(digest, part) for part in item])  # noqa: C419 (all must be hashed)
-    if isinstance(item, np.ndarray | jax.Array):
-        digest.update(repr((item.shape, item.dtype)).encode() + _bytes(item))
-        return False
-    if not isinstance(item, core.Jaxpr | core.ClosedJaxpr):
-        digest.describe(item)
-        return False
-    jaxpr = getattr(item, "jaxpr", item)
-    numbers: dict[Any, int] = {}
-
-    def absorb_variables(variables: Any) -> None:
-        for variable in variables:
-            if isinstance(variable, core.Literal):
-                digest.update(_bytes(variable.val))
-            else:
-                digest.update(b"v%d" % numbers.setdefault(variable, len(numbers)))
-            digest.update(str(variable.aval).encode())
-
-    for constant in getattr(item, "consts", ()):
-        digest.update(_bytes(constant))
-    absorb_variables([*jaxpr.constvars, *jaxpr.invars])
-    custom = False
-    for equation in jaxpr.eqns:
-        name = equation.primitive.name
-        digest.update(name.encode())
-        absorb_variables([*equation.invars, *equation.outvars])
-        params = equation.params
-        if name.startswith(("custom_jvp", "custom_vjp")):
-            custom, params = True, {"call_jaxpr": params["call_jaxpr"]}
-        custom |= _absorb(digest, sorted(params.items()))
-    absorb_variables(jaxpr.outvars)
-    return custom
-
-
-def _bytes(value: Any) -> bytes:
-    if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
-        value = jax.random.key_data(value)
-    return np.asarray(value).tobytes()

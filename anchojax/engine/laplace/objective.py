@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from anchojax.engine.compile.kernels import on_device
 from anchojax.engine.laplace.approximation import Mode
 from anchojax.engine.laplace.problem import Problem
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
@@ -44,8 +45,8 @@ class Objective:
         self.structure, self._names = self.program.structure, problem.component_names
         self.kernels = kernels or {name: k.wait() for name, k in self.program.kernels.items()}
         inputs = self._inputs = self.program.inputs(problem.data, self.effects)
-        self.args = jax.device_put(self.program.arguments(inputs))
-        self.inputs = jax.device_put(inputs) if "derived" in self.kernels else inputs
+        self.args = on_device(self.program.arguments(inputs))
+        self.inputs = on_device(inputs) if "derived" in self.kernels else inputs
 
     def __call__(
         self,

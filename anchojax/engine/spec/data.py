@@ -1,17 +1,20 @@
 """A model's data, as arguments of the kernels.
 
 Arrays and floats are traced, so new values compile nothing. Python integers, booleans and strings
-stay as they are, so that they can set shapes and choose branches.
+stay as they are, so that they can set shapes and choose branches. Any other object is held as a
+snapshot, since it may be edited.
 """
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import jax
 import numpy as np
 
+from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.errors import ModelError
 
 # Usually a dict, but any tree of arrays and settings.
@@ -57,7 +60,7 @@ def prepare(data: Any, place: str = "data") -> Any:
         raise ModelError(
             f"{place} is a {type(data).__name__}. Give arrays, numbers, strings, or dicts of them."
         ) from None
-    return Static(data)
+    return Static(Snapshot(data, place))
 
 
 def _as_array(data: Any) -> np.ndarray | None:
@@ -75,12 +78,42 @@ def _as_array(data: Any) -> np.ndarray | None:
 
 
 def reveal(data: Any) -> Any:
-    """The data as the user's functions see it."""
-    return jax.tree.map(
-        lambda item: item.value if isinstance(item, Static) else item,
-        data,
-        is_leaf=lambda item: isinstance(item, Static),
-    )
+    """The data as they were given, with arrays that are safe to write over."""
+    return _unwrapped(data, Snapshot.value)
+
+
+@contextmanager
+def revealing(data: Any, copied: bool = False) -> Iterator[Any]:
+    """The same, for the user's functions to compute with; see `Snapshot.running`."""
+    with ExitStack() as stack:
+        yield _unwrapped(data, lambda snapshot: stack.enter_context(snapshot.running(copied)))
+
+
+def as_given(data: Any) -> Any:
+    """With each object in place of its snapshot, so that it prints alike in every Python."""
+
+    def given(item: Any) -> Any:
+        return Static(reveal(item)) if is_setting(item) else item
+
+    return jax.tree.map(given, data, is_leaf=is_setting)
+
+
+def snapshots_in(data: Any) -> list[Snapshot]:
+    settings = [item.value for item in jax.tree.leaves(data, is_setting) if is_setting(item)]
+    return [value for value in settings if isinstance(value, Snapshot)]
+
+
+def is_setting(item: Any) -> bool:
+    return isinstance(item, Static)
+
+
+def _unwrapped(data: Any, opened: Callable[[Snapshot], Any]) -> Any:
+    def unwrap(item: Any) -> Any:
+        if not is_setting(item):
+            return item.copy() if isinstance(item, np.ndarray) else item
+        return opened(item.value) if isinstance(item.value, Snapshot) else item.value
+
+    return jax.tree.map(unwrap, data, is_leaf=is_setting)
 
 
 def signature(tree: Any) -> tuple:

@@ -1,5 +1,6 @@
 """Where a model keeps its observations, so that diagnostics can drop, move and predict them."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
@@ -72,7 +73,8 @@ def complete(series: Sequence[Observed], data: Any) -> tuple[Observed, ...]:
             )
         time = _for_each(np.arange(shape[0]) if one.time is None else one.time, shape, one.values)
         known = time if one.known is None else _for_each(one.known, shape, one.values)
-        completed.append(replace(one, name=one.name or one.values, time=time, known=known))
+        name, classes = one.name or one.values, copy.copy(one.classes)
+        completed.append(replace(one, name=name, time=time, known=known, classes=classes))
     if len({one.name for one in completed}) < len(completed):
         raise ModelError("Two series of observations have the same name. Rename one.")
     return tuple(completed)
@@ -120,7 +122,7 @@ def table(series: Sequence[Observed], data: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _for_each(times: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
-    times = np.asarray(times, dtype=float)
+    times = np.array(times, dtype=float)
     if times.shape not in (shape, shape[:1]):
         raise ModelError(f"Give '{name}' one time for each observation, or for each row.")
     return np.broadcast_to(times.reshape(times.shape + (1,) * (len(shape) - times.ndim)), shape)

@@ -1,0 +1,1 @@
+"""The user's functions and objects as they stood at one moment, whatever is edited afterwards."""
