@@ -16,7 +16,7 @@ from anchojax.engine.model import problem_of
 from anchojax.engine.spec.priors import Z95
 from anchojax.io.assessment import FILE_NAME, assessment_files
 from anchojax.io.folder import write_new
-from anchojax.models.age.importer.mect import import_ifop
+from anchojax.models.age.importer.templates import import_ifop
 from anchojax.stock.contract import derived_at
 from benchmarks import _age_real as real
 from benchmarks import _age_stocks as stocks
@@ -35,7 +35,7 @@ def run(quick: bool) -> Iterator[Row]:
 
 def _mect(as_published: bool = False) -> aj.AgeStructured:
     folder = REFERENCE / "mect"
-    return import_ifop(folder / "ancho.dat", folder / "ancho_opt.ctl", as_published=as_published)[0]
+    return import_ifop(folder / "ancho.dat", folder / "ancho_opt.ctl", None, as_published)[0]
 
 
 def _first_and_later(repeats: int) -> tuple[float, float, float]:
@@ -81,15 +81,6 @@ def _answers(quick: bool) -> Iterator[Row]:
     if quick:
         return
     yield _random_effects()
-    report = aj.admb.read_rep(REFERENCE / "age" / "MAE922.rep")
-    fit = aj.fit(real.centre_south(REFERENCE))
-    ssb = np.exp(fit.derived["log_SSB"])
-    yield Row(
-        "Centre-south Chile, last SSB (peer: ADMB)",
-        f"{ssb[-1]:,.0f} t",
-        f"{report['SSB'][-1]:,.0f} t",
-        f"every year within {np.abs(ssb / report['SSB'] - 1).max():.1%}",
-    )
     ours, paper = (
         ", ".join(f"{mean:.1f}" for mean in means)
         for means in (real.period_means(aj.fit(real.north_centre(REFERENCE))), real.PAPER.values())

@@ -17,6 +17,7 @@ MISREAD = np.array([[9, 1, 0, 0], [1, 8, 1, 0], [0, 2, 7, 1], [0, 0, 3, 7]]) / 1
 CATCH = {"seine": _rng.uniform(50, 150, STEPS), "trawl": _rng.uniform(10, 30, STEPS)}
 CATCH["trawl"][:2] = 0
 INDEX = {name: _rng.uniform(200, 900, STEPS) for name in ("eggs", "juveniles", "sonar")}
+CATCH["wall"] = _rng.uniform(5, 15, STEPS)
 BY_AGE, BY_LENGTH = _rng.integers(0, 9, (STEPS, 4)) + np.eye(4)[0], _rng.integers(1, 5, (STEPS, 8))
 
 
@@ -35,7 +36,10 @@ def model(curve, compositions):
         series(CATCH, 0),
         series(INDEX, 0.1),
         ages={"seine": classes(BY_AGE, AGES, sample_size=BY_AGE.sum(1))},
-        lengths={"sonar": classes(BY_LENGTH, LENGTHS, sample_size=BY_LENGTH.sum(1))},
+        lengths={
+            name: classes(BY_LENGTH, LENGTHS, sample_size=BY_LENGTH.sum(1))
+            for name in ("sonar", "wall")
+        },
         weight_at_age=pd.concat(classes(one, AGES, series=name) for name, one in weights.items()),
         maturity_at_length=MATURITY,
         mortality_at_age=MORTALITY,
@@ -47,7 +51,16 @@ def model(curve, compositions):
             "spawning_timing": 0.3,
             "compositions": compositions,
             "recruitment": {"curve": curve, "lag": LAG, "R0_is": "mean", "sd": 0.4},
-            "fleets": {"seine": {"selectivity": "double_normal", "blocks": [2002]}},
+            "fleets": {
+                "seine": {"selectivity": "double_normal", "blocks": [2002]},
+                "trawl": {"f_near_mean": {"times": TIME[[2, 5]], "sd": 0.3}},
+                "wall": {
+                    "selectivity": "free",
+                    "smoothing_sd": 0.7,
+                    "length_selectivity": True,
+                    "blocks": [2001],
+                },
+            },
             "surveys": {
                 "eggs": {"measures": "SSB", "timing": "mean", "q_blocks": [2001.5]},
                 "juveniles": {"measures": "recruits", "timing": 0.9},
@@ -84,14 +97,20 @@ def components(p, curve, compositions):
     m, mature = p["M"] * MORTALITY, key(0) @ MATURITY
     ssb0 = p["R0"] * equilibrium(m) * np.exp(-0.3 * m) @ (WEIGHT[0] * mature)
     trawl = 1 / (1 + 19 ** ((p["a50"][0] - AGES) / p["width"][0]))
-    by_length = 1 / (1 + 19 ** ((p["L50"][0] - LENGTHS) / p["L_width"][0]))
+    *meshes, by_length = 1 / (1 + 19 ** ((p["L50"][:, None] - LENGTHS) / p["L_width"][:, None]))
+    free = [np.cumprod([1, *rises]) for rises in p["rise"].reshape(2, 3)]
+    trawled = np.log(p["F"][STEPS + 2 : 2 * STEPS])
     rows, ssb, n = [], [], None
     for t in range(STEPS):
         block = int(TIME[t] >= 2002)
         offset = np.arange(1, 5) - p["peak"][block]
         seine = 2 ** -((offset / np.where(offset < 0, p["left"][block], p["right"][block])) ** 2)
         f = [p["F"][t] * seine / seine.max(), p["F"][STEPS + t] * trawl]
-        z = m + sum(f)
+        later = int(TIME[t] >= 2001)
+        # F at each age and length, weighted by the share of that age that has that length.
+        wall = np.outer(free[later] / free[later].max(), meshes[later]) * key(0.5)
+        wall *= p["F"][2 * STEPS + t]
+        z = m + sum(f) + wall.sum(1)
         if t == 0:
             n = p["R0"] * equilibrium(z) * np.exp(p["initial_dev"])
         else:
@@ -105,6 +124,8 @@ def components(p, curve, compositions):
             {
                 "landings_seine": lognormal(CATCH["seine"][t], f[0] * mean @ WEIGHT[t]),
                 "landings_trawl": lognormal(CATCH["trawl"][t], f[1] * mean @ TRAWL_WEIGHT[t]),
+                "landings_wall": lognormal(CATCH["wall"][t], wall.sum(1) * mean @ WEIGHT[t]),
+                "lengths_wall": counted(BY_LENGTH[t], mean @ wall, 2),
                 "eggs": lognormal(INDEX["eggs"][t], eggs),
                 "juveniles": lognormal(
                     INDEX["juveniles"][t], p["q"][2] * n[0] / np.exp(0.9 * z[0])
@@ -119,6 +140,8 @@ def components(p, curve, compositions):
     return pd.DataFrame(rows).sum().to_dict() | {
         "recruitment": 0.5 * np.sum((p["recruit_dev"] / 0.4) ** 2),
         "initial_numbers": 0.5 * np.sum((p["initial_dev"] / 0.6) ** 2),
+        "f_near_mean": 0.5 * np.sum(((trawled[[0, 3]] - trawled.mean()) / 0.3) ** 2),
+        "smoothness": 0.5 * np.sum((np.diff(np.log(free), 2) / 0.7) ** 2),
         "prior_k": 0.5 * (np.log(p["k"] / 0.5) / 0.1) ** 2,
     }
 

@@ -14,7 +14,7 @@ from anchojax.errors import InputError
 from anchojax.settings import checked
 from anchojax.stock.advice_settings import Arima, Recruitment
 from anchojax.stock.series import listed_times
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 _ROUNDING = 0.006  # of a time that was typed with two decimals
 _FOR_THE_MEAN = 20_000
@@ -48,6 +48,8 @@ def source(past: pd.DataFrame, per_year: int, given: Any, scale: float = 1.0) ->
     if not isinstance(given, Mapping | Recruitment):
         return _from_paths(given, scale)
     chosen = checked(Recruitment, given, "advice.recruitment")
+    if chosen.held_at:
+        return _held(past, per_year, chosen)
     if chosen.times:
         return _truncated_normal(past, per_year, chosen.times)
     if chosen.arima:
@@ -61,8 +63,28 @@ def source(past: pd.DataFrame, per_year: int, given: Any, scale: float = 1.0) ->
     return Source(resample)
 
 
-def _truncated_normal(past: pd.DataFrame, per_year: int, times: list[float]) -> Source:
-    """IFOP's: for each season, normal with the set's mean and sd, and kept within its range."""
+def _held(past: pd.DataFrame, per_year: int, chosen: Recruitment) -> Source:
+    """Each season at its average, with no variation, as in IFOP's yearly assessments."""
+    times = chosen.times
+    if chosen.regime:
+        start, end = chosen.regime
+        times = past["time"][(past["time"] + _ROUNDING).between(start, end)].tolist()
+    if not times:
+        raise InputError(
+            "[advice] recruitment: the regime has no estimates. Give times from "
+            f"{past['time'].min():.7g} to {past['time'].max():.7g}."
+        )
+    pools = _by_season(past, per_year, times)
+    levels = [x.mean() if chosen.held_at == "mean" else np.exp(np.log(x).mean()) for x in pools]
+
+    def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
+        return np.resize(levels, steps)[:, None].repeat(draws, axis=1)
+
+    return Source(sample, [message("projection.held_recruitment")])
+
+
+def _by_season(past: pd.DataFrame, per_year: int, times: list[float]) -> list[np.ndarray]:
+    """The estimates at these times, from the season that follows the past's last."""
     time, value = past["time"].to_numpy(), past["value"].to_numpy()
     rows = np.abs(np.subtract.outer(times, time)).argmin(axis=1)
     if (absent := np.abs(time[rows] - times) > _ROUNDING).any():
@@ -77,6 +99,12 @@ def _truncated_normal(past: pd.DataFrame, per_year: int, times: list[float]) -> 
             f"[advice] recruitment: the times {listed_times(times)} leave out a season. Give at "
             f"least one time in each of the year's {per_year} steps."
         )
+    return pools
+
+
+def _truncated_normal(past: pd.DataFrame, per_year: int, times: list[float]) -> Source:
+    """IFOP's: for each season, normal with the set's mean and sd, and kept within its range."""
+    pools = _by_season(past, per_year, times)
 
     def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
         # One draw from each of equally likely slices makes the mean all but exact.

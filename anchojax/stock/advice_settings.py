@@ -32,11 +32,14 @@ class Recruitment(Settings):
     times: Annotated[list[Number], Field(min_length=1)] | None = None
     regime: tuple[Number, Number] | None = None
     arima: Arima | None = None
+    held_at: Literal["mean", "geometric_mean"] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if sum(source is not None for source in (self.times, self.regime, self.arima)) != 1:
             raise ValueError("give one of times, regime and arima")
+        if self.held_at and self.arima:
+            raise ValueError("held_at is an average of times or of a regime, so remove it")
         return self
 
 

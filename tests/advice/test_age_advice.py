@@ -101,6 +101,35 @@ def test_annual_projection_agrees_with_a_numpy_loop(annual):
         assert {k: found.paths[k][0, 0, step] for k in expected} == pytest.approx(expected)
 
 
+def test_a_calendar_year_takes_its_shares_of_two_model_years(annual):
+    stock, time = history_of(annual), stock_in(annual.model).layout.calendar.time
+    weight, fmsy = np.array([5.0, 20, 30, 40]), np.exp(annual.derived["log_Fmsy"][-1])
+    recruits = np.exp(np.log(stock.numbers[-4:, 0]).mean())
+    fishing = fmsy * stock.selectivity[0, -1]
+    survival = np.exp(-0.8 - fishing)
+    taken = fishing / (0.8 + fishing) * (1 - survival)
+    first = np.append(recruits, (stock.numbers[-1] * np.exp(-stock.total[-1]))[:-1])
+    second = np.append(recruits, (first * survival)[:-1])
+    fitted_catch = np.exp(annual.derived["catch:fitted"][-1])
+    last_at_fmsy = stock.numbers[-1] * taken @ stock.catch_weight[0, -1]
+    settings = {
+        "recruitment": {"held": {"times": time[-4:], "held_at": "geometric_mean"}},
+        "recruitment_sets": {},
+        "weights": {"stock": weight},
+        "calendar_shares": [0.7, 0.3],
+        "uncertainty": ["process"],
+    }
+    for revision, year, catches in (
+        (None, 2024, [first * taken @ weight, second * taken @ weight]),
+        ("fitted", 2023, [fitted_catch, first * taken @ weight]),
+        ("Fmsy", 2023, [last_at_fmsy, first * taken @ weight]),
+    ):
+        found = advise(annual, **NEUTRAL | settings, revision=revision)
+        assert found.table["risk_10"].tolist() == pytest.approx([np.dot([0.7, 0.3], catches)])
+        assert any(f"for the calendar year {year}" in line for line in found.warnings)
+        assert any("held at an average" in line for line in found.warnings)
+
+
 def test_draws_have_the_spread_that_the_fit_reports(annual):
     stock = future_of(annual)
     p, _ = stock.start(np.random.default_rng(0), 20_000, aj.advice.Uncertainty())
@@ -157,6 +186,13 @@ def test_recruitment_comes_from_a_regime_or_an_arima_forecast(annual):
         ({"recruitment_sets": {"a": [1900]}}, "no estimate at 1900"),
         ({"recruitment": {"a": {}}}, "one of times, regime and arima"),
         ({"recruitment": {"a": {"regime": [1800, 1900]}}}, "no value to draw"),
+        ({"recruitment": {"a": {"regime": [1800, 1900], "held_at": "mean"}}}, "has no estimates"),
+        ({"calendar_shares": [0, 0]}, "both 0"),
+        ({"calendar_shares": [0.7, 0.3], "interval": [2024, 2026]}, "an interval of one year"),
+        ({"calendar_shares": [0.7, 0.3], "steps": 1}, "ends before the calendar year"),
+        ({"revision": "fitted", "interval": [2024, 2025]}, "remove interval"),
+        ({"weights": {"flet": [1, 2, 3, 4]}}, "Did you mean 'fleet'"),
+        ({"weights": {"stock": [1, 2]}}, "each of the 4 ages"),
         ({"length_ranges": [9]}, r"needs \[options.lengths\]"),
         ({"next_landings": 1e9}, "Check its unit"),
         ({"discards": {"shares": [0.5], "rates": [0.1]}}, "add up to 1"),

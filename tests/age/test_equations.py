@@ -40,8 +40,9 @@ def test_every_option_agrees_with_plain_loops(settings):
 @given(st.lists(st.floats(0.05, 3), min_size=2, max_size=8), st.booleans())
 def test_survivorship_is_the_equilibrium_of_the_step(total, plus_group):
     numbers = equations.survivorship(np.array(total), plus_group, np)
-    after = equations.step(numbers, np.exp(-np.array(total)), 1.0, plus_group, np)
-    np.testing.assert_allclose(after, numbers)
+    state, structure = equations.State(numbers, np.ones(1)), SimpleNamespace(plus_group=plus_group)
+    after = equations.step(structure, state, np.exp(-np.array(total)), 1.0)
+    np.testing.assert_allclose(after.numbers[1:], numbers[1:])
 
 
 @given(st.sampled_from(["beverton_holt", "ricker"]), st.floats(0.21, 1))

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import gmean
 from support import fitted, run
 
 import anchojax as aj
+from anchojax.engine.inference import limits
 from anchojax.engine.model import problem_of
 from anchojax.models.age import weighting
 from anchojax.stock.contract import derived_at, future_of, stock_in
@@ -12,7 +14,7 @@ from benchmarks import _age_stocks as stocks
 
 def arguments(name, **options):
     """The constructor's arguments for a bundled example."""
-    settings, tables = aj.read_assessment(f"example:{name}")._inputs
+    settings, tables = stock_in(aj.read_assessment(f"example:{name}")).inputs
 
     def table(source):
         if isinstance(source, dict):
@@ -61,7 +63,7 @@ def test_a_peel_is_the_fit_of_the_shorter_data():
     masks = {
         one.keep: whole.data[one.keep] * (one.known <= end) for one in problem_of(whole).observed
     }
-    peel = aj.fit(whole.replace(data=masks)._peeled(end))
+    peel = aj.fit(stock_in(whole).peeled(whole.replace(data=masks), end))
     given = arguments("mect")
     given["options"]["fleets"] = {"north": {"selectivity": "double_normal"}}
     given |= {name: given[name][given[name]["time"] <= end] for name in ("catch", "index")}
@@ -75,6 +77,63 @@ def test_a_peel_is_the_fit_of_the_shorter_data():
     )
     fishing = series(peel, "F")["estimate"]
     np.testing.assert_allclose(fishing.loc[2023:], fishing.loc[2014:end])
+
+
+def test_reference_points_from_mean_biology_and_from_the_history():
+    points = {"biology": "mean", "B0": "historical"}
+    given = arguments("age", reference_points=points)
+    fit = aj.fit(aj.AgeStructured(**given))
+    weight, ssb = fit.model.data["weight"], series(fit, "SSB")["estimate"]
+    selected = 1 / (1 + 19 ** ((fit.parameters["a50"] - np.arange(4)) / fit.parameters["width"]))
+
+    def per_recruit(f, rows=slice(None)):
+        z = 0.8 + f * selected
+        return (np.exp(z - z.cumsum()) * (1 - np.exp(-z)) / z * weight[rows].mean(0))[1:].sum()
+
+    def with_points(**keys):
+        changed = arguments("age", reference_points=points | keys)
+        return aj.fit(aj.AgeStructured(**changed)).estimates.set_index("name")["estimate"]
+
+    found, typical = fit.estimates.set_index("name")["estimate"], gmean(fit.parameters["F"])
+    assert found["SSB0"] == pytest.approx(found["R0"] * per_recruit(0))
+    assert per_recruit(found["Fmsy"]) / per_recruit(0) == pytest.approx(0.55)
+    b0 = ssb.mean() / (per_recruit(typical) / per_recruit(0) - 0.05)
+    assert [found["B0"], found["Bmsy"]] == pytest.approx([b0, b0 / 2])
+
+    found, rows = with_points(biology=[1996, 1998], typical_f=0.3), slice(2, 5)
+    b0 = ssb.mean() / (per_recruit(0.3, rows) / per_recruit(0, rows) - 0.05)
+    assert found["B0"] == pytest.approx(b0)
+    found = with_points(biology="last", Bmsy=1234)
+    assert found["SSB0"] == pytest.approx(found["R0"] * per_recruit(0, [-1]))
+    assert found["Bmsy"] == pytest.approx(1234)
+
+    # A peel's reference points know nothing of the years that it drops.
+    whole = fit.model
+    masks = {o.keep: whole.data[o.keep] * (o.known <= 2015) for o in problem_of(whole).observed}
+    peel = aj.fit(stock_in(whole).peeled(whole.replace(data=masks), 2015))
+    p, rows = peel.parameters, slice(22)
+    selected = 1 / (1 + 19 ** ((p["a50"] - np.arange(4)) / p["width"]))
+    left = per_recruit(gmean(p["F"][rows]), rows) / per_recruit(0, rows)
+    b0 = series(peel, "SSB")["estimate"].iloc[rows].mean() / (left - 0.05)
+    assert np.exp(peel.derived["log_B0"]) == pytest.approx(b0)
+
+
+def test_odd_weights_in_the_first_step_are_named():
+    given = arguments("age")
+    weights = given["weight_at_age"]
+    weights.loc[0, ["0", "1", "2", "3"]] *= 1.6
+    (warning,) = (one for one in aj.fit(aj.AgeStructured(**given)).warnings if "SSB0" in one)
+    assert "first step, 1994" in warning and 'biology = "mean"' in warning
+
+
+def test_a_knife_edge_is_an_answer():
+    given = arguments("age")
+    given["ages"]["fleet"]["0"] = 0.0
+    fit = aj.fit(aj.AgeStructured(**given))
+    assert any("knife-edge: full from age" in line for line in fit.warnings)
+    assert not any("identified" in line for line in fit.warnings)
+    assert limits.unexplained(fit) == ((), ())
+    assert fit.estimates.set_index("name").loc["width[fleet]", "note"] == "knife-edge"
 
 
 def test_a_closed_year_and_a_survey_after_the_last_catch():

@@ -96,7 +96,7 @@ def imported(files, file, old, new, *flags):
     [("2 3 4", None), ("2 5 6", (2005, 2006)), ("1 2 4", (2003.5, 2004))],
 )
 def test_the_advice_is_for_the_semesters_and_the_factor_asked_for(files, given, interval):
-    advice = imported(files, 1, "2 3 4 1 0.25", f"{given} 0.5 0.25")[0]._advice
+    advice = stock_in(imported(files, 1, "2 3 4 1 0.25", f"{given} 0.5 0.25")[0]).advice
     assert advice.interval == interval and advice.factors == (0.5, 0.8, 1, 1.2)
 
 

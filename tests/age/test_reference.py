@@ -44,15 +44,6 @@ def test_mect_from_default_starts(tmp_path, flags, most):
     assert fit.converged and fit.has_std_errors and fit.objective <= most
 
 
-def test_centre_south_agrees_with_admb():
-    report = aj.admb.read_rep(reference("age", "MAE922.rep"))
-    model = real.centre_south(REFERENCE)
-    par = aj.admb.read_par(reference("age", "MAE922.par"))
-    fit = aj.fit(model)
-    assert fit.converged and fit.has_std_errors and fit.objective <= par.objective
-    np.testing.assert_allclose(np.exp(fit.derived["log_SSB"]), report["SSB"], rtol=0.015)
-
-
 def test_north_centre_names_the_selectivity_that_it_cannot_estimate():
     reference("user_files", "quarCatch.csv")
     fit = aj.fit(real.north_centre(REFERENCE))

@@ -23,6 +23,7 @@ from anchojax.projection.draws import Errors
 from anchojax.projection.outcomes import (
     SERIES,
     Projection,
+    conditions_of,
     intermediate_rule,
     period_catches,
     simulate,
@@ -36,7 +37,7 @@ from anchojax.wording import message
 
 _TARGET = "Fmsy"
 _RISK_GAP = 0.05
-_KEPT = (*SERIES, "catch_by_length")
+_KEPT = (*SERIES, "catch_by_length", "last_catch")
 
 
 def findings(
@@ -48,6 +49,8 @@ def findings(
         raise InputError(message("age.state_fmsy"))
     future = AgeFuture(fit, layout, settings, as_ifop)
     found = empty_findings(future, settings)
+    if settings.calendar_shares or settings.revision:
+        _restate_year(found, future, settings)
     first = intermediate_rule(future, settings) or fmsy()
     rules, catches = with_own({_TARGET: fmsy()}, own), settings.catches
     for name, scenario in _scenarios(future, settings):
@@ -72,17 +75,51 @@ def findings(
     return found
 
 
+def _restate_year(found: Findings, future: AgeFuture, settings: Advice) -> None:
+    """A model year that ends in June is named for the calendar year that it ends in."""
+    key = "calendar_shares" if settings.calendar_shares else "revision"
+    if (future.steps_per_year, future.period) != (1, 1):
+        raise InputError(
+            f"[advice] {key} needs yearly steps, and an interval of one year. With shorter steps, "
+            "give the calendar year as interval."
+        )
+    if settings.steps == 1 and not settings.revision:
+        raise InputError("[advice] steps = 1 ends before the calendar year does. Give 2 or more.")
+    projected = found.interval[0]
+    year = projected - bool(settings.revision)
+    found.interval = (year, year + 1)
+    if settings.calendar_shares:
+        first, second = settings.calendar_shares
+        found.warnings.append(
+            message("age.calendar_year", year=year, first=first, second=second, following=year + 1)
+        )
+    if settings.revision:
+        basis = "age.revised_at_fmsy" if settings.revision == "Fmsy" else "age.revised_as_fitted"
+        found.warnings.append(message(basis, year=year))
+    found.warnings.append(message("age.by_model_year", year=projected))
+
+
+def _advised_catches(projection: Projection, settings: Advice) -> np.ndarray:
+    """Of each draw: the advice period's, or the calendar year's share of two model years'."""
+    if not (settings.calendar_shares or settings.revision):
+        return period_catches(projection)[0]
+    years = projection.paths["catch"][0, :, conditions_of(projection)[0].intermediate :]
+    if settings.revision:
+        years = np.column_stack([projection.paths["last_catch"][0, :, 0], years])
+    return years[:, :2] @ np.array(settings.calendar_shares or (1.0, 0.0))
+
+
 def _add_cba(
     found: Findings, name: str, factor: float, future: AgeFuture, settings: Advice, first: Rule
 ) -> None:
     projection = _at_fmsy(future, settings, first)
     process = tuple(kind for kind in settings.uncertainty if kind == "process")
-    alone = period_catches(
-        _at_fmsy(future, settings.model_copy(update={"uncertainty": process}), first)
+    alone = _advised_catches(
+        _at_fmsy(future, settings.model_copy(update={"uncertainty": process}), first), settings
     )
     row = _cba(name, factor, projection, settings)
     if settings.quantiles == "normal" and _misses_its_risks(
-        period_catches(projection)[0], settings
+        _advised_catches(projection, settings), settings
     ):
         found.warnings.append(message("age.skewed_catch", name=name))
     row = row.assign(mean_recruitment_only=alone.mean(), sd_recruitment_only=alone.std(ddof=1))
@@ -106,7 +143,7 @@ def _at_fmsy(future: AgeFuture, settings: Advice, first: Rule) -> Projection:
 
 
 def _cba(name: str, factor: float, projection: Projection, settings: Advice) -> pd.DataFrame:
-    catches = period_catches(projection)[0]
+    catches = _advised_catches(projection, settings)
     mean, sd = catches.mean(), catches.std(ddof=1)
     levels = np.quantile(catches, settings.risks)
     if settings.quantiles == "normal":

@@ -59,6 +59,7 @@ class Ageing(Dynamics):
             "recruits": alive[0],
             "SSB/Bmsy": ssb / p["bmsy"],
             "F/Fmsy": f / p["fmsy"],
+            "last_catch": p["last_catch"],  # which a revision needs for each draw
             "index": jnp.array(met),
             "catch_by_length": (landed * p["length_shares"]).sum((1, 2)),
         }
@@ -74,28 +75,36 @@ def last_step(structure: AgeStructure, per_year: int, p: Values, data: Values) -
     """What the future takes from a history, on the scales on which its errors are near normal."""
     stock = equations.history(structure, p, data)
     total = stock.total
-    ssb = (stock.numbers * equations.spawning(structure, data, total, stock.spawning_weight)).sum(
-        -1
-    )
+    ssb = reference.spawners(structure, data, stock)
     depletions = jnp.concatenate([jnp.ones(structure.lag), ssb / stock.SSB0])
     last = State(stock.numbers[-1], depletions[-structure.lag - 1 : -1])
     after = equations.step(structure, last, jnp.exp(-total[-1]), depletions[-1])
     masses = [_survey_mass(structure, one, p, data, stock) for one in surveyed(structure)]
+    fmsy, shares = reference.fmsy(structure, data, stock)[-1], reference.fleet_shares(stock)[:, -1]
     positive = {
         **after._asdict(),
         "recruit_level": stock.numbers[:, 0].mean(),
         "current_f": stock.F.sum(0)[-per_year:].mean(),
-        "fmsy": reference.fmsy(structure, data, stock)[-1],
+        "fmsy": fmsy,
+        "bmsy": reference.bmsy(structure, data, stock),
+        "last_catch": jnp.array([_last_catch(stock, f) for f in (stock.F[:, -1], fmsy * shares)]),
         "SSB0": stock.SSB0,
         "catch_weight": stock.catch_weight[:, -1],
         **{name: getattr(stock, name)[-1] for name in ("M", "weight", "spawning_weight")},
     }
     return {f"log_{name}": jnp.log(value + TINY) for name, value in positive.items()} | {
-        "shares": reference.fleet_shares(stock)[:, -1],
+        "shares": shares,
         "selectivity": stock.selectivity[:, -1],
         "survey": jnp.array(masses).reshape(-1, total.shape[1]),
         "steepness": jnp.asarray(p.get("steepness", 1.0)),
     }
+
+
+def _last_catch(stock: equations.History, rates: Array) -> Array:
+    """Of the last step of the data, had each fleet fished at its rate."""
+    fishing = rates[:, None] * stock.selectivity[:, -1]
+    taken = stock.numbers[-1] * equations.caught(fishing, stock.M[-1] + fishing.sum(0))
+    return (taken * stock.catch_weight[:, -1]).sum()
 
 
 def _survey_mass(

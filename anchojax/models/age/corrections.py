@@ -113,7 +113,10 @@ def length_shares(fit: Fit, layout: AgeLayout, cuts: Sequence[float]) -> np.ndar
     assert keys is not None
     for one in structure.catches:
         weight = data.get(f"{one.gear.name}:weight", data["weight"])[-1]
-        masses.append(keys[data[one["key"]][-1]] * (weight if structure.weight_by_length else 1.0))
+        key = keys[data[one["key"]][-1]]
+        if one.gear.length_selectivity:
+            key = key * fit.derived["selectivity:length"][data[f"{one.gear.name}:length_block"][-1]]
+        masses.append(key * (weight if structure.weight_by_length else 1.0))
     mass = np.array(masses)
     inside = (
         np.searchsorted(cuts, data["lengths"], side="right") == np.arange(len(cuts) + 1)[:, None]

@@ -14,6 +14,7 @@ from anchojax.models.age.structure import CURVES
 
 Values = Mapping[str, Any]
 TINY = 1e-100
+LOG_ODDS_95 = math.log(19)
 
 
 def mean_length(p: Values, age: Any, xp: Any = jnp) -> Any:
@@ -36,6 +37,8 @@ def selectivities(shape: str, p: Values, data: Values) -> Array:
     values = [p[name][:, None] for name in CURVES[shape]]
     if shape == "flat":
         return jnp.ones((1, data["ages"].size))
+    if shape == "free":
+        return free(jnp.log(p["rise"]).reshape(-1, data["ages"].size - 1))
     if shape == "double_normal":
         return double_normal(jnp.arange(1.0, data["ages"].size + 1), *values)
     return logistic(data["lengths" if shape == "length" else "ages"], *values)
@@ -43,13 +46,19 @@ def selectivities(shape: str, p: Values, data: Values) -> Array:
 
 def logistic(x: Array, half: Array, width: Array) -> Array:
     """0.5 at `half`, and 0.95 at `half` + `width`."""
-    return jax.nn.sigmoid(math.log(19) * (x - half) / width)
+    return jax.nn.sigmoid(LOG_ODDS_95 * (x - half) / width)
 
 
 def double_normal(x: Array, peak: Array, left: Array, right: Array) -> Array:
     """2^−((x − peak)/width)², with a width for each side, divided by its largest value."""
     power = ((x - peak) / jnp.where(x < peak, left, right)) ** 2
     return jnp.exp(math.log(2) * (power.min(-1, keepdims=True) - power))
+
+
+def free(log_rises: Array) -> Array:
+    """From each age's ratio to the age before, divided by its largest value."""
+    logged = jnp.cumsum(jnp.pad(log_rises, ((0, 0), (1, 0))), axis=-1)
+    return jnp.exp(logged - logged.max(-1, keepdims=True))
 
 
 def relative_recruitment(curve: str, steepness: Any, depletion: Any, xp: Any = jnp) -> Any:

@@ -9,7 +9,7 @@ from jax import Array
 
 from anchojax.densities import dirichlet_multinomial_logpmf
 from anchojax.engine.spec.priors import normal_cost
-from anchojax.models.age import curves, equations
+from anchojax.models.age import equations
 from anchojax.models.age.curves import TINY, Values
 from anchojax.models.age.equations import History
 from anchojax.models.age.structure import AgeStructure, Series
@@ -24,6 +24,15 @@ def costs(structure: AgeStructure, p: Values, data: Values) -> dict[str, Array]:
     found["recruitment"] = _recruitment(structure, p, data, stock)
     if not structure.free_initial:
         found["initial_numbers"] = _half_squares(p["initial_dev"] / data["initial_sd"])
+    if held := [one for one in structure.catches if one.gear.f_near_mean]:
+        found["f_near_mean"] = jnp.sum(
+            jnp.array(
+                [_f_near_mean(one, data, stock.F[structure.catches.index(one)]) for one in held]
+            )
+        )
+    if "rise" in p:
+        bends = jnp.diff(jnp.log(p["rise"]).reshape(-1, data["ages"].size - 1))
+        found["smoothness"] = _half_squares(bends * data["smoothing"][:, None])
     for name in structure.priors:
         centre, precision = data[f"prior:{name}"]
         logged = jnp.log(jnp.where(precision > 0, jnp.ravel(p[name]), 1.0))
@@ -38,13 +47,13 @@ def predicted(
     gear, steps = one.gear, data[one["step"]]
     key = None if stock.keys is None else stock.keys[data[one["key"]]]
     seen, by_length = _seen(structure, one, p, data, stock), None
-    if gear.length_selectivity:
-        by_length = curves.selectivities("length", p, data)[
-            data[f"{gear.name}:length_block"][steps]
-        ]
     if one.kind == "catch":
         landed = (seen * stock.catch_weight[structure.catches.index(one)]).sum(-1)
         return jnp.log(landed + TINY)
+    if gear.length_selectivity:
+        by_length = equations.length_selectivity(gear, p, data)[steps]
+        if gear.is_fleet:  # Its catch at age has been through the curve already.
+            key, by_length = equations.retained(key, by_length)[1], None
     mature, weighed = gear.measures == "SSB", gear.measures in ("biomass", "SSB")
     if one.kind == "lengths":
         assert key is not None
@@ -106,6 +115,13 @@ def _recruitment(structure: AgeStructure, p: Values, data: Values, stock: Histor
     recruits, active = stock.numbers[:, 0] * alive, data["active"]
     average = (recruits * active).sum() / active.sum()
     return _half_squares(active * jnp.log(recruits / average) / p["sigma_R"])
+
+
+def _f_near_mean(catch: Series, data: Values, rates: Array) -> Array:
+    """Steps that are closed, or whose catch is not known, have no part in it."""
+    fished = data[catch["keep"]]
+    logged = jnp.log(jnp.where(fished > 0, rates, 1.0))
+    return _half_squares((logged - logged.sum() / fished.sum()) * fished * data[catch["near_mean"]])
 
 
 def _half_squares(residuals: Array) -> Array:

@@ -9,11 +9,12 @@ See Espíndola and Payá (2020). `curves` has growth, selectivity and the curves
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from anchojax.models.age import curves
 from anchojax.models.age.curves import Values
-from anchojax.models.age.structure import SPAWNERS, AgeStructure, Gear
+from anchojax.models.age.structure import SPAWNERS, AgeStructure, Gear, Series
 
 
 class History(NamedTuple):
@@ -86,6 +87,18 @@ def survivorship(total: Any, plus_group: bool, xp: Any = jnp) -> Any:
     return xp.concatenate([alive[..., :-1], alive[..., -1:] / -xp.expm1(-total[..., -1:])], axis=-1)
 
 
+def spawners_per_recruit(
+    structure: AgeStructure, data: Values, total: Any, spawning_weight: Any, xp: Any = jnp
+) -> Any:
+    alive = survivorship(total, structure.plus_group, xp)
+    return (alive * spawning(structure, data, total, spawning_weight, xp)).sum(-1)
+
+
+def typical(structure: AgeStructure, data: Values, by_step: Array) -> Array:
+    """From (…, steps, ages), the biology at age that reference points rest on."""
+    return data["biology_share"] @ by_step if structure.averaged_biology else by_step[..., 0, :]
+
+
 def history(structure: AgeStructure, p: Values, data: Values) -> History:
     keys = data.get("keys")
     if keys is None and structure.has_lengths:
@@ -94,23 +107,20 @@ def history(structure: AgeStructure, p: Values, data: Values) -> History:
     natural = p["M"] * data["mortality"]
     spawning_weight = mass(structure, data, SPAWNERS, own_key, mature=True)
     unfished_recruits = p["R0"] * jnp.exp(data["unfished_shift"] * p["sigma_R"] ** 2)
-    per_recruit = survivorship(natural[0], structure.plus_group) * spawning(
-        structure, data, natural[0], spawning_weight[0]
+    per_recruit = spawners_per_recruit(
+        structure, data, *(typical(structure, data, one) for one in (natural, spawning_weight))
     )
-    catch_weight = [
-        mass(structure, data, one.gear.name, None if keys is None else keys[data[one["key"]]])
-        for one in structure.catches
-    ]
+    fleets = [_fleet(structure, one, p, data, keys) for one in structure.catches]
     rates = History(
         numbers=jnp.empty(0),
         F=p["F"][data["F_source"]],
-        selectivity=jnp.stack([selectivity(one.gear, p, data) for one in structure.catches]),
+        selectivity=jnp.stack([selected for selected, _ in fleets]),
         M=natural,
         weight=mass(structure, data, "", own_key),
         spawning_weight=spawning_weight,
-        catch_weight=jnp.stack(catch_weight),
+        catch_weight=jnp.stack([weight for _, weight in fleets]),
         unfished_recruits=unfished_recruits,
-        SSB0=unfished_recruits * per_recruit.sum(),
+        SSB0=unfished_recruits * per_recruit,
         keys=keys,
     )
     return rates._replace(numbers=numbers_at_age(structure, p, data, rates, rates.total))
@@ -145,6 +155,30 @@ def selectivity(gear: Gear, p: Values, data: Values) -> Array:
     return curves.selectivities(gear.selectivity, p, data)[data[f"{gear.name}:block"]]
 
 
+def length_selectivity(gear: Gear, p: Values, data: Values) -> Array:
+    """(steps, lengths)."""
+    return curves.selectivities("length", p, data)[data[f"{gear.name}:length_block"]]
+
+
+def retained(key: Any, by_length: Any) -> tuple[Any, Any]:
+    """The share of each age that a curve on length selects, and the key of those fish."""
+    kept = key * by_length[..., None, :] + curves.TINY
+    share = kept.sum(-1)
+    return share, kept / share[..., None]
+
+
+def _fleet(
+    structure: AgeStructure, catch: Series, p: Values, data: Values, keys: Array | None
+) -> tuple[Array, Array]:
+    """Its selectivity, and the weight of the fish that it takes: (steps, ages)."""
+    gear, key = catch.gear, None if keys is None else keys[data[catch["key"]]]
+    selected = selectivity(gear, p, data)
+    if gear.length_selectivity:
+        share, key = retained(key, length_selectivity(gear, p, data))
+        selected *= share
+    return selected, mass(structure, data, gear.name, key)
+
+
 def mass(
     structure: AgeStructure,
     data: Values,
@@ -167,12 +201,13 @@ def mass(
         )
     if mature:
         factors.append((structure.maturity_by_length, data["maturity"][steps]))
-    result, averaged = jnp.ones_like(data["mortality"][steps]), None
+    result: Any
+    result, averaged = np.ones(data["mortality"][steps].shape), None
     for goes_by_length, factor in factors:
         if goes_by_length:
             averaged = factor if averaged is None else averaged * factor
         else:
-            result *= factor
+            result = result * factor
     if averaged is None:
         return result
     assert key is not None

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax
@@ -19,7 +20,8 @@ from anchojax.models.age.equations import State
 from anchojax.models.age.inputs.classes import Calendar
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice
-from anchojax.models.age.structure import Series
+from anchojax.models.age.structure import SPAWNERS, Series
+from anchojax.names import suggestion
 from anchojax.projection import recruitment
 from anchojax.projection.linearised import Linearised
 from anchojax.stock.future import Future, Survey, Tree, Uncertainty
@@ -43,7 +45,9 @@ class AgeFuture(Future):
         self.intermediate, self.period = _advice_steps(calendar, settings.interval, as_ifop)
         self.horizon = self.period + 1
         self._linear = self._linearise()
-        usual = "stock" if as_ifop else "fleet"
+        selects_lengths = any(one.gear.length_selectivity for one in structure.catches)
+        usual = "stock" if as_ifop and not selects_lengths else "fleet"
+        self._weights = _stated_weights(layout, settings.weights or {})
         self._weighs_stock = (settings.catch_weights or usual) == "stock"
         self._recruits = np.exp(fit.derived["log_numbers"][:, 0])
         landings = corrections.landings(fit, layout)
@@ -103,7 +107,10 @@ class AgeFuture(Future):
         last = self._linear.centre
         numbers = np.exp(self._fit.derived["log_numbers"][-1])
         fish = last["shares"][:, None] * last["selectivity"] * numbers
-        fleets, stock = (fish * np.exp(last[f"log_{key}"]) for key in ("catch_weight", "weight"))
+        fleets, stock = (
+            fish * self._weights.get(key, np.exp(last[f"log_{key}"]))
+            for key in ("catch_weight", "weight")
+        )
         return float(fleets.sum() / stock.sum())
 
     def _past(self, values: np.ndarray) -> pd.DataFrame:
@@ -112,7 +119,10 @@ class AgeFuture(Future):
     def _linearise(self) -> Linearised:
         problem, per_year = self._problem, self.steps_per_year
         program, coordinates = problem.program, problem.coordinates
-        inputs = jax.device_put(program.inputs(problem.data, problem.effects))
+        data = dict(problem.data)
+        if self._settings.Fmsy:
+            data["stated_Fmsy"] = np.full_like(data["stated_Fmsy"], self._settings.Fmsy)
+        inputs = jax.device_put(program.inputs(data, problem.effects))
 
         def function(theta: Array, u: Array, inputs: Inputs) -> dict[str, Any]:
             p = program.layout.name_all(theta, u, inputs.mapping)
@@ -140,11 +150,10 @@ class AgeFuture(Future):
         p["survey"], p["steepness"] = p["survey"].clip(0), p["steepness"].clip(0.21)
         if self._layout.structure.curve == "beverton_holt":
             p["steepness"] = p["steepness"].clip(max=1.0)
-        p["bmsy"] = p["SSB0"] * self._problem.data["Bmsy_share"]
+        p["last_catch"] = p["last_catch"][:, int(self._settings.revision == "Fmsy")]
+        p |= {name: np.broadcast_to(one, p[name].shape) for name, one in self._weights.items()}
         if self._weighs_stock:
             p["catch_weight"] = np.repeat(p["weight"][:, None], shares.shape[1], axis=1)
-        if self._settings.Fmsy:
-            p["fmsy"] = np.full(draws, self._settings.Fmsy)
         if self.correction:
             sd = self.correction.sd * uncertainty.state
             error = corrected.normal(-(sd**2) / 2, sd, draws)
@@ -183,18 +192,47 @@ class AgeFuture(Future):
         return catch, pd.concat(indices, ignore_index=True)
 
 
+def _stated_weights(layout: AgeLayout, given: Mapping[str, list[float]]) -> dict[str, np.ndarray]:
+    """What `[advice.weights]` replaces. Whoever had the stock's weights follows them."""
+    structure, data = layout.structure, layout.data
+    if not given:
+        return {}
+    if structure.weight_by_length or structure.maturity_by_length:
+        raise InputError("[advice.weights] needs weight_at_age and maturity_at_age. Remove it.")
+    fleets = [one.gear.name for one in structure.catches]
+    for name, weights in given.items():
+        if name not in (known := ["stock", SPAWNERS, *fleets]):
+            raise InputError(f"[advice.weights] there is no '{name}'. {suggestion(name, known)}")
+        if len(weights) != data["ages"].size or not any(weights):
+            raise InputError(
+                f"[advice.weights] {name}: give a weight for each of the {data['ages'].size} ages."
+            )
+    stock = np.array(given.get("stock", data["weight"][-1]))
+
+    def of(owner: str) -> np.ndarray:
+        own = data.get(f"{owner}:weight")
+        return np.array(given.get(owner, stock if own is None else own[-1]))
+
+    return {
+        "weight": stock,
+        "spawning_weight": of(SPAWNERS) * data["maturity"][-1],
+        "catch_weight": np.array([of(name) for name in fleets]),
+    }
+
+
 def _advice_steps(
     calendar: Calendar, interval: tuple[float, float] | None, as_ifop: bool
 ) -> tuple[int, int]:
     """How many steps come before the advice period, and how many it has.
 
-    By default it is the next year. IFOP's is the first calendar year to start after the data end.
+    By default it is the next year. With shorter steps, IFOP's is the first calendar year to start
+    after the data end.
     """
     per_year = calendar.per_year
     now = calendar.start + calendar.size / per_year
     if interval is None:
         to_new_year = math.ceil((math.floor(now + 1e-6) + 1 - now) * per_year - 1e-3)
-        return to_new_year * as_ifop, per_year
+        return to_new_year * (as_ifop and per_year > 1), per_year
     within = now - 1 < interval[0] < interval[1] <= now + _MOST_YEARS
     first, end = calendar.step_of(interval) - calendar.size if within else (-1, -1)
     if not (0 <= first < end and calendar.starts_a_step(interval).all()):

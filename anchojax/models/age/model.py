@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any, Self, cast
 
@@ -10,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.compile.density import Density
+from anchojax.engine.inference.estimate import Estimate
+from anchojax.engine.inference.limits import AtLimit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.laplace.problem import Problem, Statement
@@ -19,6 +22,7 @@ from anchojax.engine.spec.layout import Layout
 from anchojax.engine.spec.parameters import Elements, spell_out
 from anchojax.engine.spec.priors import LogNormal, Prior
 from anchojax.models.age import curves, density, parameters, peel, reference, results, weighting
+from anchojax.models.age.first_guess import Guess, from_penalised, past_plateaus
 from anchojax.models.age.inputs import tables as age_tables
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice, Options, Sources
@@ -147,13 +151,14 @@ class AgeStock(Stock):
         method = self.options.reweight
         return weighting.reweighted(model, method, progress) if method else model
 
-    def first_guess(
-        self, model: Model, objective: Objective, progress: Progress
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        if not model.random:
-            return super().first_guess(model, objective, progress)
-        progress("Finding starts with penalised deviations")
-        return parameters.from_penalised(model)
+    def first_guess(self, model: Model, objective: Objective, progress: Progress) -> Guess:
+        if model.random:
+            progress("Finding starts with penalised deviations")
+            return from_penalised(model)
+        progress("Fitting")
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            return past_plateaus(model, objective)
+        return super().first_guess(model, objective, progress)
 
     def draw(
         self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
@@ -205,6 +210,9 @@ class AgeStock(Stock):
     def warnings(self, fit: Fit) -> list[Message]:
         unsettled = weighting.warnings(fit, self.options.reweight)
         return results.warnings(fit, self.layout) + unsettled + self.notes
+
+    def at_limits(self, fit: Estimate) -> list[AtLimit]:
+        return results.at_limits(fit, self.layout)
 
     def status_headline(self, tables: Tables) -> Headline:
         status, last = tables["status"].set_index("name"), tables["status_probabilities"].iloc[-1]

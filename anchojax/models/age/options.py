@@ -1,15 +1,16 @@
 """The `[data]`, `[options]` and `[advice]` of an age-structured assessment."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from anchojax.settings import Number, Positive, Settings, Share
-from anchojax.stock.advice_settings import Draws, RecruitingSettings, Recruitment
+from anchojax.stock.advice_settings import Draws, NotNegative, RecruitingSettings, Recruitment
 
 MOST_AGES, MOST_LENGTHS = 120, 300
-Shape = Literal["flat", "logistic", "double_normal"]
+Shape = Literal["flat", "logistic", "double_normal", "free"]
 Method = Literal["harmonic_mean", "francis"]
 Fraction = Annotated[Number, Field(gt=0, lt=1)]
 
@@ -33,14 +34,37 @@ class GearOptions(Settings):
     selectivity: Shape
     blocks: list[Number] = Field(default_factory=list)
     selectivity_of: str | None = None
+    length_selectivity: bool = False
+    smoothing_sd: Positive | None = None
     cv: Positive | None = None
     sample_size: Positive | None = None
+
+    @model_validator(mode="after")
+    def _only_free_is_smoothed(self) -> Self:
+        if self.smoothing_sd and (self.selectivity != "free" or self.selectivity_of):
+            raise ValueError('smoothing_sd needs a selectivity = "free" of its own')
+        return self
+
+
+class NearMean(Settings):
+    """A penalty on log F at these times, about its mean over all steps."""
+
+    times: Annotated[list[Number], Field(min_length=1)]
+    sd: Positive
 
 
 class Fleet(GearOptions):
     selectivity: Shape = "logistic"
     cv: Positive = 0.05
     timing: Share = 0.5
+    f_near_mean: NearMean | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_length_alone(cls, given: Any) -> Any:
+        """A second curve, on age, is seldom identified, so it has to be asked for."""
+        by_length = isinstance(given, dict) and given.get("length_selectivity")
+        return {"selectivity": "flat"} | given if by_length else given
 
 
 class Survey(GearOptions):
@@ -49,7 +73,6 @@ class Survey(GearOptions):
     timing: Share | Literal["mean"] | None = None
     growth_timing: Share | None = None
     mortality_sign: Literal["minus", "plus"] = "minus"
-    length_selectivity: bool = False
     q_blocks: list[Number] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -84,7 +107,7 @@ class Recruits(Settings):
     R0_is: Literal["median", "mean", "ifop"] = "median"
     curve: Literal["none", "beverton_holt", "ricker"] = "none"
     lag: Annotated[int, Field(strict=True, ge=1, le=MOST_AGES)] = 1
-    initial: Literal["equilibrium", "free"] = "equilibrium"
+    initial: Literal["equilibrium", "penalised", "free"] = "equilibrium"
     initial_sd: Positive = 0.6
 
     @model_validator(mode="after")
@@ -95,8 +118,12 @@ class Recruits(Settings):
 
 
 class ReferencePoints(Settings):
-    Bmsy_share: Fraction = 0.5  # of SSB0
+    Bmsy_share: Fraction = 0.5  # of B0
     SPR: Fraction = 0.55
+    biology: Literal["first", "last", "mean"] | tuple[Number, Number] = "first"
+    B0: Literal["SSB0", "historical"] = "SSB0"
+    typical_f: Positive | None = None
+    Bmsy: Positive | None = None
     Fmsy: Positive | None = None
     collapsed: Positive = 0.5  # this and the next two are shares of Bmsy
     overexploited: Positive = 0.9
@@ -108,6 +135,20 @@ class ReferencePoints(Settings):
         if not self.collapsed < self.overexploited < self.underexploited:
             raise ValueError("collapsed, overexploited and underexploited must rise in that order")
         return self
+
+    @model_validator(mode="after")
+    def _typical_f_is_used(self) -> Self:
+        if self.typical_f and self.B0 != "historical":
+            raise ValueError('typical_f serves only B0 = "historical". Add that, or remove it')
+        return self
+
+    @field_validator("biology", mode="wrap")
+    @classmethod
+    def _name_or_period(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+        try:
+            return check(given)
+        except ValidationError:
+            raise ValueError('give "first", "last", "mean" or two times, [from, to]') from None
 
 
 class Options(Settings):
@@ -171,6 +212,9 @@ class Advice(RecruitingSettings):
     risks: Annotated[tuple[Risk, ...], _Few] = (0.1, 0.2, 0.3, 0.4, 0.5)
     quantiles: Literal["normal", "empirical"] = "normal"
     catch_weights: Literal["stock", "fleet"] | None = None
+    weights: dict[str, list[NotNegative]] | None = None  # at age, by whose they are
+    calendar_shares: tuple[Share, Share] | None = None
+    revision: Literal["fitted", "Fmsy"] | None = None
     next_landings: Positive | None = None
     discards: Discards | None = None
     length_ranges: Annotated[tuple[Positive, ...], Field(max_length=20)] = ()
@@ -181,6 +225,10 @@ class Advice(RecruitingSettings):
             raise ValueError("give length_ranges as the lengths between ranges, in rising order")
         for name in self.recruitment.keys() & self.recruitment_sets.keys():
             raise ValueError(f"two recruitment scenarios are named '{name}'. Rename one")
+        if self.calendar_shares and not any(self.calendar_shares):
+            raise ValueError("calendar_shares are both 0. Give shares such as [0.7, 0.3]")
+        if self.revision and self.interval:
+            raise ValueError("a revision is for the last year of the data, so remove interval")
         return self
 
     def recruitment_scenarios(self) -> dict[str, Recruitment]:

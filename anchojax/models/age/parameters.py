@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from anchojax.engine.inference.refits import Member, fit_member, hessian_from, starting_point
-from anchojax.engine.model import Model, problem_of
 from anchojax.engine.spec.parameters import Elements, Parameter, locate, spell_out
 from anchojax.engine.spec.priors import LogNormal
 from anchojax.errors import InputError, ModelError
@@ -20,6 +18,7 @@ MOST_PARAMETERS = 2000
 LARGEST_F = 6.0
 DEVIATIONS = ("recruit_dev", "initial_dev")
 _START_F = 0.5  # times M
+_STEEPEST = 1e4  # the ratio of neighbouring ages' free selectivities
 
 
 def parameters(
@@ -143,7 +142,9 @@ def _recruitment(layout: AgeLayout) -> dict[str, Parameter]:
         ),
         "initial_dev": Parameter(
             np.zeros(older.size),
-            transform=None if structure.free_initial else "sum_to_zero",
+            transform="sum_to_zero"
+            if layout.options.recruitment.initial == "equilibrium"
+            else None,
             bounds=(-10, 10) if structure.free_initial else None,
             labels=[f"{age:.7g}" for age in older],
         ),
@@ -163,11 +164,18 @@ def _selectivities(layout: AgeLayout) -> dict[str, Parameter]:
         "L50": (lengths[0] + span / 5, (lengths[0] / 20, lengths[-1])),
         "L_width": (span / 4, (span / 200, 2 * span)),
     }
-    return {
+    found = {
         name: _positive(defaults[name][0], labels, defaults[name][1])
         for shape, labels in layout.labels.items()
         for name in CURVES.get(shape, ())
+        if name in defaults
     }
+    if blocks := layout.labels.get("free"):
+        # It starts rising ever less, since the largest of equal values has no derivative.
+        rises = np.tile(np.exp(0.5 ** np.arange(count - 1) + 0.01), len(blocks))
+        labels = [f"{block},{age:.7g}" for block in blocks for age in ages[1:]]
+        found["rise"] = _positive(rises, labels, (1 / _STEEPEST, _STEEPEST))
+    return found
 
 
 def _scales(
@@ -259,18 +267,4 @@ def _restated(parameter: Parameter, one: Elements) -> Parameter:
 
 
 def _widest_first(settings: Mapping[str, Any]) -> list[str]:
-    return sorted(settings, key=lambda key: ("[" in key, "," in key))
-
-
-def from_penalised(model: Model) -> tuple[np.ndarray, np.ndarray | None]:
-    """A start for random deviations, from the far cheaper fit with penalised ones: coordinates,
-    and the Hessian that is left once the deviations follow the other parameters."""
-    joint = model.replace(random=[])
-    fit = fit_member(Member(joint.replace(fixed={"sigma_R": True})))
-    if not fit.converged:
-        return problem_of(model).coordinates.start, None
-    coordinates = problem_of(joint).coordinates
-    is_effect = [name.partition("[")[0] in model.random for name in coordinates.element_names]
-    kept = ~coordinates.basis[is_effect].any(axis=0)
-    covariance = np.linalg.inv(hessian_from(fit, joint))[np.ix_(kept, kept)]
-    return starting_point(model, fit.parameters)[0], np.linalg.inv(covariance)
+    return sorted(settings, key=lambda key: ("[" in key, key.count(",")))

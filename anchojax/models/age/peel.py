@@ -23,12 +23,16 @@ def changes(
     source = np.asarray(data["F_source"])
     unknown = (source != np.arange(source.size).reshape(source.shape)) | (steps > caught)
     new = {"active": active * 1.0, "F_source": borrowed_fishing(unknown, layout.calendar.per_year)}
+    new["biology_share"] = layout.biology_share(active)
     unused = {"F": unknown.ravel()}
     for family in layout.labels.keys() - {"flat"}:
         blocks = _blocks_with_data(structure, family, data)
         used = np.concatenate([np.empty(0, dtype=int), *blocks.values()])
         idle = ~np.isin(np.arange(len(layout.labels[family])), used)
-        unused |= {name: idle for name in CURVES.get(family, ("q",)) if name in known}
+        for name in filter(known.__contains__, CURVES.get(family, ("q",))):
+            unused[name] = idle.repeat(known[name].size // idle.size)
+        if family == "free":
+            new["smoothing"] = data["smoothing"] * ~idle
         new |= blocks
     fixed: dict[str, Any] = {}
     for name, idle in unused.items():

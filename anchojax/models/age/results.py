@@ -5,11 +5,15 @@ import pandas as pd
 from scipy.special import ndtr
 
 from anchojax.engine.inference import tables
+from anchojax.engine.inference.estimate import Estimate
+from anchojax.engine.inference.limits import AtLimit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import problem_of
+from anchojax.models.age import curves, equations, selectivity
 from anchojax.models.age.curves import TINY
 from anchojax.models.age.inputs.layout import AgeLayout
-from anchojax.models.age.structure import CURVES
+from anchojax.models.age.selectivity import KNIFE_EDGE
+from anchojax.models.age.structure import CURVES, SPAWNERS
 from anchojax.stock.series import WIDEST_INTERVAL, listed_times
 from anchojax.wording import Message, message
 
@@ -19,19 +23,23 @@ SERIES = (
 )
 STATES = ("collapsed", "overexploited", "fully_exploited", "underexploited")
 _INTERVAL = ["estimate", "lower", "upper", "std_error"]
-_FIRST = ("R0", "SSB0", "Bmsy", "Fmsy", "sigma_R", "steepness", "M", "q")
+_FIRST = ("R0", "SSB0", "B0", "Bmsy", "Fmsy", "sigma_R", "steepness", "M", "q")
 _SHORTFALL = 4.0  # in standard deviations of the catch; 1 where F is at its upper bound
 _MOST_NAMED = 5
 _UNTOUCHED = 0.99  # of unfished spawners per recruit
+_ODD_BIOLOGY = 1.2  # a factor on SSB0, which is twice the usual margin about Bmsy
+_VANISHED = 1e-3  # of the numbers that an unfished stock has at that age
 
 
 def estimates(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
     """Fmsy is that of the last step."""
     blocks = tables.parameter_rows(fit)
-    for name in ("SSB0", "Bmsy", "Fmsy"):
+    for name in ("SSB0", *["B0"] * layout.structure.historical_b0, "Bmsy", "Fmsy"):
         blocks[name] = {"name": name} | {key: part[-1:] for key, part in _logged(fit, name).items()}
     if "a50" in blocks:
         blocks["a95"] = _a95(fit, layout.labels["logistic"])
+        notes = np.array([blocks[name]["note"] for name in CURVES["logistic"]])
+        blocks["a95"]["note"] = np.where((notes == KNIFE_EDGE).any(axis=0), KNIFE_EDGE, "")
     order = [*_FIRST, "a50", "a95", *(name for shape in CURVES.values() for name in shape)]
     first = [blocks.pop(name) for name in order if name in blocks]
     return tables.stack([*first, *blocks.values()], tables.ESTIMATE_COLUMNS)
@@ -54,7 +62,7 @@ def further(fit: Fit, layout: AgeLayout) -> dict[str, pd.DataFrame]:
     ]
     return {
         "numbers_at_age": pd.DataFrame(numbers | _logged(fit, "numbers")),
-        "selectivity": _selectivity(fit, layout),
+        **selectivity.curves(fit, layout),
         "per_recruit": tables.stack(per_recruit, ["name", "F", *_INTERVAL]),
         "status_probabilities": _status_probabilities(fit, layout),
     }
@@ -63,7 +71,10 @@ def further(fit: Fit, layout: AgeLayout) -> dict[str, pd.DataFrame]:
 def warnings(fit: Fit, layout: AgeLayout) -> list[Message]:
     if not np.isfinite(fit.objective):
         return []
-    found = _doubts_of_scale(fit) + _shortfalls(fit, layout) + _unsampled(fit, layout)
+    found = _doubts_of_scale(fit) + _shortfalls(fit, layout) + selectivity.unsampled(fit, layout)
+    found += _odd_first_biology(fit, layout)
+    if np.isnan(fit.derived["log_Bmsy"]):
+        found.append(message("age.no_historical_b0"))
     if (lacking := layout.calendar.time[np.isnan(fit.derived["log_Fmsy"])]).size:
         found.append(message("age.no_fmsy", times=listed_times(lacking)))
     plus = [
@@ -72,6 +83,32 @@ def warnings(fit: Fit, layout: AgeLayout) -> list[Message]:
     if plus:
         found.append(message("age.plus_sign", names=", ".join(plus)))
     return found
+
+
+def at_limits(fit: Estimate, layout: AgeLayout) -> list[AtLimit]:
+    found = selectivity.knife_edges(fit, layout)
+    if layout.structure.free_initial:
+        parameter = problem_of(fit).parameters["initial_dev"]
+        for at in np.flatnonzero(fit.parameters["initial_dev"] < np.log(_VANISHED)):
+            warning = message("age.none_at_first", age=layout.data["ages"][at + 1])
+            found.append(AtLimit((parameter.names[at],), "estimated at zero", warning))
+    return found
+
+
+def _odd_first_biology(fit: Fit, layout: AgeLayout) -> list[Message]:
+    structure, data, p = layout.structure, problem_of(fit).data, fit.parameters
+    if structure.averaged_biology:
+        return []
+    key = curves.age_length_keys(p, data, np)[data["stock_key"]] if structure.has_lengths else None
+    natural = p["M"] * data["mortality"]
+    weight = equations.mass(structure, data, SPAWNERS, key, mature=True)
+    first, others = (
+        equations.spawners_per_recruit(structure, data, natural[at].mean(0), weight[at].mean(0), np)
+        for at in ([0], np.flatnonzero(data["active"])[1:])
+    )
+    if not abs(np.log(first / others)) > np.log(_ODD_BIOLOGY):
+        return []
+    return [message("age.first_biology", time=layout.calendar.start, ratio=first / others)]
 
 
 def _doubts_of_scale(fit: Fit) -> list[Message]:
@@ -109,23 +146,6 @@ def _shortfalls(fit: Fit, layout: AgeLayout) -> list[Message]:
     return found
 
 
-def _unsampled(fit: Fit, layout: AgeLayout) -> list[Message]:
-    """Such a selectivity drifts to whatever suits the other data, and F and Fmsy follow it."""
-    sampled = {
-        layout.gears[one.gear.name].selectivity_of or one.gear.name
-        for one in layout.structure.compositions
-    }
-    known, priors = problem_of(fit).parameters, fit.model.priors
-    loose = {
-        label.partition(",")[0]
-        for shape in layout.labels.keys() - {"length"}
-        for name in CURVES.get(shape, ())
-        for label, fixed in zip(layout.labels[shape], known[name].fixed, strict=True)
-        if not fixed and f"{name}[{label}]" not in priors
-    }
-    return [message("age.unsampled", name=name) for name in sorted(loose - sampled)]
-
-
 def _a95(fit: Fit, labels: list[str]) -> tables.Columns:
     """a50 + width. It has no interval where either of them has none."""
     covariance, errors = fit.covariance, []
@@ -136,20 +156,6 @@ def _a95(fit: Fit, labels: list[str]) -> tables.Columns:
     return {"name": names} | tables.interval(
         fit.parameters["a50"] + fit.parameters["width"], errors
     )
-
-
-def _selectivity(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
-    """At age, for each gear and block; `time` is when the block starts."""
-    ages, blocks = layout.data["ages"], []
-    for gear in layout.structure.gears:
-        if (key := f"selectivity:{gear.selectivity}") in fit.derived:
-            chosen = np.unique(problem_of(fit).data[f"{gear.name}:block"], return_index=True)
-            for block, step in zip(*chosen, strict=True):
-                curve = tables.interval(fit.derived[key][block], fit.derived_std_errors[key][block])
-                curve |= {end: curve[end].clip(0, 1) for end in ("lower", "upper")}
-                place = {"series": gear.name, "time": layout.calendar.time[step], "age": ages}
-                blocks.append(place | curve)
-    return tables.stack(blocks, ["series", "time", "age", *_INTERVAL])
 
 
 def _status_probabilities(fit: Fit, layout: AgeLayout) -> pd.DataFrame:

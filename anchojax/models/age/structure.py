@@ -5,11 +5,13 @@ The data are a flat dict. What belongs to a series or a gear is under "NAME:fiel
 
 from dataclasses import dataclass
 
-# The parameters of each selectivity curve. Each is a vector over the blocks of all gears.
+# The parameters of each selectivity curve. Each is a vector over the blocks of all gears, and
+# `rise` has an element for each age after the first in each block.
 CURVES = {
     "flat": (),
     "logistic": ("a50", "width"),
     "double_normal": ("peak", "left", "right"),
+    "free": ("rise",),
     "length": ("L50", "L_width"),
 }
 GROWTH = ("Linf", "k", "L0", "length_sd", "length_cv")
@@ -26,6 +28,7 @@ class Gear:
     length_selectivity: bool = False
     measures: str = "biomass"
     is_mean: bool = False
+    f_near_mean: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class AgeStructure:
     lag: int
     free_initial: bool
     dirichlet: bool
+    averaged_biology: bool
+    historical_b0: bool
     priors: tuple[str, ...] = ()
 
     @property

@@ -15,7 +15,7 @@ from anchojax.readers.admb.text import read_lines
 
 FLEETS = ("chile", "peru")
 BIOLOGY = ("Linf", "k", "L0", "length_sd", "length_cv", "M", "steepness")
-_COLUMNS = (
+COLUMNS = (
     *("time", "acoustic_peru", "acoustic_peru cv", "acoustic_chile", "acoustic_chile cv"),
     *("acoustic_chile timing", "egg_production", "egg_production cv", "chile", "chile cv"),
     *("peru", "peru cv", "chile n", "peru n", "acoustic_chile n"),
@@ -62,9 +62,9 @@ def read_data(path: Path) -> Data:
     steps, ages, lengths = (file.integer(f"number of {n}") for n in ("steps", "ages", "lengths"))
     if min(steps, ages, lengths) < 2:
         raise InputError(f"{file.place}: there must be 2 or more steps, ages and lengths.")
-    table = file.numbers("table of indices and landings", steps, len(_COLUMNS))
+    table = file.numbers("table of indices and landings", steps, len(COLUMNS))
     data = Data(
-        table=pd.DataFrame(table, columns=_COLUMNS),
+        table=pd.DataFrame(table, columns=COLUMNS),
         ages=file.numbers("ages", ages),
         lengths=file.numbers("lengths", lengths),
         compositions={

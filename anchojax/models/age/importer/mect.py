@@ -27,8 +27,8 @@ _LOG_BOUNDS = {
 }
 
 
-def import_ifop(
-    dat: Path, ctl: Path, par: Path | None = None, *, as_published: bool = False
+def imported(
+    data: Data, dat: Path, ctl: Path, par: Path | None, *, as_published: bool
 ) -> tuple[AgeStructured, list[Message]]:
     """The model, and warnings about what the files asked for that it does otherwise.
 
@@ -36,7 +36,7 @@ def import_ifop(
         par: A `.pin` or `.par` file, whose values become the starts.
         as_published: Use exp(+timing·Z) for Chile's acoustic survey and the egg survey.
     """
-    data, control = ifop_files.read_data(dat), ifop_files.read_control(ctl)
+    control = ifop_files.read_control(ctl)
     starts = ifop_files.read_parameters(par, data, control) if par else {}
     unused = _unused(data)
     values, warnings = _values(control, starts, unused, ctl)

@@ -1,6 +1,7 @@
 """Check the tables of an age-structured assessment, and place their rows on the model's steps."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,15 +55,20 @@ class Calendar:
         refuse((steps < 0) | (steps >= self.size), table["origin"], problem)
         return steps
 
-    def blocks(self, starts: list[float], place: str) -> np.ndarray:
-        """The first step of each block. The first block starts with the series."""
-        steps = self.step_of(np.clip(starts, self.start - 1, self.time[-1] + 2))
-        for time, step in zip(starts, steps, strict=True):
+    def steps_at(self, times: Sequence[float], place: str) -> np.ndarray:
+        """The steps that start at the times that a setting gives."""
+        steps = self.step_of(np.clip(times, self.start - 1, self.time[-1] + 2))
+        for time, step in zip(times, steps, strict=True):
             if not (0 <= step < self.size and self.starts_a_step(time)):
                 raise InputError(
-                    f"{place}: a block starts at {time:.7g}, which is not the start of a step of "
-                    f"the series ({self.span}). Correct it, or remove it."
+                    f"{place} {time:.7g}, which is not the start of a step of the series "
+                    f"({self.span}). Correct it, or remove it."
                 )
+        return steps
+
+    def blocks(self, starts: list[float], place: str) -> np.ndarray:
+        """The first step of each block. The first block starts with the series."""
+        steps = self.steps_at(starts, f"{place}: a block starts at")
         if (np.diff(steps) <= 0).any():
             raise InputError(f"{place}: list each block's start once, the earliest first.")
         return np.union1d([0], steps).astype(int)

@@ -19,7 +19,10 @@ from anchojax.names import suggestion
 from anchojax.wording import Message
 
 ONLY_FLEET, ONLY_SURVEY = "fleet", "index"
-_RESERVED = re.compile(rf"stock|{SPAWNERS}|catch|recruitment|initial_numbers|laplace|prior(_.*)?")
+_RESERVED = re.compile(
+    rf"stock|{SPAWNERS}|catch|recruitment|initial_numbers|f_near_mean|smoothness|laplace|prior(_.*)?"
+)
+_SMOOTHING_SD = 1.0
 _CURVE_POINTS, _CURVE_REACH = 41, 4.0  # per-recruit curves run to this many times M
 
 
@@ -44,6 +47,7 @@ class AgeLayout:
         self.structure = self._form(checked)
         self._add_rows()
         self._add_blocks()
+        self._add_penalties()
         self._add_constants()
 
     @property
@@ -106,13 +110,18 @@ class AgeLayout:
 
     def _gear(self, name: str) -> Gear:
         given = self.gears[name]
-        shape = self.gears[given.selectivity_of or name].selectivity
-        if isinstance(given, Fleet):
-            return Gear(name, True, shape)
+        owner = self.gears[given.selectivity_of or name]
         if given.length_selectivity and not self.options.lengths:
             raise InputError(f"{self._place(name)} length_selectivity needs [options.lengths].")
+        # A fleet's curve on length is shared with the rest of its selectivity; a survey's is not.
+        by_length = given.length_selectivity or (
+            isinstance(owner, Fleet) and owner.length_selectivity
+        )
+        if isinstance(given, Fleet):
+            held = bool(given.f_near_mean)
+            return Gear(name, True, owner.selectivity, by_length, f_near_mean=held)
         is_mean = given.timing == "mean"
-        return Gear(name, False, shape, given.length_selectivity, given.measures, is_mean)
+        return Gear(name, False, owner.selectivity, by_length, given.measures, is_mean)
 
     def _form(self, checked: AgeTables) -> AgeStructure:
         options, recruitment = self.options, self.options.recruitment
@@ -129,6 +138,8 @@ class AgeLayout:
             lag=recruitment.lag,
             free_initial=recruitment.initial == "free",
             dirichlet=options.compositions != "multinomial" and bool(checked.compositions),
+            averaged_biology=options.reference_points.biology != "first",
+            historical_b0=options.reference_points.B0 == "historical",
         )
 
     def _add_rows(self) -> None:
@@ -167,7 +178,11 @@ class AgeLayout:
                 self.data[f"{owner}:block"] if owner else self._blocks(gear.selectivity, name)
             )
             if gear.length_selectivity:
-                self.data[f"{name}:length_block"] = self._blocks("length", name)
+                self.data[f"{name}:length_block"] = (
+                    self._blocks("length", name)
+                    if self.gears[name].length_selectivity
+                    else self.data[f"{owner}:length_block"]
+                )
             if Series(name, "index", gear) in self.rows:
                 self.data[f"{name}:q_block"] = self._blocks("q", name, "q_blocks")
 
@@ -183,6 +198,36 @@ class AgeLayout:
         labels += [f"{name},{time:.7g}" for time in times] if starts.size > 1 else [name]
         return chosen
 
+    def _add_penalties(self) -> None:
+        """Each is 1/sd: by block for a free selectivity, and by step for F."""
+        if blocks := self.labels.get("free"):
+            owners = [self.gears[label.partition(",")[0]] for label in blocks]
+            self.data["smoothing"] = 1 / np.array([g.smoothing_sd or _SMOOTHING_SD for g in owners])
+        for one in self.structure.catches:
+            fleet = self.gears[one.gear.name]
+            if isinstance(fleet, Fleet) and (held := fleet.f_near_mean):
+                place = f"{self._place(one.gear.name)} f_near_mean"
+                steps = self.calendar.steps_at(held.times, f"{place} names")
+                for step in steps[self.rows[one]["keep"][steps] == 0]:
+                    raise InputError(
+                        f"{place}: there is no catch at {self.calendar.time[step]:.7g}, so F is "
+                        "not estimated there. Remove that time."
+                    )
+                self.data[one["near_mean"]] = np.isin(self.rows[one]["step"], steps) / held.sd
+
+    def biology_share(self, active: np.ndarray) -> np.ndarray:
+        """Each step's part in the biology behind reference points, among the `active` steps."""
+        biology, steps = self.options.reference_points.biology, np.arange(active.size)
+        last = int(active.sum()) - 1
+        if isinstance(biology, str):
+            ends = np.array({"first": (0, 0), "last": (last, last), "mean": (0, last)}[biology])
+        else:
+            ends = self.calendar.steps_at(biology, "[options.reference_points] biology names")
+            if ends[0] > ends[1]:
+                raise InputError("[options.reference_points] biology: give the earlier time first.")
+        inside = (steps >= min(ends[0], last)) & (steps <= min(ends[1], last))
+        return inside / inside.sum()
+
     def _add_constants(self) -> None:
         options, recruitment = self.options, self.options.recruitment
         points = options.reference_points
@@ -195,6 +240,9 @@ class AgeLayout:
             "Bmsy_share": float(points.Bmsy_share),
             "target_SPR": float(points.SPR),
             "stated_Fmsy": float(points.Fmsy or 0),
+            "stated_Bmsy": float(points.Bmsy or 0),
+            "typical_f": float(points.typical_f or 0),
+            "biology_share": self.biology_share(np.ones(self.calendar.size)),
         }
         for name in ("biomass_timing", "spawning_timing"):
             timing = getattr(options, name)
@@ -250,6 +298,6 @@ def _gear_options(
                 f"The selectivity_of {name} is '{owner}', which is not a fleet or survey with a "
                 f"selectivity of its own. {suggestion(owner, owners)}"
             )
-        if owner and given.blocks and not getattr(given, "length_selectivity", False):
+        if owner and given.blocks and not given.length_selectivity:
             raise InputError(f"{name} takes its blocks from {owner}. Remove its own.")
     return gears

@@ -1,0 +1,82 @@
+"""IFOP's yearly assessments, imported from their data files, against ADMB's output."""
+
+import numpy as np
+import pytest
+from support import fitted, reference, run
+
+import anchojax as aj
+from anchojax.advice import advise
+from anchojax.engine.inference import limits
+from anchojax.engine.model import problem_of
+from anchojax.models.age.importer.templates import import_ifop
+from anchojax.models.age.reference import history_at
+from anchojax.stock.contract import future_of, stock_in
+from benchmarks._ifop_runs import RUNS, gaps, reported
+
+AT_ESTIMATES = {"factors": [1], "draws": 2, "uncertainty": []}
+
+
+@pytest.fixture(scope="module")
+def imported(tmp_path_factory):
+    """A run's fit and its data file."""
+    root = tmp_path_factory.mktemp("ifop")
+
+    def one(name, from_par=False):
+        dat, folder = reference(RUNS[name]), root / f"{name}_{from_par}"
+        flags = ["--par", dat.with_suffix(".par")] * from_par
+        assert folder.exists() or run("import", "ifop", dat, *flags, "--out", folder).status == 0
+        return fitted(folder), dat
+
+    return one
+
+
+def objective_in(dat):
+    return aj.admb.read_par(dat.with_suffix(".par")).objective
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_the_fit_is_admbs(imported, name):
+    fit, dat = imported(name, from_par=name == "anchoveta_cs_2022")
+    assert fit.converged and fit.objective == pytest.approx(objective_in(dat), abs=0.01)
+    found = gaps(fit, dat)
+    assert found.pop("error of SSB") < 0.02 and max(found.values()) < 0.005
+    assert any("knife-edge" in line for line in fit.warnings)
+    assert limits.unexplained(fit)[0] == ()
+
+
+@pytest.mark.parametrize("scale", [0.7, 1.5])
+def test_a_search_does_not_stay_on_a_knife_edge_that_fits_worse(scale):
+    """As ADMB's did, in this run. A plain search from these starts does so too."""
+    dat = reference(RUNS["anchoveta_cs_2022"])
+    model = import_ifop(dat, None, None, False).model
+    start = {"R0": scale * problem_of(model).parameters["R0"].value[0]}
+    again = aj.fit(model.replace(start=start))
+    assert again.converged and again.objective == pytest.approx(objective_in(dat) - 0.277, abs=0.01)
+
+
+def test_the_calendar_years_catch_is_admbs(imported):
+    fit, dat = imported("anchoveta_cs_2021")
+    row, (catch, sd) = advise(fit, factors=[1]).table.iloc[0], reported(dat, "CBA_c0")[:, 0]
+    assert row["mean_recruitment_only"] == pytest.approx(catch, rel=0.001)
+    assert row["mean"] == pytest.approx(catch, rel=0.02)
+    assert row["sd"] == pytest.approx(sd, rel=0.05)
+
+
+def test_yearly_lengths_advise_for_the_next_year(imported):
+    fit, dat = imported("anchoveta_cn_2021")
+    future = future_of(fit)
+    assert (future.first_time, future.intermediate, future.period) == (2022, 0, 1)
+    revised = advise(fit, revision="Fmsy", **AT_ESTIMATES).table["mean"][0]
+    assert revised == pytest.approx(reported(dat, "CBA")[0, 0], rel=1e-3)
+
+    stock = history_at(stock_in(fit.model).equations, problem_of(fit).data, fit.parameters)
+    fishing = np.exp(fit.derived["log_Fmsy"][-1]) * stock.selectivity[0, -1]
+    each = fishing / (1.3 + fishing) * (1 - np.exp(-1.3 - fishing)) * stock.catch_weight[0, -1]
+    survival = np.exp(-stock.total[-1])
+    alive = stock.numbers[-1] * survival
+    recruits = np.exp(np.log(stock.numbers[:, 0]).mean())
+    numbers = np.array([recruits, *alive[:3], alive[3:].sum()])
+    assert advise(fit, **AT_ESTIMATES).table["mean"][0] == pytest.approx(numbers @ each)
+    # IFOP's figure for that year has average recruits in place of those of 2021.
+    numbers[1] = recruits * survival[0]
+    assert numbers @ each == pytest.approx(reported(dat, "CBAp")[0, 0], rel=0.005)
