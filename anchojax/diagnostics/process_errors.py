@@ -1,6 +1,6 @@
 """Process residuals: each step of the random effects, in units of its own standard deviation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import jax
@@ -12,7 +12,9 @@ from jax.flatten_util import ravel_pytree
 
 from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import Diagnosis
+from anchojax.diagnostics.statistics import TESTS
 from anchojax.engine.compile.kernels import kernel
+from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.laplace.structures.base import total_cost
@@ -24,40 +26,86 @@ from anchojax.engine.spec.layout import join, split
 from anchojax.engine.spec.parameters import element_names
 from anchojax.errors import ModelError
 from anchojax.stock.contract import stock_if_any
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 MOST_EFFECTS = 3000
 _COLUMNS = ["name", "time", "residual"]
+_SIGNIFICANCE = 0.05
+_TESTS = ("t", "Ljung-Box", "Shapiro-Wilk")
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProcessResiduals(Diagnosis):
-    """They are taken at the estimates, which are smooth: look for patterns, and apply no tests.
+    """If the model is right, the residuals of one draw are independent and standard normal.
 
     Attributes:
-        table: name, time, residual. Empty for a model that has no process error.
+        table: name, time, residual, smoothed. `smoothed` is taken at the estimates, which vary less
+            than the truth. Empty for a model that has no process error.
+        tests: name, test, statistic, p_value, passed (None where there are too few values).
+        seed: None if nothing was drawn, since the fit failed or has no random effects. The
+            residuals are then the smoothed ones, and are not tested.
     """
 
     table: pd.DataFrame
     warnings: list[Message]
+    tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    seed: int | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"process_residuals": self.table}
+        tested = {"process_residual_tests": self.tests} if len(self.tests) else {}
+        return {"process_residuals": self.table} | tested
 
 
-def process_residuals(fit: Fit) -> ProcessResiduals:
-    """The standardised innovations of the random effects; on a fine grid, added up by year."""
-    warnings, model = common.check_fit(fit), fit.model
-    chain = problem_of(model).program.density.nll
-    if (stock := stock_if_any(fit)) and (own := stock.deviations(fit)) is not None:
-        table = own
+def process_residuals(fit: Fit, *, seed: int = 0) -> ProcessResiduals:
+    """The standardised innovations of one joint draw of the random effects, given the data and
+    the fitted parameters (Thygesen et al. 2017). On a fine grid they are added up by year."""
+    warnings, seed = common.check_fit(fit), common.checked_seed(seed)
+    table = _standardised(fit)
+    table["smoothed"] = table["residual"]
+    drawn = bool(fit.random and len(table) and not failure_of(fit))
+    if drawn:
+        # The draw is from a normal approximation, which is that of the linearised steps. Put into
+        # the steps themselves, it would add their curvature to a small process error.
+        draw, p = fit.sample(1, seed=seed, parameters=False), fit.parameters
+        nudged = {name: p[name] + _NUDGE * (draw[name][0] - p[name]) for name in fit.random}
+        moved = _standardised(replace(fit, parameters={**p, **nudged}))
+        table["residual"] += (moved["residual"] - table["smoothed"]) / _NUDGE
+    tests = _tests(table if drawn else table[:0])
+    warnings += [
+        message("diagnostics.process_test", name=name, test=test, p=p)
+        for name, test, _, p, _ in tests.itertuples(index=False)
+        if p < _SIGNIFICANCE
+    ]
+    return ProcessResiduals(table, warnings, tests, seed if drawn else None)
+
+
+def _standardised(fit: Fit) -> pd.DataFrame:
+    problem, stock = problem_of(fit), stock_if_any(fit)
+    chain = problem.program.density.nll
+    if stock and (own := stock.deviations(fit)) is not None:
+        table = own.reset_index(drop=True)
     elif isinstance(chain, Chain):
         table = _table(fit, _of_chain(fit, chain))
     else:
         table = _table(fit, _of_joint(fit) if fit.random else {})
     if stock and stock.traits.fine_grid and len(table):
-        table = _by_year(table[table["time"] < stock.data_end(problem_of(fit)) - timeline.TIE])
-    return ProcessResiduals(table, warnings)
+        # Of the steps outside the data, a draw is only noise.
+        first = min(np.nanmin(one.time) for one in problem.observed)
+        within = table["time"].between(first + timeline.TIE, stock.data_end(problem) - timeline.TIE)
+        table = _by_year(table[within])
+    return table
+
+
+def _tests(table: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for name, own in table.groupby("name", sort=False)["residual"]:
+        for test in _TESTS:
+            statistic, p = TESTS[test](own.dropna().to_numpy(dtype=float))
+            rows.append(
+                (name, test, statistic, p, None if np.isnan(p) else bool(p >= _SIGNIFICANCE))
+            )
+    return pd.DataFrame(rows, columns=["name", "test", "statistic", "p_value", "passed"])
 
 
 def _of_chain(fit: Fit, chain: Chain) -> dict[str, np.ndarray]:

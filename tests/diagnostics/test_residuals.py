@@ -31,9 +31,32 @@ def test_residuals_are_a_kalman_filters_innovations(form):
 @pytest.mark.parametrize("form", ["chain", "joint"])
 def test_process_residuals_are_the_standardised_steps(form):
     fit = local_level(form)
-    table = diagnostics.process_residuals(fit).table.set_index("time")["residual"]
+    table = diagnostics.process_residuals(fit).table.set_index("time")["smoothed"]
     steps = np.diff(fit.parameters["level"]) / fit.parameters["step_sd"]
     np.testing.assert_allclose(table[YEARS[1:]], steps, atol=1e-8)
+
+
+def test_process_residuals_of_a_draw_are_standard_normal_and_are_tested():
+    fit = local_level()
+    found = [diagnostics.process_residuals(fit, seed=seed) for seed in range(20)]
+    drawn = np.array([one.table["residual"] for one in found])
+    assert (
+        np.mean(drawn**2) == pytest.approx(1, abs=0.12) and found[0].table["smoothed"].std() < 0.8
+    )
+    levels = fit.sample(1, seed=3, parameters=False)["level"][0]
+    np.testing.assert_allclose(drawn[3], np.diff(levels) / fit.parameters["step_sd"], atol=1e-7)
+    assert found[3].seed == 3 and found[3].tests["test"].tolist() == [
+        "t",
+        "Ljung-Box",
+        "Shapiro-Wilk",
+    ]
+    assert np.mean([one.tests["passed"].tolist() for one in found]) > 0.85
+
+
+def test_a_trend_that_the_process_lacks_is_reported():
+    model = local_level().model
+    rising = aj.fit(model.replace(data={"y": model.data["y"] + np.arange(YEARS.size)}))
+    assert "'level' fail the t test" in diagnostics.process_residuals(rising).warnings[0]
 
 
 def test_without_random_effects_they_are_ordinary_residuals():

@@ -99,7 +99,7 @@ def test_series_and_priors_can_be_changed_in_spict():
 
 def test_process_residuals_of_stock_models():
     fit = fitted("example:south")
-    found = diagnostics.process_residuals(fit).table.set_index(["name", "time"])["residual"]
+    found = diagnostics.process_residuals(fit).table.set_index(["name", "time"])["smoothed"]
     log_g = fit.parameters["log_G"]
     assert found["log_G", 1987] == pytest.approx((log_g[32] - log_g[16]) / fit.parameters["sdf"])
     assert found.index.get_level_values("time").max() == 2019
