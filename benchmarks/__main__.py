@@ -8,7 +8,18 @@ import sys
 
 from benchmarks.common import REFERENCE, Row, has_r, run_r
 
-TOPICS = ("spict", "diagnostics", "advice", "mse", "tmb", "age", "ifop", "cohort", "scale")
+TOPICS = (
+    "spict",
+    "spict_options",
+    "diagnostics",
+    "advice",
+    "mse",
+    "tmb",
+    "age",
+    "ifop",
+    "cohort",
+    "scale",
+)
 
 
 def line(row: Row) -> str:

@@ -1,26 +1,26 @@
-"""R spict's `inp` list, read from an .rds or .RData file."""
+"""R spict's `inp` list, found in an .rds or .RData file."""
 
-import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from anchojax.errors import InputError
+from anchojax.names import suggestion
+from anchojax.readers.r_files import Factor, read_r_file
 from anchojax.wording import Message, message
-
-MOST_BYTES = 50_000_000
-_REMEDY = 'In R, save the input list (of a fit, fit$inp) with saveRDS(inp, "inp.rds").'
 
 
 @dataclass
 class RList:
-    """A named list of R's. `notes` gathers what is not carried over, for it and its parts."""
+    """A named list of R's. It and its parts gather what is not carried over: in `losses` if that
+    changes R's answer, and else in `notes`."""
 
     items: dict[str, Any]
     place: str = "inp"
     notes: list[Message] = field(default_factory=list)
+    losses: list[Message] = field(default_factory=list)
 
     def __contains__(self, name: str) -> bool:
         """R's NULL and its empty vectors count as absent."""
@@ -31,70 +31,113 @@ class RList:
         items = self.items[name] if name in self else {}
         if not isinstance(items, dict):
             raise InputError(f"{self.place}${name} is not a list with names. Make it one.")
-        return RList(items, f"{self.place}${name}", self.notes)
+        return replace(self, items=items, place=f"{self.place}${name}")
 
     def names(self) -> list[str]:
         return [name for name in self.items if name in self]
 
     def vectors(self, name: str) -> list[np.ndarray]:
-        """The vectors of a list, or the one vector; NA is NaN."""
+        """The vectors of a list, or the one vector. NA is NaN, and a factor gives its labels."""
         if name not in self:
             return []
         item = self.items[name]
         if isinstance(item, dict):
             item = list(item.values())
+        return [self._numeric(name, part) for part in (item if isinstance(item, list) else [item])]
+
+    def _numeric(self, name: str, vector: Any) -> np.ndarray:
+        if vector is None:
+            return np.empty(0)
+        values = vector.labels() if isinstance(vector, Factor) else vector
+        if not isinstance(values, np.ndarray):
+            raise InputError(
+                f"{self.place}${name} is not numeric. Give it plain numbers, and times as years."
+            )
         try:
-            return [
-                np.ma.filled(np.ma.asarray(part).astype(float), np.nan).ravel()
-                for part in (item if isinstance(item, list) else [item])
-            ]
-        except (TypeError, ValueError):
-            raise InputError(f"{self.place}${name} is not numeric. Give it numbers.") from None
+            return values.astype(float)
+        except ValueError as error:
+            raise InputError(
+                f"{self.place}${name} is not numeric: it holds {str(error).partition(': ')[2]}. "
+                "Give it numbers, with a decimal point."
+            ) from None
 
     def numbers(self, name: str) -> np.ndarray:
         return np.concatenate([np.empty(0), *self.vectors(name)])
 
-    def number(self, name: str, default: float) -> float:
-        return float(self.numbers(name)[0]) if name in self else default
-
-    def text(self, name: str, default: str) -> str:
-        return str(np.ravel(self.items[name])[0]) if name in self else default
-
-    def leave_out(self, name: str, reason: Message) -> None:
-        self.notes.append(
-            message("readers.not_carried", place=self.place, name=name, reason=reason)
+    def codes(self, name: str) -> np.ndarray:
+        """Of a vector that only sorts things into groups: their ranks, from 1."""
+        item = self.items[name] if name in self else np.empty(0)
+        is_text = isinstance(item, np.ndarray) and item.dtype == object
+        values = item.astype(str) if is_text else getattr(item, "codes", None)
+        return (
+            1 + np.unique(self.numbers(name) if values is None else values, return_inverse=True)[1]
         )
 
+    def number(self, name: str, default: float) -> float:
+        values = self.numbers(name)
+        if values.size and not np.isfinite(values[0]):
+            raise InputError(f"{self.place}${name} is NA or infinite. Give it a number.")
+        return float(values[0]) if values.size else default
 
-def read_inp(path: Path) -> RList:
-    """The list with the catches: the file's object, or one in a workspace."""
-    content = _read_r_object(path)
-    found = {"": content} if _is_inp(content) else {}
-    if isinstance(content, dict) and not found:
-        found = {name: item for name, item in content.items() if _is_inp(item)}
-    if len(found) != 1:
-        problem = f"several input lists ({', '.join(found)})" if found else "no list with obsC"
-        raise InputError(f"it holds {problem}. {_REMEDY}")
-    return RList(*found.values())
+    def text(self, name: str, default: str) -> str:
+        item = self.items[name] if name in self else [default]
+        return str(np.ravel(item.labels() if isinstance(item, Factor) else item)[0])
+
+    def leave_out(self, name: str, reason: Message) -> None:
+        self.notes.append(self._not_carried(name, reason))
+
+    def lose(self, name: str, reason: Message) -> None:
+        self.losses.append(self._not_carried(name, reason))
+
+    def _not_carried(self, name: str, reason: Message) -> Message:
+        return message("readers.not_carried", place=self.place, name=name, reason=reason)
+
+
+class Found(NamedTuple):
+    """`fit` is what holds the list; it is empty unless that is a saved fit."""
+
+    inp: RList
+    fit: RList
+
+
+def read_inp(path: Path, name: str | None = None) -> Found:
+    """The list with the catches: the file's object, that of a saved fit, or one in a workspace."""
+    content, notes = read_r_file(path), []
+    if not _is_inp(content) and not _is_fit(content):
+        objects = content if isinstance(content, dict) else {}
+        found = {key: one for key, one in objects.items() if _is_inp(one) or _is_fit(one)}
+        chosen = _chosen(found, name)
+        if name is None and len(found) > 1:
+            notes.append(message("readers.fit_chosen", name=chosen, listed=", ".join(found)))
+        content = found[chosen]
+    elif name is not None:
+        raise InputError("it holds one object, which has no name. Leave out --name.")
+    inp = RList(content["inp"] if _is_fit(content) else content, notes=notes)
+    return Found(inp, replace(inp, items=content if _is_fit(content) else {}, place="fit"))
+
+
+def _chosen(found: dict[str, Any], name: str | None) -> str:
+    if not found:
+        raise InputError(
+            "it holds no list with obsC. In R, save the input list or the fit with "
+            'saveRDS(inp, "inp.rds").'
+        )
+    if name is not None:
+        if name not in found:
+            raise InputError(f"it holds no input list or fit '{name}'. {suggestion(name, found)}")
+        return name
+    likeliest = [key for key, one in found.items() if _is_fit(one)] or list(found)
+    if len(likeliest) > 1:
+        raise InputError(
+            f"it holds several input lists ({', '.join(found)}). Choose one with --name."
+        )
+    return likeliest[0]
 
 
 def _is_inp(item: Any) -> bool:
     return isinstance(item, dict) and "obsC" in item
 
 
-def _read_r_object(path: Path) -> Any:
-    import rdata
-
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"it cannot be read ({error.strerror}). Check the path.") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"it is over {MOST_BYTES // 10**6} MB, the limit. {_REMEDY}")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # Of R classes, which we read as plain data.
-            parsed = rdata.parser.parse_data(content)
-            return rdata.conversion.convert(parsed, constructor_dict={}, default_encoding="utf-8")
-    except Exception:  # rdata has no error of its own: a foreign file raises anything.
-        raise InputError(f"it is damaged, or is not an R file of plain data. {_REMEDY}") from None
+def _is_fit(item: Any) -> bool:
+    """A workspace can hold an `inp` too, but hardly beside the parts of a fit."""
+    return isinstance(item, dict) and _is_inp(item.get("inp")) and {"opt", "obj"} <= item.keys()

@@ -9,6 +9,7 @@ from support import ROOT, counting_compiles, fitted, reference
 
 import anchojax as aj
 from anchojax.advice import advise, current_f, project
+from anchojax.models.spict.importer.settings import import_spict
 from anchojax.models.spict.scenarios import Scenarios
 from anchojax.stock.contract import stock_in
 
@@ -23,10 +24,28 @@ R_SEASONAL = {
 }
 
 
-def scenarios(fit):
-    return Scenarios(fit, stock_in(fit.model).layout, stock_in(fit.model).advice).table.set_index(
-        "scenario"
-    )
+# Its add.man.scenario().
+R_OWN = {
+    "f35": ({"f_percentile": 35}, (14.50628, 0.6633805, 0.9249365)),
+    "b20": ({"biomass_percentile": 20, "trigger": 2}, (4.2823995, 1.1199442, 0.2044797)),
+    "ramp": ({"trigger": [0.3, 2]}, (2.389357, 1.192274, 0.109683)),
+    "at the end": ({"trigger": 2, "trigger_at": "end"}, (6.2637925, 1.0406298, 0.3127591)),
+    "limit": ({"limit": 0.457, "biomass_percentile": 20}, (0, 1.279134, 0)),
+    "late limit": ({"limit": 0.556, "limit_at": "end"}, (15.23829, 0.6255176, 1)),
+    "idle safeguard": ({"safeguard": 0.3}, (15.23829, 0.6255176, 1)),
+    "safeguard": (
+        {"safeguard": 1, "safeguard_probability": 0.8, "catch_percentile": 35},
+        (2.504521, 1.187965, 0.1152358),
+    ),
+    "half": ({"f_factor": 0.5, "catch_percentile": 35}, (11.87968, 0.7928661, 0.6912749)),
+    "stated": ({"f": 0.32}, (7.55966, 0.9866143, 0.389531)),
+    "none": ({"catch": 0}, (0, 1.279134, 0)),
+}
+
+
+def scenarios(fit, **changes):
+    stock = stock_in(fit.model)
+    return Scenarios(fit, stock.layout, stock.advice_with(changes)).table.set_index("scenario")
 
 
 def seasonal(catch_until=2016, factor=1.0):
@@ -62,6 +81,38 @@ def test_seasonal_scenarios_follow_r_spict_and_say_what_that_means(fit):
     assert "1.16 times Fmsy" in found.warnings[0]
     by_mean = advise(fit, seasonal_f="mean")
     assert by_mean.table["mean F/Fmsy"][2] == pytest.approx(1) and not by_mean.warnings
+
+
+def test_own_scenarios_agree_with_r_spict_and_are_projected(fit):
+    found = advise(fit, scenarios={name: keys for name, (keys, _) in R_OWN.items()})
+    table = found.table.set_index("scenario").loc[list(R_OWN), RATIOS]
+    np.testing.assert_allclose(table, [answer for _, answer in R_OWN.values()], rtol=0.002)
+    assert set(R_OWN) < set(found.tables()["scenario_risks"]["scenario"])
+
+
+def test_an_intermediate_catch_as_an_observation_agrees_with_r_spict(fit):
+    given = {"intermediate_catch": 6, "intermediate_as": "observation"}
+    own = {"mine": {"trigger": 2, "biomass_percentile": 20, "f_percentile": 35}}
+    table = scenarios(fit, **given, scenarios=own)
+    np.testing.assert_allclose(table["catch"][["Fmsy", "mine"]], [15.19375, 3.975702], rtol=0.001)
+    vague = scenarios(fit, **given, intermediate_sd_factor=5)
+    assert vague.at["currentF", "catch"] == pytest.approx(19.01507, rel=1e-4)
+    assert "times the forecast" in advise(fit, **given | {"intermediate_catch": 15}).warnings[0]
+
+
+def test_the_scenarios_of_an_ices_script_agree_with_r_spict():
+    folder = reference("spict_stocks", "ices_settings")
+    expected = json.loads((folder / "expected.json").read_text())
+    fit = aj.fit(import_spict(folder / "inp.rds").model)
+    table = scenarios(
+        fit, scenarios={k: one["settings"] for k, one in expected["scenarios"].items()}
+    )
+    for name, one in expected["scenarios"].items():
+        assert table.loc[name, RATIOS].to_dict() == pytest.approx(one["answer"], rel=0.001)
+    later = scenarios(fit, intermediate_catch=expected["intermediate"]["intermediate_catch"])
+    assert later.loc["ices", RATIOS].to_dict() == pytest.approx(
+        expected["intermediate"]["ices"], 1e-3
+    )
 
 
 def test_ices_closes_the_fishery_below_the_limit(fit):
@@ -130,6 +181,11 @@ def test_decision_table_counts_the_draws_of_a_constant_catch(fit):
         ({"intermediate_catch": 1, "intermediate_f": 1}, "not both"),
         ({"rules": {"ices": "fmsy"}}, "built-in scenario"),
         ({"rules": {"mine": "hocky_stick()"}}, "hockey_stick"),
+        ({"scenarios": {"ices": {}}}, "built-in scenario"),
+        ({"scenarios": {"mine": {"f": 1, "trigger": 0.5}}}, "f sets the fishing"),
+        ({"scenarios": {"mine": {"catch_percentile": 0.35}}}, "mine.*catch_percentile = 0.35"),
+        ({"scenarios": {"mine": {"biomass_percentile": 35}}}, "trigger or a limit"),
+        ({"scenarios": {"mine": {"triger": 1}}}, "mine has an unknown key.*'trigger'"),
         ({"rules": {"mine": 3}}, "not a rule"),
     ],
 )

@@ -4,7 +4,10 @@
     log G' ~ N(log G, sdf·√dt)
     γ = n^(n/(n − 1))/(n − 1)
 
-Catch and effort are sums of F·B·dt and F·dt over their intervals, and an index is q·B.
+Catch and effort are sums of F·B·dt and F·dt over their intervals, and an index is q·B. Where the
+seasons are an oscillator, log S = U, and (U, V) turns once a year:
+
+    dU = −(λU + 2πV)·dt + sdu·dW₁,    dV = −(λV − 2πU)·dt + sdu·dW₂
 """
 
 from typing import NamedTuple
@@ -16,8 +19,9 @@ from jax.typing import ArrayLike
 
 from anchojax.engine.spec.chain import Tree
 
+OSCILLATOR = ("season_u", "season_v")
 # The parameter that sets the noise of each part of the state.
-NOISES = {"log_B": "sdb", "log_G": "sdf", "productivity": "sdm"}
+_NOISES = {"log_B": "sdb", "log_G": "sdf", "productivity": "sdm"}
 
 
 class References(NamedTuple):
@@ -58,6 +62,13 @@ def growth_rate(log_b: Array, m: Array, p: Tree) -> Array:
     return -m * scale * jnp.expm1(excess * (log_b - jnp.log(p["K"]))) - 0.5 * p["sdb"] ** 2
 
 
+def noise_sd(p: Tree, name: str, dt: Array) -> Array:
+    """Of one step of a part of the state. The oscillator's steps are exact, and not Euler's."""
+    if name in OSCILLATOR:
+        return p["sdu"] * jnp.sqrt(-jnp.expm1(-2 * p["damping"] * dt) / (2 * p["damping"]))
+    return p[_NOISES[name]] * jnp.sqrt(dt)
+
+
 def step(
     p: Tree,
     state: Tree,
@@ -70,7 +81,7 @@ def step(
     """The state after dt: its mean, or a draw, given a standard normal shock for each part.
 
     Args:
-        state: `log_B`, and `log_G` and `productivity` where they move by themselves.
+        state: `log_B`; and `log_G`, `productivity` and the oscillator where they move.
         fastest: A limit on growth, for drawn parameters at which Euler's steps would explode.
     """
     growth = growth_rate(state["log_B"], m, p)
@@ -79,8 +90,12 @@ def step(
     moved = {**state, "log_B": state["log_B"] + (growth - fishing) * dt}
     if "productivity" in state:
         moved["productivity"] = state["productivity"] * (1 - p["psi"] * dt)
+    if "season_u" in state:
+        u, v = (state[name] * jnp.exp(-p["damping"] * dt) for name in OSCILLATOR)
+        cos, sin = jnp.cos(2 * jnp.pi * dt), jnp.sin(2 * jnp.pi * dt)
+        moved |= {"season_u": cos * u - sin * v, "season_v": sin * u + cos * v}
     for name, shock in (shocks or {}).items():
-        moved[name] += p[NOISES[name]] * dt**0.5 * shock
+        moved[name] += noise_sd(p, name, dt) * shock
     return moved
 
 

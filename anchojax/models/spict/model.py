@@ -22,6 +22,7 @@ from anchojax.errors import InputError
 from anchojax.models.spict import parameters, results, simulation, timing
 from anchojax.models.spict import priors as prior_rules
 from anchojax.models.spict.density import TIMED, SpictDensity
+from anchojax.models.spict.inputs.groups import robust_keys
 from anchojax.models.spict.inputs.layout import lay_out
 from anchojax.models.spict.options import Advice, Options, Sources
 from anchojax.stock.advice_settings import ProjectionSettings
@@ -94,26 +95,27 @@ class SpictStock(Stock):
 
     def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
         super().__init__(given, tables)
-        options, self.given_priors = self.options, prior_rules.read_priors(given.priors)
+        priors = prior_rules.read_priors(given.priors)
         self.checked_tables = tables = {
             name: checked_series(table, name, self.columns[name], signed=name == "covariate")
             for name, table in tables.items()
             if table is not None or name == "catch"
         }
-        for name in set(options.robust) - set(tables):
-            raise InputError(f"[options] robust names '{name}', but [data] has none. Remove it.")
-        self.layout = layout = lay_out(tables, options, self.advice)
+        self.layout = layout = lay_out(tables, self.options, self.advice)
         self.notes, self.step_times = layout.notes, layout.grid.time
-        self.options = options.model_copy(update={"seasonality": layout.seasonality})
+        self.options = options = layout.options
+        self.given_priors = prior_rules.by_leader(priors, layout)
         self.equations = form = SpictDensity(
             indices=len(layout.indices),
             regimes=len(options.regimes) + 1,
             effort="effort" in tables,
             seasonality=layout.seasonality,
+            seasons=options.seasons or 0,
             varying_productivity=options.varying_productivity,
             covariate="covariate" in tables,
-            robust=tuple(sorted(set(options.robust))),
+            robust=robust_keys(options, tables, list(layout.indices)),
             timed_priors=prior_rules.timed_kinds(self.given_priors),
+            staggered=layout.staggered,
         )
         chosen = parameters.parameters(form, layout, self.start, self.fixed)
         self.elements = _prior_elements(form, chosen)
@@ -128,7 +130,7 @@ class SpictStock(Stock):
     def density(self, layout: Layout, data: Data) -> Density:
         form = self.equations
         per_step = [*self.layout.rows, *["timed_priors"] * bool(form.timed_priors)]
-        return Density(form, form.chain(per_step))
+        return form.density(per_step)
 
     def completed(self, parameters: dict[str, Elements], data: Data) -> Data:
         """R spict leaves the reference points uncorrected where n is held at 1 or below."""
@@ -149,14 +151,16 @@ class SpictStock(Stock):
 
     def priors(self, problem: Problem) -> dict[str, Prior]:
         """The user's and the default priors, by element; not those at a time, nor stabilisers."""
-        chosen = prior_rules.in_force(self.given_priors, self.elements)
+        chosen = prior_rules.in_force(self.given_priors, self.elements, self.layout)
         return {name: prior for name, prior in chosen.items() if prior}
 
     def with_priors(self, priors: Values, stated: Statement) -> tuple[Self, Statement]:
         # A prior on a whole vector takes the place of those on its elements.
         kept = {k: v for k, v in self.given_priors.items() if k.partition("[")[0] not in priors}
         stock = copy.copy(self)
-        stock.given_priors = kept | prior_rules.read_priors(priors)
+        stock.given_priors = kept | prior_rules.by_leader(
+            prior_rules.read_priors(priors), self.layout
+        )
         timed = prior_rules.timed_kinds(stock.given_priors)
         stock.equations = dataclasses.replace(self.equations, timed_priors=timed)
         data = {key: value for key, value in stated.data.items() if key != "timed_priors"}
@@ -177,7 +181,7 @@ class SpictStock(Stock):
         }
 
     def prior_data(self) -> dict[str, Any]:
-        return prior_rules.prior_data(self.given_priors, self.elements, self.layout.grid)
+        return prior_rules.prior_data(self.given_priors, self.elements, self.layout)
 
     # ---- Results and diagnostics
 
@@ -185,7 +189,7 @@ class SpictStock(Stock):
         return results.estimates(fit, self.elements)
 
     def series(self, fit: Fit) -> pd.DataFrame:
-        return results.series(fit, self.layout.grid.time)
+        return results.series(fit, self.layout.grid.time, self.layout.first_step)
 
     def status(self, fit: Fit) -> pd.DataFrame:
         return results.status(fit, self.layout.grid.time, timing.last_step(problem_of(fit)))

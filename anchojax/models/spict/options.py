@@ -1,11 +1,11 @@
 """SPiCT's `[data]`, `[options]` and `[advice]`."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from anchojax.settings import Number, Positive, Settings
-from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.advice_settings import NotNegative, ProjectionSettings, Whole
 
 
 class Sources(Settings):
@@ -17,10 +17,17 @@ class Sources(Settings):
 
 class Options(Settings):
     dt: Positive = 1 / 16
-    seasonality: Literal["none", "spline", "spline_ar"] | None = None
+    seasonality: Literal["none", "spline", "spline_ar", "oscillator"] | None = None
+    seasons: Annotated[Whole, Field(ge=2, le=52)] | None = None
+    spline_order: Annotated[Whole, Field(ge=1, le=4)] | None = None
     regimes: list[Number] = Field(default_factory=list)
     varying_productivity: bool = False
-    robust: list[Literal["catch", "index", "effort"]] = Field(default_factory=list)
+    robust: list[str] = Field(default_factory=list)
+    shared_q: list[list[str]] | None = None
+    shared_sdi: list[list[str]] | None = None
+    spin_up: Annotated[NotNegative, Field(le=100)] = 0.0
+    stabilisers: bool = True
+    grid: Literal["aligned", "spict"] = "aligned"
     zero_catch: Literal["merge", "closed", "missing"] = "merge"
     reference_points: Literal["stochastic", "deterministic"] = "stochastic"
 
@@ -32,10 +39,71 @@ class Options(Settings):
             raise ValueError("a year must be a whole number of steps, as with 0.0625 or 0.25")
         return 1 / steps
 
+    @field_validator("shared_q", "shared_sdi", mode="before")
+    @classmethod
+    def _in_groups(cls, groups: Any) -> Any:
+        """A plain list of names is one group."""
+        is_flat = isinstance(groups, list) and groups and all(type(one) is str for one in groups)
+        return [groups] if is_flat else groups
+
+
+Percentile = Annotated[Number, Field(ge=1, le=50)]
+# R spict's `manage`.
+USUAL_SCENARIOS: dict[str, dict[str, Any]] = {
+    "currentCatch": {"catch_factor": 1},
+    "currentF": {"f_factor": 1},
+    "Fmsy": {},
+    "noF": {"f_factor": 0.001},
+    "reduceF25": {"f_factor": 0.75},
+    "increaseF25": {"f_factor": 1.25},
+    "msyHockeyStick": {"trigger": 0.5},
+    "ices": {"trigger": 0.5, "limit": 0.3, "catch_percentile": 35},
+}
+_STATED = ("f_factor", "f", "catch_factor", "catch")
+
+
+class Scenario(Settings):
+    """A stated F or catch, or else a rule that aims at Fmsy. Levels of biomass are of B/Bmsy."""
+
+    f_factor: NotNegative | None = None
+    f: NotNegative | None = None
+    catch_factor: NotNegative | None = None
+    catch: NotNegative | None = None
+    catch_percentile: Percentile = 50
+    biomass_percentile: Percentile = 50
+    f_percentile: Percentile = 50
+    trigger: NotNegative | tuple[NotNegative, NotNegative] = 0
+    trigger_at: Literal["start", "end"] = "start"
+    limit: NotNegative = 0
+    limit_at: Literal["start", "end"] = "start"
+    safeguard: NotNegative = 0
+    safeguard_probability: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
+
+    @model_validator(mode="after")
+    def _every_key_counts(self) -> Self:
+        given = list(self.model_dump(exclude_defaults=True, exclude={"catch_percentile"}))
+        if len(given) > 1 and given[0] in _STATED:
+            raise ValueError(f"{given[0]} sets the fishing, so {given[1]} cannot. Remove one")
+        if self.biomass_percentile != 50 and not (self.trigger or self.limit):
+            raise ValueError("biomass_percentile acts through a trigger or a limit. Add one")
+        if isinstance(self.trigger, tuple) and self.trigger[0] >= self.trigger[1]:
+            raise ValueError("give trigger as [where F is 0, where it is Fmsy], the lower first")
+        return self
+
 
 class Advice(ProjectionSettings):
     interval: tuple[Number, Number] | None = None
     seasonal_f: Literal["instant", "mean"] = "instant"
+    intermediate_as: Literal["solved", "observation"] = "solved"
+    intermediate_sd_factor: Positive = 1.0
+    scenarios: Annotated[dict[str, Scenario], Field(max_length=100)] = Field(default_factory=dict)
+
+    @field_validator("scenarios")
+    @classmethod
+    def _have_own_names(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        for name in scenarios.keys() & USUAL_SCENARIOS.keys():
+            raise ValueError(f"'{name}' is the name of a built-in scenario. Rename it")
+        return scenarios
 
     @field_validator("interval")
     @classmethod

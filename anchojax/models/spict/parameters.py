@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from anchojax.engine.spec.parameters import Parameter, amend, check, spell_out
+from anchojax.engine.spec.parameters import Elements, Parameter, amend, check, spell_out
 from anchojax.errors import InputError
 from anchojax.models.spict.density import SpictDensity
+from anchojax.models.spict.equations import OSCILLATOR
+from anchojax.models.spict.inputs.groups import leaders
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.names import suggestion
 
@@ -27,15 +30,14 @@ def parameters(
     r_per_m = (math.e if n == 1 else n ** (n / (n - 1))) / k
     defaults = _defaults(form, layout, k, r / r_per_m if r else catch.mean())
     values = _chosen(defaults, start, fixed)
-    chosen = {
-        name: Parameter(values[name], transform=default.transform, labels=default.labels)
-        for name, default in defaults.items()
-    }
+    chosen = {name: replace(default, value=values[name]) for name, default in defaults.items()}
     size = layout.grid.size
     chosen["log_B"] = Parameter(np.full(size, math.log(k * (bkfrac or 0.5))))
     chosen["log_G"] = Parameter(np.full(size, math.log(0.2 * r_per_m * values["m"].mean())))
     if form.varying_productivity:
         chosen["productivity"] = Parameter(np.zeros(size))
+    if form.oscillates:
+        chosen |= {name: Parameter(np.zeros(size)) for name in OSCILLATOR}
     if form.seasonality == "spline_ar":
         chosen["season_noise"] = Parameter(np.zeros(layout.rows["season_number"][-1] + 1))
     return chosen
@@ -58,8 +60,14 @@ def _defaults(form: SpictDensity, layout: SpictLayout, k: float, m: float) -> di
     if form.effort:
         effort = np.exp(layout.rows["effort"][layout.rows["effort_keep"] > 0])
         found |= {"qf": positive(0.8 * m / k / effort.mean()), "sde": positive(_SD)}
-    if form.seasonality != "none":
-        found["phi"] = positive(1.0, [2, 3, 4])
+    for name in ("q", "sdi"):
+        if (first := leaders(layout.options, name, series)) != series:
+            value = found[name].value[[series.index(one) for one in first]]
+            found[name] = replace(found[name], value=value, shared=first)
+    if form.oscillates:
+        found |= {"sdu": positive(0.1), "damping": positive(0.1)}
+    elif form.seasonality != "none":
+        found["phi"] = positive(1.0, list(range(2, form.seasons + 1)))
     if form.seasonality == "spline_ar":
         found["season_rho"] = Parameter(0.5, transform="logit")
         found["season_sd"] = positive(math.exp(-2))
@@ -85,9 +93,18 @@ def _chosen(
             elements = amend(elements, table, changes)
             for parameter in elements.values():
                 check(parameter, random=False)
+                _check_shared(parameter)
         except InputError as error:
             raise InputError(f"[{table}] {error}") from None
     return {name: parameter.value.reshape(parameter.shape) for name, parameter in elements.items()}
+
+
+def _check_shared(parameter: Elements) -> None:
+    codes = parameter.shared
+    if codes is not None and len({*zip(codes, parameter.value, strict=True)}) > len({*codes}):
+        raise InputError(
+            f"{parameter.name} differs between indices that share it. Give them one value."
+        )
 
 
 def _positive(value: Any, name: str) -> float | None:

@@ -1,6 +1,7 @@
 """SPiCT's priors: the user's, the defaults and the stabilisers, as arrays for the density."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI, LogNormal, normal_cost
 from anchojax.errors import InputError
-from anchojax.models.spict.density import TIMED
+from anchojax.models.spict.density import PRIORS_IN_TIME
 from anchojax.models.spict.inputs.grid import Grid
+from anchojax.models.spict.inputs.groups import followers
+from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.names import suggestion
 from anchojax.settings import PriorSettings, read_prior
 
@@ -42,23 +45,45 @@ def read_priors(given: Mapping[str, Any] | None) -> Given:
         raise InputError("[priors] must be a table, with lines like n = { median = 2, sd = 0.5 }.")
     priors = {}
     for name, entry in (given or {}).items():
-        entries = entry if isinstance(entry, list) and name in TIMED else [entry]
+        entries = entry if isinstance(entry, list) and name in PRIORS_IN_TIME else [entry]
         priors[name] = [prior for item in entries if (prior := read_prior(name, item))]
         for prior in priors[name]:
-            if name in TIMED and prior.time is None:
+            if name in PRIORS_IN_TIME and prior.time is None:
                 raise InputError(f"[priors] {name} needs a time. Add one, as in time = 1990.")
-            if name not in TIMED and prior.time is not None:
-                raise InputError(f"[priors] {name} has a time; only {', '.join(TIMED)} take one.")
+            if name not in PRIORS_IN_TIME and prior.time is not None:
+                raise InputError(
+                    f"[priors] {name} has a time; only {', '.join(PRIORS_IN_TIME)} take one."
+                )
     return priors
 
 
+def by_leader(priors: Given, layout: SpictLayout) -> Given:
+    """A shared parameter has one prior, which stands under the first index that has it."""
+    shared = followers(layout.options, list(layout.indices))
+    found: Given = {}
+    for name, entries in priors.items():
+        if found.setdefault(shared.get(name, name), entries) != entries:
+            raise InputError(
+                f"[priors] {name} differs from the prior of an index that shares it. Keep one."
+            )
+    if layout.seasonality == "oscillator":
+        for name in filter(priors.get, ("F", "F/Fmsy")):
+            raise InputError(
+                f"[priors] {name} depends on the oscillator's seasons in all years. Put the prior "
+                f"on {name.replace('F', 'G', 1)}, which is without them."
+            )
+    return found
+
+
 def timed_kinds(priors: Given) -> tuple[str, ...]:
-    return tuple(name for name in TIMED if priors.get(name))
+    return tuple(name for name in PRIORS_IN_TIME if priors.get(name))
 
 
-def in_force(priors: Given, elements: Mapping[str, list[str]]) -> dict[str, LogNormal | None]:
-    """The user's or the default prior of each element, by the name of the element."""
-    known = [*elements, *TIMED, *(name for names in elements.values() for name in names)]
+def in_force(
+    priors: Given, elements: Mapping[str, list[str]], layout: SpictLayout
+) -> dict[str, LogNormal | None]:
+    """The user's or the default prior of each element, but for those that take another's value."""
+    known = [*elements, *PRIORS_IN_TIME, *(name for names in elements.values() for name in names)]
     known = [name for name in dict.fromkeys(known) if name != "G0"]
     for name, entries in priors.items():
         # Removing a default that this model does not use does no harm.
@@ -70,35 +95,38 @@ def in_force(priors: Given, elements: Mapping[str, list[str]]) -> dict[str, LogN
             given = priors.get(element, priors.get(name))
             own = LogNormal(given[0].median, given[0].sd) if given else None
             chosen[element] = DEFAULTS.get(name) if given is None else own
-    return chosen
+    shared = followers(layout.options, list(layout.indices))
+    return {element: prior for element, prior in chosen.items() if element not in shared}
 
 
-def prior_data(priors: Given, elements: Mapping[str, list[str]], grid: Grid) -> dict[str, Any]:
-    chosen = in_force(priors, elements)
-    stabilisers = {
-        name: prior for name, prior in STABILISERS.items() if not (name == "G0" and priors.get("F"))
-    }
+def prior_data(
+    priors: Given, elements: Mapping[str, list[str]], layout: SpictLayout
+) -> dict[str, Any]:
+    chosen = in_force(priors, elements, layout)
+    stabilisers = dict(STABILISERS) if layout.options.stabilisers else {}
+    if priors.get("F") or priors.get("G"):
+        stabilisers.pop("G0", None)
     every = [
-        chosen[element] or stabilisers.get(name)
+        (chosen[element] or stabilisers.get(name)) if element in chosen else None
         for name, names in elements.items()
         for element in names
     ]
     mean = np.array([math.log(prior.median) if prior else 0.0 for prior in every])
     data = {"priors": _arrays(mean, np.array([1 / prior.sd if prior else 0.0 for prior in every]))}
-    if "sde" not in elements:
-        unused = STABILISERS["sde"]
+    if "sde" not in elements and (unused := stabilisers.get("sde")):
         data["priors"]["constant"] += normal_cost(
             np.log(_UNUSED_SDE / unused.median), unused.sd, np
         )
     if kinds := timed_kinds(priors):
-        data["timed_priors"] = _timed(priors, kinds, grid)
+        data["timed_priors"] = _timed(priors, kinds, layout.grid)
     return data
 
 
 def _timed(priors: Given, kinds: tuple[str, ...], grid: Grid) -> dict[str, Any]:
-    mean, weight = np.zeros((2, grid.size, len(kinds)))
+    """A prior that is written twice counts twice, as R spict counts that on F/Fmsy."""
+    mean, weight, count = np.zeros((3, grid.size, len(kinds)))
     for column, name in enumerate(kinds):
-        for prior in priors[name]:
+        for prior, times in Counter(priors[name]).items():
             step = grid.nearest(prior.time)
             if not 0 <= step < grid.size or weight[step, column]:
                 raise InputError(
@@ -106,9 +134,10 @@ def _timed(priors: Given, kinds: tuple[str, ...], grid: Grid) -> dict[str, Any]:
                     f"between {grid.time[0]:g} and {grid.time[-1]:g}."
                 )
             mean[step, column], weight[step, column] = math.log(prior.median), 1 / prior.sd
-    return _arrays(mean, weight)
+            count[step, column] = times
+    return _arrays(mean, weight, count)
 
 
-def _arrays(mean: np.ndarray, weight: np.ndarray) -> dict[str, Any]:
+def _arrays(mean: np.ndarray, weight: np.ndarray, count: Any = 1) -> dict[str, Any]:
     constants = (weight > 0) * (HALF_LOG_TWO_PI - np.log(np.where(weight > 0, weight, 1.0)))
-    return {"mean": mean, "weight": weight, "constant": constants.sum(axis=-1)}
+    return {"mean": mean, "weight": weight * count**0.5, "constant": (constants * count).sum(-1)}

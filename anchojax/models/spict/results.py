@@ -28,12 +28,13 @@ def estimates(fit: Fit, elements: Mapping[str, list[str]]) -> pd.DataFrame:
     return tables.stack([*first, *blocks.values()], tables.ESTIMATE_COLUMNS)
 
 
-def series(fit: Fit, time: np.ndarray) -> pd.DataFrame:
+def series(fit: Fit, time: np.ndarray, first: int) -> pd.DataFrame:
+    """From the `first` step: those of a spin-up estimate nothing."""
     blocks = []
     for name in TIMED:
         fished = problem_of(fit).data["open"] if name.startswith("F") else 1.0
-        columns = {column: part * fished for column, part in _logged(fit, name).items()}
-        blocks.append({"name": name, "time": time, **columns})
+        columns = {column: (part * fished)[first:] for column, part in _logged(fit, name).items()}
+        blocks.append({"name": name, "time": time[first:], **columns})
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 

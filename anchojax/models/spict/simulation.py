@@ -9,7 +9,8 @@ from jax import lax
 
 from anchojax.engine.compile.kernels import kernel
 from anchojax.engine.spec.chain import Tree
-from anchojax.models.spict.density import FORCING, SEASONS, SpictDensity
+from anchojax.models.spict.density import FORCING, SpictDensity
+from anchojax.models.spict.equations import OSCILLATOR
 
 
 def simulate(
@@ -18,22 +19,23 @@ def simulate(
     """New random effects and data, starting from the biomass and F that `p` starts from."""
     size, dt = len(p["log_B"]), float(data["dt"])
     first = {name: p[name][0] for name in form.states}
-    # Shocks that the step turns into the fitted F, where that is kept.
-    shocks = {"log_G": np.diff(p["log_G"]) / (p["sdf"] * math.sqrt(dt))}
-    drawn = {}
+    fishing = ["log_G", *OSCILLATOR * form.oscillates]
+    kept = {name: p[name] for name in fishing if keep_fishing}
+    shocks = {name: rng.standard_normal(size - 1) for name in fishing if not keep_fishing}
     if not keep_fishing:
-        jumps = data["log_jump"][1:] / (p["sdf"] * math.sqrt(dt))
-        shocks["log_G"] = jumps + rng.standard_normal(size - 1)
+        shocks["log_G"] += data["log_jump"][1:] / (p["sdf"] * math.sqrt(dt))
+    drawn = {}
     if "season_noise" in p:
-        drawn["season_noise"] = p["season_noise"] if keep_fishing else _season_noise(p, rng)
+        noise = p["season_noise"] if keep_fishing else _season_noise(p, form.seasons, rng)
+        drawn["season_noise"] = noise
     if form.varying_productivity:
         first["productivity"] = rng.normal(0.0, p["sdm"] / math.sqrt(2 * p["psi"]))
         shocks["productivity"] = rng.standard_normal(size - 1)
     shocks = {name: np.append(values, 0.0) for name, values in shocks.items()}
     shocks["log_B"] = rng.standard_normal(size)
     fixed = {name: value for name, value in (p | drawn).items() if name not in form.states}
-    rows = {name: data[name] for name in FORCING if name in data}
-    given = jax.tree.map(np.asarray, (fixed, first, rows, shocks, dt))
+    rows = {name: data[name] for name in data if name in FORCING or name.endswith("_counts")}
+    given = jax.tree.map(np.asarray, (fixed, first, rows | {"kept": kept}, shocks, dt))
     states, amounts = jax.device_get(
         kernel((form, "history"), partial(_history, form), *given)(*given)
     )
@@ -47,6 +49,7 @@ def _history(
 
     def advance(state: Tree, now: tuple[Tree, Tree]) -> tuple[Tree, tuple[Tree, Tree]]:
         row, shock = now
+        state = state | row["kept"]
         amounts = form.accumulate(p, state, row | {"dt": dt})
         return form.step(p, state, row, dt, shock), (state, amounts)
 
@@ -63,6 +66,8 @@ def _observations(
 ) -> Tree:
     with np.errstate(all="ignore"):
         totals = {name: _log_totals(amounts[name], data[f"{name}_restart"]) for name in amounts}
+    for name in form.staggered:
+        totals[name] = np.where(data[f"{name}_is_odd"], totals[f"{name}_odd"], totals[name])
     expected = {"catch": (totals["catch"], p["sdc"])}
     if form.effort:
         expected["effort"] = (totals["effort"] - np.log(p["qf"]), p["sde"])
@@ -71,7 +76,7 @@ def _observations(
     drawn = {}
     for key, (mean, sd) in expected.items():
         noise = rng.normal(0.0, sd * data[f"{key}_sd_factor"])
-        if key.partition("_")[0] in form.robust:
+        if key in form.robust:
             noise *= 1 + p["robust_excess"] * (rng.random(noise.shape) > p["robust_share"])
         drawn[key] = np.where(data[f"{key}_keep"] > 0, mean + noise, 0.0)
     return drawn
@@ -82,11 +87,11 @@ def _log_totals(amounts: np.ndarray, restart: np.ndarray) -> np.ndarray:
     return np.log(np.add.reduceat(amounts, np.flatnonzero(restart)))[restart.cumsum() - 1]
 
 
-def _season_noise(p: Tree, rng: np.random.Generator) -> np.ndarray:
+def _season_noise(p: Tree, seasons: int, rng: np.random.Generator) -> np.ndarray:
     """Each season follows its like of the year before."""
     rho, size = p["season_rho"], len(p["season_noise"])
-    sds = p["season_sd"] * np.where(np.arange(size) < SEASONS, 1.0, math.sqrt(1 - rho**2))
+    sds = p["season_sd"] * np.where(np.arange(size) < seasons, 1.0, math.sqrt(1 - rho**2))
     values = rng.normal(0.0, sds)
-    for at in range(SEASONS, size):
-        values[at] += rho * values[at - SEASONS]
+    for at in range(seasons, size):
+        values[at] += rho * values[at - seasons]
     return values

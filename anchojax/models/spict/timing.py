@@ -30,6 +30,8 @@ def log_season(layout: SpictLayout, p: Values, steps: slice) -> np.ndarray:
     data = layout.rows
     if layout.seasonality == "none":
         return np.zeros(np.shape(p["K"]) + data["open"][steps].shape)
+    if layout.seasonality == "oscillator":
+        return p["season_u"][..., steps]
     spline = np.log(p["phi"]) @ data["season"][steps].T
     if layout.seasonality == "spline":
         return spline

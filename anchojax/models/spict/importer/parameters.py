@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from anchojax.engine.model import problem_of
-from anchojax.models.spict.importer.tables import index_names
-from anchojax.models.spict.model import Spict, spict_stock
+from anchojax.models.spict.importer.names import unknown
+from anchojax.models.spict.importer.options import groups, regime_codes
+from anchojax.models.spict.model import SpictStock
 from anchojax.models.spict.priors import DEFAULTS
 from anchojax.readers.r_lists import RList
 from anchojax.wording import message
@@ -26,39 +26,54 @@ _PARAMETERS: dict[str, tuple[str, float | None]] = {
     "logp1robfac": ("robust_excess", 14.0),
     "logitSARphi": ("season_rho", 0.5),
     "logSdSAR": ("season_sd", math.exp(-2)),
+    "logsdu": ("sdu", 0.1),
+    "loglambda": ("damping", 0.1),
 }
-_PRIORS = {f"log{name}": name for name in ("r", "alpha", "beta", "bkfrac")} | {
-    name: ours for name, (ours, _) in _PARAMETERS.items() if name.startswith("log")
+_SDS = ("sdb", "sdf", "sdi", "sde", "sdc", "sdm")
+_PRIORS = {
+    f"log{name}": name
+    for name in ("n", "alpha", "beta", "r", "K", "m", "q", "qf", "bkfrac", "psi", *_SDS)
 }
+# R has these too, and they are not lognormal.
+_OTHER_PRIORS = ("mu", "BmsyB0", "logngamma")
 _TIMED_PRIORS = {"logB": "B", "logF": "F", "logBBmsy": "B/Bmsy", "logFFmsy": "F/Fmsy"}
 # A checked list fixes these wherever its options do not use them.
-_UNUSED = ("logmre", "logdelta", "logeta", "logu", "logsdu", "loglambda", "SARvec")
+_UNUSED = ("logmre", "logdelta", "logeta", "logu", "SARvec")
 
 
-def priors(inp: RList, model: Spict) -> dict[str, Any]:
-    """The `[priors]` of an assessment file. `model` has the list's data and options."""
+def priors(inp: RList, bare: SpictStock) -> dict[str, Any]:
+    """The `[priors]` of an assessment file. `bare` has the list's data and options."""
     given = inp.part("priors")
     found: dict[str, Any] = {}
     for name in given.names():
-        vectors, ours = given.vectors(name), _PRIORS.get(name)
+        vectors, ours = given.vectors(name), _PRIORS.get(name, name)
         if name in _TIMED_PRIORS:
-            found |= _timed_prior(given, name, spict_stock(model).layout.grid.time)
+            found |= _timed_prior(given, name, bare)
+        elif name not in (*_PRIORS, *_OTHER_PRIORS):
+            given.leave_out(name, unknown(name, {*_PRIORS, *_TIMED_PRIORS, *_OTHER_PRIORS}))
         elif any(vector.size not in (2, 3) for vector in vectors):
-            given.leave_out(name, message("spict.why_prior_form"))
-        elif ours in ("m", "r") and spict_stock(model).options.regimes:
-            if _prior(ours, vectors[0]):
-                given.leave_out(name, message("spict.why_regimes"))
-        elif ours in spict_stock(model).elements:
-            elements = _elements(inp, model, ours)
-            if len(vectors) in (1, len(elements)):
-                found |= _by_element(ours, elements, [_prior(ours, one) for one in vectors])
+            given.lose(name, message("spict.why_prior_form"))
+        elif name in _PRIORS and ours in bare.elements:
+            found |= _usual_prior(given, name, _elements(inp, bare, ours), bare)
+        elif any(_prior(ours, one) for one in vectors):
+            if name in _OTHER_PRIORS and (name != "mu" or bare.equations.covariate):
+                given.lose(name, message("spict.why_no_prior"))
             else:
-                given.leave_out(
-                    name, message("spict.why_prior_count", count=len(vectors), total=len(elements))
-                )
-        elif any(_prior(ours or name, one) for one in vectors):
-            given.leave_out(name, message("spict.why_no_prior"))
+                given.leave_out(name, message("spict.why_unused_prior"))
     return found
+
+
+def _usual_prior(given: RList, name: str, elements: list[str], bare: SpictStock) -> dict[str, Any]:
+    ours = _PRIORS[name]
+    each = [_prior(ours, vector) for vector in given.vectors(name)]
+    if ours in ("m", "r") and bare.options.regimes:
+        if any(each):
+            given.leave_out(name, message("spict.why_regimes"))
+    elif len(each) == len(elements) or each.count(each[0]) == len(each):
+        return _by_element(ours, elements, each)
+    else:
+        given.lose(name, message("spict.why_prior_count", count=len(each), total=len(elements)))
+    return {}
 
 
 def _prior(name: str, vector: np.ndarray) -> dict[str, float] | bool | None:
@@ -70,41 +85,50 @@ def _prior(name: str, vector: np.ndarray) -> dict[str, float] | bool | None:
     return None if default and prior == {"median": default.median, "sd": default.sd} else prior
 
 
-def _timed_prior(given: RList, name: str, grid: np.ndarray) -> dict[str, Any]:
+def _timed_prior(given: RList, name: str, bare: SpictStock) -> dict[str, Any]:
     vector = given.numbers(name)
     if vector.size not in (3, 4, 5):  # A checked list adds the time's place on the grid.
-        given.leave_out(name, message("spict.why_timed_form"))
+        given.lose(name, message("spict.why_timed_form"))
         return {}
     if vector.size > 3 and vector[2] != 1:
         return {}
     time = float(vector[:4][-1])
-    if not np.isclose(grid, time, rtol=0, atol=1e-9).any():
+    if not np.isclose(bare.layout.grid.time, time, rtol=0, atol=1e-9).any():
         given.leave_out(name, message("spict.why_off_grid", time=time))
         return {}
-    sd = float(vector[1])
+    prior = {"median": _rounded(np.exp(vector[0])), "sd": float(vector[1]), "time": time}
+    ours = _TIMED_PRIORS[name]
+    if ours.startswith("F") and bare.layout.seasonality != "none":
+        ours = ours.replace("F", "G", 1)
+        given.notes.append(message("spict.import_prior_on_g", name=name, ours=ours))
     if name == "logFFmsy":
-        given.notes.append(message("spict.import_counted_twice", sd=sd / math.sqrt(2)))
-    return {_TIMED_PRIORS[name]: {"median": _rounded(np.exp(vector[0])), "sd": sd, "time": time}}
+        given.notes.append(message("spict.import_counted_twice"))
+        return {ours: [prior, prior]}
+    return {ours: prior}
 
 
-def fixed_and_start(inp: RList, model: Spict) -> dict[str, dict[str, Any]]:
+def fixed_and_start(inp: RList, bare: SpictStock) -> dict[str, dict[str, Any]]:
     """The `[fixed]` and `[start]` of an assessment file. A negative phase fixes a parameter."""
     ini, phases = inp.part("ini"), inp.part("phases")
     found: dict[str, dict[str, Any]] = {"fixed": {}, "start": {}}
     for name in phases.names():
         if phases.numbers(name).size > 1:
-            phases.leave_out(name, message("spict.why_one_phase"))
+            phases.lose(name, message("spict.why_one_phase"))
+        elif _is_fixed(phases, name) and name in ("logB", "logF"):
+            phases.lose(name, message("spict.why_random_effects"))
         elif _is_fixed(phases, name) and name not in (*_PARAMETERS, *_UNUSED):
             phases.leave_out(name, message("spict.why_not_fixable"))
+    if not bare.layout.indices and not np.allclose(ini.numbers("logsdi"), math.log(0.2)):
+        ini.lose("logsdi", message("spict.why_no_sdi"))
     for name, (ours, usual) in _PARAMETERS.items():
-        if ours not in problem_of(model).parameters:
+        if ours not in bare.statement.parameters:
             continue
-        elements = _elements(inp, model, ours)
+        elements = _elements(inp, bare, ours)
         values = _natural(name, ini.numbers(name))
         is_fixed = _is_fixed(phases, name)
         if len(values) not in (1, len(elements)):
             if is_fixed and (values or usual is None):
-                phases.leave_out(name, message("spict.why_no_value", name=name))
+                phases.lose(name, message("spict.why_no_value", name=name))
                 continue
             values = [] if usual is None else [_rounded(usual)]
         if is_fixed or usual is None or set(values) != {_rounded(usual)}:
@@ -115,7 +139,7 @@ def fixed_and_start(inp: RList, model: Spict) -> dict[str, dict[str, Any]]:
             found["start"][ours] = _natural(f"log{ours}", ini.numbers(f"log{ours}"))[0]
     known = (*_PARAMETERS, *_UNUSED, "logr", "logbkfrac", "logB", "logF", "gamma")
     for name in ini.names():
-        if name not in known and ini.numbers(name).any():
+        if name not in known and ini.numbers(name).any() and "parlist" not in inp:
             ini.leave_out(name, message("spict.why_no_start"))
     return found
 
@@ -135,11 +159,13 @@ def _rounded(value: float) -> float:
     return float(f"{value:.13g}")
 
 
-def _elements(inp: RList, model: Spict, name: str) -> list[str]:
-    """Their names, in R's order."""
-    if name in ("q", "sdi", "alpha"):
-        return [f"{name}[{series}]" for series in index_names(inp)]
-    return spict_stock(model).elements.get(name, [name])
+def _elements(inp: RList, bare: SpictStock, name: str) -> list[str]:
+    """Their names, in R's order. Indices that share one are named by the first of them."""
+    if name in ("q", "sdi", "alpha") and bare.layout.indices:
+        return [f"{name}[{group[0]}]" for group in groups(inp, "q" if name == "q" else "sdi")]
+    if name == "m" and bare.options.regimes:
+        return [f"m[{period + 1}]" for period in np.argsort(regime_codes(inp), kind="stable")]
+    return bare.elements.get(name, [name])
 
 
 def _by_element(name: str, elements: list[str], values: list[Any]) -> dict[str, Any]:

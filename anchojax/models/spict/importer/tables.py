@@ -9,6 +9,9 @@ from anchojax.readers.r_lists import RList
 from anchojax.stock.series import listed_times
 from anchojax.wording import message
 
+_LATEST = 1e9  # for a list with no observation, which the model refuses
+_KINDS = ("catch", "index", "effort")
+
 
 def tables(inp: RList) -> dict[str, pd.DataFrame]:
     found = {"catch": _catch(inp)}
@@ -17,10 +20,11 @@ def tables(inp: RList) -> dict[str, pd.DataFrame]:
             _observations(inp, "I", number).assign(series=name)
             for number, name in enumerate(index_names(inp))
         ]
-        found["index"] = pd.concat(parts, ignore_index=True)
+        found["index"] = _in_use(inp, pd.concat(parts, ignore_index=True))
     if "obsE" in inp:
         effort = _observations(inp, "E")
-        found["effort"] = effort.assign(duration=_durations(inp, "dtef", effort["time"]))
+        effort = effort.assign(duration=_durations(inp, "dte", effort["time"]))
+        found["effort"] = effort.dropna(subset="value")
     if "logmcovariate" in inp:
         found["covariate"] = _covariate(inp)
     return {name: _without_defaults(table) for name, table in found.items()}
@@ -29,9 +33,33 @@ def tables(inp: RList) -> dict[str, pd.DataFrame]:
 def index_names(inp: RList) -> list[str]:
     """In R's order, by which its priors and starts go."""
     count, given = len(inp.vectors("obsI")), inp.items.get("obsI")
-    if isinstance(given, dict) and all(name.isidentifier() for name in given):
+    if isinstance(given, dict) and all(n.isidentifier() and n not in _KINDS for n in given):
         return [str(name) for name in given]
     return ["index"] if count == 1 else [f"index{number + 1}" for number in range(count)]
+
+
+def first_time(inp: RList) -> float:
+    """Of the observations that R keeps."""
+    times = [
+        _times(inp, kind, number, value.size)[value > 0]
+        for kind in "CIE"
+        for number, value in enumerate(inp.vectors(f"obs{kind}"))
+    ]
+    return float(np.nanmin(np.concatenate([[_LATEST], *times])))
+
+
+def _times(inp: RList, kind: str, number: int, size: int) -> np.ndarray:
+    given = inp.vectors(f"time{kind}")
+    return given[number] if given else np.arange(size, dtype=float)
+
+
+def _in_use(inp: RList, index: pd.DataFrame) -> pd.DataFrame:
+    """`iuse` has a flag for each value above 0, and R's hindcasts clear some."""
+    used, kept = inp.numbers("iuse"), index.index[index["value"] > 0]
+    if not used.all() and used.size != kept.size:
+        raise InputError(f"inp$iuse has {used.size} values. Give it {kept.size}, or remove it.")
+    index = index if used.all() else index.drop(kept[used == 0])
+    return index.dropna(subset="value")
 
 
 def _observations(inp: RList, kind: str, number: int = 0) -> pd.DataFrame:
@@ -59,6 +87,7 @@ def _observations(inp: RList, kind: str, number: int = 0) -> pd.DataFrame:
             )
         )
     table = pd.DataFrame(columns | {"value": np.where(value < 0, np.nan, value)})
+    table.loc[table["time"].isna() & (table["value"] == 0), "value"] = np.nan
     table["origin"] = [f"inp$obs{kind}{suffix}, element {row + 1}" for row in table.index]
     return table
 
@@ -93,9 +122,9 @@ def _catch(inp: RList) -> pd.DataFrame:
 
 def _covariate(inp: RList) -> pd.DataFrame:
     time, value = inp.numbers("time"), inp.numbers("logmcovariatein")
-    if not value.size:
+    if not value.any():
         time, value = inp.numbers("logmcovariatetime"), inp.numbers("logmcovariate")
-        inp.notes.append(message("spict.import_covariate"))
+        inp.lose("logmcovariate", message("spict.why_smoothed"))
     if time.size != value.size:
         raise InputError("inp$logmcovariatetime needs one time for each of inp$logmcovariate.")
     return pd.DataFrame({"time": time, "value": value})

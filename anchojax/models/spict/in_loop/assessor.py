@@ -123,6 +123,8 @@ def _history(operating: Fit, future: Future) -> dict[str, pd.DataFrame]:
     }
     catch, gap = tables["catch"], np.diff(tables["catch"]["time"]).min()
     catch["duration"] = catch["duration"].fillna(gap) if "duration" in catch else gap
+    # On R spict's grid, the future can start a part of a step before the last catch ends.
+    catch["duration"] = np.minimum(catch["duration"], future.first_time - catch["time"])
     tables["catch"] = catch[catch["time"] < future.first_time - ROUNDING]
     tables["index"] = tables["index"].dropna(subset="value")
     if "series" not in tables["index"]:

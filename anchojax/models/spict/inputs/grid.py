@@ -21,18 +21,23 @@ _INSTANT = 1e-6
 
 @dataclass(frozen=True)
 class Grid:
+    """With `as_spict`, times are taken as exact, and a total starts at or before its time."""
+
     time: np.ndarray
     dt: float
+    as_spict: bool = False
 
     @classmethod
-    def spanning(cls, first: float, anchor: float, last: float, dt: float) -> "Grid":
-        """Steps from `first` to `last` that pass through `anchor`, where the catches start."""
+    def spanning(
+        cls, first: float, anchor: float, last: float, dt: float, as_spict: bool = False
+    ) -> "Grid":
+        """Steps from `first` to `last` that pass through `anchor`."""
         if last - first > MOST_YEARS:
             raise InputError(
                 f"The data and the advice interval run from {first:g} to {last:g}, and the limit "
                 f"is {MOST_YEARS:,} years. Look for a mistyped year."
             )
-        slack = _slack(dt)
+        slack = _slack(dt, as_spict)
         steps = range(
             math.floor((first - anchor) / dt + slack), math.ceil((last - anchor) / dt - slack) + 1
         )
@@ -41,7 +46,7 @@ class Grid:
                 f"[options] dt = {dt:g} gives {len(steps):,} grid points from {first:g} to "
                 f"{last:g}, and the limit is {MOST_STEPS:,}. Use a larger dt."
             )
-        return cls(anchor + np.array(steps) / round(1 / dt), dt)
+        return cls(anchor + np.array(steps) / round(1 / dt), dt, as_spict)
 
     @property
     def size(self) -> int:
@@ -49,7 +54,16 @@ class Grid:
 
     def at_or_after(self, time: Any) -> Any:
         steps = (np.asarray(time) - self.time[0]) / self.dt
-        return np.ceil(steps - _slack(self.dt)).astype(int).clip(0, self.size)
+        return np.ceil(steps - _slack(self.dt, self.as_spict)).astype(int).clip(0, self.size)
+
+    def lags(self, time: np.ndarray) -> np.ndarray:
+        """1 where a total that starts at this time is taken a step early, and else 0."""
+        between = self.time[self.at_or_after(time).clip(max=self.size - 1)] - time > _INSTANT
+        return (between & self.as_spict).astype(int)
+
+    def time_of_year(self) -> np.ndarray:
+        per_year = round(1 / self.dt)
+        return np.floor(self.time * per_year + _INSTANT) / per_year if self.as_spict else self.time
 
     def nearest(self, time: Any) -> Any:
         """The earlier one on a tie."""
@@ -61,8 +75,8 @@ class Grid:
         return array
 
 
-def _slack(dt: float) -> float:
-    return min(ROUNDING / dt, 0.25)
+def _slack(dt: float, exact: bool) -> float:
+    return _INSTANT if exact else min(ROUNDING / dt, 0.25)
 
 
 def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, Any], Observed]:
@@ -80,6 +94,8 @@ def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, Any
         f"{name}_sd_factor": grid.spread(last, rows.sd_factor, 1.0),
         f"{name}_restart": grid.spread(np.r_[0, first, stop[stop < grid.size]], 1.0) > 0,
     }
+    if (lags := grid.lags(rows.time)).any():
+        data |= _lanes(grid, name, first - lags, stop - lags, last)
     return data, Observed(
         name,
         keep=f"{name}_keep",
@@ -89,6 +105,22 @@ def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, Any
         predicted=f"log_{name}",
         logged=True,
     )
+
+
+def _lanes(
+    grid: Grid, name: str, first: np.ndarray, stop: np.ndarray, last: np.ndarray
+) -> dict[str, Any]:
+    """Intervals that start early can overlap, so the odd and the even ones have a total each."""
+    data: dict[str, Any] = {f"{name}_is_odd": grid.spread(last[1::2], 1.0) > 0}
+    for lane, own in ((name, slice(0, None, 2)), (f"{name}_odd", slice(1, None, 2))):
+        counts = np.zeros(grid.size)
+        for begin, end in zip(first[own], stop[own], strict=True):
+            counts[begin:end] = 1.0
+        data |= {f"{lane}_counts": counts, f"{lane}_restart": grid.spread([0, *first[own]], 1) > 0}
+    # The forecast is added up in the first.
+    data[f"{name}_counts"][last[-1] + 1 :] = 1.0
+    data[f"{name}_restart"][last[-1] + 1 : last[-1] + 2] = True
+    return data
 
 
 def uneven_cover(grid: Grid, rows: Intervals, name: str) -> list[Message]:
@@ -126,8 +158,12 @@ def lay_index(
     )
 
 
-def season_basis(time: np.ndarray) -> np.ndarray:
-    """A cyclic quadratic B-spline with a knot at each quarter: four columns that add up to 1."""
-    centres = np.arange(4) - 0.5
-    distance = np.abs((4 * time[:, None] - centres + 2) % 4 - 2)
-    return np.where(distance < 0.5, 0.75 - distance**2, 0.5 * (1.5 - distance).clip(0) ** 2)
+def season_basis(time: np.ndarray, seasons: int = 4, order: int = 3) -> np.ndarray:
+    """A cyclic B-spline with a knot as each season starts: a column each, which add up to 1."""
+    # How far each time is into the support of each column, in seasons.
+    into = (seasons * time[:, None] - np.arange(seasons) + order - 1 + 1e-9) % seasons - 1e-9
+    powers = [
+        (-1) ** knot * math.comb(order, knot) * (into > knot - 1e-9) * (into - knot) ** (order - 1)
+        for knot in range(order + 1)
+    ]
+    return np.where(into < order, sum(powers), 0.0) / math.factorial(order - 1)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError
-from anchojax.models.spict.density import FORCING, SEASONS
+from anchojax.models.spict.density import FORCING
 from anchojax.models.spict.inputs.grid import (
     Grid,
     lay_index,
@@ -29,7 +29,7 @@ class SpictLayout:
 
     grid: Grid
     interval: tuple[float, float]  # of the advice
-    seasonality: str
+    options: Options  # with the seasons that follow from the data
     catch: Intervals
     indices: dict[str, pd.DataFrame]
     tables: dict[str, pd.DataFrame]
@@ -37,6 +37,19 @@ class SpictLayout:
     rest: dict[str, Any] = field(default_factory=dict)
     observed: list[Observed] = field(default_factory=list)
     notes: list[Message] = field(default_factory=list)
+
+    @property
+    def seasonality(self) -> str:
+        return str(self.options.seasonality)
+
+    @property
+    def staggered(self) -> tuple[str, ...]:
+        return tuple(name for name in ("catch", "effort") if f"{name}_is_odd" in self.rows)
+
+    @property
+    def first_step(self) -> int:
+        """Where any spin-up ends."""
+        return int(self.grid.at_or_after(self.grid.time[0] + self.options.spin_up))
 
     def add(self, rows: dict[str, Any], observed: Observed) -> None:
         self.rows |= rows
@@ -59,18 +72,25 @@ def lay_out(tables: dict[str, pd.DataFrame], options: Options, advice: Advice) -
     last = max(times.max(), catch_end)
     start = float(math.ceil(last - ROUNDING))
     interval = advice.interval or (start, start + 1)
-    if interval[0] < catch_end - ROUNDING:
+    first, anchor, early = times.min() - options.spin_up, catch.time[0], ROUNDING
+    if as_spict := options.grid == "spict":
+        anchor, early = first, options.dt / 2 + 1e-9
+    if interval[0] < catch_end - early:
         raise InputError(
             f"[advice] interval starts at {interval[0]:g}, before the last catch ends at "
             f"{catch_end:g}. Start it then or later."
         )
-    grid = Grid.spanning(times.min(), catch.time[0], max(last, interval[1]), options.dt)
+    if as_spict:
+        interval = (
+            _nearest(interval[0], first, options.dt),
+            _nearest(interval[1], first, options.dt),
+        )
+        amounts["catch"] = catch = catch._replace(end=np.minimum(catch.end, interval[0]))
+    grid = Grid.spanning(first, anchor, max(last, interval[1]), options.dt, as_spict)
     if grid.at_or_after(interval[0]) == grid.at_or_after(interval[1]):
         raise InputError("[advice] interval holds no grid point. Make it longer, or dt smaller.")
-    seasonality = options.seasonality or ("spline" if catch.shortest < 0.25 + ROUNDING else "none")
-    layout = SpictLayout(
-        grid, interval, seasonality, catch, indices, tables, rest={"dt": options.dt}
-    )
+    options = _with_seasons(options, amounts)
+    layout = SpictLayout(grid, interval, options, catch, indices, tables, rest={"dt": options.dt})
     for name, rows in amounts.items():
         layout.add(*lay_intervals(grid, rows, name))
         layout.notes += rows.notes + uneven_cover(grid, rows, name)
@@ -81,6 +101,27 @@ def lay_out(tables: dict[str, pd.DataFrame], options: Options, advice: Advice) -
     layout.rows["catch_restart"][grid.at_or_after(interval[0])] = True
     _add_forcing(layout, options, tables.get("covariate"), amounts.get("effort"), last)
     return layout
+
+
+def _nearest(time: float, first: float, dt: float) -> float:
+    return first + math.ceil((time - first) / dt - 0.5 - 1e-9) / round(1 / dt)
+
+
+def _with_seasons(options: Options, amounts: dict[str, Intervals]) -> Options:
+    is_seasonal = options.seasons or amounts["catch"].shortest < 0.25 + ROUNDING
+    kind = options.seasonality or ("spline" if is_seasonal else "none")
+    if kind == "oscillator" and min(rows.shortest for rows in amounts.values()) > 1 - ROUNDING:
+        raise InputError(
+            "[options] seasonality = 'oscillator' needs catch or effort by parts of a year. Give "
+            "them so, or remove the option."
+        )
+    seasons = order = None
+    if kind in ("spline", "spline_ar"):
+        seasons = options.seasons or 4
+        order = min(options.spline_order or 3, seasons)
+    return options.model_copy(
+        update={"seasonality": kind, "seasons": seasons, "spline_order": order}
+    )
 
 
 def _split_indices(table: pd.DataFrame | None) -> tuple[dict[str, pd.DataFrame], list[Message]]:
@@ -112,6 +153,11 @@ def _add_forcing(
     rows["log_jump"], rows["open"] = np.zeros(grid.size), np.ones(grid.size)
     for first, stop in grid.at_or_after(np.reshape(layout.catch.closed, (-1, 2))):
         rows["open"][first:stop] = 0.0
+    if layout.catch.closed and layout.staggered:
+        raise InputError(
+            "[options] grid = 'spict' would move catches into the seasons that zero_catch = "
+            "'closed' closes. Remove one of the two."
+        )
     if effort is not None:
         opened = np.r_[0, rows["open"].cumsum()]
         refuse(
@@ -153,18 +199,25 @@ def _covariate(layout: SpictLayout, table: pd.DataFrame, last: float) -> np.ndar
 
 
 def _add_seasons(layout: SpictLayout) -> None:
-    grid, per_year = layout.grid, round(1 / layout.grid.dt)
-    if per_year < SEASONS or (layout.seasonality == "spline_ar" and per_year % SEASONS):
+    grid, per_year, seasons = layout.grid, round(1 / layout.grid.dt), layout.options.seasons or 4
+    divides = layout.seasonality != "spline_ar" or grid.as_spict or per_year % seasons == 0
+    if per_year < seasons or not divides:
+        part = "a quarter" if seasons == 4 else f"each of {seasons} seasons"
         raise InputError(
-            f"[options] seasonality = '{layout.seasonality}' needs a dt that divides a quarter. "
-            "Use dt = 0.0625, or seasonality = 'none'."
+            f"[options] seasonality = '{layout.seasonality}' needs a dt that divides {part}. "
+            f"Use dt = {1 / (seasons * max(1, 16 // seasons)):.4g}, or seasonality = 'none'."
         )
-    season = layout.rows["season"] = season_basis(grid.time)[:, 1:]
+    if layout.seasonality == "oscillator":
+        return
+    basis = season_basis(grid.time_of_year(), seasons, layout.options.spline_order or 3)
+    season = layout.rows["season"] = basis[:, 1:]
     steps = np.arange(grid.size)
     if layout.seasonality == "spline":
         share = np.bincount(steps % per_year) / grid.size
         layout.rest["cycle"] = {"season": season[:per_year], "share": share}
     else:
-        number = layout.rows["season_number"] = steps // (per_year // SEASONS)
+        # In R spict an effect lasts as many steps as there are seasons, whatever the step.
+        length = seasons if grid.as_spict else per_year // seasons
+        number = layout.rows["season_number"] = steps // length
         share = np.full(grid.size, 1 / grid.size)
         layout.rest["cycle"] = {"season": season, "season_number": number, "share": share}

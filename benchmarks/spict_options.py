@@ -1,0 +1,65 @@
+"""Mixes of SPiCT's options against R spict, each through every analysis."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import anchojax as aj
+from anchojax.models.spict.importer.settings import import_spict
+from benchmarks.common import HERE, Row, has_r, run_r
+
+_DATA = HERE.parent / "tests" / "advice" / "seasonal"
+_INTERVAL = ["estimate", "lower", "upper"]
+_TARGET = "0.002, 0.5%, 2%, 1%"
+
+
+def run(quick: bool) -> Iterator[Row]:
+    if not has_r("spict"):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        answers = run_r("spict_options.R", _DATA, folder, *["two seasons"] * quick)
+        for name, expected in answers.items():
+            yield compared(Path(folder) / f"{name}.rds", expected)
+
+
+def compared(file: Path, expected: dict[str, Any] | str) -> Row:
+    """`expected` is R's answer, or its error."""
+    if isinstance(expected, str):
+        return Row(file.stem, "", f"failed: {expected.strip()}", "")
+    fit = aj.fit(import_spict(file).model)
+    status = fit.series[np.isclose(fit.series["time"], expected["time"], rtol=0, atol=1e-6)]
+    ours = np.vstack(
+        [
+            fit.estimates.set_index("name").loc[["Bmsy", "Fmsy", "MSY"], _INTERVAL],
+            status.set_index("name").loc[["B/Bmsy", "F/Fmsy"], _INTERVAL],
+        ]
+    )
+    misses = np.abs(ours / [expected[n] for n in ("Bmsy", "Fmsy", "MSY", "B/Bmsy", "F/Fmsy")] - 1)
+    catch = aj.advice.advise(fit, draws=200).table.set_index("scenario").at["ices", "catch"]
+    gaps = (
+        abs(fit.objective - expected["objective"]),
+        misses[:, 0].max(),
+        misses[:, 1:].max(),
+        abs(catch / expected["ices"] - 1),
+    )
+    faults = _faults(fit)
+    result = "objective {:.1g}, estimates {:.2%}, intervals {:.2%}, catch {:.2%}".format(*gaps)
+    met = bool(np.less(gaps, (0.002, 0.005, 0.02, 0.01)).all() and not faults)
+    objectives = (f"{fit.objective:.4f} ({fit.path})", f"{expected['objective']:.4f}")
+    return Row(file.stem, *objectives, "; ".join([result, *faults]), _TARGET, met)
+
+
+def _faults(fit: aj.Fit) -> list[str]:
+    """The analyses that give no numbers."""
+    checks = aj.diagnostics
+    found = {
+        "residuals": checks.residuals(fit).table["residual"],
+        "process residuals": checks.process_residuals(fit).table["residual"],
+        "peels": checks.retro(fit, 2).tables()["retro_rho"]["mohn_rho"],
+        "hindcasts": checks.hindcast(fit, 3).summary["mase"],
+        "simulation": [aj.fit(fit.simulate(1)).objective],
+    }
+    return [f"{name} failed" for name, values in found.items() if not np.isfinite(values).all()]
