@@ -103,14 +103,18 @@ def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def _explain(kind: type[BaseModel], fault: Any, table: str) -> str:
-    tables, path = [kind], []
+    tables, path, is_key = [kind], [], False
     for part in fault["loc"]:
         fields = {f.alias or name: f for one in tables for name, f in one.model_fields.items()}
-        if isinstance(part, int):
+        if is_key:  # The user's own name for an entry.
+            path.append(str(part))
+            is_key = False
+        elif isinstance(part, int):
             path.append(f"item {part + 1}")
         elif part in fields:
             path.append(part)
             tables = _tables_in(fields[part].annotation)
+            is_key = typing.get_origin(fields[part].annotation) is dict
         elif part == fault["loc"][-1] and fault["type"] == "extra_forbidden":
             place = " ".join([f"[{table}]"] * bool(table) + path) or "The file"
             return f"{place} has an unknown key '{part}'. {suggestion(part, fields)}"
