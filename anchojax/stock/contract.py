@@ -197,9 +197,9 @@ class Stock(Definition, Presenter):
 
     def advice_with(self, changes: Mapping[str, Any]) -> ProjectionSettings:
         """Its `[advice]`, with some keys replaced."""
-        kept = self.advice.as_dict()
-        if {"intermediate_catch", "intermediate_f"} & set(changes):
-            kept = {key: one for key, one in kept.items() if not key.startswith("intermediate_")}
+        kept, rivals = self.advice.as_dict(), {"intermediate_catch", "intermediate_f"}
+        if rivals & set(changes):
+            kept = {key: one for key, one in kept.items() if key not in rivals}
         return checked(self.advice_settings, kept | dict(changes), "advice")
 
     def findings(self, fit: Fit, settings: Any, own: Mapping[str, Rule]) -> Findings | None:

@@ -86,7 +86,9 @@ def test_seasonal_scenarios_follow_r_spict_and_say_what_that_means(fit):
 def test_own_scenarios_agree_with_r_spict_and_are_projected(fit):
     found = advise(fit, scenarios={name: keys for name, (keys, _) in R_OWN.items()})
     table = found.table.set_index("scenario").loc[list(R_OWN), RATIOS]
-    np.testing.assert_allclose(table, [answer for _, answer in R_OWN.values()], rtol=0.002)
+    for name, (_, answer) in R_OWN.items():
+        # R's search for the safeguard's F stops short of it.
+        np.testing.assert_allclose(table.loc[name], answer, 0.01 if name == "safeguard" else 1e-4)
     assert set(R_OWN) < set(found.tables()["scenario_risks"]["scenario"])
 
 
