@@ -1,6 +1,7 @@
 """`anchojax regimes`."""
 
 import re
+import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,6 +51,10 @@ def regimes(
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="Table: the order in dates.")
     ] = None,
+    read: Annotated[
+        list[str] | None,
+        Option(metavar="SETTING", help="Table: any other setting, such as sum=true; repeatable."),
+    ] = None,
     lang: reporting.Lang = reporting.Languages.en,
     device: common.Device = None,
 ) -> None:
@@ -60,13 +65,17 @@ def regimes(
     given |= {"header_row": header_row, "decimal": decimal, "separator": separator}
     given |= {"encoding": encoding, "day_first": day_first, "series": series_column}
     reading = {setting: value for setting, value in given.items() if value not in (None, [])}
+    options = [*map(_option, reading), *["--read"] * bool(read)]
+    for text in read or ():
+        reading |= _settings(text)
     fit, table = None, None
     reporting.prepare(out)
     if not _is_assessment(file):
         table = _table(file, reading)
-    elif reading:
-        option = _option(next(iter(reading)))
-        raise InputError(f"{option} is for tables. To choose among a fit's series, use --series.")
+    elif options:
+        raise InputError(
+            f"{options[0]} is for tables. To choose among a fit's series, use --series."
+        )
     else:
         common.prepare(out, device)
         with Progress() as progress:
@@ -90,6 +99,16 @@ def _is_assessment(file: str) -> bool:
     return file.startswith("example:") or Path(file).is_dir() or file.lower().endswith(".toml")
 
 
+def _settings(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(f"table = {{ {text} }}")["table"]
+    except tomllib.TOMLDecodeError:
+        raise InputError(
+            f"--read {text} cannot be read. Write it as in an assessment file, with quotation "
+            "marks that the shell keeps: --read \"row = 'ANCHOVETA'\"."
+        ) from None
+
+
 def _table(file: str, reading: dict[str, Any]) -> "pd.DataFrame":
     from anchojax.readers.tables import TableSource, read_series
     from anchojax.settings import checked
@@ -99,7 +118,7 @@ def _table(file: str, reading: dict[str, Any]) -> "pd.DataFrame":
         table = read_series(source, Path(), optional=("series",))
     except InputError as error:
         raise InputError(_with_options(str(error))) from None
-    common.warn(filter(None, [table.attrs.get("note")]))
+    common.warn(table.attrs.get("notes", ()))
     return table
 
 
@@ -108,6 +127,8 @@ def _with_options(message: str) -> str:
     settings = "column|time|series|ignore|sheet|header_row|decimal|separator|encoding|day_first"
     named = dict.fromkeys(re.findall(rf"\b({settings})(?:`| = )", message))
     hints = [f"`{setting}` is {_option(setting)}" for setting in named]
+    if re.search(r"\b(where|sum|row|table|fill_down|year) = |time = [\[{]", message):
+        hints.append("any setting can follow --read, as in --read \"row = 'ANCHOVETA'\"")
     return f"{message} On the command line, {' and '.join(hints)}." if hints else message
 
 

@@ -174,17 +174,17 @@ class _Reader:
             read_series(one, self._folder, optional=optional, quantity=quantity) for one in sources
         ]
         for one, part in zip(sources, parts, strict=True):
-            if note := part.attrs.pop("note", ""):
-                self.notes.append(note)
+            self.notes += part.attrs.pop("notes", [])
             if "series" in part:
                 part["series"] = part["series"].map(formats.unguarded)
             elif "series" in optional and len(parts) > 1:
                 # Two surveys read as one would share a catchability.
-                part["series"] = one.column or one.sheet or Path(one.file).stem
+                part["series"] = one.usual_name
         return pd.concat(parts, ignore_index=True)
 
     def table(self, source: Any, place: str, text: Sequence[str] = ()) -> pd.DataFrame:
         table = read_table(_source(source, place), self._folder, text=text)
+        self.notes += table.attrs.pop("notes", [])
         return table.assign(
             **{name: table[name].map(formats.unguarded) for name in text if name in table}
         )

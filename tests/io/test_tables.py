@@ -173,7 +173,7 @@ def test_a_wide_sheet_gives_the_column_that_is_wanted(read):
     for quantity, first in (("catch", 10), ("index", 2), ("effort", 5)):
         table = read(text, quantity=quantity)
         assert table["value"][0] == first
-        assert 'not from "cpue_cv"' in table.attrs["note"]
+        assert 'not from "cpue_cv"' in table.attrs["notes"][0]
     assert not read(text, quantity="index", ignore=["cpue_cv"]).attrs
     with pytest.raises(InputError, match='could hold the values: "CPUE", "Biomasa"'):
         read(text.replace("Esfuerzo", "Biomasa"), quantity="index")

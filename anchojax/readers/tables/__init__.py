@@ -1,7 +1,8 @@
 """The one reader of users' tables: CSV, TSV, whitespace tables and workbooks.
 
-`files` gives rows of text, `layout` finds the table among them, `numerals` and `times` read its
-columns, and `series` and `wide` assemble the two kinds of result.
+`files` gives rows of text. `layout` finds the table among them, with `blocks` where there are
+several and `across` where the times head the columns. `selection` keeps rows, `numerals` and
+`times` read the columns, `sums` adds rows up, and `series` and `wide` assemble the results.
 """
 
 from anchojax.readers.tables.series import read_series

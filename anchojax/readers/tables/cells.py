@@ -1,8 +1,9 @@
 """What one cell looks like, before anything is known of its column."""
 
+import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 
@@ -14,6 +15,20 @@ class Row(NamedTuple):
     number: int  # As the user's editor or spreadsheet shows it.
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+class _Absent(str):
+    __slots__ = ()
+
+
+# Stands for the cells that a short row lacks.
+ABSENT: str = _Absent()
 
 _MISSING = frozenset(
     {"", "-", "--", "–", "—", "−", ".", "...", "…", "na", "n/a", "n.a.", "<na>", "nan", "null"}
@@ -22,6 +37,8 @@ _MISSING = frozenset(
 _DATUM = re.compile(r"[-+−]?[.,]?\d(?:[\d.,/: -]*\d)?\.?(?:[eE][-+]?\d+)?")
 _YEAR_INSIDE = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
+_TOTAL = re.compile(r"((grand|gran|sub)[ -]?)?total(es|s)?\b", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"(suma?|mean|average|media|promedio|sources?|fuentes?|not[ae]s?)\b", re.I)
 # Not NFKC, which would make 12² into 122.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
@@ -47,6 +64,22 @@ def may_be_time(cell: str) -> bool:
     return is_datum(cell) or _YEAR_INSIDE.search(cell) is not None
 
 
+def is_total(cell: str) -> bool:
+    return _TOTAL.match(cell) is not None
+
+
+def is_footnote(row: Row) -> bool:
+    """Whether the row starts as a total, a source or a note does."""
+    first = row.filled[0]
+    return is_total(first) or _FOOTNOTE.match(first) is not None
+
+
+def is_heading(row: Row) -> bool:
+    """Whether the row is one piece of text, such as a title."""
+    cells = row.filled
+    return len(cells) == 1 and not is_datum(cells[0])
+
+
 def counts_rows(cells: Sequence[str]) -> bool:
     """Whether the cells are the row numbers that R (from 1) or pandas (from 0) writes."""
     return any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1))
@@ -60,3 +93,12 @@ def quoted(text: str) -> str:
 def listed(names: Sequence[str]) -> str:
     shown = ", ".join(quoted(name) for name in names[:15])
     return shown if len(names) <= 15 else f"{shown} and {len(names) - 15} more"
+
+
+def written(value: object) -> str:
+    """A setting's value as an assessment file has it, whole, for a remedy that can be pasted."""
+    if isinstance(value, Mapping):
+        keys = [key if re.fullmatch(r"[\w-]+", key, re.ASCII) else written(key) for key in value]
+        pairs = (f"{key} = {written(one)}" for key, one in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False)

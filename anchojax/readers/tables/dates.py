@@ -45,6 +45,8 @@ _PERIOD_WORDS = {
     "month": {"m", "month", "mes"},
 }
 _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er", "ro", "do", "to", "o"}
+# Of a provisional figure or a footnote: 2020*, 2020 (p), 2020 1/.
+_MARKED_YEAR = re.compile(r"(\d{4}) ?(?:\*+|[¹²³†]|\((?:\*+|[a-z]\.?|prov\.?)\)|[pe]/?| \w/)", re.I)
 _CLOCK = re.compile(
     r"[T ]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.? ?m\.?)? ?(Z|UTC|[-+]\d\d:?\d\d)?$", re.IGNORECASE
 )
@@ -84,6 +86,16 @@ def first_month(cell: str, period: str) -> int | None:
     return (number - 1) * (12 // count) + 1 if 1 <= number <= count else None
 
 
+def says(cell: str, period: str) -> bool:
+    """Whether the cell itself tells what kind of period it is, as "Q3" and "marzo" do."""
+    words = set(_words(cell))
+    return bool(words & _PERIOD_WORDS[period] or (period == "month" and words & _MONTHS.keys()))
+
+
+def without_mark(cell: str) -> str:
+    return marked[1] if len(cell) > 4 and (marked := _MARKED_YEAR.fullmatch(cell)) else cell
+
+
 def _readings(cell: str) -> list[Date]:
     """What the cell may mean. Two readings are day first, then month first."""
     text = _CLOCK.sub("", cell)
@@ -113,6 +125,10 @@ def _readings(cell: str) -> list[Date]:
 
 def is_date(cell: str) -> bool:
     return any(date.exists() for date in _readings(cell))
+
+
+def earliest_reading(cell: str) -> float:
+    return min(date.decimal_year() for date in _readings(cell) if date.exists())
 
 
 def read_dates(grid: Grid, column: int, day_first: bool | None) -> list[Date]:

@@ -25,7 +25,7 @@ def load(source: TableSource, folder: Path, quantity: str) -> Sheet:
     content = _read_bytes(source.file, Path(folder))
     if content.startswith(workbook.SIGNATURES):
         rows, label = workbook.read_sheet(content, source.file, source.sheet, quantity)
-        sheet = Sheet(label, rows, None)
+        sheet = _pasted_text(rows, label, source) or Sheet(label, rows, None)
     elif source.sheet is not None:
         raise InputError(f"{source.file}: it is a text file, not a workbook. Remove `sheet`.")
     else:
@@ -34,6 +34,16 @@ def load(source: TableSource, folder: Path, quantity: str) -> Sheet:
     if not sheet.rows:
         raise InputError(f"{sheet.label}: it is empty. It needs a header row and rows of data.")
     return sheet
+
+
+def _pasted_text(rows: list[Row], label: str, source: TableSource) -> Sheet | None:
+    """A CSV file that Excel opened with another separator has each line in one cell."""
+    if len(rows) < 2 or any(any(row.cells[1:]) for row in rows):
+        return None
+    lines = {row.number: row.cells[0] for row in rows}
+    text = "\n".join(lines.get(number, "") for number in range(1, rows[-1].number + 1))
+    split, separator = delimited.split(text, label, source.separator)
+    return Sheet(label, split, separator) if separator in ",;" else None
 
 
 def _read_bytes(file: str, folder: Path) -> bytes:

@@ -1,22 +1,58 @@
 """A table of text with its header found, and the look-up of its columns."""
 
 import difflib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from anchojax.errors import InputError
-from anchojax.readers.tables.cells import listed, quoted
+from anchojax.readers.tables.cells import ABSENT, listed, quoted, written
 from anchojax.readers.tables.headers import bare_key, key
+from anchojax.wording import Message
+
+
+def handles_of(names: Sequence[str]) -> list[str]:
+    """What a setting calls each column: two headed "Catch" are "Catch #1" and "Catch #2"."""
+    if len(set(names)) == len(names):
+        return list(names)
+    return [
+        f"{name} #{names[: j + 1].count(name)}" if name and names.count(name) > 1 else name
+        for j, name in enumerate(names)
+    ]
 
 
 @dataclass(frozen=True)
 class Grid:
+    """`whole` is the table before any rows were left out, and `notes` are the reader's doubts."""
+
     label: str
     separator: str | None
     header_row: int
     names: list[str]
+    handles: list[str]
     columns: list[tuple[str, ...]]
     row_numbers: list[int]
+    notes: list[Message] = field(default_factory=list)
+    whole: "Grid | None" = None
+
+    def with_rows(self, kept: Sequence[int]) -> Self:
+        if len(kept) == len(self.row_numbers):
+            return self
+        return replace(
+            self,
+            columns=[tuple(cells[i] for i in kept) for cells in self.columns],
+            row_numbers=[self.row_numbers[i] for i in kept],
+            whole=self.whole or self,
+        )
+
+    def with_columns(self, kept: Sequence[int]) -> Self:
+        return replace(
+            self,
+            names=[self.names[j] for j in kept],
+            handles=[self.handles[j] for j in kept],
+            columns=[self.columns[j] for j in kept],
+            whole=self.whole and self.whole.with_columns(kept),
+        )
 
     def origin(self, index: int) -> str:
         return f"{self.label}, row {self.row_numbers[index]}"
@@ -29,38 +65,56 @@ class Grid:
         cell = self.columns[column][index]
         what = quoted(cell) if cell else "the empty cell"
         return InputError(
-            f"{self.origin(index)}: {what} in column {quoted(self.names[column])} {message}"
+            f"{self.origin(index)}: {what} in column {quoted(self.handles[column])} {message}"
         )
 
-    def matching(self, test: Callable[[str], bool]) -> int | None:
-        """The one column whose name passes `test`, if any."""
-        found = [j for j, name in enumerate(self.names) if test(name)]
-        if len(found) > 1:
-            raise self.header_error(
-                f"the columns {listed([self.names[j] for j in found])} have the same name or "
-                "meaning. Rename them, or list those not to be read in the setting `ignore`."
-            )
-        return found[0] if found else None
+    def check_present(self, columns: Iterable[int]) -> None:
+        """A row may stop short of the columns that are not read, but not of these."""
+        for column in columns:
+            for index, cell in enumerate(self.columns[column]):
+                if cell is ABSENT:
+                    raise InputError(
+                        f"{self.origin(index)}: the row ends before the column "
+                        f"{quoted(self.handles[column])}. Give it a cell there, with NA for a "
+                        "missing value."
+                    )
 
-    def find(self, wanted: str) -> int | None:
+    def matching(self, test: Callable[[str], bool], setting: str = "") -> int | None:
+        """The one column whose name passes `test`, if any. `setting` is the one that asks."""
+        return self.only([j for j, name in enumerate(self.names) if test(name)], setting)
+
+    def only(self, found: Sequence[int], setting: str = "") -> int | None:
+        if len(found) < 2:
+            return found[0] if found else None
+        handles = [self.handles[j] for j in found]
+        remedy = f"Leave out all but one, as in ignore = {written(handles[1:])}."
+        if setting in ("column", "time", "series", "sd_factor"):
+            remedy = f"Choose one, as in {setting} = {written(handles[0])}."
+        raise self.header_error(
+            f"the columns {listed(handles)} have the same name or meaning. {remedy}"
+        )
+
+    def find(self, wanted: str, setting: str = "") -> int | None:
         """The column of this name: as written, else in any case, else without its units."""
+        if wanted in self.handles:
+            return self.handles.index(wanted)
         for test in (
             lambda name: name == wanted,
             lambda name: key(name) == key(wanted) != "",
             lambda name: bare_key(name) == key(wanted) != "",
         ):
-            if (column := self.matching(test)) is not None:
+            if (column := self.matching(test, setting)) is not None:
                 return column
         return None
 
     def named(self, wanted: str, setting: str) -> int:
         """The column that a setting names."""
-        column = self.find(wanted)
+        column = self.find(wanted, setting)
         if column is None:
-            close = difflib.get_close_matches(wanted, self.names, n=1)
+            close = difflib.get_close_matches(wanted, self.handles, n=1)
             hint = f"Did you mean {quoted(close[0])}? " if close else ""
             raise self.header_error(
                 f"there is no column {quoted(wanted)}, which `{setting}` names. "
-                f"{hint}The columns are {listed(self.names)}."
+                f"{hint}The columns are {listed(self.handles)}."
             )
         return column

@@ -56,6 +56,11 @@ def time_role(name: str) -> str | None:
     return _TIME.get(bare_key(name))
 
 
+def mentions(title: str, wanted: str) -> bool:
+    """Whether a title speaks of the quantity, as "Desembarque por especie" does of the catch."""
+    return any(_QUANTITIES.get(word) == wanted for word in key(title).split("_"))
+
+
 def quantity(name: str) -> str | None:
     """Whether the name says "catch", "index" or "effort": "Desembarque (t)" is a catch."""
     words = bare_key(name).split("_")

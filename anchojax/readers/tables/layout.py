@@ -4,39 +4,46 @@ A row that could be data is never passed over: it is read, or refused.
 """
 
 import re
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
 
 from anchojax.errors import InputError
+from anchojax.readers.tables import across, blocks
+from anchojax.readers.tables.blocks import Block
 from anchojax.readers.tables.cells import (
+    ABSENT,
     Row,
     counts_rows,
     is_datum,
+    is_footnote,
     is_missing,
+    is_total,
     may_be_time,
     quoted,
 )
 from anchojax.readers.tables.files import Sheet, load
-from anchojax.readers.tables.grid import Grid
+from anchojax.readers.tables.grid import Grid, handles_of
 from anchojax.readers.tables.headers import bare_key, key, time_role
 from anchojax.readers.tables.limits import check_extent
+from anchojax.readers.tables.selection import selected
 from anchojax.readers.tables.source import TableSource
+from anchojax.wording import Message, message
 
 _SEARCHED_ROWS = 200
-_FOOTER = re.compile(
-    r"(grand )?total(es|s)?\b|(suma?|mean|average|media|promedio|sources?|fuentes?|not[ae]s?)\b",
-    re.IGNORECASE,
-)
 _SHEET_ERROR = re.compile(r"#(N/[AD]|\S+[!?])$")
 
 
 def read_grid(source: TableSource, folder: Path, quantity: str = "", *, every_column: bool) -> Grid:
-    """The table's named columns. `every_column` says that the caller will use them all."""
+    """The table's named columns, and the rows that `where` keeps.
+
+    `every_column` says that the caller will use them all, and so that they are not times.
+    """
     sheet = load(source, folder, quantity)
-    header = _header(sheet, source)
-    body = [row for row in sheet.rows if row.number > header.number]
+    if not every_column and (source.row or source.year or across.has_times_across(sheet)):
+        return selected(across.read(sheet, source, quantity), source)
+    block, notes = _block(sheet, source)
+    header, body = block.header, block.rows
     names = _names(header, body, sheet.separator)
     when = _time_position(names, source)
     body = _data_rows(sheet, body, names, when)
@@ -45,35 +52,60 @@ def read_grid(source: TableSource, folder: Path, quantity: str = "", *, every_co
             f"{sheet.label}: there are no rows of data below the header in row {header.number}. "
             "Give one row for each time, with the times down a column."
         )
-    columns = _columns(sheet, body, names, every_column)
-    kept = [j for j, name in enumerate(names) if name]
+    columns, numbers = _columns(sheet, body, names, every_column), [row.number for row in body]
     grid = Grid(
         sheet.label,
         sheet.separator,
         header.number,
-        [names[j] for j in kept],
-        [columns[j] for j in kept],
-        [row.number for row in body],
-    )
-    return _without(grid, source.ignore) if source.ignore else grid
+        names,
+        handles_of(names),
+        columns,
+        numbers,
+        notes,
+    ).with_columns([j for j, name in enumerate(names) if name])
+    grid = selected(grid, source)
+    return grid if every_column or source.column or source.time else across.with_periods_down(grid)
 
 
-def _without(grid: Grid, ignored: list[str]) -> Grid:
-    names = {
-        name if name in grid.names else grid.names[grid.named(name, "ignore")] for name in ignored
-    }
-    kept = [j for j, name in enumerate(grid.names) if name not in names]
-    return replace(
-        grid, names=[grid.names[j] for j in kept], columns=[grid.columns[j] for j in kept]
-    )
+def _block(sheet: Sheet, source: TableSource) -> tuple[Block, list[Message]]:
+    """The table that is meant, of those that stand one above the other."""
+    header = _header(sheet, source)
+    start = sheet.rows.index(header)
+    body = sheet.rows[start + 1 :]
+    when = _time_position(_names(header, body, sheet.separator), source)
 
+    def is_header(at: int) -> bool:
+        row = body[at]
+        if row.cells == header.cells:
+            return True
+        if when is None or at == 0 or may_be_time(row.cell(when)) or len(row.filled) < 2:
+            return False
+        own = _time_position(row.cells, source)
+        if own is None or _is_comment(row) or _is_units(row, body[at - 1]):
+            return False
+        return any(may_be_time(below.cell(own)) for below in body[at + 1 : at + 3])
 
-def _cell(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
-
-
-def _filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell]
+    every = blocks.split(sheet.rows[:start], header, body, is_header)
+    every = [block for block in every if block.rows] or every[:1]
+    if when is not None:
+        every = [part for block in every for part in blocks.sections(block, when)]
+    found = blocks.asked_for(every, source, sheet.label) or every[:1]
+    wanted = {key(name) for name in source.column_names}
+    found = [one for one in found if wanted <= set(map(key, one.header.cells))] or found
+    if source.where and all(not b.title and b.header.cells == header.cells for b in found[1:]):
+        # Files that were joined end to end, whose rows say what they are of.
+        return found[0]._replace(rows=[row for block in found for row in block.rows]), []
+    if len(found) > 1:
+        problem = f"{len(found)} tables stand one above the other"
+        raise blocks.ambiguity(found, every, sheet.label, problem)
+    block, notes = found[0], []
+    for later in every[every.index(block) + 1 :][:1]:
+        alike = later.header.cells == block.header.cells and later.title in ("", block.title)
+        if alike and blocks.times_of(later, when or 0).isdisjoint(
+            blocks.times_of(block, when or 0)
+        ):
+            notes.append(message("readers.continued", label=sheet.label, row=later.header.number))
+    return block, notes
 
 
 def _is_comment(row: Row) -> bool:
@@ -83,7 +115,8 @@ def _is_comment(row: Row) -> bool:
 def _time_position(names: list[str], source: TableSource) -> int | None:
     """The first column that should hold a year or a date in every row."""
     named = {key(name) for name in source.time_names}
-    found = [j for j, name in enumerate(names) if named & {key(name), bare_key(name)}]
+    spellings = zip(names, handles_of(names), strict=True) if named else ()
+    found = [j for j, (a, b) in enumerate(spellings) if named & {key(a), bare_key(a), key(b)}]
     usual = [
         j for j in found or range(len(names)) if time_role(names[j]) in ("time", "date", "year")
     ]
@@ -109,9 +142,9 @@ def _header(sheet: Sheet, source: TableSource) -> Row:
     for row in plain:
         if row.number >= header.number:
             break
-        cells = _filled(row)
+        cells = row.filled
         figures = sum(map(is_datum, cells))
-        if figures >= 2 and (figures >= len(cells) - 1 or len(cells) == len(_filled(header))):
+        if figures >= 2 and (figures >= len(cells) - 1 or len(cells) == len(header.filled)):
             raise InputError(
                 f"{sheet.label}, row {row.number}: there are numbers above the column names in "
                 f"row {header.number}. Move the names to the top, or set header_row = "
@@ -126,8 +159,8 @@ def _header_over_times(rows: list[Row], sheet: Sheet, source: TableSource) -> Ro
     for row in rows:
         names = _names(row, [], sheet.separator)
         position = _time_position(names, source)
-        filled = len(_filled(row))
-        if header and is_datum(_cell(row, when)):
+        filled = len(row.filled)
+        if header and is_datum(row.cell(when)):
             break
         if position is not None and filled >= 2:
             if not (header and filled <= width and _is_units(row, header)):
@@ -154,14 +187,14 @@ _UNIT_WORDS = frozenset({"", "%", "t", "kt", "mt", "kg", "ton", "tons", "tonnes"
 
 def _header_by_width(rows: list[Row], label: str) -> Row:
     """The first row as wide as the rows of numbers, allowing for an empty corner."""
-    widths = [len(_filled(row)) for row in rows if any(map(is_datum, row.cells))]
+    widths = [len(row.filled) for row in rows if any(map(is_datum, row.cells))]
     width = median_low(widths) if widths else 1
     for row, below in zip(rows, [*rows[1:], None], strict=True):
-        filled = len(_filled(row))
+        filled = len(row.filled)
         corner = not row.cells[0] or (below is not None and below.cells[0] == "1")
         if filled >= width or (corner and filled == width - 1 >= 2):
             break
-    if not _could_be_names(_filled(row)):
+    if not _could_be_names(row.filled):
         raise InputError(
             f"{label}, row {row.number}: the table starts with numbers, not with column names. "
             'Add a header such as "year,value", or set header_row = '
@@ -213,18 +246,20 @@ def _data_rows(sheet: Sheet, body: list[Row], names: list[str], when: int | None
         rows.pop()
     if rows and when is not None and _is_subheading(rows[0], names, when):
         del rows[0]
-    return rows
+    # Each year's total, among its months.
+    timed = [j for j, name in enumerate(names) if j == when or time_role(name)]
+    return [row for row in rows if not any(is_total(row.cell(j)) for j in timed)]
 
 
 def _is_footer(row: Row, names: list[str], when: int | None) -> bool:
-    cells = _filled(row)
+    cells = row.filled
     is_note = len(cells) == 1 < len(names) and not (cells[0][0].isdigit() or is_datum(cells[0]))
     if when is None:
         return is_note and not is_missing(cells[0])
-    time = _cell(row, when)
+    time = row.cell(when)
     if is_note:
         return True
-    if _FOOTER.match(cells[0]):
+    if is_footnote(row):
         # A series may be called "total"; "Source: IFOP 2020" split at its spaces is still a note.
         return time == cells[0] or cells[0].endswith(":") or not may_be_time(time)
     return not any(map(may_be_time, cells)) and not any(map(str.isdigit, time))
@@ -232,7 +267,7 @@ def _is_footer(row: Row, names: list[str], when: int | None) -> bool:
 
 def _is_subheading(row: Row, names: list[str], when: int) -> bool:
     """Whether the row only adds units to named columns, and does not split one in several."""
-    if any(map(is_datum, row.cells)) or any(map(str.isdigit, _cell(row, when))):
+    if any(map(is_datum, row.cells)) or any(map(str.isdigit, row.cell(when))):
         return False
     return all(j < len(names) and names[j] for j, cell in enumerate(row.cells) if cell)
 
@@ -244,10 +279,12 @@ def _columns(
     width = len(names)
     check_extent(sheet.label, len(body), width)
     named = [j for j, name in enumerate(names) if name] or [0]
+    # Between spaces, nothing shows which of a short row's cells is the one that is missing.
+    least = named[-1] + 1 if every_column or sheet.separator == " " else min(2, named[-1] + 1)
     for row in body:
-        if len(row.cells) != width and (len(row.cells) <= named[-1] or any(row.cells[width:])):
+        if len(row.cells) < least or any(row.cells[width:]):
             raise _ragged(sheet, row, named[-1] + 1)
-    padding = [""] * width
+    padding = [ABSENT] * width
     columns = list(zip(*((row.cells + padding)[:width] for row in body), strict=True))
     # Between commas or spaces, a number with no name above it may be half of a split number.
     may_be_split = sheet.separator in (",", " ")

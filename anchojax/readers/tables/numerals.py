@@ -2,11 +2,13 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from anchojax.errors import InputError
 from anchojax.readers.tables.cells import StoredNumber, is_missing, quoted
 from anchojax.readers.tables.grid import Grid
 
@@ -50,7 +52,7 @@ class Numerals:
         """The column's numbers, NaN where missing."""
         values = self._plain(column)
         if values is None:
-            mark = self._decimal or self._mark(column)
+            mark = self._decimal or self._mark_of_any_row(column)
             rows = range(len(self._grid.row_numbers))
             values = np.array([self._number(column, i, mark) for i in rows])
         return self._finite(values, column)
@@ -96,6 +98,13 @@ class Numerals:
                 "or NA if it is missing."
             )
         raise self._grid.cell_error(column, index, problem)
+
+    def _mark_of_any_row(self, column: int) -> str:
+        """Rows that were left out may show the mark, but their faults do not count."""
+        if self._grid.whole:
+            with suppress(InputError):
+                return Numerals(self._grid.whole, None)._mark(column)  # noqa: SLF001
+        return self._mark(column)
 
     def _mark(self, column: int) -> str:
         grid = self._grid

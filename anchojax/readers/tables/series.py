@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchojax.readers.tables import headers
-from anchojax.readers.tables.cells import clean, counts_rows, is_missing, listed, quoted
+from anchojax.readers.tables import headers, sums
+from anchojax.readers.tables.cells import clean, counts_rows, is_missing, listed, quoted, written
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.layout import read_grid
 from anchojax.readers.tables.numerals import Numerals, is_number
+from anchojax.readers.tables.selection import check_no_repeats
 from anchojax.readers.tables.source import TableSource
-from anchojax.readers.tables.times import check_no_repeats, read_times, within_years
+from anchojax.readers.tables.times import read_times, time_columns, within_years, without_gaps
 from anchojax.wording import message
 
 
@@ -28,56 +29,65 @@ def read_series(
     is also made from `source.name`. Only form is checked: signs and ranges are for the model.
 
     `quantity` is "catch", "index" or "effort", and chooses among sheets and columns by their names.
-    Where that choice passes over a column of unknown meaning, `attrs["note"]` says so.
+    `attrs["notes"]` has the reader's doubts, such as a column of unknown meaning passed over.
     """
     if unknown := set(optional) - set(headers.OPTIONAL.values()):
         raise ValueError(f"not optional columns of a series: {sorted(unknown)}")
     grid = read_grid(source, folder, quantity, every_column=False)
-    numerals = Numerals(grid, source.decimal)
-    times = read_times(grid, source, numerals, of_intervals="duration" in optional)
-    if times is None:
+    when = time_columns(grid, source)
+    if not when:
         raise grid.header_error(
-            f'no column gives the time; the columns are {listed(grid.names)}. Head one "year", '
+            f'no column gives the time; the columns are {listed(grid.handles)}. Head one "year", '
             '"time" or "date", or name it with the setting `time`.'
         )
-    value = None if source.column is None else grid.named(source.column, "column")
-    if value in times.columns.values():
+    values = [grid.named(name, "column") for name in source.column_names]
+    if set(values) & set(when.values()):
         raise grid.header_error("`time` and `column` name the same column. Correct one of them.")
-    extras = _optional_columns(grid, source, optional, {value, *times.columns.values()})
-    used = {value, *times.columns.values(), *extras.values()}
+    extras = _optional_columns(grid, source, optional, {*values, *when.values()})
+    used = {*values, *when.values(), *extras.values()}
     unused = [j for j in range(len(grid.names)) if j not in used]
-    _check_near_misses(grid, unused, [*optional, *(() if source.time else headers.PERIODS)])
-    note = ""
-    if value is None:
-        value, note = _value_column(grid, unused, quantity, seasonal="season" in times.columns)
+    expected = [*optional, *(() if source.time else headers.PERIODS)]
+    _check_near_misses(grid, unused, expected, source.ignore)
+    values = values or [_value_column(grid, unused, quantity, source, seasonal="season" in when)]
+    unused = [j for j in unused if j not in values]
 
-    table: dict[str, Any] = {"time": times.years, "value": numerals.scaled(value, source.scale)}
+    grid = without_gaps(grid, when, values)
+    years = read_times(grid, source, when, of_intervals="duration" in optional)
+    kept = np.flatnonzero(within_years(grid, years, source))
+    grid, years = grid.with_rows(kept.tolist()), years[kept]
+    grid.check_present([*values, *extras.values()])
+    numerals, count = Numerals(grid, source.decimal), len(years)
+    parts = np.array([numerals.scaled(column, source.scale) for column in values])
+    table: dict[str, Any] = {"time": years, "value": sums.total(parts)}
+    sums.note_gaps(grid, years[np.isnan(parts).any(axis=0) & np.isfinite(table["value"])])
     series = None
     for name in optional:
         if name == "series":
-            series = _series(grid, source, extras.get(name), unused)
+            series = _series(grid, source, extras.get(name))
             if series is not None:
                 table[name] = np.array(series, dtype=object)
         elif name in extras:
             table[name] = numerals.column(extras[name])
-    count = len(grid.row_numbers)
     if isinstance(source.sd_factor, float):
         table["sd_factor"] = np.full(count, source.sd_factor)
     table["origin"] = np.array([grid.origin(i) for i in range(count)], dtype=object)
 
-    hint = 'If they belong to different series, name these in a column headed "series".'
-    groups = series or [""] * count
-    check_no_repeats(grid, times.years, groups, hint * ("series" in optional and not series))
-    order = np.lexsort((np.array(groups), times.years))
-    order = order[within_years(grid, times.years, source)[order]]
+    groups, unnamed = series or [""] * count, "series" in optional and not series
+    if source.sum:
+        table = sums.summed(grid, table, {"value", "sample_size"} & set(table), groups, source)
+    else:
+        check_no_repeats(grid, years, groups, source, unused, may_be_series=unnamed)
+        if unnamed:
+            _check_no_hidden_series(grid, unused, source)
+    order = np.lexsort((np.array(table.get("series", 0 * table["time"]), dtype=str), table["time"]))
     frame = pd.DataFrame({name: column[order] for name, column in table.items()}, copy=False)
-    if note:
-        frame.attrs["note"] = note
+    if grid.notes:
+        frame.attrs["notes"] = grid.notes
     return frame
 
 
 def _optional_columns(
-    grid: Grid, source: TableSource, optional: Sequence[str], taken: set[int | None]
+    grid: Grid, source: TableSource, optional: Sequence[str], taken: set[int]
 ) -> dict[str, int]:
     columns = {}
     for setting, name in (("sd_factor", source.sd_factor), ("series", source.series)):
@@ -85,20 +95,18 @@ def _optional_columns(
             raise grid.header_error(f"`{setting}` does not apply to this table. Remove it.")
         if isinstance(name, str):
             columns[setting] = grid.named(name, setting)
-    taken_names = {grid.names[j] for j in (*taken, *columns.values()) if j is not None}
-    for meaning in optional:
+    free = [j for j in range(len(grid.names)) if j not in {*taken, *columns.values()}]
+    for meaning in set(optional) - set(columns):
         # With its units, as in "cv (%)" or "duration (months)", a name may mean something else.
-        spellings = {
-            name
-            for name in grid.names
-            if headers.OPTIONAL.get(headers.key(name)) == meaning and name not in taken_names
-        }
-        if meaning not in columns and (column := grid.matching(spellings.__contains__)) is not None:
+        found = [j for j in free if headers.OPTIONAL.get(headers.key(grid.names[j])) == meaning]
+        if (column := grid.only(found)) is not None:
             columns[meaning] = column
     return columns
 
 
-def _check_near_misses(grid: Grid, unused: list[int], expected: list[str]) -> None:
+def _check_near_misses(
+    grid: Grid, unused: list[int], expected: list[str], ignored: list[str]
+) -> None:
     spellings = {word: word for word in expected} | {
         word: meaning for word, meaning in headers.OPTIONAL.items() if meaning in expected
     }
@@ -112,48 +120,46 @@ def _check_near_misses(grid: Grid, unused: list[int], expected: list[str]) -> No
             units = {"duration": ", in years", "cv": ", as a fraction"}.get(meaning, "")
             raise grid.header_error(
                 f'the column {quoted(name)} is not known, but is close to "{meaning}". Head it '
-                f'"{meaning}" if it is that{units}, or set ignore = [{quoted(name)}].'
+                f'"{meaning}" if it is that{units}, or set ignore = {written([*ignored, name])}.'
             )
 
 
 def _value_column(
-    grid: Grid, unused: list[int], quantity: str, *, seasonal: bool
-) -> tuple[int, str]:
-    """The column, and a note if the choice is open to doubt."""
-    column = grid.matching(lambda name: headers.bare_key(name) in headers.VALUE)
+    grid: Grid, unused: list[int], quantity: str, source: TableSource, *, seasonal: bool
+) -> int:
+    """A choice that is open to doubt leaves a note."""
+    column = grid.matching(lambda name: headers.bare_key(name) in headers.VALUE, "column")
     if column is None and seasonal:  # NOAA's tables give the temperature, then its anomaly.
         column = grid.find("anom")
     if column is not None:
-        return column, ""
+        return column
+    tested = {grid.find(name) for name in source.where}
     others = [
         j
         for j in unused
         if headers.key(grid.names[j]) not in headers.OPTIONAL
         and headers.time_role(grid.names[j]) is None
+        and j not in tested
     ]
     candidates = [j for j in others if _may_hold_values(grid.names[j], grid.columns[j])] or others
     if len(candidates) == 1:
-        return candidates[0], ""
+        return candidates[0]
     if not candidates:
         raise grid.header_error(
-            f'no column gives the values; the columns are {listed(grid.names)}. Head one "value", '
-            "or name it with the setting `column`."
+            f'no column gives the values; the columns are {listed(grid.handles)}. Head one '
+            '"value", or name it with the setting `column`.'
         )
     named = [j for j in candidates if headers.quantity(grid.names[j]) == quantity]
     if len(named) == 1:
-        unknown = [grid.names[j] for j in candidates if not headers.quantity(grid.names[j])]
-        note = message(
-            "readers.column_chosen",
-            quantity=quantity,
-            column=quoted(grid.names[named[0]]),
-            label=grid.label,
-            listed=listed(unknown),
-        )
-        return named[0], note * bool(unknown)
-    names = [grid.names[j] for j in named or candidates]
+        if unknown := [grid.handles[j] for j in candidates if not headers.quantity(grid.names[j])]:
+            fields = {"column": quoted(grid.handles[named[0]]), "listed": listed(unknown)}
+            note = message("readers.column_chosen", quantity=quantity, label=grid.label, **fields)
+            grid.notes.append(note)
+        return named[0]
+    names = [grid.handles[j] for j in named or candidates]
     raise grid.header_error(
         f"several columns could hold the values: {listed(names)}. Choose one with the setting "
-        f"`column`, such as column = {quoted(names[0])}."
+        f"`column`, such as column = {written(names[0])}."
     )
 
 
@@ -165,14 +171,11 @@ def _may_hold_values(name: str, cells: tuple[str, ...]) -> bool:
     return any(map(is_number, cells)) and not (len(cells) > 2 and counts_rows(cells))
 
 
-def _series(
-    grid: Grid, source: TableSource, column: int | None, unused: list[int]
-) -> list[str] | None:
+def _series(grid: Grid, source: TableSource, column: int | None) -> list[str] | None:
     """The name of each row's series, or None if nothing names them."""
     if column is None or not any(grid.columns[column]):
         if source.name is not None:
             return [clean(source.name)] * len(grid.row_numbers)
-        _check_no_hidden_series(grid, unused)
         return None
     cells = [str(cell) for cell in grid.columns[column]]
     spelt: dict[str, str] = {}
@@ -197,7 +200,7 @@ def _series(
     return [clean(source.name)] * len(cells)
 
 
-def _check_no_hidden_series(grid: Grid, unused: list[int]) -> None:
+def _check_no_hidden_series(grid: Grid, unused: list[int], source: TableSource) -> None:
     """Two surveys read as one would share a catchability, and the fit would not show it."""
     for column in unused:
         name, cells = grid.names[column], grid.columns[column]
@@ -207,5 +210,6 @@ def _check_no_hidden_series(grid: Grid, unused: list[int]) -> None:
         if 2 <= len(labels) <= len(cells) / 2:
             raise grid.header_error(
                 f"the column {quoted(name)} may tell series apart ({listed(labels)}). Set series "
-                f"= {quoted(name)} if it does, or ignore = [{quoted(name)}] if all rows are one."
+                f"= {written(name)} if it does, or ignore = {written([*source.ignore, name])} if "
+                "all rows are one."
             )

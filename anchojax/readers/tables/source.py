@@ -1,8 +1,18 @@
 """Where a table is, and the settings that say how to read it."""
 
-from typing import Annotated, Literal
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from anchojax.readers.tables.limits import FIRST_YEAR, LAST_YEAR
+
+_Names = Annotated[list[str], Field(min_length=1)]
+_TimePart = Literal["year", "semester", "quarter", "month", "day"]
+
+
+def _listed(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
 
 
 class TableSource(BaseModel):
@@ -14,8 +24,15 @@ class TableSource(BaseModel):
     file: str = Field(min_length=1)
     sheet: str | None = None
 
-    time: str | list[str] | None = None
-    column: str | None = None
+    table: str | None = Field(default=None, pattern=r"\w")
+
+    time: str | list[str] | dict[_TimePart, str] | None = None
+    column: str | _Names | None = None
+    row: str | _Names | None = None
+    where: dict[str, str | _Names] = {}
+    sum: bool = Field(default=False, strict=True)
+    fill_down: bool | None = None
+    year: int | None = Field(default=None, ge=FIRST_YEAR, le=LAST_YEAR, strict=True)
     sd_factor: str | Annotated[float, Field(strict=True)] | None = None
     series: str | None = None
     ignore: list[str] = []
@@ -33,12 +50,45 @@ class TableSource(BaseModel):
 
     @field_validator("time")
     @classmethod
-    def _one_to_three_columns(cls, time: str | list[str] | None) -> str | list[str] | None:
-        if isinstance(time, list) and not 1 <= len(time) <= 3:
+    def _one_to_three_columns(cls, time: Any) -> Any:
+        if isinstance(time, list | dict) and not 1 <= len(time) <= 3:
             raise ValueError('give one to three columns, such as ["year", "month"]')
         return time
+
+    @model_validator(mode="after")
+    def _several_are_added(self) -> Self:
+        for setting, names in (("column", self.column_names), ("row", self.row_names)):
+            if len(set(names)) < len(names):
+                raise ValueError(f"`{setting}` has a name twice. Remove one")
+        if len(self.column_names) > 1 and not self.sum:
+            raise ValueError(
+                "`column` names several columns. Set sum = true to add them up, or give a list "
+                "with an entry for each"
+            )
+        return self
+
+    @property
+    def column_names(self) -> list[str]:
+        return _listed(self.column)
+
+    @property
+    def row_names(self) -> list[str]:
+        return _listed(self.row)
+
+    @property
+    def kept_labels(self) -> dict[str, list[str]]:
+        return {name: _listed(labels) for name, labels in self.where.items()}
+
+    @property
+    def usual_name(self) -> str:
+        """For a series that is one of several, and has no `name`."""
+        own = ["+".join(names) for names in (self.column_names, self.row_names) if names]
+        parts = [*own, *map("+".join, self.kept_labels.values()), *_listed(self.table)]
+        return " ".join(parts) or self.sheet or PurePath(self.file).stem
 
     @property
     def time_names(self) -> list[str]:
         """The time columns that the user named; empty if they are to be recognised."""
-        return [self.time] if isinstance(self.time, str) else self.time or []
+        if isinstance(self.time, dict):
+            return [self.time[part] for part in sorted(self.time, key="year".__ne__)]
+        return _listed(self.time)

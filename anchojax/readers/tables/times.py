@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from anchojax.errors import InputError
 from anchojax.readers.tables import dates
-from anchojax.readers.tables.cells import is_missing, listed, quoted
+from anchojax.readers.tables.cells import is_missing, listed, quoted, written
 from anchojax.readers.tables.grid import Grid
-from anchojax.readers.tables.headers import time_role
+from anchojax.readers.tables.headers import quantity, time_role
 from anchojax.readers.tables.limits import FIRST_YEAR, LAST_YEAR
 from anchojax.readers.tables.numerals import Floats, Numerals, is_number
 from anchojax.readers.tables.source import TableSource
@@ -22,22 +22,36 @@ _PARTS_OF_YEAR = ("month", "quarter", "semester", "season")
 _MAX_COUNTED_YEARS = 1000
 
 
-class Times(NamedTuple):
-    years: Floats
-    columns: dict[str, int]  # By role, every column that speaks of time.
+def time_columns(grid: Grid, source: TableSource) -> dict[str, int]:
+    """By role, every column that speaks of time; none if the table has no times."""
+    columns = _named_columns(grid, source) if source.time else _usual_columns(grid, source)
+    return {} if columns.keys().isdisjoint(_WHOLE_TIMES) else columns
+
+
+def without_gaps(grid: Grid, columns: dict[str, int], values: Sequence[int]) -> Grid:
+    """Without the rows that have neither a time nor a value, as where one series is shorter."""
+    times = [grid.columns[j] for j in columns.values()]
+    kept = [
+        i
+        for i in range(len(grid.row_numbers))
+        if not any(is_missing(cells[i]) for cells in times)
+        or not all(is_missing(grid.columns[j][i]) for j in values)
+    ]
+    return grid.with_rows(kept) if kept else grid
 
 
 def read_times(
-    grid: Grid, source: TableSource, numerals: Numerals, *, of_intervals: bool = False
-) -> Times | None:
-    """The time of each row, or None if the table has no time column.
-
-    `of_intervals` says that each time is the start of an interval, as a catch's is.
-    """
-    columns = _named_columns(grid, source) if source.time else _usual_columns(grid, source)
-    role = next((role for role in _WHOLE_TIMES if role in columns), None)
-    if role is None:
-        return None
+    grid: Grid, source: TableSource, columns: dict[str, int], *, of_intervals: bool = False
+) -> Floats:
+    """`of_intervals` says that each time is the start of an interval, as a catch's is."""
+    grid.check_present(columns.values())
+    unmarked = [
+        tuple(map(dates.without_mark, cells)) if j in columns.values() else cells
+        for j, cells in enumerate(grid.columns)
+    ]
+    grid = replace(grid, columns=unmarked)
+    numerals = Numerals(grid, source.decimal)
+    role = next(role for role in _WHOLE_TIMES if role in columns)
     column = columns[role]
     years = _read_column(grid, column, source, numerals, of_intervals)
     if role != "year" and "year" in columns:
@@ -50,7 +64,7 @@ def read_times(
     if source.time_of_year is not None:
         _check_whole(grid, column, years, "Remove `time_of_year`, which is added to whole years.")
         years = years + source.time_of_year
-    return Times(years, columns)
+    return years
 
 
 def within_years(grid: Grid, years: Floats, source: TableSource) -> NDArray[np.bool_]:
@@ -65,37 +79,40 @@ def within_years(grid: Grid, years: Floats, source: TableSource) -> NDArray[np.b
     return kept
 
 
-def check_no_repeats(grid: Grid, years: Floats, groups: Sequence[object], remedy: str) -> None:
-    """Refuse a time that occurs twice among the rows of one group."""
-    first: dict[tuple[object, float], int] = {}
-    for index, moment in enumerate(zip(groups, years.round(9).tolist(), strict=True)):
-        if (earlier := first.setdefault(moment, index)) != index:
-            raise InputError(
-                f"{grid.origin(index)}: the time {moment[1]:.10g} is repeated from row "
-                f"{grid.row_numbers[earlier]}. Keep one row for each time. If the rows are parts "
-                f'of a year, name their columns, as in time = ["year", "month"]. {remedy}'.strip()
-            )
-
-
 def _usual_columns(grid: Grid, source: TableSource) -> dict[str, int]:
-    taken = {grid.find(name) for name in (source.column, source.series) if name}
+    values = [grid.find(name, "column") for name in source.column_names]
+    taken = {*values, grid.find(source.series, "series") if source.series else None}
     columns: dict[str, int] = {}
     for column, name in enumerate(grid.names):
         role = time_role(name)
         if role is None or column in taken:
             continue
-        if role in columns:
+        first = columns.setdefault(role, column)
+        if grid.columns[first] != grid.columns[column]:
+            # Tables side by side: each one's times stand to the left of its values.
+            likely = column if values and (values[0] or 0) > column else first
+            remedy = f"time = {written(grid.handles[likely])}"
+            if role not in _WHOLE_TIMES:
+                remedy = f"ignore = {written([grid.handles[first + column - likely]])}"
             raise grid.header_error(
-                f"both {quoted(grid.names[columns[role]])} and {quoted(name)} may give the "
-                f"{role}. Give them different names and choose one with the setting `time`."
+                f"both {quoted(grid.handles[first])} and {quoted(grid.handles[column])} may give "
+                f"the {role}. Choose one, as with {remedy}."
             )
-        columns[role] = column
     if columns.keys().isdisjoint(_WHOLE_TIMES) and 0 not in taken:
         # Under any other name, such as "Año pesquero", the first column may speak for itself.
-        dated = [j for j, cells in enumerate(grid.columns) if all(map(_is_year_or_date, cells))]
-        if dated == [0]:
-            return {role: j for role, j in columns.items() if j != 0} | {"year": 0}
+        dated = [j for j, cells in enumerate(grid.columns) if _are_years_or_dates(cells)]
+        # Only labels, such as a zone, may stand before it.
+        if len(dated) == 1 and dated[0] not in taken:
+            (year,) = dated
+            cells = [cell for before in grid.columns[:year] for cell in before]
+            if not any(map(is_number, cells)) and not (year and quantity(grid.names[year])):
+                return {role: j for role, j in columns.items() if j != year} | {"year": year}
     return columns
+
+
+def _are_years_or_dates(cells: Sequence[str]) -> bool:
+    given = [cell for cell in cells if not is_missing(cell)]
+    return bool(given) and all(_is_year_or_date(dates.without_mark(cell)) for cell in given)
 
 
 def _is_year_or_date(cell: str) -> bool:
@@ -109,14 +126,20 @@ def _named_columns(grid: Grid, source: TableSource) -> dict[str, int]:
     if len(named) == 1:
         return {"time": named[0]}
     columns = {}
-    for column in named:
-        role = time_role(grid.names[column])
+    stated = (
+        {name: str(part) for part, name in source.time.items()}
+        if isinstance(source.time, dict)
+        else {}
+    )
+    for name, column in zip(source.time_names, named, strict=True):
+        role = stated.get(name) or time_role(grid.names[column])
         columns[role if role in (*_PARTS_OF_YEAR, "day") else "year"] = column
     parts = sum(role in columns for role in _PARTS_OF_YEAR)
     if len(columns) < len(named) or "year" not in columns or parts != 1:
         raise grid.header_error(
-            f"the columns {listed(source.time_names)} in `time` do not make one time. Give the "
-            'year and a column headed "month", "quarter" or "semester" (and "day" after a month).'
+            f"the columns {listed(source.time_names)} in `time` do not make one time. Say which is "
+            "the year and which the month, quarter or semester, as in time = "
+            f"{written(dict(zip(('year', 'month', 'day'), source.time_names, strict=False)))}."
         )
     return columns
 
@@ -127,9 +150,10 @@ def _read_column(
     cells = grid.columns[column]
     for index, cell in enumerate(cells):
         if is_missing(cell):
-            raise grid.cell_error(
-                column, index, "gives no time. Give every row its time, or delete the row."
-            )
+            above = ", or set fill_down = true if a blank stands for the year above it"
+            may_fill = index and not cell and source.fill_down is None
+            remedy = "Give the row its time, or delete it" + above * bool(may_fill)
+            raise grid.cell_error(column, index, f"gives no time. {remedy}.")
     # A year to which a spreadsheet gave a thousands mark.
     if all(re.fullmatch(r"(1[.,][89]|2[.,][01])[0-9]{2}", cell) for cell in cells):
         return np.array([float(cell[0] + cell[2:]) for cell in cells])
@@ -215,14 +239,22 @@ def _with_part_of_year(
     if period is None:
         return years
     column = columns[period]
-    year_alone = f"set time = {quoted(grid.names[year_column])} to use that column alone."
+    year, repeated = grid.handles[year_column], len(set(years)) < len(years)
+    year_alone = f"set time = {written(year)} to use that column alone."
+    if repeated:
+        year_alone = f"set time = {written(year)}, sum = true to add up each year."
     _check_whole(grid, year_column, years, f"Write whole years, or {year_alone}")
     if period == "season":
+        period = _numbered_period(grid.columns[column]) or period
+    if period == "season":
         months = [dates.SEASONS.get(cell.lower()) for cell in grid.columns[column]]
-        problem = (
-            "is not a season of three months such as DJF. Head the column "
-            f'"quarter" or "semester" if it is one, or {year_alone}'
-        )
+        kinds = [
+            f"set time = {written({'year': year, kind: grid.handles[column]})} if these are {kind}s"
+            for kind in dates.PER_YEAR
+            if all(dates.first_month(cell, kind) for cell in grid.columns[column])
+        ]
+        remedies = ", or ".join([*kinds[:2], year_alone])
+        problem = f"does not say what part of the year it is. {remedies[0].upper()}{remedies[1:]}"
     else:
         months = [dates.first_month(cell, period) for cell in grid.columns[column]]
         problem = (
@@ -241,6 +273,15 @@ def _with_part_of_year(
             raise grid.cell_error(columns["day"], index, "is not a day of its month. Correct it.")
         times.append(date.decimal_year())
     return np.array(times)
+
+
+def _numbered_period(seasons: Sequence[str]) -> str | None:
+    """Seasons 1 to 4 are quarters. Seasons 1 and 2 may be semesters or fishing seasons."""
+    for period in ("quarter", "month"):
+        months = {dates.first_month(cell, period) for cell in seasons}
+        if None not in months and (len(months) == dates.PER_YEAR[period] or months == {1}):
+            return period
+    return None
 
 
 def _check_not_coded(grid: Grid, column: int, years: Floats) -> None:

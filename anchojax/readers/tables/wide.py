@@ -1,7 +1,6 @@
 """A table read whole: compositions, weights at age, an ageing-error matrix."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchojax.readers.tables import headers
-from anchojax.readers.tables.cells import quoted
+from anchojax.errors import InputError
+from anchojax.readers.tables import headers, sums
+from anchojax.readers.tables.cells import quoted, written
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.layout import read_grid
-from anchojax.readers.tables.numerals import Numerals
+from anchojax.readers.tables.numerals import Numerals, is_number
+from anchojax.readers.tables.selection import check_no_repeats, is_label_column
 from anchojax.readers.tables.source import TableSource
-from anchojax.readers.tables.times import check_no_repeats, read_times, within_years
+from anchojax.readers.tables.times import read_times, time_columns, within_years, without_gaps
 
 
 def read_table(source: TableSource, folder: Path, *, text: Sequence[str] = ()) -> pd.DataFrame:
@@ -25,45 +26,70 @@ def read_table(source: TableSource, folder: Path, *, text: Sequence[str] = ()) -
     their order. Columns are numeric, NaN where missing, except those in `text`, which need not
     be present and come back spelt as in `text`. A time may repeat only in rows whose text differs.
     """
-    grid = read_grid(source, folder, every_column=True)
-    for setting in ("column", "name", "series", "sd_factor"):
+    for setting in ("column", "row", "year", "name", "series", "sd_factor"):
         if getattr(source, setting) is not None:
-            raise grid.header_error(
-                f"`{setting}` does not apply to a table that is read whole. Remove it; "
-                "`ignore` leaves columns out."
+            raise InputError(
+                f"{source.file}: `{setting}` does not apply to a table that is read whole. Remove "
+                "it; `where` keeps rows, and `ignore` leaves columns out."
             )
-    numerals = Numerals(grid, source.decimal)
+    grid = read_grid(source, folder, every_column=True)
     text_columns = {j: name for name in text if (j := _text_column(grid, name)) is not None}
-    times = read_times(grid, source, numerals)
-    for setting in ("time_of_year", "years"):
-        if times is None and getattr(source, setting) is not None:
+    when = time_columns(grid, source)
+    for setting in ("time_of_year", "years", "sum"):
+        if not when and getattr(source, setting) not in (None, False):
             raise grid.header_error(
                 f"`{setting}` is set, but no column gives the year. Name it with `time`."
             )
-    time_columns = set(times.columns.values()) if times else set()
+    labels = _label_columns(grid, source, {*text_columns, *when.values()})
     names = {
         j: text_columns.get(j, _class_name(name))
         for j, name in enumerate(grid.names)
-        if j not in time_columns or j in text_columns
+        if j in text_columns or j not in (*when.values(), *labels)
     }
-    _check_names(grid, list(names.values()), ["origin", *(["time"] if times else [])])
+    _check_names(grid, names, ["origin", *["time"] * bool(when)])
 
-    table: dict[str, Any] = {} if times is None else {"time": times.years}
+    table: dict[str, Any] = {}
+    if when:
+        grid = without_gaps(grid, when, [j for j in names if j not in text_columns])
+        years = read_times(grid, source, when)
+        kept = np.flatnonzero(within_years(grid, years, source))
+        grid, table["time"] = grid.with_rows(kept.tolist()), years[kept]
+    rows = range(len(grid.row_numbers))
+    groups = [tuple(grid.columns[j][i] for j in text_columns) for i in rows]
+    if when and not source.sum:
+        worded = [j for j in names if not any(map(is_number, grid.columns[j]))]
+        check_no_repeats(grid, table["time"], groups, source, [*labels, *worded])
+    numerals, added = Numerals(grid, source.decimal), []
     for j, name in names.items():
         if j in text_columns:
             table[name] = np.array([str(cell) for cell in grid.columns[j]], dtype=object)
         else:
-            is_value = not (headers.key(name) in headers.OPTIONAL or headers.time_role(name))
-            table[name] = numerals.scaled(j, source.scale if is_value else None)
-    rows = range(len(grid.row_numbers))
+            meaning = headers.OPTIONAL.get(headers.key(name)) or headers.time_role(name)
+            table[name] = numerals.scaled(j, None if meaning else source.scale)
+            added += [name] * (meaning in (None, "sample_size"))
     table["origin"] = np.array([grid.origin(i) for i in rows], dtype=object)
-    if times is None:
-        return pd.DataFrame(table)
-    groups = [tuple(grid.columns[j][i] for j in text_columns) for i in rows]
-    check_no_repeats(grid, times.years, groups, "")
-    kept = np.flatnonzero(within_years(grid, times.years, source))
-    order = sorted(kept, key=lambda i: (times.years[i], groups[i]))
-    return pd.DataFrame({name: column[order] for name, column in table.items()})
+    if source.sum:
+        table = sums.summed(grid, table, added, groups, source)
+    frame = pd.DataFrame(table)
+    if when:
+        frame = frame.sort_values(["time", *text_columns.values()], ignore_index=True)
+    if grid.notes:
+        frame.attrs["notes"] = grid.notes
+    return frame
+
+
+def _label_columns(grid: Grid, source: TableSource, taken: set[int]) -> list[int]:
+    """Those that only say which rows are kept or added, and so are no part of the result."""
+    tested = {grid.find(name) for name in source.where}
+    return [
+        j
+        for j, cells in enumerate(grid.columns)
+        if j not in taken
+        and (
+            j in tested
+            or (source.sum and is_label_column(cells) and not any(map(is_number, cells)))
+        )
+    ]
 
 
 def _text_column(grid: Grid, wanted: str) -> int | None:
@@ -78,13 +104,15 @@ def _class_name(name: str) -> str:
     return name.replace(",", ".") if re.fullmatch(r"\d+,\d+\+?", name) else name
 
 
-def _check_names(grid: Grid, names: list[str], reserved: list[str]) -> None:
+def _check_names(grid: Grid, names: dict[int, str], reserved: list[str]) -> None:
     if not names:
         raise grid.header_error("there is no column besides the time. Add the columns of values.")
-    for name, count in Counter([*names, *reserved]).items():
-        if count > 1:
+    seen = set(reserved)
+    for column, name in names.items():
+        if name in seen:
             problem = "is kept for the reader's own use" if name in reserved else "is repeated"
             raise grid.header_error(
                 f"the column name {quoted(name)} {problem}. Rename the column, or leave it out "
-                "with the setting `ignore`."
+                f"with ignore = {written([grid.handles[column]])}."
             )
+        seen.add(name)
