@@ -39,13 +39,17 @@ class _Times(NamedTuple):
 
 
 def has_times_across(sheet: Sheet) -> bool:
-    """Whether the first row that has figures is plainly a row of years."""
+    """Whether the first row that has figures is plainly a row of years, or is below months."""
     row = next((row for row in sheet.rows if sum(map(_is_figure, row.cells)) > 1), None)
-    if row is None or not (years := _years(row)) or min(years) == 0:
+    if row is None:
         return False
+    above = [one for one in sheet.rows if one.number < row.number and not is_heading(one)]
+    if not (years := _years(row)) or min(years) == 0:
+        cells = above[-1].cells if above else []
+        dated = any(map(headers.time_role, cells)) or _time_of(row.filled[0])
+        return len(_named_periods(cells, "month")) == 12 and not dated
     if len(years) > 2 and _is_run(list(years.values())):
         return True
-    above = [one for one in sheet.rows if one.number < row.number and not is_heading(one)]
     return not above and _is_ordered(list(years.values()))
 
 
@@ -207,7 +211,9 @@ def _block(sheet: Sheet, source: TableSource, quantity: str) -> tuple[Block, lis
     if wanted and len(titled) == 1:
         fields = {"label": sheet.label, "title": written(titled[0].title), "quantity": quantity}
         return titled[0], [message("readers.table_chosen", others=len(candidates) - 1, **fields)]
-    what = f"have a row {quoted(source.row_names[0])}" if wanted else "stand one above the other"
+    what = "stand one above the other, and `row` names no row of values"
+    if wanted:
+        what = f"have a row {quoted(source.row_names[0])}"
     raise blocks.ambiguity(candidates, every, sheet.label, f"{len(candidates)} tables {what}")
 
 
@@ -280,7 +286,7 @@ def _no_other(cells: Sequence[str], period: str) -> bool:
 def _chosen_rows(
     body: list[Row], labels: range, source: TableSource, quantity: str, place: str
 ) -> list[Row]:
-    rows = [row for row in body if any(row.cells[len(labels) :]) or any(row.cells[1:])]
+    rows = [row for row in body if any(row.cells[1:])]
     if source.fill_down:
         for at in range(1, len(rows)):
             above, row = rows[at - 1], rows[at]
@@ -289,6 +295,8 @@ def _chosen_rows(
     if not rows:
         raise InputError(f"{place}: there are no rows of values below the years. Add them.")
     names = [row.cell(j) for j in labels for row in rows if row.cell(j)]
+    if not names and len(rows) > 1:
+        raise InputError(f"{place}: the rows have no names. Put these to the left of the years.")
     if not source.row_names:
         named = [
             row for row in rows if any(headers.quantity(row.cell(j)) == quantity for j in labels)
@@ -297,10 +305,9 @@ def _chosen_rows(
             return rows
         if len(named) == 1:
             return named
-        remedy = f"Name one, as in row = {written(names[0])}. The rows are {listed(names)}."
         raise InputError(
-            f"{place}: the years run across the columns, over several rows. "
-            + (remedy if names else "Give each row a name in a first column.")
+            f"{place}: the times run across the columns, over several rows. Name one, as in "
+            f"row = {written(names[0])}. The rows are {listed(names)}."
         )
     chosen = set()
     for name in source.row_names:

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from anchojax.readers.tables.cells import quoted
@@ -84,6 +85,11 @@ def first_month(cell: str, period: str) -> int | None:
         number = int(words[0]) if re.fullmatch("[0-9]{1,2}", words[0]) else names.get(words[0], 0)
     count = PER_YEAR[period]
     return (number - 1) * (12 // count) + 1 if 1 <= number <= count else None
+
+
+def are_periods(cells: Sequence[str]) -> bool:
+    """Whether all are months, or all quarters, or all semesters."""
+    return any(all(first_month(cell, period) for cell in set(cells)) for period in PER_YEAR)
 
 
 def says(cell: str, period: str) -> bool:

@@ -98,6 +98,9 @@ class Grid:
         """The column of this name: as written, else in any case, else without its units."""
         if wanted in self.handles:
             return self.handles.index(wanted)
+        for j, handle in enumerate(self.handles):
+            if handle != self.names[j] and key(handle) == key(wanted):
+                return j
         for test in (
             lambda name: name == wanted,
             lambda name: key(name) == key(wanted) != "",

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from anchojax.errors import InputError
-from anchojax.readers.tables import headers
+from anchojax.readers.tables import dates, headers
 from anchojax.readers.tables.cells import clean, is_missing, listed, quoted, written
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.numerals import Floats, is_number
@@ -111,7 +111,8 @@ def _remedies(
     adding = "To add up the rows of one time, set sum = true."
     for column in unused:
         role = headers.time_role(grid.names[column])
-        if role in (*headers.PERIODS, "season") and len(source.time_names) == 1:
+        is_part = role in (*headers.PERIODS, "season") and dates.are_periods(grid.columns[column])
+        if is_part and len(source.time_names) == 1 and tells_apart(column):
             both = written([*source.time_names, grid.handles[column]])
             return f"To read the parts of each year, set time = {both}. {adding}"
     labels = [j for j in unused if is_label_column(grid.columns[j])]

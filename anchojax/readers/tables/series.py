@@ -146,7 +146,7 @@ def _value_column(
         return candidates[0]
     if not candidates:
         raise grid.header_error(
-            f'no column gives the values; the columns are {listed(grid.handles)}. Head one '
+            f"no column gives the values; the columns are {listed(grid.handles)}. Head one "
             '"value", or name it with the setting `column`.'
         )
     named = [j for j in candidates if headers.quantity(grid.names[j]) == quantity]

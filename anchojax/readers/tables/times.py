@@ -241,7 +241,7 @@ def _with_part_of_year(
     column = columns[period]
     year, repeated = grid.handles[year_column], len(set(years)) < len(years)
     year_alone = f"set time = {written(year)} to use that column alone."
-    if repeated:
+    if repeated and dates.are_periods(grid.columns[column]):
         year_alone = f"set time = {written(year)}, sum = true to add up each year."
     _check_whole(grid, year_column, years, f"Write whole years, or {year_alone}")
     if period == "season":
