@@ -23,9 +23,7 @@ TOPICS = (
 
 
 def line(row: Row) -> str:
-    verdict = {True: "met", False: "**missed**", None: ""}[row.met]
-    target = ", ".join(filter(None, (row.target, verdict)))
-    return f"| {row.what} | {row.ours} | {row.peer} | {row.result} | {target} |"
+    return f"| {row.what} | {row.ours} | {row.peer} | {row.result} |"
 
 
 def main() -> None:
@@ -46,9 +44,11 @@ def main() -> None:
     for topic in given.topics or TOPICS:
         module = importlib.import_module(f"benchmarks.{topic}")
         print(f"\n### {(module.__doc__ or topic).splitlines()[0].rstrip('.')}\n")
-        print("| What | anchojax | Peer | Result | Target |\n| --- | --- | --- | --- | --- |")
+        print("| What | anchojax | Peer | Ratio or result |\n| --- | --- | --- | --- |")
         for row in module.run(given.quick):
             print(line(row), flush=True)
+            if row.met is False:
+                print(f"Short of its target, {row.target}: {row.what}", file=sys.stderr)
 
 
 if __name__ == "__main__":
