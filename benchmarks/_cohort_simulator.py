@@ -31,9 +31,16 @@ class Simulated(NamedTuple):
 
 
 def simulate(
-    regimes: Mapping[int, float], last_year: int, seed: int, catch_sample: int | None = 500
+    regimes: Mapping[int, float],
+    last_year: int,
+    seed: int,
+    catch_sample: int | None = 500,
+    as_reported: bool = False,
 ) -> Simulated:
-    """Each month's catch at length is raised from `catch_sample` fish, or is known exactly."""
+    """Each month's catch at length is raised from `catch_sample` fish, or is known exactly.
+
+    The model removes the reported catch as if it were exact. `as_reported` makes that true.
+    """
     rng, first_year = np.random.default_rng(seed), min(regimes)
     living: list[np.ndarray] = []
     cohorts, months, catches, index, lengths = [], [], [], [], []
@@ -48,12 +55,18 @@ def simulate(
                 living = [*living[-5:], np.array(cohorts[-1][1:])]
             stock = sum((spread(*cohort) for cohort in living), np.zeros(MARKS.size))
             rate = yearly_f / 8 * rng.lognormal(0, 0.3) * (month not in CLOSED)
-            living, caught = _month(living, rate)
+            middle = [spread(*half_month(spread(*cohort))) for cohort in living]
+            available = sum(middle, np.zeros(MARKS.size))
+            share = -np.expm1(-rate * _logistic(11.0, 2.0)) * MEASURED
+            reported = _raised(share * available, catch_sample, rng)
+            if as_reported:
+                share[MEASURED] = np.minimum(reported / (available[MEASURED] + 0.01), 0.99)
+            living = [half_month(numbers * (1 - share)) for numbers in middle]
             if year < first_year:
                 continue
             young = [stock[(low <= MARKS) & (low + 3.5 >= MARKS)].sum() for low in (4, 8)]
             months.append((time, stock @ TONNES, *young))
-            catches.append((time, *_raised(caught, catch_sample, rng)))
+            catches.append((time, *reported))
             if month == survey_month:
                 index.append((time, stock @ TONNES * rng.lognormal(0, 0.15), 0.15))
                 seen = (stock * _logistic(7.0, 2.0))[MEASURED]
@@ -80,13 +93,6 @@ def half_month(numbers: np.ndarray) -> np.ndarray:
     return np.array([alive.sum(), mean, np.average((grown - mean) ** 2, weights=alive) ** 0.5])
 
 
-def _month(living: list[np.ndarray], rate: float) -> tuple[list[np.ndarray], np.ndarray]:
-    share = -np.expm1(-rate * _logistic(11.0, 2.0)) * MEASURED
-    middle = [spread(*half_month(spread(*cohort))) for cohort in living]
-    caught = share * sum(middle, np.zeros(MARKS.size))
-    return [half_month(numbers * (1 - share)) for numbers in middle], caught
-
-
 def _newborn(mean: float, rng: np.random.Generator) -> tuple[float, float, float]:
     number = mean * rng.lognormal(-(0.5**2) / 2, 0.5)
     length, sd = rng.normal(0, 1.3), rng.lognormal(np.log(1.2), 0.3)
@@ -106,7 +112,7 @@ def _raised(caught: np.ndarray, sample: int | None, rng: np.random.Generator) ->
 
 
 def example() -> Simulated:
-    return simulate(EXAMPLE, 2019, seed=1)
+    return simulate(EXAMPLE, 2019, seed=1, as_reported=True)
 
 
 def _write_example(folder: Path) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from anchojax.diagnostics import common, compositions, timeline
 from anchojax.diagnostics.common import Diagnosis
 from anchojax.diagnostics.one_step import Filter, Seen, in_order
-from anchojax.diagnostics.statistics import TESTS, shapiro_wilk, t_test
+from anchojax.diagnostics.statistics import TESTS, is_too_narrow, shapiro_wilk, t_test
 from anchojax.engine.batch import each
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
@@ -156,6 +156,11 @@ def _result(fit: Fit, found: list[_Found], seed: int, warnings: list[Message]) -
             summary.append((name, values.size, own.mean(), own.std(), _rmse(fit, str(name))))
             for test, function in () if name in exact else applied.items():
                 statistic, p = function(values)
+                # Samples that are rounded to fewer fish than they rest on are not multinomial.
+                rounded = rows is classes and function is shapiro_wilk and is_too_narrow(values)
+                if rounded and p < SIGNIFICANCE:
+                    statistic = p = np.nan
+                    warnings.append(message("diagnostics.narrow", name=name, sd=values.std()))
                 passed = None if np.isnan(p) else bool(p >= SIGNIFICANCE)
                 tests.append((name, test, statistic, p, passed))
     for name, own in table[table["residual"].isna()].groupby("series", sort=False)["time"]:

@@ -10,6 +10,7 @@ from scipy.special import chdtrc, ndtr, ndtri, stdtr
 Outcome = tuple[float, float]
 _NONE = (np.nan, np.nan)
 LAG = 4
+_MOST_FOR_NORMALITY = 5000
 
 
 def t_test(values: np.ndarray) -> Outcome:
@@ -18,6 +19,12 @@ def t_test(values: np.ndarray) -> Outcome:
         return _NONE
     t = values.mean() / values.std(ddof=1) * values.size**0.5
     return t, 2 * stdtr(values.size - 1, -abs(t))
+
+
+def is_too_narrow(values: np.ndarray) -> bool:
+    """Whether the sd is under 0.9, beyond chance. Fitting alone brings it a little under 1."""
+    size = values.size
+    return size > 2 and chdtrc(size - 1, size * values.var() / 0.9**2) > 0.95
 
 
 def ljung_box(values: np.ndarray) -> Outcome:
@@ -43,9 +50,13 @@ def runs_test(values: np.ndarray) -> Outcome:
 
 
 def shapiro_wilk(values: np.ndarray) -> Outcome:
-    """For normality, by Royston's (1992) approximations, which hold for 3 to 5,000 values."""
-    size = values.size
-    if not 3 <= size <= 5000 or not np.ptp(values) > 0:
+    """For normality, by Royston's (1992) approximations, which hold for 3 to 5,000 values.
+
+    Of more values, it takes that many, evenly spaced.
+    """
+    size = min(values.size, _MOST_FOR_NORMALITY)
+    values = values[np.linspace(0, values.size - 1, size).round().astype(int)]
+    if size < 3 or not np.ptp(values) > 0:
         return _NONE
     w = min((_weights(size) @ np.sort(values)) ** 2 / (size * values.var()), 1 - 1e-15)
     if size == 3:

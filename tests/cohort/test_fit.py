@@ -118,3 +118,16 @@ def test_a_fit_that_cannot_start_says_so_and_is_still_saved(stock, tmp_path):
     aj.save(failed, tmp_path)
     assert "did not converge" in aj.load(tmp_path).warnings[0]
     assert not pd.read_csv(tmp_path / "criteria.csv")["met"].any()
+
+
+def test_the_residuals_of_the_true_model_are_standard_normal(fit):
+    found = aj.diagnostics.residuals(fit)
+    tests = found.tests[found.tests["series"].str.endswith("_lengths")]
+    assert len(tests) == 4 and (tests["p_value"] > 0.05).all()
+    np.testing.assert_allclose(found.summary["sd"].tail(2), 1, atol=0.05)
+
+
+def test_too_small_a_sample_size_is_named_as_the_cause(fit):
+    sizes = {"survey_lengths_size": problem_of(fit).data["survey_lengths_size"] / 10}
+    found = aj.diagnostics.residuals(dataclasses.replace(fit, model=fit.model.replace(data=sizes)))
+    assert [warning.id for warning in found.warnings] == ["diagnostics.narrow"]

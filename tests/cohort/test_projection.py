@@ -23,5 +23,6 @@ def test_unfished_cohorts_go_on_as_the_simulator_has_them(fit):
             living = [*living[1:], (4e11, *usual)]
         biomass = sum(simulator.spread(*cohort) for cohort in living) @ simulator.TONNES
         assert paths["biomass"][0, 0, step] == pytest.approx(biomass, rel=1e-8)
-        living, _ = simulator._month(living, rate=0.0)
+        for _ in range(2):
+            living = [simulator.half_month(simulator.spread(*cohort)) for cohort in living]
     assert future.times(6)[[0, -1]].tolist() == [2020, 2020.5]
