@@ -38,7 +38,9 @@ _LINK = re.compile(r"\[([^\]]+)\]\(([^)#\s]+)\)")
 def navigation(readme: str, pages: set[str]) -> str:
     """A section for each row of the README's table, and one for any page that it leaves out."""
     sections, rest = {}, pages - {root_doc}
-    for caption, cell in re.findall(r"^\| (.+?) \| (.+) \|$", readme.partition("## Manual")[2], re.M):
+    for caption, cell in re.findall(
+        r"^\| (.+?) \| (.+) \|$", readme.partition("## Manual")[2], re.M
+    ):
         linked = [target.removesuffix(".md") for _, target in _LINK.findall(cell)]
         sections[caption] = [page for page in linked if page in rest]
         rest -= set(linked)
