@@ -11,7 +11,7 @@ from anchojax.version import __version__
 
 if TYPE_CHECKING:  # For editors and type checkers; a test keeps it like the table below.
     from anchojax import admb, advice, densities, diagnostics, plots, regimes
-    from anchojax.engine.inference.fitting import fit
+    from anchojax.engine.inference.choice import fit
     from anchojax.engine.inference.mcmc import mcmc
     from anchojax.engine.inference.result import Fit
     from anchojax.engine.model import Model
@@ -43,7 +43,7 @@ _EXPORTS = {
     "Parameter": "engine.spec.parameters",
     "SemesterBiomass": "models.semester.model",
     "Spict": "models.spict.model",
-    "fit": "engine.inference.fitting",
+    "fit": "engine.inference.choice",
     "html_report": "report.document",
     "load": "io.results",
     "mcmc": "engine.inference.mcmc",

@@ -13,7 +13,7 @@ from anchojax.report.plots.diagnostics import (
     retro,
 )
 from anchojax.report.plots.regimes import regimes
-from anchojax.report.plots.stock import data, phase, priors, production, trajectories
+from anchojax.report.plots.stock import data, optima, phase, priors, production, trajectories
 from anchojax.report.plots.structure import (
     cohorts,
     compositions,
@@ -35,6 +35,7 @@ __all__ = [
     "data",
     "decisions",
     "hindcast",
+    "optima",
     "per_recruit",
     "phase",
     "priors",

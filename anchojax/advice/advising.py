@@ -4,19 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.verdict import graded
 from anchojax.errors import InputError
-from anchojax.projection.decisions import decision_table, empty_findings, round_catches
+from anchojax.projection.decisions import decision_table, empty_findings, mean_quotas, round_catches
 from anchojax.projection.outcomes import named_rules, period_catches, simulate, with_own
 from anchojax.projection.rules import current_f, fmsy
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Documents, Findings
 from anchojax.stock.contract import future_of, stock_of
 from anchojax.stock.harvest import Rule
+from anchojax.stock.plausibility import OVER_PAST_CATCH
 from anchojax.wording import Message, message
 
 _FACTORS = {"currentF": 1.0, "noF": 0.0, "reduceF25": 0.75, "increaseF25": 1.25}
@@ -70,8 +73,20 @@ def advise(fit: Fit, *, rules: Mapping[str, Rule | str] | None = None, **setting
     found.tables.setdefault("advice", pd.DataFrame(columns=["scenario", "catch"]))
     failure = failure_of(fit)
     failed = [message("advice.failed_fit", reason=failure)] * bool(failure)
-    warnings = list(dict.fromkeys(failed + found.warnings))
+    warnings = failed + (graded(fit.warnings) + _beyond_experience(fit, found)) * (not failure)
+    warnings = list(dict.fromkeys(warnings + found.warnings))
     return Advice(chosen.as_dict(), found.interval, chosen.seed, warnings, found.tables)
+
+
+def _beyond_experience(fit: Fit, found: Findings) -> list[Message]:
+    """Unless the model has said so itself, of its fit."""
+    stock, (start, end) = stock_of(fit), found.interval
+    if failure_of(fit) or stock.traits.judges_its_catch:
+        return []
+    yearly = stock.advised_catch(fit, lambda: found.tables) / max(end - start, 1.0)
+    with np.errstate(all="ignore"):
+        ratio = np.divide(yearly, stock.largest_catch(fit) or np.nan)
+    return OVER_PAST_CATCH.findings(ratio, message("advice.great_catch", ratio=ratio))
 
 
 def _findings(fit: Fit, settings: ProjectionSettings, own: dict[str, Rule]) -> Findings:
@@ -99,8 +114,9 @@ def _multiples_of_f(fit: Fit, settings: ProjectionSettings, own: dict[str, Rule]
         given = scenarios.get(name)
         projection = simulate(future.with_recruitment(given) if given else future, rules, settings)
         catches = catches or round_catches(period_catches(projection).mean(axis=1).max())
-        decisions, notes = decision_table(projection, "currentF", catches)
-        tables = {"advice": projection.risks, "decision_table": decisions, **projection.tables()}
+        stated = mean_quotas(projection, (name for name in rules if name not in own))
+        tables, notes = decision_table(projection, "currentF", catches, stated)
+        tables = {"advice": tables["scenario_risks"], "projection": projection.series, **tables}
         found.add(tables, **({"recruitment": name} if given else {}))
         found.warnings += projection.warnings + notes
     return found

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from anchojax.cli import common
+from anchojax.cli import common, fits
 from anchojax.cli.progress import Progress
 
 if TYPE_CHECKING:
     from anchojax.advice.advising import Advice
+    from anchojax.engine.inference.result import Fit
 
 _HEADINGS = {
     "advice": "Catch advice",
@@ -24,6 +25,9 @@ def advise(
     draws: Annotated[int | None, typer.Option(help="How many; by default, as in [advice].")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed; by default, as in [advice].")] = None,
     device: common.Device = None,
+    starts: fits.Starts = None,
+    keep_start: fits.KeepStart = False,
+    strict: common.Strict = False,
 ) -> None:
     """Catch scenarios, their projections, and a decision table."""
     from anchojax import advice
@@ -31,16 +35,16 @@ def advise(
     common.prepare(out, device)
     given: dict[str, Any] = {"draws": draws, "seed": seed}
     with Progress() as progress:
-        fit = common.fitted(file, progress)
+        fit = fits.searched(file, out, progress, starts, None, keep_start)[0]
         progress("Projecting")
         result = advice.advise(fit, **{key: one for key, one in given.items() if one is not None})
-    summarise(result)
-    common.finish(out, fit, result)
+    summarise(fit, result)
+    common.finish(out, fit, result, strict=strict)
 
 
-def summarise(result: "Advice") -> None:
+def summarise(fit: "Fit", result: "Advice") -> None:
     tables, (start, end) = result.tables(), result.interval
     period = f", for the period from {start:.7g} to {end:.7g}" if math.isfinite(start) else ""
     for name, heading in _HEADINGS.items():
         if name in tables:
-            common.show(heading + period, tables[name])
+            common.show(heading + period + common.flag_of(fit, result), tables[name])

@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from anchojax.cli import advise, common, reporting
+from anchojax.cli import advise, common, fits, reporting
 from anchojax.cli import fit as fit_command
 from anchojax.cli.progress import Progress
 from anchojax.errors import InputError
 from anchojax.wording import message
 
 if TYPE_CHECKING:
+    from anchojax.engine.inference.other_starts import Survey
     from anchojax.engine.inference.result import Fit
     from anchojax.stock.analysis import Analysis
 
 Analyses = dict[str, Callable[[], "Analysis"]]
-_MOST_PEELS, _MOST_STARTS = 200, 10_000
+_MOST_PEELS = 200
 
 
 def assess(
@@ -29,9 +30,7 @@ def assess(
     peels: Annotated[
         int, Option(min=1, max=_MOST_PEELS, help="Refits in the retrospective and the hindcast.")
     ] = 5,
-    starts: Annotated[
-        int, Option(min=1, max=_MOST_STARTS, help="Random starts, for the checklist's last point.")
-    ] = 5,
+    starts: fits.Starts = None,
     profile: Annotated[
         str | None, Option(metavar="NAME", help="Add the likelihood profile of this estimate.")
     ] = None,
@@ -39,16 +38,20 @@ def assess(
         int | None, Option(min=0, max=2**31 - 1, help="The seed; by default, as in [advice].")
     ] = None,
     device: common.Device = None,
+    keep_start: fits.KeepStart = False,
+    strict: common.Strict = False,
 ) -> None:
-    """The fit, its diagnostics, catch advice, and report.html for a committee."""
+    """The best fit, its diagnostics, catch advice, and report.html for a committee."""
     common.prepare(out, device)
     reporting.prepare(out)
     with Progress() as progress:
-        fit = common.fitted(file, progress)
+        fit, survey = fits.searched(file, out, progress, starts, seed, keep_start)
         study = _Study(fit)
-        study.run(peels, starts, profile, seed, progress)
+        study.run(peels, survey, profile, seed, progress)
     _summarise(fit, study)
-    reporting.finish(out, fit, list(study.results.values()), lang, left_out=study.left_out)
+    reporting.finish(
+        out, fit, list(study.results.values()), lang, left_out=study.left_out, strict=strict
+    )
 
 
 class _Study:
@@ -60,20 +63,27 @@ class _Study:
         self.left_out: dict[str, str] = {}
 
     def run(
-        self, peels: int, starts: int, profiled: str | None, seed: int | None, progress: Progress
+        self,
+        peels: int,
+        survey: "Survey | None",
+        profiled: str | None,
+        seed: int | None,
+        progress: Progress,
     ) -> None:
         from anchojax import advice, diagnostics
+        from anchojax.diagnostics.random_starts import jitter_of
         from anchojax.stock.contract import stock_of
 
         fit, stock = self._fit, stock_of(self._fit)
         seed = stock.advice.seed if seed is None else seed
         checks: Analyses = {
             "residuals": partial(diagnostics.residuals, fit, seed=seed, progress=progress),
-            "process_residuals": partial(diagnostics.process_residuals, fit),
+            "process_residuals": partial(diagnostics.process_residuals, fit, seed=seed),
             "retro": partial(diagnostics.retro, fit, peels, progress=progress),
             "hindcast": partial(diagnostics.hindcast, fit, peels, progress=progress),
-            "jitter": partial(diagnostics.jitter, fit, starts, seed=seed, progress=progress),
         }
+        if survey:
+            checks["jitter"] = partial(jitter_of, fit, survey)
         if profiled:
             checks["profile"] = partial(diagnostics.profile, fit, profiled, progress=progress)
         outlook: Analyses = {"advice": partial(advice.advise, fit, seed=seed)}
@@ -95,7 +105,7 @@ class _Study:
 
         if not problem_of(self._fit).coordinates.size and not self._fit.random:
             reason = message("cli.nothing_estimated")
-            self.left_out |= dict.fromkeys([*checks, "checklist"], reason)
+            self.left_out |= dict.fromkeys([*checks, "jitter", "checklist"], reason)
             return
         self.attempt_each(checks)
         evidence = (self.results.get(name) for name in ("residuals", "retro", "jitter"))
@@ -127,5 +137,5 @@ def _summarise(fit: "Fit", study: _Study) -> None:
             verdict = "n/a " if passed is None else "pass" if passed else "FAIL"
             typer.echo(f"{point} {verdict} {check}. {evidence}")
     if "advice" in study.results:
-        advise.summarise(study.results["advice"])
+        advise.summarise(fit, study.results["advice"])
     common.warn(f"Left out: {name}. {reason}" for name, reason in study.left_out.items())

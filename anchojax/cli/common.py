@@ -1,18 +1,18 @@
-"""What the commands share: their options, getting a fit, and writing and flagging results."""
+"""What the commands share: their options, and writing and flagging results."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from anchojax.cli.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from anchojax.engine.inference.result import Fit
+    from anchojax.io.ledger import ReportSettings
+    from anchojax.report.material import Material
     from anchojax.stock.analysis import Analysis
 
 
@@ -30,6 +30,7 @@ Device = Annotated[
     Devices | None,
     typer.Option(help="Where to compute; by default, the CPU, with batches on a GPU if any."),
 ]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the verdict is sound.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The seed of all random draws.")]
 
 
@@ -42,17 +43,6 @@ def prepare(out: Path | None, device: Devices | None) -> None:
         use_device(device.value)
     if out:
         folder.check_room(out, results.FIT_FILES)
-
-
-def fitted(file: str, progress: Progress) -> "Fit":
-    """The fit in a results folder, or a new fit of an assessment."""
-    import anchojax
-    from anchojax.io import results
-
-    progress("Reading")
-    if results.holds_a_fit(Path(file)):
-        return results.load(file)
-    return anchojax.fit(anchojax.read_assessment(file), progress=progress)
 
 
 def show(heading: str, table: "pd.DataFrame", most: int = 80) -> None:
@@ -68,6 +58,13 @@ def show(heading: str, table: "pd.DataFrame", most: int = 80) -> None:
     typer.echo("\n".join(["", heading, *lines, *rest]))
 
 
+def flag_of(fit: "Fit", *analyses: "Analysis") -> str:
+    """For the heading of a table that must not be used."""
+    from anchojax.engine.inference.verdict import judge
+
+    return " (UNSOUND: do not use)" * (judge(fit, analyses).verdict == "unsound")
+
+
 def warn(warnings: Iterable[str]) -> None:
     for warning in dict.fromkeys(warnings):
         typer.echo(f"Warning: {warning}", err=True)
@@ -77,16 +74,42 @@ def finish(
     out: Path | None,
     fit: "Fit | None",
     *analyses: "Analysis",
-    files: Mapping[str, Any] | None = None,
+    report: "ReportSettings | None" = None,
+    strict: bool = False,
 ) -> None:
-    """Write the fit, the analyses and any other files, give all warnings, and set the status."""
+    """Write the fit and the analyses, give all warnings and the verdict, and set the status."""
     from anchojax.engine.inference.estimate import failure_of
+    from anchojax.engine.inference.result import exploration_of
     from anchojax.io import results
+    from anchojax.report.material import Material
 
+    fresh = [text for one in (fit, *analyses) for text in getattr(one, "warnings", ())]
+    fit, every, faults = results.write(out, fit, analyses, report) if out else (fit, analyses, ())
+    material = Material([fit, *every], "en")
+    optima = material.tables.get("optima") if fit and exploration_of(fit) else None
+    if optima is not None and len(optima) > 1:
+        show("Minima", optima.drop(columns="rival").assign(objective=_objectives(optima)))
     if out:
-        results.write(out, fit, analyses, files)
         typer.echo(f"\nResults are in {out}")
-    warn(text for one in (fit, *analyses) for text in getattr(one, "warnings", ()))
-    if fit and (failure := failure_of(fit)):
-        typer.echo(f"\nDO NOT USE THESE RESULTS: {failure}.")
+    warn([*material.judgement.reasons, *fresh, *faults])
+    if fit is None:
+        return
+    verdict, _, flag = material.judgement
+    if any("advice" in one.tables() for one in analyses) and not flag:
+        _headline(material)
+    typer.echo(f"\nVerdict: {verdict}")
+    if flag:
+        typer.echo(f"DO NOT USE THESE RESULTS: {flag}.")
+    if failure_of(fit) or (strict and verdict != "sound"):
         raise typer.Exit(1)
+
+
+def _objectives(optima: "pd.DataFrame") -> "pd.Series":
+    return optima["objective"].map("{:.3f}".format)
+
+
+def _headline(material: "Material") -> None:
+    from anchojax.report.summary import cards
+
+    for card in cards(material, with_advice=True)[1:]:
+        typer.echo("\n  ".join([f"\n{card.heading}: {card.verdict}", *card.lines]))

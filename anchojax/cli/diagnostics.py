@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from anchojax.cli import common
+from anchojax.cli import common, fits
 from anchojax.cli.progress import Progress
 
 # Inside the results folder, until the results are written.
@@ -121,7 +121,7 @@ def _run(
     common.prepare(out, device)
     runner = diagnostics.Runner(scheduler=scheduler, checkpoint=out / _CHECKPOINT)
     with Progress() as progress:
-        fit, results = common.fitted(file, progress), []
+        fit, results = fits.fitted(file, out, progress), []
         if math.isfinite(fit.objective):
             run = getattr(diagnostics, analysis)
             results.append(run(fit, **settings, runner=runner, progress=progress))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from anchojax.cli import common
+from anchojax.cli import common, fits
 from anchojax.cli.progress import Progress
 
 if TYPE_CHECKING:
@@ -18,11 +18,19 @@ def fit(
         Path | None, typer.Option(metavar="DIR", help="The folder for the results.")
     ] = None,
     device: common.Device = None,
+    starts: Annotated[
+        int, typer.Option(min=0, max=fits.MOST_STARTS, help="Other starts to search from.")
+    ] = 0,
+    seed: common.Seed = 0,
+    keep_start: fits.KeepStart = False,
 ) -> None:
     """Estimates and their intervals."""
     common.prepare(out, device)
     with Progress() as progress:
-        result = common.fitted(file, progress)
+        if starts:
+            result = fits.searched(file, out, progress, starts, seed, keep_start)[0]
+        else:
+            result = fits.fitted(file, None, progress, keep_start)
     summarise(result)
     common.finish(out, result)
 
@@ -41,4 +49,7 @@ def summarise(result: "Fit") -> None:
     short = estimates[vector.map(vector.value_counts()) <= 8]
     noted = (short["note"] != "").any()
     common.show("Estimates, with 95% intervals", short if noted else short.drop(columns="note"))
-    common.show("Stock status", stock.status(result).drop(columns="std_error", errors="ignore"))
+    common.show(
+        "Stock status" + common.flag_of(result),
+        stock.status(result).drop(columns="std_error", errors="ignore"),
+    )

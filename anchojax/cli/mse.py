@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from anchojax.cli import common, reporting
+from anchojax.cli import common, fits, reporting
 from anchojax.cli.diagnostics import Scheduler
 from anchojax.cli.progress import Progress
 from anchojax.errors import InputError
@@ -55,6 +55,7 @@ def mse(
     ] = None,
     lang: reporting.Lang = reporting.Languages.en,
     device: common.Device = None,
+    keep_start: fits.KeepStart = False,
 ) -> None:
     """Compare harvest rules by simulation, in an open or a closed loop, or tune one."""
     from anchojax.engine.inference.estimate import failure_of
@@ -70,7 +71,7 @@ def mse(
     conditions |= _given(recruitment=recruitment)
     loop = {"assessment": assessment, "scheduler": scheduler} if closed_loop else None
     with Progress() as progress:
-        fit, results = common.fitted(file, progress), []
+        fit, results = fits.checked(file, out, progress, keep_start), []
         if not failure_of(fit):
             results = _evaluate(fit, rule or None, draws, errors, conditions, goal, loop, progress)
     for result in results:

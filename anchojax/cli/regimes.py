@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from anchojax.cli import common, reporting
+from anchojax.cli import common, fits, reporting
 from anchojax.cli.progress import Progress
 from anchojax.errors import InputError
 
@@ -79,7 +79,7 @@ def regimes(
     else:
         common.prepare(out, device)
         with Progress() as progress:
-            fit = common.fitted(file, progress)
+            fit = fits.fitted(file, out, progress)
     try:
         found = detect(
             fit or table,

@@ -14,8 +14,6 @@ from anchojax.cli import common
 if TYPE_CHECKING:
     from anchojax.engine.inference.result import Fit
 
-FILE_NAME = "report.html"
-
 
 class Languages(StrEnum):
     en = "en"
@@ -27,9 +25,9 @@ Lang = Annotated[Languages, typer.Option(help="The report's language: English or
 
 def prepare(out: Path) -> None:
     """Refuse early to replace a report that is not ours, and start on matplotlib's slow import."""
-    from anchojax.io import folder
+    from anchojax.io import folder, ledger
 
-    folder.check_room(out, [FILE_NAME])
+    folder.check_room(out, [ledger.REPORT])
     threading.Thread(target=importlib.import_module, args=["matplotlib.figure"]).start()
 
 
@@ -41,11 +39,10 @@ def finish(
     sections: Collection[str] | None = None,
     left_out: Mapping[str, str] | None = None,
     title: str = "",
+    strict: bool = False,
 ) -> None:
     """As `common.finish`, with a report of these sections; by default, of all that apply."""
-    from anchojax.report.document import page
-    from anchojax.report.material import Material
+    from anchojax.io.ledger import ReportSettings
 
-    text, faults = page(Material([fit, *analyses], lang.value), sections, left_out, title)
-    common.warn(faults)
-    common.finish(out, fit, *analyses, files={FILE_NAME: text})
+    report = ReportSettings(lang.value, sections, left_out, title)
+    common.finish(out, fit, *analyses, report=report, strict=strict)

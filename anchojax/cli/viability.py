@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from anchojax.cli import common, reporting
+from anchojax.cli import common, fits, reporting
 from anchojax.cli.progress import Progress
 
 
@@ -19,6 +19,7 @@ def viability(
     ] = None,
     lang: reporting.Lang = reporting.Languages.en,
     device: common.Device = None,
+    keep_start: fits.KeepStart = False,
 ) -> None:
     """The viability kernel and the viable catches of a semester biomass model."""
     from anchojax import advice
@@ -27,7 +28,7 @@ def viability(
     reporting.prepare(out)
     given = {"Ymin": ymin, "grid_points": grid_points}
     with Progress() as progress:
-        fit = common.fitted(file, progress)
+        fit = fits.checked(file, out, progress, keep_start)
         progress("Computing the kernel")
         result = advice.viability(fit, **{k: v for k, v in given.items() if v is not None})
     common.show("The kernel, and the stock now", result.summary)

@@ -1,5 +1,6 @@
 """The seven points on which an assessment is accepted."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,15 +12,20 @@ from anchojax.diagnostics.observation_errors import Residuals
 from anchojax.diagnostics.random_starts import Jitter
 from anchojax.diagnostics.retrospective import RHO_LIMITS, Retro
 from anchojax.engine.inference import limits
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.verdict import judge
 from anchojax.engine.model import problem_of
+from anchojax.stock.analysis import Analysis
 from anchojax.stock.contract import stock_if_any
 from anchojax.stock.series import WIDEST_INTERVAL
-from anchojax.wording import Message, message
+from anchojax.wording import Message, caution, message
 
 # Whether a point is passed (None if it does not apply), and the evidence.
 Check = tuple[bool | None, Message]
 _TESTS_THAT_COUNT = ("t", "Ljung-Box", "Shapiro-Wilk")
+# Each of these says that a lower minimum is known.
+_BEATEN = ("engine.beaten", "diagnostics.better_start", "diagnostics.profile_better")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +44,7 @@ class Checklist(Diagnosis):
         return {"checklist": self.table}
 
 
+@of_fit
 def checklist(
     fit: Fit,
     *,
@@ -55,11 +62,11 @@ def checklist(
     return judged(fit, residuals, retro, jitter or random_starts.jitter(fit))
 
 
+@of_fit
 def judged(
     fit: Fit, residuals: Residuals | None, retro: Retro | None, jitter: Jitter | None
 ) -> Checklist:
     """A point whose analysis is missing is not passed."""
-    warnings = common.check_fit(fit)
     unchecked: Check = (False, message("diagnostics.unchecked"))
     untested = (
         unchecked if problem_of(fit).observed else (None, message("diagnostics.no_observations"))
@@ -75,14 +82,37 @@ def judged(
         message("diagnostics.check_widths"): _widths(fit),
         message("diagnostics.check_starts"): _starts(jitter) if jitter else unchecked,
     }
+    return _tabulated(fit, verdicts)
+
+
+def amended(fit: Fit, table: pd.DataFrame, analyses: Sequence[Analysis]) -> Checklist:
+    """An earlier checklist, with what these analyses add to it."""
+    checks = list(table["check"])
+    verdicts = {check: (passed, evidence) for _, check, passed, evidence in table.to_numpy()}
+    for one in analyses:
+        if isinstance(one, Residuals):
+            verdicts[checks[2]] = _residual_tests(one)
+        elif isinstance(one, Retro):
+            verdicts[checks[3]] = _pattern(one)
+        elif isinstance(one, Jitter):
+            verdicts[checks[6]] = _starts(one)
+    for reason in judge(fit, analyses).reasons:
+        if reason.id in _BEATEN and verdicts[checks[6]][0]:
+            verdicts[checks[6]] = (False, reason)
+    return _tabulated(fit, verdicts)
+
+
+def _tabulated(fit: Fit, verdicts: Mapping[Message, Check]) -> Checklist:
     table = pd.DataFrame(
         [(point, check, *verdict) for point, (check, verdict) in enumerate(verdicts.items(), 1)],
         columns=["point", "check", "passed", "evidence"],
         dtype=object,  # which keeps the messages' ids
     ).astype({"point": int})
     failed = [point for point, (passed, _) in enumerate(verdicts.values(), 1) if passed is False]
+    warnings = common.check_fit(fit)
     if failed:
-        warnings.append(message("diagnostics.checklist_failed", listed=common.listed(failed)))
+        listed = common.listed(failed)
+        warnings.append(caution(message("diagnostics.checklist_failed", listed=listed)))
     return Checklist(not failed, table, warnings)
 
 

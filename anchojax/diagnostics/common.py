@@ -21,8 +21,6 @@ from anchojax.wording import Message, message
 Answer = dict[str, Any]
 INTERVAL = ["estimate", "lower", "upper"]
 STATUS = ["objective", "converged", "message"]
-# Objectives that differ by less are the same optimum.
-SAME_OBJECTIVE = 0.01
 
 
 class Diagnosis(ABC):

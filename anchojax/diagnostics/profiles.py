@@ -9,15 +9,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from anchojax.diagnostics import common
-from anchojax.diagnostics.common import SAME_OBJECTIVE, Answer, Diagnosis
+from anchojax.diagnostics.common import Answer, Diagnosis
 from anchojax.diagnostics.targets import Target, target
 from anchojax.engine.batch import Bind, Runner, study
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
 from anchojax.engine.spec.layout import join
+from anchojax.engine.tolerances import SAME_OBJECTIVE
 from anchojax.errors import InputError
-from anchojax.wording import Message, message
+from anchojax.wording import Message, message, unsound
 
 MOST_POINTS = 1000
 _REACH = 1.5  # of the first grid, in half-widths of the normal interval
@@ -253,7 +254,9 @@ def _warnings(held: Target, table: pd.DataFrame, ends: list[float]) -> list[Mess
     best = table.sort_values(["converged", "objective"], ascending=[False, True]).iloc[0]
     if (gain := held.fit.objective - best["objective"]) > SAME_OBJECTIVE:
         found.append(
-            message("diagnostics.profile_better", gain=gain, name=name, value=best["value"])
+            unsound(
+                message("diagnostics.profile_better", gain=gain, name=name, value=best["value"])
+            )
         )
     sound = table["value"][table["converged"]]
     for side, end, last in zip(("lower", "upper"), ends, (sound.min(), sound.max()), strict=True):

@@ -6,18 +6,16 @@ import numpy as np
 import pandas as pd
 
 from anchojax.diagnostics import common
-from anchojax.diagnostics.common import SAME_OBJECTIVE, Answer, Diagnosis
-from anchojax.engine.batch import Bind, Runner, study
-from anchojax.engine.inference.refits import Member, fit_member, starting_point
-from anchojax.engine.inference.result import Fit
+from anchojax.diagnostics.common import Diagnosis
+from anchojax.engine.batch import Runner
+from anchojax.engine.inference.choice import MOST_STARTS
+from anchojax.engine.inference.origin import of_fit
+from anchojax.engine.inference.other_starts import Survey, survey
+from anchojax.engine.inference.result import Fit, absurdities, exploration_of
 from anchojax.engine.model import Progress, problem_of
-from anchojax.engine.spec.layout import join, split
+from anchojax.engine.tolerances import RIVALRY, SAME_OBJECTIVE
 from anchojax.stock.analysis import Documents
-from anchojax.stock.contract import stock_if_any
-from anchojax.stock.traits import Traits
-from anchojax.wording import Message, message
-
-MOST_STARTS = 10_000
+from anchojax.wording import Message, caution, message, unsound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +43,7 @@ class Jitter(Diagnosis):
         return {"jitter": {"starts": len(self.runs)} | {key: getattr(self, key) for key in keys}}
 
 
+@of_fit
 def jitter(
     fit: Fit,
     starts: int = 30,
@@ -62,64 +61,66 @@ def jitter(
     Args:
         spread: How far each may move; by default log 10 for SPiCT, and 0.5 for other models.
     """
-    warnings, seed, model = common.check_fit(fit), common.checked_seed(seed), fit.model
-    if spread is None:
-        spread = stock.traits.scatter if (stock := stock_if_any(fit)) else Traits.scatter
-    spread = common.between("spread", spread, 0, 100)
-    numbers = range(1, common.count("starts", starts, 1, MOST_STARTS) + 1)
-    items = [[seed, number, spread] for number in numbers]
-    answers = study(_restart, fit, items, runner, progress, "Trying other starts")
-    runs = pd.DataFrame(answers, columns=common.STATUS)
+    common.check_fit(fit)
+    spread = None if spread is None else common.between("spread", spread, 0, 100)
+    starts, seed = common.count("starts", starts, 1, MOST_STARTS), common.checked_seed(seed)
+    return jitter_of(fit, survey(fit, starts, seed, spread, runner, progress))
+
+
+@of_fit
+def jitter_of(fit: Fit, found: Survey) -> Jitter:
+    numbers = range(1, len(found.runs) + 1)
+    runs = pd.DataFrame([run[2:] for run in found.runs], columns=common.STATUS)
     change = runs["objective"] - (np.inf if np.isnan(fit.objective) else fit.objective)
-    # Laplace's approximation falls without limit where a mode vanishes, so a search that stalls
-    # lower down proves nothing.
-    lower = (change < -SAME_OBJECTIVE) & (runs["converged"] | (not fit.random))
+    # Any minimum is better than a failed fit, and a search that failed lower down proves nothing.
+    lower = (change < -SAME_OBJECTIVE) | (not fit.converged)
     outcome = np.select(
-        [lower, ~runs["converged"], change > SAME_OBJECTIVE],
-        ["better", "failed", "worse"],
-        "same",
+        [~runs["converged"], lower, change > SAME_OBJECTIVE], ["failed", "better", "worse"], "same"
     )
     runs.insert(0, "start", numbers)
     runs.insert(2, "change", change)
     runs.insert(3, "outcome", outcome)
-    problem = problem_of(model)
-    free = ~problem.coordinates.fixed
-    names = np.array(problem.coordinates.element_names, dtype=object)[free]
+    coordinates = problem_of(fit).coordinates
+    free = ~coordinates.fixed
+    names = np.array(coordinates.element_names, dtype=object)[free]
     estimates = common.gather(
         "start",
         {
-            number: {"name": names}
-            | {key: np.asarray(one[key])[free] for key in ("initial", "estimate")}
-            | {"converged": np.full(names.size, one["converged"])}
-            for number, one in zip(numbers, answers, strict=True)
+            number: {"name": names, "initial": run.initial[free], "estimate": run.estimate[free]}
+            | {"converged": np.full(names.size, run.converged)}
+            for number, run in zip(numbers, found.runs, strict=True)
         },
     )
+    warnings = common.check_fit(fit) + _better(fit, found) + _warnings(runs)
     reached = int((outcome == "same").sum())
-    return Jitter(reached, runs, estimates, spread, seed, warnings + _warnings(runs))
+    return Jitter(reached, runs, estimates, found.spread, found.seed, warnings)
 
 
-def _restart(fit: Fit, item: list, bind: Bind) -> Answer:
-    seed, number, spread = item
-    problem = problem_of(fit)
-    coordinates, shapes = problem.coordinates, problem.program.layout.theta
-    stock = stock_if_any(fit)
-    around = {} if stock and stock.traits.scatter_about_starts else fit.parameters
-    centre, reach = starting_point(fit.model, around)[0], spread * coordinates.scale
-    x = np.random.default_rng([seed, number]).uniform(
-        np.maximum(centre - reach, coordinates.lower), np.minimum(centre + reach, coordinates.upper)
-    )
-    initial = coordinates.values(x)
-    refit = fit_member(Member(fit.model, start=split(initial, shapes)), bind)
-    return common.status(refit) | {"initial": initial, "estimate": join(refit.parameters, shapes)}
+def _better(fit: Fit, found: Survey) -> list[Message]:
+    """Of the lowest minimum that is better than the fit, unless the fit says so itself."""
+    earlier = exploration_of(fit)
+    known = [one.fit.objective for one in earlier.minima] if earlier else []
+    level = fit.objective - SAME_OBJECTIVE if fit.converged else np.inf
+    lower = [
+        one.fit
+        for one in found.minima
+        if one.fit.objective < level and one.fit.objective not in known
+    ]
+    if not lower:
+        return []
+    best = next((one for one in lower if not absurdities(one)), lower[0])
+    if reasons := absurdities(best):
+        gap = fit.objective - best.objective
+        passed = message(
+            "engine.absurd_lower", objective=best.objective, gap=gap, reason=reasons[0]
+        )
+        return [(caution if gap <= RIVALRY else unsound)(passed)]
+    start = 1 + [run.objective for run in found.runs].index(best.objective)
+    return [unsound(message("diagnostics.better_start", start=start, objective=best.objective))]
 
 
 def _warnings(runs: pd.DataFrame) -> list[Message]:
     found, counts, total = [], runs["outcome"].value_counts(), len(runs)
-    if "better" in counts:
-        best = runs.loc[runs["objective"][runs["outcome"] == "better"].idxmin()]
-        found.append(
-            message("diagnostics.better_start", start=best["start"], objective=best["objective"])
-        )
     if "worse" in counts:
         found.append(message("diagnostics.worse_starts", worse=counts["worse"], total=total))
     if "failed" in counts:

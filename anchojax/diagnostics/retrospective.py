@@ -19,7 +19,7 @@ from anchojax.errors import InputError
 from anchojax.names import suggestion
 from anchojax.stock.analysis import Documents
 from anchojax.stock.contract import stock_if_any
-from anchojax.wording import Message, message
+from anchojax.wording import Message, caution, message
 
 MOST_PEELS = 200
 # For short-lived species (Hurtado-Ferro et al. 2015).
@@ -178,13 +178,15 @@ def _errors(
 def _warnings(rho: dict[str, float], peels: pd.DataFrame) -> list[Message]:
     found = []
     if len(failed := peels["peel"][~peels["converged"]]):
-        found.append(message("diagnostics.peels_failed", listed=common.listed(failed)))
+        found.append(caution(message("diagnostics.peels_failed", listed=common.listed(failed))))
     low, high = RHO_LIMITS
     for name, value in rho.items():
         if np.isnan(value):
             found.append(message("diagnostics.no_rho", name=name))
         if value < low or value > high:
             found.append(
-                message("diagnostics.retro_pattern", name=name, value=value, low=low, high=high)
+                caution(
+                    message("diagnostics.retro_pattern", name=name, value=value, low=low, high=high)
+                )
             )
     return found

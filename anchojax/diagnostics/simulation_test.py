@@ -16,7 +16,7 @@ from anchojax.engine.model import Progress, definition_of, problem_of
 from anchojax.errors import InputError, ModelError
 from anchojax.names import suggestion
 from anchojax.stock.analysis import Documents
-from anchojax.wording import Message, message
+from anchojax.wording import Message, caution, message
 
 MOST_SIMULATIONS = 100_000
 MOST_ROWS = 10_000_000
@@ -152,5 +152,7 @@ def _warnings(summary: pd.DataFrame, runs: pd.DataFrame) -> list[Message]:
     noise = 3 * (_NOMINAL * (1 - _NOMINAL) / summary["intervals"]) ** 0.5
     poor = summary["name"][summary["coverage"] < np.minimum(_POOR, _NOMINAL - noise)]
     if len(poor):
-        found.append(message("diagnostics.poor_coverage", poor=_POOR, listed=common.listed(poor)))
+        found.append(
+            caution(message("diagnostics.poor_coverage", poor=_POOR, listed=common.listed(poor)))
+        )
     return found

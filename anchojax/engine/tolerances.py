@@ -76,3 +76,19 @@ VALLEY = 1e-5
 # A coordinate is flat if its sd is this wide and its curvature changes within 2% of that sd, as
 # when a variance slides towards zero on the log scale.
 WIDE, BENT = 10.0, 50.0
+
+# ---- Spikes, and other starts
+
+# Where H is nearly singular the approximation falls without limit, and the trust region shrinks
+# about the spike. Searches that reach a minimum keep it above 1e-3 of their longest step.
+SPIKE_SHRINKAGE = 1e-5
+# A step that promises less than this may fail from rounding alone, which is no spike.
+SPIKE_PROMISE = 1e-4
+# What a step from a random start must promise. That is near enough to tell which minimum it is.
+ROUGH_GAIN = 1e-5
+# Objectives that differ by less are the same minimum if they are also within a standard error,
+SAME_OBJECTIVE = 0.01
+# and by less than this wherever they are, as along a flat valley.
+SAME_ANYWHERE = 1e-3
+# A minimum within this of the best has a twentieth of its likelihood or more, so it is a rival.
+RIVALRY = 3.0

@@ -18,7 +18,7 @@ from anchojax.io.examples import FILE_NAME
 from anchojax.names import suggestion
 from anchojax.readers.tables import TableSource, read_series, read_table
 from anchojax.readers.tables.decoding import decode
-from anchojax.settings import AssessmentFile, checked, plain
+from anchojax.settings import AssessmentFile, checked, plain, read_values
 from anchojax.stock import registry
 from anchojax.stock.contract import Stock, StockModel, stock_in
 from anchojax.stock.inputs import Given
@@ -30,11 +30,20 @@ _NUMBERS = re.compile(r"= \[\n((?: +[-+.\de]+,\n)+)\]")
 
 def read_assessment(path: str | os.PathLike[str]) -> StockModel:
     """The model of an assessment file, of a folder with an assessment.toml, or "example:NAME"."""
-    file = locate(path)
+    return read_as_built(locate(path), None)
+
+
+def read_as_built(file: Path, first_start: Mapping[str, Any] | None) -> StockModel:
+    """A saved file's `[start]` may have been moved to the chosen minimum. Grids can depend on the
+    `first_start` that the model was built with, so it is built with that again."""
     settings = _read_toml(file)
     reader = _Reader(file.parent)
     try:
-        return _stock(settings, reader).as_model()
+        if first_start is None:
+            return _stock(settings, reader).as_model()
+        stock = _stock(settings | {"start": first_start}, reader)
+        stock.first_start, stock.start = stock.start, read_values("start", settings["start"])
+        return stock.as_model()
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 

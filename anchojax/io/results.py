@@ -4,31 +4,40 @@ import json
 import os
 import platform
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
 from anchojax.engine.batch.agreement import disagreement
-from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import require_one_fit
-from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.result import Fit, exploration_of
+from anchojax.engine.inference.verdict import Judgement, judge
 from anchojax.engine.model import Model
 from anchojax.errors import InputError
-from anchojax.io import atomic, formats, state
+from anchojax.io import atomic, formats, ledger, stamps, state
 from anchojax.io import folder as folders
-from anchojax.io.assessment import FILE_NAME, assessment_files, read_assessment
-from anchojax.io.manifest import digest_of
+from anchojax.io.assessment import FILE_NAME, assessment_files, read_as_built
+from anchojax.io.ledger import ReportSettings
+from anchojax.io.manifest import Manifest, digest_of
+from anchojax.io.merging import merged
 from anchojax.stock.analysis import Analysis, documents_of, seed_of
 from anchojax.stock.contract import StockModel, stock_if_any, stock_in
 from anchojax.version import __version__
+from anchojax.wording import Message
 
 FORMAT = 1
-FIT_FILES = ("fit.json", "state.json", "estimates.csv", "series.csv", f"inputs/{FILE_NAME}")
-
-Content: TypeAlias = pd.DataFrame | Mapping[str, Any] | str | bytes
+FIT_FILES = (
+    "fit.json",
+    "state.json",
+    ledger.LEDGER,
+    "estimates.csv",
+    "series.csv",
+    f"inputs/{FILE_NAME}",
+)
 
 
 def save(fit: Fit, folder: str | os.PathLike[str], *analyses: Analysis) -> None:
@@ -76,54 +85,135 @@ def holds_a_fit(path: Path) -> bool:
     return (path / "state.json").is_file() and not (path / FILE_NAME).exists()
 
 
-def analysis_files(*analyses: Analysis) -> dict[str, Content]:
-    files: dict[str, Content] = {}
-    for analysis in analyses:
-        files |= {f"{name}.csv": table for name, table in analysis.tables().items()}
-        files |= {f"{name}.json": document for name, document in documents_of(analysis).items()}
-    return files
+def source_of(model: StockModel) -> str:
+    """Identifies an assessment as this release reads it."""
+    return digest_of(repr((__version__, assessment_files(model))).encode())
 
 
-def first_seed(*analyses: Analysis) -> int | None:
-    return next((seed for one in analyses if (seed := seed_of(one)) is not None), None)
+def searched_fit(folder: Path, source: str) -> Fit | None:
+    """The folder's fit, if a search from other starts chose it for that assessment."""
+    folders.recover(folder)
+    with suppress(InputError):
+        if (_state_in(folder).get("search") or {}).get("source") == source:
+            return load(folder)
+    return None
+
+
+class Written(NamedTuple):
+    """The fit and all its analyses in the folder, and the parts of a report that failed."""
+
+    fit: Fit | None
+    analyses: Sequence[Analysis]
+    faults: Sequence[Message] = ()
 
 
 def write(
     folder: Path,
     fit: Fit | None,
     analyses: Sequence[Analysis],
-    others: Mapping[str, Content] | None = None,
-) -> None:
-    """Write the analyses and other files, with the fit that they come from if there is one."""
+    report: ReportSettings | None = None,
+) -> Written:
+    """Write the analyses, with the fit that they come from if there is one.
+
+    What the folder holds of the same fit is judged with them, and its report is brought up to date.
+    """
     require_one_fit(fit, analyses)
-    groups = [analysis_files(analysis) for analysis in analyses]
-    files = {name: one for group in (*groups, others or {}) for name, one in group.items()}
     if fit is None:
-        texts = {name: _text(content, None) for name, content in files.items()}
-        folders.write_results(folder, texts, None, groups)
-        return
-    model = fit.model
-    inputs = assessment_files(model) if isinstance(model, StockModel) else {}
-    stored = {
+        page, faults = _report(None, analyses, report)
+        texts = _texts(analyses, None) | page
+        folders.write_results(folder, texts, None, map(ledger.file_names, analyses))
+        return Written(None, analyses, faults)
+    inputs = assessment_files(fit.model) if isinstance(fit.model, StockModel) else {}
+    stored = _state(fit, inputs)
+    identity = _identity(fit, stored)
+    tables = _fit_tables(fit)
+    earlier, search = _earlier(folder, identity, {*tables, "fit", "state", "analyses"})
+    if exploration_of(fit) is None:
+        fit = state.with_search(fit, search)
+    stored["search"] = state.describe_search(fit)
+    anew = formats.json_text({"": search}) != formats.json_text({"": stored["search"]})
+    whole = merged(fit, earlier, analyses, report, anew)
+    every = [*whole.analyses, ledger.Saved(list(whole.remembered))]
+    judgement = judge(fit, every)
+    documents = {"fit": _summary(fit, _first_seed(every)), "analyses": whole.as_dict()}
+    own = _texts([ledger.Saved([], None, tables, documents)], judgement)
+    own |= {f"inputs/{name}": text for name, text in inputs.items()}
+    own["state.json"] = formats.json_text(stored, indent=None)
+    page, faults = _report(fit, every, whole.report if analyses or report or anew else None)
+    groups = map(ledger.file_names, whole.analyses)
+    folders.write_results(folder, own | _texts(every, judgement) | page, identity, groups, own)
+    return Written(fit, every, faults)
+
+
+def _state(fit: Fit, inputs: Mapping[str, str]) -> dict[str, Any]:
+    stock = stock_if_any(fit)
+    return {
         "format": FORMAT,
         "inputs": {name: digest_of(text.encode()) for name, text in inputs.items()},
-        "model": None if inputs else state.model_digest(model),
+        "model": None if inputs else state.model_digest(fit.model),
+        "first_start": stock and stock.first_start,
         **state.describe(fit),
     }
-    own = {"fit.json": _summary(fit, first_seed(*analyses)), **_fit_tables(fit)}
-    texts = {name: _text(content, failure_of(fit)) for name, content in (own | files).items()}
-    texts |= {f"inputs/{name}": text for name, text in inputs.items()}
-    texts["state.json"] = formats.json_text(stored, indent=None)
+
+
+def _identity(fit: Fit, stored: Mapping[str, Any]) -> str:
     subject = [stored[key] for key in ("inputs", "model", "changes", "converged")]
     subject.append(f"{fit.objective:.5f}")
-    if not inputs:  # Its functions are not saved, so only its numbers tell of an edit.
+    if not stored["inputs"]:  # Its functions are not saved, so only its numbers tell of an edit.
         subject.append(jax.tree.map(_roughly, (fit.parameters, fit.derived, fit.std_errors)))
-    restated = [name for name in texts if name not in files]
-    folders.write_results(folder, texts, digest_of(repr(subject).encode()), groups, restated)
+    return digest_of(repr(subject).encode())
 
 
 def _roughly(values: Any) -> list[str]:
     return [f"{value:.4g}" for value in np.ravel(values).tolist()]
+
+
+def _state_in(folder: Path) -> dict[str, Any]:
+    """Empty where there is none that can be read."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads(atomic.read(folder / "state.json")))
+    return {}
+
+
+def _earlier(
+    folder: Path, identity: str, of_fit: set[str]
+) -> tuple[ledger.Ledger, dict[str, Any] | None]:
+    """The analyses and the search that the folder holds, if they are of this fit."""
+    with suppress(InputError, OSError):  # Writing says what is wrong, and keeps the new results.
+        folders.recover(folder)
+        place = atomic.reachable(folder)
+        if (manifest := Manifest.of(place)).subject == identity:
+            return ledger.read(place, manifest, of_fit), _state_in(place).get("search")
+    return ledger.Ledger(), None
+
+
+def _report(
+    fit: Fit | None, analyses: Sequence[Analysis], settings: ReportSettings | None
+) -> tuple[dict[str, str], list[Message]]:
+    if settings is None:
+        return {}, []
+    from anchojax.report.document import page
+    from anchojax.report.material import Material
+
+    lang, sections, left_out, title = settings
+    text, faults = page(Material([fit, *analyses], lang), sections, left_out, title)
+    return {ledger.REPORT: text}, faults
+
+
+def _first_seed(analyses: Sequence[Analysis]) -> int | None:
+    return next((seed for one in analyses if (seed := seed_of(one)) is not None), None)
+
+
+def _texts(analyses: Sequence[Analysis], judgement: Judgement | None) -> dict[str, str]:
+    texts = {}
+    for analysis in analyses:
+        for name, table in analysis.tables().items():
+            table = stamps.stamped_table(name, table, judgement) if judgement else table
+            texts[f"{name}.csv"] = formats.csv_text(table)
+        for name, document in documents_of(analysis).items():
+            document = stamps.stamped(document, judgement) if judgement else document
+            texts[f"{name}.json"] = formats.json_text(document)
+    return texts
 
 
 def _summary(fit: Fit, seed: int | None) -> dict[str, Any]:
@@ -157,15 +247,7 @@ def _fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     if stock := stock_if_any(fit):
         further |= {"status": stock.status(fit), **stock.tables(fit)}
     tables |= {name: table for name, table in further.items() if len(table)}
-    return {f"{name}.csv": table for name, table in tables.items()}
-
-
-def _text(content: Content, failure: str | None) -> str | bytes:
-    """A table can be mailed on its own, so each one says when its fit failed."""
-    flag = {"warning": failure} if failure else {}
-    if isinstance(content, pd.DataFrame):
-        return formats.csv_text(content.assign(**flag))
-    return content if isinstance(content, str | bytes) else formats.json_text({**content, **flag})
+    return tables
 
 
 def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) -> Model:
@@ -182,4 +264,5 @@ def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) 
                 f"{folder / 'inputs' / name} has changed since the fit. Restore it, or fit "
                 f"{folder / 'inputs' / FILE_NAME} again."
             )
-    return read_assessment(atomic.reachable(folder / "inputs"))
+    file = atomic.reachable(folder / "inputs" / FILE_NAME)
+    return read_as_built(file, stored.get("first_start"))

@@ -10,14 +10,20 @@ import jax
 import numpy as np
 
 from anchojax.engine.inference.estimate import working_covariance
-from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.result import (
+    Exploration,
+    Fit,
+    Minimum,
+    exploration_of,
+    with_exploration,
+)
 from anchojax.engine.laplace.problem import Statement
 from anchojax.engine.model import Model, problem_of, restated
 from anchojax.engine.spec.data import Static, as_given, signature
 from anchojax.engine.spec.parameters import Elements
 from anchojax.engine.spec.priors import LogNormal, Normal
 from anchojax.errors import InputError
-from anchojax.wording import recognised
+from anchojax.wording import recognised, storage
 
 _NUMBERS = ("objective", "max_gradient", "log_det_hessian")
 _ARRAYS = ("components", "parameters", "std_errors", "derived", "derived_std_errors")
@@ -27,17 +33,52 @@ _PRIORS = {"normal": Normal, "lognormal": LogNormal}
 
 
 def describe(fit: Fit) -> dict[str, Any]:
+    return _describe_numbers(fit) | {"changes": _changes(fit.model)}
+
+
+def describe_search(fit: Fit) -> dict[str, Any] | None:
+    """What other starts found. The fit's own numbers are not repeated."""
+    if (found := exploration_of(fit)) is None:
+        return None
+    minima = [
+        {"starts": one.starts, "own": one.own}
+        | {"fit": None if at == found.chosen else _describe_numbers(one.fit)}
+        for at, one in enumerate(found.minima)
+    ]
+    return found._asdict() | {"minima": minima, "notes": storage.stored(found.notes)}
+
+
+def restore(state: Mapping[str, Any], model: Model) -> Fit:
+    fit = _restore_numbers(state, _changed(model, state["changes"]))
+    return with_search(fit, state.get("search"))
+
+
+def with_search(fit: Fit, search: Mapping[str, Any] | None) -> Fit:
+    if search is None:
+        return fit
+    minima = [
+        Minimum(
+            _restore_numbers(one["fit"], fit.model) if one["fit"] else fit,
+            one["starts"],
+            one["own"],
+        )
+        for one in search["minima"]
+    ]
+    changes = {"minima": minima, "notes": storage.restored(search["notes"])}
+    return with_exploration(fit, Exploration(**{**search, **changes}))
+
+
+def _describe_numbers(fit: Fit) -> dict[str, Any]:
     return {
         **{field: getattr(fit, field) for field in ("converged", "message", *_NAMES)},
         **{field: _encode(getattr(fit, field)) for field in (*_NUMBERS, *_ARRAYS)},
         "covariance": _encode(working_covariance(fit)),
-        "changes": _changes(fit.model),
     }
 
 
-def restore(state: Mapping[str, Any], model: Model) -> Fit:
+def _restore_numbers(state: Mapping[str, Any], model: Model) -> Fit:
     return Fit(
-        model=_changed(model, state["changes"]),
+        model=model,
         converged=state["converged"],
         message=recognised(state["message"]),
         _covariance=_decode(state["covariance"]),

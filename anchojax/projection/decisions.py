@@ -1,12 +1,19 @@
 """Decision tables: a range of catches, each with the probability of passing each limit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from anchojax.errors import InputError
-from anchojax.projection.outcomes import Projection, advice_period, conditions_of, simulate
+from anchojax.projection.draws import Errors, mean_taken
+from anchojax.projection.outcomes import (
+    Projection,
+    advice_period,
+    conditions_of,
+    period_catches,
+    simulate,
+)
 from anchojax.projection.rules import constant_catch
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Findings
@@ -38,24 +45,57 @@ def round_catches(reference: float) -> list[float]:
 
 
 def decision_table(
-    like: Projection, scenario: str, catches: Sequence[float], intermediate: Rule | None = None
-) -> tuple[pd.DataFrame, list[Message]]:
-    """With the draws of `like`. Each catch is spread over the steps as that scenario's is."""
+    like: Projection,
+    scenario: str,
+    catches: Sequence[float],
+    stated: Mapping[str, float],
+    intermediate: Rule | None = None,
+) -> tuple[dict[str, pd.DataFrame], list[Message]]:
+    """`decision_table` and `scenario_risks`, with the draws of `like`.
+
+    A quota does not shrink if the stock proves small, as the catch at a given F does. So the risks
+    of each scenario whose quota is `stated` are those of taking it, as in the decision table.
+
+    Args:
+        scenario: Each of `catches` is spread over the steps as its catch is.
+    """
     future, settings = conditions_of(like)
-    usual = like.paths["catch"][
-        like.scenarios.index(scenario), :, advice_period(future, like.time)
-    ].mean(axis=0)
-    if usual.size < future.period or not usual.sum() > 0:
-        usual = np.ones(future.period)
     # A biomass that is measured within a step needs the step after the advice period.
     steps = future.period + (future.spawners not in future.at_end)
-    shares = np.resize(usual / usual.sum(), steps)
+    quotas = [*((scenario, catch) for catch in catches), *stated.items()]
     found = simulate(
         future,
-        {f"catch {number + 1}": constant_catch(c * shares) for number, c in enumerate(catches)},
+        {
+            f"catch {number}": constant_catch(catch * np.resize(_shares(like, name), steps))
+            for number, (name, catch) in enumerate(quotas, 1)
+        },
         settings.model_copy(update={"steps": steps}),
         intermediate=intermediate,
         keep=("catch", "F", "F/Fmsy", future.spawners, f"{future.spawners}/Bmsy"),
     )
-    table = found.risks.rename(columns={"scenario": "catch", "catch": "mean taken"})
-    return table.assign(catch=np.array(catches, dtype=float)), found.warnings
+    table = found.risks[: len(catches)].rename(columns={"scenario": "catch", "catch": "mean taken"})
+    risks = like.risks.set_index("scenario")
+    taken = found.risks[len(catches) :].assign(scenario=list(stated)).set_index("scenario")
+    outcomes = risks.columns.intersection(taken.columns).drop("catch")
+    risks.loc[taken.index, outcomes] = taken[outcomes]
+    return {
+        "decision_table": table.assign(catch=np.array(catches, dtype=float)),
+        "scenario_risks": risks.reset_index(),
+    }, found.warnings
+
+
+def mean_quotas(projection: Projection, scenarios: Iterable[str]) -> dict[str, float]:
+    """Those that, with the implementation's errors, take each scenario's mean catch."""
+    factor = mean_taken(Errors(**conditions_of(projection)[1].implementation_errors())) or 1.0
+    catches = dict(zip(projection.scenarios, period_catches(projection).mean(axis=1), strict=True))
+    return {name: float(catches[name] / factor) for name in scenarios}
+
+
+def _shares(projection: Projection, scenario: str) -> np.ndarray:
+    """Of a scenario's catch, in each step of the advice period."""
+    future = conditions_of(projection)[0]
+    paths = projection.paths["catch"][projection.scenarios.index(scenario)]
+    usual = paths[:, advice_period(future, projection.time)].mean(axis=0)
+    if usual.size < future.period or not usual.sum() > 0:
+        usual = np.ones(future.period)
+    return usual / usual.sum()

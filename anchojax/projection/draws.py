@@ -43,6 +43,12 @@ class Errors:
                 raise InputError(f"{name} is {value!r}. Give a number from 0 to {most}.")
 
 
+def mean_taken(errors: Errors) -> float:
+    """The mean of what is taken, over what the rule asks for."""
+    shares = [median * np.exp(sd**2 / 2) for median, sd in errors.excesses]
+    return float(errors.bias * np.prod(np.add(1.0, shares)))
+
+
 def _taken(errors: Errors, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray | None:
     if errors.bias == 1 and not errors.sd and not errors.excesses:
         return None

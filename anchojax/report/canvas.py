@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator
+from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator, NullFormatter
 
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
@@ -31,6 +31,7 @@ _COLOURS = (BLUE, RED, "#2e7d4f", "#8a5fa8", "#b07d12", GREY, INK)
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 2)))
 _MARKERS = "osD^vP<X>"
 _MOST_POINTS = 2000
+_PEAK = 6.0  # times the level that nine tenths of a series stay under
 # In inches: the sheet, the margins of each panel, and a row of the legend or of a notice.
 _WIDTH, _LEFT, _RIGHT, _BELOW, _ABOVE, _ROW = 9.6, 0.78, 0.16, 0.52, 0.34, 0.24
 _STYLE: Any = {
@@ -137,8 +138,8 @@ class Sheet:
         return figure
 
     def _notices(self) -> list[str]:
-        """A figure can be passed on by itself, so it says when its fit failed."""
-        say, failure = self.material.say, self.material.failure
+        """A figure can be passed on by itself, so it says when its fit is unsound."""
+        say, failure = self.material.say, self.material.judgement.flag
         notices = [say("Do not use: {reason}.", reason=failure)] * bool(failure)
         more = say("{count} more panels are not shown.", count=self._omitted)
         return notices + [more] * bool(self._omitted)
@@ -223,12 +224,27 @@ def reference_line(axes: Axes, level: float) -> Any:
 
 
 def from_zero(axes: Axes, central: Any, *reaches: Any) -> None:
-    """Show all of `central`, and as much of the `reaches` as does not flatten it."""
+    """Show all of `central`, and as much of the `reaches` as does not flatten it.
+
+    Where a brief peak would flatten the rest, the scale is logarithmic.
+    """
     central = np.asarray(central, dtype=float)
     central = central[np.isfinite(central)]
     if central.size and central.min() >= 0 and central.max() > 0:
         top = np.nanmax(np.concatenate([central, *map(np.ravel, reaches)]))
-        axes.set_ylim(0, 1.05 * min(top, 2.5 * central.max()))
+        top, positive = 1.05 * min(top, 2.5 * central.max()), central[central > 0]
+        if central.max() > _PEAK * np.quantile(positive, 0.9):
+            _logarithmic(axes, max(positive.min(), np.median(positive) / 100) / 2, top)
+        else:
+            axes.set_ylim(0, top)
+
+
+def _logarithmic(axes: Axes, bottom: float, top: float) -> None:
+    axes.set_yscale("log")
+    axes.set_ylim(bottom, top)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:.6g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(axis="y", color=PALE)
 
 
 def band(axes: Axes, x: Any, lower: Any, upper: Any, colour: str = BAND) -> Any:

@@ -47,6 +47,11 @@ def _estimates(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return table[[column for column in columns if (table[column] != "").any()]]
 
 
+def _several(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    """A lone minimum that is the fit needs no table."""
+    return table[:0] if table["chosen"].all() else table.drop(columns="rival", errors="ignore")
+
+
 def _tests(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return table.dropna(subset="p_value")
 
@@ -84,6 +89,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         Listing("regime_tests", folded=True),
     ),
     "checklist": (Listing("checklist"), Listing("criteria")),
+    "optima": (Listing("optima", _several), stock.optima),
     "status": (
         stock.trajectories,
         stock.phase,
@@ -136,5 +142,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         Listing("components", folded=True),
     ),
 }
+# A report of any one analysis has these too, since they bear on the verdict.
+ALWAYS = ("checklist", "optima")
 # These sections say what to do, so a failed fit has none of them.
 ADVISORY = ("strategies", "advice", "viability")

@@ -12,7 +12,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.report import summary
 from anchojax.report.canvas import Plotter, inline_svg
-from anchojax.report.contents import ADVISORY, SECTIONS, Listing
+from anchojax.report.contents import ADVISORY, ALWAYS, SECTIONS, Listing
 from anchojax.report.material import Material
 from anchojax.report.tabulate import Table, tabulate
 from anchojax.stock.analysis import Analysis, seed_of
@@ -63,15 +63,18 @@ def page(
     for name, reason in (left_out or {}).items():
         reasons[say.message(reason)].append(say.name("analyses", name))
     hidden = ADVISORY if material.failure else ()
-    parts = {name: _parts(name, material) for name in sections or SECTIONS if name not in hidden}
+    shown = dict.fromkeys([*sections, *ALWAYS] if sections else SECTIONS)
+    parts = {name: _parts(name, material) for name in shown if name not in hidden}
+    flag = material.judgement.flag
     with_advice = "advice" in (left_out or ()) or "advice" in material.tables
     text = _TEMPLATES.get_template("page.html").render(
         say=say,
         title=material.title or title or say("Report"),
         model=say.name("models", material.stock and material.stock.kind, ""),
-        failure=material.failure and say.message(material.failure),
+        failure=flag and say.message(flag),
+        verdict=material.judgement.verdict,
         cards=summary.cards(material, with_advice) if material.has_fit else [],
-        warnings=[say.message(text) for text in material.warnings],
+        warnings=[(say.message(text), getattr(text, "verdict", "")) for text in material.warnings],
         left_out=reasons,
         sections={name: found for name, found in parts.items() if found},
         fit=material.fit if material.has_fit else None,

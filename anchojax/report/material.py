@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from anchojax.advice.optima import with_optima, with_verdict
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.verdict import Judgement, gravest_first, judge
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.observations import has_classes
 from anchojax.errors import InputError
@@ -32,6 +34,7 @@ class Material:
             raise InputError("Give one fit, and any of its analyses, such as its residuals.")
         self._fit = fits[0] if fits else None
         require_one_fit(self._fit, self.analyses)
+        self.analyses = with_optima(self._fit, self.analyses)
         self.stock = stock = stock_if_any(fits[0]) if fits else None
         self.say = Language(lang, stock.folder if stock else "")
         self.has_fit = bool(fits)
@@ -40,6 +43,7 @@ class Material:
             (model.title, model.unit) if isinstance(model, StockModel) else ("", "")
         )
         self.failure = failure_of(fits[0]) if fits else None
+        self.judgement = judge(fits[0], self.analyses) if fits else Judgement("sound", [], None)
 
     @property
     def fit(self) -> Fit:
@@ -59,12 +63,14 @@ class Material:
             found["fitted"] = fit.fitted
         for analysis in self.analyses:
             found |= analysis.tables()
+        if "optima" in found:
+            found["optima"] = with_verdict(found["optima"], self.judgement.verdict)
         return {name: table for name, table in found.items() if len(table)}
 
     @cached_property
     def warnings(self) -> list[Message]:
         sources = filter(None, [self._fit, *self.analyses])
-        return list(dict.fromkeys(text for one in sources for text in getattr(one, "warnings", ())))
+        return gravest_first(text for one in sources for text in getattr(one, "warnings", ()))
 
     @cached_property
     def now(self) -> float:

@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from anchojax.engine.model import problem_of
 from anchojax.report.material import Material
+from anchojax.stock import rivalry
 from anchojax.stock.contract import Stock
-from anchojax.stock.headlines import Headline, interval
+from anchojax.stock.headlines import Headline, amount, interval
 from anchojax.wording.numbers import number
+
+_MOST_REASONS, _MOST_RIVALS = 2, 2
 
 
 class Card(NamedTuple):
@@ -28,40 +34,78 @@ def cards(material: Material, with_advice: bool) -> list[Card]:
 
 
 def _trust(material: Material) -> Card:
-    say, fit = material.say, material.fit
+    say, fit, (verdict, reasons, _) = material.say, material.fit, material.judgement
     heading, checklist = say("Can the fit be trusted?"), material.tables.get("checklist")
-    if material.failure:
-        return Card(heading, say("No. Do not use it."), [say.message(fit.warnings[0])], "bad")
+    if verdict == "unsound":
+        gravest = [say.message(text) for text in reasons if text.verdict == "unsound"]
+        return Card(
+            heading, say("No. It is unsound: do not use it."), gravest[:_MOST_REASONS], "bad"
+        )
     count = len(material.warnings)
     read = [say("Read the warnings below ({count}).", count=count)] * bool(count)
     if not problem_of(fit).coordinates.size and not fit.random:
         lines = [say("Every value was given, so the results are only as good as those values.")]
-        return Card(heading, say("Nothing was estimated."), lines + read, "caution")
+        return Card(heading, say("With caution: nothing was estimated."), lines + read, "caution")
     if checklist is None:
         lines = [say("The acceptance checklist was not run for this report.")]
-        return Card(heading, say("It converged, but is not checked here."), lines + read, "caution")
+        if verdict == "sound":
+            return Card(heading, say("Sound, as far as it was checked."), lines + read)
+        lines = [*map(say.message, reasons[:_MOST_REASONS]), *lines]
+        return Card(heading, say("With caution."), lines + read, "caution")
     judged = checklist.dropna(subset="passed")
     failed = judged["point"][~judged["passed"].astype(bool)]
-    if failed.empty:
-        verdict = say("It passes all {total} checks that apply.", total=len(judged))
+    if verdict == "sound":
+        statement = say("Sound. It passes all {total} checks that apply.", total=len(judged))
         lines = [say("It converged, and passed the acceptance checklist.")]
-        return Card(heading, verdict, lines + read, "good")
-    verdict = say(
+        return Card(heading, statement, lines + read, "good")
+    if failed.empty:
+        lines = list(map(say.message, reasons[:_MOST_REASONS]))
+        return Card(heading, say("With caution."), lines + read, "caution")
+    statement = say(
         "With caution: it fails {count} of {total} checks.", count=len(failed), total=len(judged)
     )
     faults = [say.name("faults", str(point)) for point in failed]
-    if "jitter" in material.tables and (material.tables["jitter"]["outcome"] == "better").any():
-        faults.append(say("A better fit exists, and may change the status and the advice."))
-    return Card(heading, verdict, faults + read, "caution")
+    if _rivals(material):
+        faults.append(say("Another minimum fits about as well, and leads to other advice."))
+    return Card(heading, statement, faults + read, "caution")
+
+
+def _rivals(material: Material) -> list[pd.Series]:
+    """The rows of the chosen minimum and of those that disagree with it; empty if none does."""
+    table = material.tables.get("optima")
+    if table is None or "rival" not in table or not table["rival"].any():
+        return []
+    rows = pd.concat([table[table["chosen"]], table[table["rival"]]])
+    return [row for _, row in rows.head(1 + _MOST_RIVALS).iterrows()]
 
 
 def _status(material: Material, stock: Stock) -> Card:
     say = material.say
     if material.failure:
         return Card(say("Stock status"), say("Unknown, because the fit failed."), [], "bad")
+    if material.judgement.flag:
+        return Card(say("Stock status"), say("Unknown, because the fit is unsound."), [], "bad")
     headline = stock.status_headline(material.tables)
     lines = [_latest(name, material) for name in stock.traits.headline]
-    return _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
+    card = _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
+    names = list(rivalry.standing(material.tables["status"], stock.traits))
+    rivals = [(row["objective"], row[names].to_dict()) for row in _rivals(material)]
+    if not any(rivalry.differ(rivals[0][1], figures) for _, figures in rivals):
+        return card
+    each = [
+        _under(objective, say.symbols(rivalry.spelt(figures)), at, material)
+        for at, (objective, figures) in enumerate(rivals)
+    ]
+    chosen = say("Under the chosen one: {statement}", statement=card.verdict)
+    statement = say("In doubt: minima that fit about as well disagree.")
+    return Card(card.heading, statement, [*each, chosen, *card.lines], "caution")
+
+
+def _under(objective: float, figures: str, at: int, material: Material) -> str:
+    say, fields = material.say, {"objective": f"{objective:.3f}", "figures": figures}
+    if at:
+        return say("Another minimum (objective {objective}): {figures}.", **fields)
+    return say("The chosen minimum (objective {objective}): {figures}.", **fields)
 
 
 def _card(heading: str, headline: Headline, material: Material, first: Sequence[str] = ()) -> Card:
@@ -93,6 +137,8 @@ def _advice(material: Material, stock: Stock) -> Card:
     heading = say("Catch advice")
     if material.failure:
         return Card(heading, say("None, because the fit failed."), [], "bad")
+    if material.judgement.flag:
+        return Card(heading, say("None, because the fit is unsound."), [], "bad")
     if table is None:
         return Card(heading, say("None could be given."), [say("The reason is below.")], "caution")
     advice = next(one for one in material.analyses if "advice" in one.tables())
@@ -102,7 +148,19 @@ def _advice(material: Material, stock: Stock) -> Card:
     if first % 1 == 0 and end == first + 1:
         heading = say("Catch advice for {year}", year=round(first))
     card = _card(heading, stock.advice_headline(material.tables), material)
-    if "checklist" in material.tables and material.tables["checklist"]["passed"].eq(False).any():
-        lines = [*card.lines, say("It rests on a fit that fails some checks.")]
+    rivals = _rivals(material)
+    if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
+        catches = [row["catch"] for row in rivals]
+        both = say.message(amount(catches, material.unit))
+        each = [
+            _under(row["objective"], amount([row["catch"]], material.unit), at, material)
+            for at, row in enumerate(rivals)
+            if np.isfinite(row["catch"])
+        ]
+        chosen = say("Under the chosen one: {statement}", statement=card.verdict)
+        statement = say("In doubt: {catches}, depending on the minimum.", catches=both)
+        return Card(heading, statement, [*each, chosen, *card.lines], "caution")
+    if material.judgement.verdict == "caution":
+        lines = [*card.lines, say("It rests on a fit that needs caution.")]
         return card._replace(lines=lines, tone="caution")
     return card

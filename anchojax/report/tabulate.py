@@ -16,7 +16,12 @@ _CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "prob
 _SENTENCES = {"check", "evidence", "message"}
 _LISTED = {"scenario": "scenarios", "recruitment": "scenarios", "strategy": "scenarios"}
 _LISTED |= dict.fromkeys(("note", "status", "test", "method", "criterion", "must_be"), "values")
-_LISTED |= {"outcome": "values", "between": "values", "indicator": "indicators"}
+_LISTED |= {
+    "outcome": "values",
+    "between": "values",
+    "verdict": "values",
+    "indicator": "indicators",
+}
 _MUST_HOLD = {"passed", "met", "converged"}
 
 

@@ -4,6 +4,7 @@ A model is a subclass of `Stock` in a folder of its own, beside a wording.toml. 
 are all that it must have; the others have an answer that suits most models.
 """
 
+import copy
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -15,14 +16,23 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.estimate import require_sound
-from anchojax.engine.inference.result import Fit, Presenter
+from anchojax.engine.inference.result import Fit, Presenter, Restraint, Scattering
 from anchojax.engine.laplace.problem import Problem, Statement
-from anchojax.engine.model import Definition, Fitted, Model, Values, definition_of
+from anchojax.engine.model import (
+    Definition,
+    Fitted,
+    Model,
+    Values,
+    definition_of,
+    problem_of,
+    restated,
+)
 from anchojax.engine.spec.layout import join
 from anchojax.engine.spec.observations import Observed
+from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError
 from anchojax.settings import Settings, checked, read_values
-from anchojax.stock import headlines
+from anchojax.stock import headlines, plausibility, rivalry
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Analysis, Findings, Tables
 from anchojax.stock.future import Future
@@ -30,7 +40,7 @@ from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline
 from anchojax.stock.inputs import Given, Inputs, TableReader
 from anchojax.stock.traits import Traits
-from anchojax.wording import Message, catalogues
+from anchojax.wording import Message, catalogues, caution, message
 
 
 class StockModel(Model):
@@ -55,6 +65,7 @@ class Stock(Definition, Presenter):
         columns: For each series in `[data]`, the columns it may have besides time and value.
         checked_tables: As they are saved, by their key in `[data]`.
         notes: What was done to the data.
+        first_start: The user's `[start]`, once `start` has been moved to another minimum.
         step_times: Of the rows of a chain, if they are not those of its observations.
     """
 
@@ -69,6 +80,7 @@ class Stock(Definition, Presenter):
     statement: Statement
     checked_tables: Mapping[str, pd.DataFrame]
     step_times: np.ndarray | None = None
+    first_start: dict[str, Any] | None = None
 
     def __init_subclass__(cls) -> None:
         folder = Path(inspect.getfile(cls)).parent
@@ -122,6 +134,47 @@ class Stock(Definition, Presenter):
     def written_priors(self) -> dict[str, Any]:
         """As `[priors]` has them."""
         return {}
+
+    # ---- Other starts, and whether a minimum can be true
+
+    def scattering(self) -> Scattering:
+        return self.traits.scattering
+
+    def started_at(self, fit: Fit) -> Model:
+        """With a `[start]` of the estimates, so that the saved inputs lead back to them."""
+        problem, stock = problem_of(fit), copy.copy(self)
+        free = [
+            p for p in problem.parameters.values() if not (p.fixed.all() or p.name in fit.random)
+        ]
+        start = {p.name: _rounded(p, fit.parameters[p.name]) for p in free}
+        stock.first_start = self.start if self.first_start is None else self.first_start
+        stock.start = {name: values.tolist() for name, values in start.items()}
+        model = fit.model.replace(start=start)
+        return restated(model, problem_of(model).statement, stock)
+
+    def first_values(self, fit: Fit) -> Values:
+        built = {} if self.first_start is None else problem_of(fit).built.parameters
+        return {name: p.value.reshape(p.shape) for name, p in built.items()}
+
+    def disagreement(self, fit: Fit, rival: Fit) -> Message | None:
+        ours, theirs = (rivalry.standing(self.status(one), self.traits) for one in (fit, rival))
+        if not rivalry.differ(ours, theirs):
+            return None
+        figures = {"ours": rivalry.spelt(ours), "theirs": rivalry.spelt(theirs)}
+        return caution(
+            message("stock.rival_status", objective=rival.objective, own=fit.objective, **figures)
+        )
+
+    def largest_catch(self, fit: Fit) -> float:
+        """Of any year so far, in the unit of the advice; NaN if it is not known."""
+        return plausibility.largest_catch(fit)
+
+    def plausibility(self, fit: Fit) -> list[Message]:
+        """What no stock could be like, whatever its model. A model adds its own findings."""
+        return plausibility.of_any_stock(fit, self.traits, self.status(fit))
+
+    def restraints(self, fit: Fit) -> list[Restraint]:
+        return plausibility.about_the_starts(fit)
 
     # ---- Results
 
@@ -206,6 +259,11 @@ class Stock(Definition, Presenter):
         """Its own kind of advice, with the user's `own` rules; None for multiples of the last F."""
         return None
 
+    def advised_catch(self, fit: Fit, tables: Callable[[], Tables]) -> float:
+        """The one catch by which minima are compared. `tables` works out those of the advice."""
+        catches = tables()["advice"].groupby("scenario")["catch"].mean()
+        return float(catches.get("Fmsy", catches.get("currentF", np.nan)))
+
     def advice_headline(self, tables: Tables) -> Headline:
         return headlines.scenario_catches(tables, self.unit)
 
@@ -217,6 +275,14 @@ class Stock(Definition, Presenter):
     def further_analyses(self) -> dict[str, Callable[[Fit], Analysis]]:
         """What `assess` runs for this model alone, by name."""
         return {}
+
+
+def _rounded(parameter: Elements, estimate: Any) -> np.ndarray:
+    """Short enough to read. What is fixed keeps every digit, and so does a share next to 1."""
+    exact = np.ravel(estimate)
+    short = np.array([float(f"{value:.6g}") for value in exact])
+    kept = parameter.fixed | (short == 1) | (short <= parameter.lower) | (short >= parameter.upper)
+    return np.where(kept, exact, short).reshape(parameter.shape)
 
 
 def stock_if_any(source: Model | Fitted) -> Stock | None:

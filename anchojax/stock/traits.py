@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from anchojax.engine.inference.result import Scattering
+
 Unit = Literal["weight", "rate", "numbers", "fish", "cm", "log", "ratio"]
 _WEIGHTS = ("B", "SSB", "biomass", "adult_biomass", "B1", "B2", "B3", "catch", "quota", "yield")
 # Of the names that the models and the analyses share. Any other is a ratio.
@@ -32,8 +34,8 @@ class Traits:
     absolute_surveys: Its indices are in the unit of the catch.
     rules: The strategies to evaluate where none are given.
     limit_share: Their usual limit, as a share of Bmsy; None if there is no Bmsy.
-    scatter: How far a random start may lie from its centre, in log units.
-    scatter_about_starts: That centre is the model's own start, and not the estimate.
+    judges_its_catch: Its `plausibility` sets the catch that it would advise against past ones.
+    scattering: How many other starts are tried before advising, and where they lie.
     """
 
     biomass: str
@@ -51,8 +53,8 @@ class Traits:
         *("current_f", "fmsy(0.75)", "fmsy", "hockey_stick", "capped(hockey_stick)"),
     )
     limit_share: float | None = 0.5
-    scatter: float = 0.5
-    scatter_about_starts: bool = False
+    judges_its_catch: bool = False
+    scattering: Scattering = field(default=Scattering(starts=5, spiky=True))
 
     @property
     def relative_biomass(self) -> str:

@@ -6,13 +6,23 @@ from string import Formatter
 from anchojax.wording.catalogues import LANGUAGES, of_folder
 from anchojax.wording.language import Language, Message
 
-__all__ = ["Message", "message", "recognised"]
+__all__ = ["Message", "caution", "message", "recognised", "unsound"]
 
 _ENGLISH = Language(LANGUAGES[0])
 
 
 def message(id: str, /, **fields: object) -> Message:
     return Message(_ENGLISH.by_id(id, fields), id, fields)
+
+
+def caution(text: Message) -> Message:
+    """A warning that a fit's numbers need care."""
+    return Message(text, text.id, text.fields, "caution")
+
+
+def unsound(text: Message) -> Message:
+    """A warning that no status and no catch can rest on a fit."""
+    return Message(text, text.id, text.fields, "unsound")
 
 
 def recognised(text: str) -> str:

@@ -4,26 +4,35 @@ import math
 import re
 from collections.abc import Mapping
 from string import Formatter
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from anchojax.errors import InputError
 from anchojax.wording.catalogues import LANGUAGES, catalogue, of_folder
 from anchojax.wording.numbers import SPACE, number, percent
 
+Verdict = Literal["sound", "caution", "unsound"]
+VERDICTS: tuple[Verdict, ...] = ("sound", "caution", "unsound")
+
 
 class Message(str):
-    """English text that keeps its `id` and `fields`, by which it is said in other languages."""
+    """English text that keeps its `id` and `fields`, by which it is said in other languages.
+
+    `verdict` is the best that a fit can have, once this is said of it.
+    """
 
     id: str
     fields: Mapping[str, Any]
+    verdict: Verdict
 
-    def __new__(cls, text: str, id: str, fields: Mapping[str, Any]) -> Self:
+    def __new__(
+        cls, text: str, id: str, fields: Mapping[str, Any], verdict: Verdict = "sound"
+    ) -> Self:
         self = super().__new__(cls, text)
-        self.id, self.fields = id, fields
+        self.id, self.fields, self.verdict = id, fields, verdict
         return self
 
     def __reduce__(self) -> tuple:
-        return Message, (str(self), self.id, self.fields)
+        return Message, (str(self), self.id, self.fields, self.verdict)
 
 
 class Language(Formatter):
@@ -47,7 +56,7 @@ class Language(Formatter):
 
     def message(self, text: str) -> str:
         """Text that has no id, such as most errors, stays in English."""
-        return self.by_id(text.id, text.fields) if isinstance(text, Message) else text
+        return self.by_id(text.id, text.fields) if isinstance(text, Message) and text.id else text
 
     def by_id(self, id: str, fields: Mapping[str, Any]) -> str:
         folder, _, name = id.partition(".")

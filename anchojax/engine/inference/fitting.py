@@ -1,7 +1,7 @@
-"""Fit a model: compile, minimise, and compute standard errors."""
+"""One search for a minimum, and its standard errors."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,27 +9,24 @@ import jax
 import numpy as np
 
 from anchojax.engine.inference import uncertainty
-from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.result import Fit, presenter_of
 from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.model import Model, Progress, definition_of, objective_of, problem_of
 from anchojax.engine.optimise.curvature import Curvature
-from anchojax.engine.optimise.search import Box, OutOfPatience, Result, Search, limited, minimise
+from anchojax.engine.optimise.search import (
+    Box,
+    OutOfPatience,
+    Result,
+    Search,
+    last_phase,
+    limited,
+)
 from anchojax.engine.spec.layout import split
 from anchojax.engine.tolerances import INNER_RESTARTS, MAX_EVALUATIONS, SHORT_TURN, STAGES
-from anchojax.errors import ModelError
 from anchojax.wording import Message, message
 
 
-def fit(model: Model, *, progress: Progress | None = None) -> Fit:
-    """Estimate a model's parameters and their standard errors.
-
-    A fit that fails is still returned: see its `converged` and `warnings`.
-
-    Args:
-        progress: Called with a short line of text as the work goes on.
-    """
-    if not isinstance(model, Model):
-        raise ModelError("fit takes a Model. For a file, use fit(read_assessment(path)).")
+def fit_own_start(model: Model, progress: Progress | None = None) -> Fit:
     if progress:
         progress("Compiling")
     report = progress or (lambda text: None)
@@ -56,14 +53,13 @@ def fit_with(
     `errors`, the standard errors of random effects and derived quantities are left as NaN.
     `detours` says whether a search that fails tries the model's other routes from x.
     """
-    coordinates, steps = objective.coordinates, itertools.count(1)
-    box = Box(coordinates.lower, coordinates.upper, coordinates.scale)
+    box, steps = box_of(model), itertools.count(1)
 
     def watch(point: Point) -> None:
         if progress:
             progress(f"Fitting: step {next(steps)}, objective {point.value:.4f}")
 
-    start = _first_point(objective, x, u)
+    start = first_point(objective, x, u)
     if not np.isfinite(start.value):
         return _failed(
             model, objective, start, message("engine.end_at_start", reason=objective.failure(start))
@@ -71,7 +67,7 @@ def fit_with(
     with np.errstate(all="ignore"):
         try:
             if hessian is None:
-                routes = _routes(model)[: None if detours else 1]
+                routes = routes_of(model)[: None if detours else 1]
                 result = _by_any(routes, objective, start, box, watch)
             else:
                 search = Search(objective, start, box, watch)
@@ -84,7 +80,13 @@ def fit_with(
             return _failed(model, objective, start, message("engine.end_rounding"))
 
 
-def _first_point(objective: Objective, x: np.ndarray, u: np.ndarray | None) -> Point:
+def box_of(model: Model) -> Box:
+    coordinates = problem_of(model).coordinates
+    spiky = bool(model.random) and presenter_of(model).scattering().spiky
+    return Box(coordinates.lower, coordinates.upper, coordinates.scale, spiky)
+
+
+def first_point(objective: Objective, x: np.ndarray, u: np.ndarray | None) -> Point:
     """From a distant start the inner search may need more steps than it is otherwise allowed."""
     point = objective(x, u)
     for _ in range(INNER_RESTARTS):
@@ -113,19 +115,21 @@ def _follow_mode(objective: Objective, x: np.ndarray) -> Point:
     return point
 
 
-def _routes(model: Model) -> list[np.ndarray]:
-    """The phase of each coordinate: as the model has them, and then for each of its detours."""
+def routes_of(model: Model, held_first: Sequence[str] = ()) -> list[np.ndarray]:
+    """The phase of each coordinate: as the model has them, and then for each of its detours.
+
+    With `held_first`, the first route is one on which those parameters wait until the last phase.
+    """
     coordinates = problem_of(model).coordinates
     names = np.array([name.partition("[")[0] for name in coordinates.element_names], dtype=str)
-    held = [
-        coordinates.basis[np.isin(names, detour)].any(axis=0)
-        for detour in definition_of(model).detours
-    ]
     last = coordinates.phases.max(initial=0) + 1
-    return [
-        coordinates.phases,
-        *(np.where(one, last, coordinates.phases) for one in held if one.any()),
-    ]
+
+    def holding(waiting: Sequence[str]) -> np.ndarray:
+        held = coordinates.basis[np.isin(names, waiting)].any(axis=0)
+        return np.where(held, last, coordinates.phases)
+
+    detours = map(holding, definition_of(model).detours)
+    return [holding(held_first), *(phases for phases in detours if (phases == last).any())]
 
 
 def _by_any(
@@ -136,18 +140,23 @@ def _by_any(
     watch: Callable[[Point], None],
 ) -> Result:
     """A search that crawls seldom arrives, so each route has a short turn before any has a long."""
-    for phases in routes if len(routes) > 1 else ():
+    ended: dict[int, Result] = {}
+    for at, phases in enumerate(routes) if len(routes) > 1 else ():
         with suppress(OutOfPatience):
             brief = limited(objective, SHORT_TURN * (objective.coordinates.size + 1))
-            if (result := minimise(brief, start, box, phases, watch)).converged:
-                return result
-    results = (minimise(objective, start, box, phases, watch) for phases in routes)
-    first = next(results)
-    return first if first.converged else next((one for one in results if one.converged), first)
+            ended[at] = last_phase(brief, start, box, phases, watch).minimise()
+            if ended[at].converged:
+                return ended[at]
+    for at, phases in enumerate(routes):
+        if at not in ended:
+            ended[at] = last_phase(objective, start, box, phases, watch).minimise()
+            if ended[at].converged:
+                return ended[at]
+    return ended[0]
 
 
 def _summarise(model: Model, objective: Objective, result: Result, box: Box, every: bool) -> Fit:
-    point, curvature, converged = result
+    point, curvature, converged, in_spike = result
     coordinates, names = (
         objective.coordinates,
         np.array(objective.coordinates.element_names, dtype=str),
@@ -168,6 +177,8 @@ def _summarise(model: Model, objective: Objective, result: Result, box: Box, eve
         converged=converged,
         message=message("engine.end_minimum")
         if converged
+        else message("engine.end_spike")
+        if in_spike
         else _diagnosis(objective, point, curvature, box),
         max_gradient=box.max_gradient(point),
         components=objective.components(point),

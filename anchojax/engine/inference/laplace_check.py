@@ -14,7 +14,7 @@ from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.model import Model, definition_of, objective_of, problem_of
 from anchojax.engine.spec.layout import join
 from anchojax.errors import InputError, ModelError
-from anchojax.wording import Message, message
+from anchojax.wording import Message, caution, message
 
 MOST_DRAWS = 100_000
 
@@ -69,7 +69,7 @@ def check_laplace(fit: Estimate, draws: int, seed: int) -> LaplaceCheck:
     p_value = float(fdtrc(size, count - size, statistic))
     warnings = []
     if p_value < 0.01:
-        warnings.append(message("engine.laplace_biased", p=p_value))
+        warnings.append(caution(message("engine.laplace_biased", p=p_value)))
     if count < draws:
         warnings.append(message("engine.laplace_failed", count=draws - count, total=draws))
     names = np.array(coordinates.coordinate_names)[free]

@@ -2,20 +2,23 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference import bias_correction, joint, laplace_check, limits, tables
-from anchojax.engine.inference.estimate import Estimate, heading_of, working_covariance
+from anchojax.engine.inference.estimate import Estimate, failure_of, heading_of, working_covariance
 from anchojax.engine.inference.index_check import reads_out_of_range
 from anchojax.engine.inference.laplace_check import LaplaceCheck
-from anchojax.engine.model import Model, definition_of, problem_of
+from anchojax.engine.inference.verdict import gravest_first, judge
+from anchojax.engine.model import Model, Values, definition_of, problem_of
 from anchojax.engine.spec.layout import join
-from anchojax.wording import Message, message
+from anchojax.engine.spec.priors import LogNormal
+from anchojax.engine.tolerances import RIVALRY
+from anchojax.wording import Message, caution, message, unsound
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -38,29 +41,42 @@ class Fit(Estimate):
         log_det_hessian: Over the identified directions, on the transformed scale.
     """
 
+    _exploration: "Exploration | None" = None
+
     @cached_property
     def warnings(self) -> list[Message]:
         """All that a reader should know before trusting the numbers, the gravest first."""
         found = [] if self.converged else [message("engine.not_converged", reason=self.message)]
         if not self.has_std_errors:
             found.append(message("engine.no_errors"))
+        found = [*map(unsound, found), *self._findings]
         not_identified, on_bound = limits.unexplained(self)
         if not_identified:
-            found.append(message("engine.not_identified", names=_listed(not_identified)))
+            found.append(caution(message("engine.not_identified", names=_listed(not_identified))))
         if on_bound:
-            found.append(message("engine.on_bound", names=_listed(on_bound)))
-        reached = [one.warning for one in limits.explained(self)]
-        return found + self._presenter.warnings(self) + reached
+            found.append(caution(message("engine.on_bound", names=_listed(on_bound))))
+        found += self._exploration.notes if self._exploration else []
+        found += presenter_of(self).warnings(self) + [one.warning for one in limits.explained(self)]
+        return gravest_first(found)
+
+    @property
+    def verdict(self) -> str:
+        """ "sound", "caution" or "unsound", from the fit alone. An analysis can only lower it."""
+        return judge(self).verdict
+
+    @cached_property
+    def _findings(self) -> list[Message]:
+        return [] if failure_of(self) else presenter_of(self).plausibility(self)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """name, estimate, lower, upper (95%), std_error, note."""
-        return self._presenter.estimates(self)
+        return presenter_of(self).estimates(self)
 
     @cached_property
     def series(self) -> pd.DataFrame:
         """name, time, estimate, lower, upper (95%), std_error."""
-        return self._presenter.series(self)
+        return presenter_of(self).series(self)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
@@ -122,11 +138,6 @@ class Fit(Estimate):
         """Test by simulation whether the Laplace approximation biases the estimates."""
         return laplace_check.check_laplace(self, draws, seed)
 
-    @property
-    def _presenter(self) -> "Presenter":
-        definition = definition_of(self)
-        return definition if isinstance(definition, Presenter) else Presenter()
-
     def __repr__(self) -> str:
         table = self.estimates.to_string(index=False, max_rows=60, float_format="{:.5g}".format)
         return "\n".join([heading_of(self), *self.warnings, table])
@@ -140,8 +151,113 @@ class Fit(Estimate):
         )
 
 
+class Minimum(NamedTuple):
+    """`starts` is how many reached it, and `own` whether the model's own start did."""
+
+    fit: Fit
+    starts: int
+    own: bool
+
+
+class Exploration(NamedTuple):
+    """What a search from other starts found.
+
+    Attributes:
+        minima: The lowest first.
+        chosen: Which of them the fit is; None if it failed.
+        starts: How many were tried besides the model's own.
+        source: Identifies the assessment file that the search began from, if a command made it.
+    """
+
+    minima: list[Minimum]
+    chosen: int | None
+    starts: int
+    notes: list[Message]
+    source: str = ""
+
+    def rivals(self) -> list[Minimum]:
+        """The others that can be true, and are about as good as the best of those, or better."""
+        usable = [one for one in self.minima if is_usable(one.fit)]
+        chosen = None if self.chosen is None else self.minima[self.chosen]
+        level = min((one.fit.objective for one in usable), default=np.nan) + RIVALRY
+        return [one for one in usable if one is not chosen and one.fit.objective <= level]
+
+
+class Scattering(NamedTuple):
+    """Attributes:
+    starts: How many other starts to try before advising, or after a fit that failed.
+    spread: How far each may lie from its centre, on the transformed scale.
+    about_starts: That centre is the model's own start, and not the estimate.
+    held: Parameters that wait at first, in every second start. Sds that are free at once forget
+        where they started, and miss the minima that put the noise elsewhere.
+    spiky: Its objective may fall into a spike, and its coordinates are of one scale.
+    """
+
+    starts: int = 0
+    spread: float = 0.5
+    about_starts: bool = False
+    held: tuple[str, ...] = ()
+    spiky: bool = False
+
+
+class Restraint(NamedTuple):
+    """A prior that is plausible for most stocks, beside the value that a search ended at."""
+
+    name: str
+    value: float
+    prior: LogNormal
+
+
+def exploration_of(fit: Fit) -> Exploration | None:
+    return fit._exploration  # noqa: SLF001
+
+
+def with_exploration(fit: Fit, exploration: Exploration | None) -> Fit:
+    return replace(fit, _exploration=exploration)
+
+
+def absurdities(fit: Fit) -> list[Message]:
+    """Why a minimum cannot be true; empty if it can be."""
+    return [one for one in fit._findings if one.verdict == "unsound"]  # noqa: SLF001
+
+
+def is_usable(fit: Fit) -> bool:
+    return not (failure_of(fit) or absurdities(fit))
+
+
+def presenter_of(source: Model | Fit) -> "Presenter":
+    definition = definition_of(source)
+    return definition if isinstance(definition, Presenter) else Presenter()
+
+
 class Presenter(limits.Explainer):
-    """A fit's tables and warnings. A built-in model's definition overrides these."""
+    """A fit's tables, its warnings, and how to look for a better one.
+
+    A built-in model's definition overrides these.
+    """
+
+    def scattering(self) -> Scattering:
+        return Scattering()
+
+    def plausibility(self, fit: Fit) -> list[Message]:
+        """What makes a minimum doubtful (`caution`), or impossible (`unsound`)."""
+        return []
+
+    def restraints(self, fit: Fit) -> list[Restraint]:
+        """The priors to try where no minimum exists."""
+        return []
+
+    def started_at(self, fit: Fit) -> Model:
+        """The fit's model, with starts that lead back to it."""
+        return fit.model
+
+    def first_values(self, fit: Fit) -> Values:
+        """The starts that `started_at` replaced, if it did."""
+        return {}
+
+    def disagreement(self, fit: Fit, rival: Fit) -> Message | None:
+        """How another minimum that is about as good would change the conclusion."""
+        return caution(message("engine.rival", objective=rival.objective, own=fit.objective))
 
     def estimates(self, fit: Fit) -> pd.DataFrame:
         return tables.estimates(fit)
@@ -150,7 +266,7 @@ class Presenter(limits.Explainer):
         return tables.series(fit)
 
     def warnings(self, fit: Fit) -> list[Message]:
-        return [message("engine.out_of_range")] * reads_out_of_range(fit)
+        return [unsound(message("engine.out_of_range"))] * reads_out_of_range(fit)
 
 
 def _listed(names: tuple[str, ...], most: int = 30) -> Sequence[str]:

@@ -7,7 +7,7 @@ See Nocedal and Wright (2006), chapters 4, 6 and 18.
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +20,15 @@ from anchojax.engine.tolerances import EXACT, GRADIENT_TOLERANCE, MAX_EVALUATION
 
 @dataclass(frozen=True)
 class Box:
-    """Bounds, and the typical size of a step in each coordinate."""
+    """Bounds, and the typical size of a step in each coordinate.
+
+    `spiky` says that the objective may fall without limit, and that a search must look out for it.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
     scale: np.ndarray
+    spiky: bool = False
 
     def on_bound(self, x: np.ndarray) -> np.ndarray:
         return (x <= self.lower) | (x >= self.upper)
@@ -43,6 +47,7 @@ class Result(NamedTuple):
     point: Point
     curvature: Curvature
     converged: bool
+    in_spike: bool = False
 
 
 class OutOfPatience(Exception):
@@ -69,12 +74,15 @@ class Search:
         self.evaluate, self.point, self.box, self.watch = evaluate, point, box, watch
         self.hessian, self.inverse = np.diag(box.scale**-2.0), np.diag(box.scale**2.0)
         self.radius, self._patience = 1.0, tolerances.FIRST_PATIENCE
+        self.in_spike, self._longest = False, 0.0
 
     def minimise(self) -> Result:
         """Run to a confirmed minimum, or until nothing more is gained."""
         self.descend(gain=tolerances.FIRST_GAIN)
         curvature = self._measure()
         for _ in range(tolerances.ROUNDS):
+            if self.in_spike:
+                return Result(self.point, curvature, False, in_spike=True)
             before = self.point
             if self._settle(curvature) and (
                 curvature.is_in_doubt or not curvature.holds_at(self.point.x, self._free())
@@ -112,11 +120,18 @@ class Search:
                 or self.radius < tolerances.SMALLEST_RADIUS
             ):
                 return
+            if self._is_diving(promise):
+                self.in_spike = True
+                return
             tolerance = min(
                 max(tolerances.INNER_SHARE * predicted, EXACT), tolerances.LOOSEST_INNER
             )
             trial = self.evaluate(x, point.u, tolerance, self._patience)
             self._judge(trial, x - point.x, predicted)
+
+    def _is_diving(self, promise: float) -> bool:
+        shrunk = self.radius < tolerances.SPIKE_SHRINKAGE * self._longest
+        return self.box.spiky and shrunk and promise > tolerances.SPIKE_PROMISE
 
     def _judge(self, trial: Point, step: np.ndarray, predicted: float) -> None:
         point, length = self.point, self._length(step)
@@ -135,7 +150,7 @@ class Search:
         elif ratio < tolerances.FAIR_RATIO:
             self.radius = length * (0.5 if ratio > 0 else max(0.1, 0.5 / (1 - ratio / 2)))
         if ratio > tolerances.ACCEPTED_RATIO:
-            self.point = trial
+            self.point, self._longest = trial, max(self._longest, length)
             if self.watch:
                 self.watch(trial)
         elif point.tolerance > max(tolerances.SUSPECT_INNER_SHARE * predicted, EXACT):
@@ -263,18 +278,18 @@ class Search:
         return tolerances.ABSOLUTE_NOISE + tolerances.RELATIVE_NOISE * abs(self.point.value)
 
 
-def minimise(
+def last_phase(
     evaluate: Evaluate,
     start: Point,
     box: Box,
     phases: np.ndarray,
     watch: Callable[[Point], None] | None = None,
-) -> Result:
-    """Coordinates stay at their starts until their phase; only the last phase is made exact."""
+) -> Search:
+    """The search of all coordinates, once those of earlier phases have roughly been fitted."""
     for phase in np.unique(phases)[:-1]:
         waiting = phases > phase
         lower, upper = (np.where(waiting, start.x, side) for side in (box.lower, box.upper))
-        search = Search(evaluate, start, Box(lower, upper, box.scale), watch)
+        search = Search(evaluate, start, replace(box, lower=lower, upper=upper), watch)
         search.descend(gain=tolerances.PHASE_GAIN)
         start = search.point
-    return Search(evaluate, start, box, watch).minimise()
+    return Search(evaluate, start, box, watch)

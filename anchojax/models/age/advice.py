@@ -18,7 +18,7 @@ from anchojax.models.age import corrections
 from anchojax.models.age.future import AgeFuture
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice
-from anchojax.projection.decisions import decision_table, empty_findings, round_catches
+from anchojax.projection.decisions import decision_table, empty_findings, mean_quotas, round_catches
 from anchojax.projection.draws import Errors
 from anchojax.projection.outcomes import (
     SERIES,
@@ -61,8 +61,9 @@ def findings(
             if rule != _TARGET:
                 found.add({"projection": rows}, scenario=f"{name}, {rule}", factor=1.0)
         catches = catches or tuple(round_catches(period_catches(neutral)[0].mean()))
-        decisions, notes = decision_table(neutral, _TARGET, catches, first)
-        found.add({"decision_table": decisions, "scenario_risks": neutral.risks}, recruitment=name)
+        stated = mean_quotas(neutral, [_TARGET])
+        tables, notes = decision_table(neutral, _TARGET, catches, stated, first)
+        found.add(tables, recruitment=name)
         found.warnings += neutral.warnings + notes
     if future.correction:
         found.add({"recruitment_correction": pd.DataFrame([future.correction])})
@@ -187,11 +188,21 @@ def _add_discards(found: Findings, future: AgeFuture, settings: Advice, first: R
             found.add({"advice_with_discards": _cba(name, factor, projection, settings)})
 
 
+def central_catch(tables: Tables) -> float:
+    """The mean at Fmsy, over the scenarios of recruitment."""
+    return float(_central_rows(tables["advice"])["mean"].mean())
+
+
+def _central_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Those whose factor on recruitment is nearest to 1."""
+    return table[table["factor"] == table["factor"].iloc[(table["factor"] - 1).abs().argmin()]]
+
+
 def headline(tables: Tables, unit: str) -> Headline:
     table = tables["advice"]
     risks = sorted((float(name[5:]), name) for name in table if name.startswith("risk_"))
-    factor = table["factor"].iloc[(table["factor"] - 1).abs().argmin()]
-    rows = table[table["factor"] == factor]
+    rows = _central_rows(table)
+    factor = rows["factor"].iloc[0]
     lines = [
         message("age.at_risk", level=level, catch=amount(rows[name], unit))
         for level, name in dict.fromkeys((risks[0], risks[-1]))

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, Self, cast
@@ -241,6 +241,11 @@ class AgeStock(Stock):
         from anchojax.models.age import advice
 
         return advice.findings(fit, self.layout, settings, own, self.kind == "mect")
+
+    def advised_catch(self, fit: Fit, tables: Callable[[], Tables]) -> float:
+        from anchojax.models.age import advice
+
+        return advice.central_catch(tables())
 
     def advice_headline(self, tables: Tables) -> Headline:
         from anchojax.models.age import advice

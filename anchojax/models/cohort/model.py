@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.compile.density import Density
-from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.result import Fit, Scattering
 from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.model import Model, Progress, Values
@@ -80,6 +80,7 @@ class CohortStock(Stock):
         absolute_surveys=True,
         rules=("current_f(0)", "current_f(0.5)", "current_f", "current_f(1.5)"),
         limit_share=None,
+        scattering=Scattering(starts=3),  # Its own search has had several already.
     )
     options: Options
 

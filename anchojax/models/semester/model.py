@@ -11,7 +11,7 @@ from anchojax.engine.compile.density import Density
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.laplace.problem import Problem, Statement
-from anchojax.engine.model import Model, Progress, Values
+from anchojax.engine.model import Model, Progress, Values, problem_of
 from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import Layout
 from anchojax.engine.spec.parameters import amend, spell_out
@@ -29,7 +29,7 @@ from anchojax.stock.headlines import Headline
 from anchojax.stock.inputs import Given
 from anchojax.stock.series import checked_series
 from anchojax.stock.traits import Traits
-from anchojax.wording import Message
+from anchojax.wording import Message, caution, message
 
 # E4 and E5 fall back to the social quota as landed, 1,000,000 t of 1,175,000 t.
 _LOW_OVER_YMIN = 1 / 1.175
@@ -149,7 +149,15 @@ class SemesterStock(Stock):
         return {"el_nino": pd.DataFrame({"time": self.layout.el_nino})}
 
     def warnings(self, fit: Fit) -> list[Message]:
-        return results.warnings(fit, self.layout) + self.notes
+        given = not problem_of(fit).coordinates.size
+        return [caution(message("semester.all_fixed"))] * given + self.notes
+
+    def plausibility(self, fit: Fit) -> list[Message]:
+        return results.emptied(fit, self.layout) + super().plausibility(fit)
+
+    def largest_catch(self, fit: Fit) -> float:
+        catches = problem_of(fit).data["catch"][:-1]
+        return float((catches[1:] + catches[:-1]).max()) if len(catches) > 2 else np.nan
 
     def status_headline(self, tables: Tables) -> Headline:
         return results.status_headline(tables["status"], self.layout.limits.Bmin, self.unit)

@@ -10,7 +10,7 @@ from anchojax.models.semester.equations import SERIES
 from anchojax.models.semester.inputs.layout import SemesterLayout
 from anchojax.stock.headlines import Headline, amount
 from anchojax.stock.series import listed_times
-from anchojax.wording import Message, message
+from anchojax.wording import Message, message, unsound
 
 
 def series(fit: Fit, layout: SemesterLayout) -> pd.DataFrame:
@@ -22,15 +22,11 @@ def series(fit: Fit, layout: SemesterLayout) -> pd.DataFrame:
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
-def warnings(fit: Fit, layout: SemesterLayout) -> list[Message]:
-    found = []
-    problem = problem_of(fit)
-    if not problem.coordinates.size:
-        found.append(message("semester.all_fixed"))
-    emptied = fit.derived["SSB"][1:] <= 2 * problem.data["constants"]["remnant"]
-    if emptied.any():
-        found.append(message("semester.emptied", times=listed_times(layout.time[:-1][emptied])))
-    return found
+def emptied(fit: Fit, layout: SemesterLayout) -> list[Message]:
+    """Where the catch is more than the stock holds."""
+    empty = fit.derived["SSB"][1:] <= 2 * problem_of(fit).data["constants"]["remnant"]
+    text = message("semester.emptied", times=listed_times(layout.time[:-1][empty]))
+    return [unsound(text)] * bool(empty.any())
 
 
 def status_headline(status: pd.DataFrame, limit: float, unit: str) -> Headline:

@@ -35,8 +35,11 @@ def findings(fit: Fit, layout: SpictLayout, settings: Advice, own: Mapping[str, 
     rules = {str(name): current_f(factor) for name, factor in factors.items()}
     projection = simulate(future, with_own(rules, own), settings)
     catches = settings.catches or round_catches(solved["catch"].filter(["currentF", "Fmsy"]).max())
-    decisions, notes = decision_table(projection, "currentF", catches)
-    tables = {"advice": scenarios.table, "decision_table": decisions, **projection.tables()}
+    stated = {str(name): float(catch) for name, catch in solved["catch"].items()}
+    tables, notes = decision_table(projection, "currentF", catches, stated)
+    risks = tables["scenario_risks"]
+    risks["catch"] = risks["scenario"].map(stated).fillna(risks["catch"])
+    tables = {"advice": scenarios.table, "projection": projection.series, **tables}
     warnings = scenarios.warnings + projection.warnings + notes
     return replace(empty_findings(future, settings), tables=tables, warnings=warnings)
 

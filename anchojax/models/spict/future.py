@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from jax import Array, lax
 
-from anchojax.engine.inference.joint import Approximation
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.supported import Supported
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.layout import split
 from anchojax.errors import InputError
@@ -99,7 +99,7 @@ class SpictFuture(Future):
         self.intermediate = int(at.catch_end < at.start)
         self.steps_per_year = max(1, round(self._per_year / self._length))
         self.recent_catches = self._recent_catches()
-        self._normal = Approximation(fit)
+        self._supported = Supported(fit)
         errors = fit.derived_std_errors
         self.constants = {
             "biomass_sd": errors["log_B/Bmsy"][at.start],
@@ -120,16 +120,15 @@ class SpictFuture(Future):
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
     ) -> tuple[dict[str, Any], Tree]:
         """The state follows the parameters; its own uncertainty is what is left given them."""
-        normal, problem = self._normal, self._problem
+        supported, problem = self._supported, self._problem
         coordinates, layout = problem.coordinates, problem.program.layout
         own, states = rng.spawn(2)
         parts = []
         for size in np.diff([*range(0, draws, _AT_ONCE), draws]):
-            z = own.standard_normal((size, normal.root.shape[1])) * uncertainty.parameters
-            x = (normal.point.x + z @ normal.root.T).clip(coordinates.lower, coordinates.upper)
-            u = normal.mode + z @ normal.response
+            scores = own.standard_normal((size, supported.size)) * uncertainty.parameters
+            x, u = supported.at(scores)
             if uncertainty.state:
-                u += normal.conditional_draws(size, states)
+                u += supported.normal.conditional_draws(size, states)
             named = split(coordinates.values(x), layout.theta)
             parts.append(self._needed(named | split(problem.effects.expand(u), layout.random)))
         drawn = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

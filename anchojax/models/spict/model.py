@@ -3,14 +3,14 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from anchojax.engine.compile.density import Density
-from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.result import Fit, Restraint, Scattering
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.model import Model, Values, definition_of, problem_of
 from anchojax.engine.spec.data import Data, prepare
@@ -19,7 +19,7 @@ from anchojax.engine.spec.observations import Observed
 from anchojax.engine.spec.parameters import Elements, amend, element_names, spell_out
 from anchojax.engine.spec.priors import Prior
 from anchojax.errors import InputError
-from anchojax.models.spict import parameters, results, simulation, timing
+from anchojax.models.spict import parameters, plausibility, results, simulation, timing
 from anchojax.models.spict import priors as prior_rules
 from anchojax.models.spict.density import TIMED, SpictDensity
 from anchojax.models.spict.inputs.groups import robust_keys
@@ -84,8 +84,11 @@ class SpictStock(Stock):
         fine_grid=True,
         normalised=True,
         limit_share=0.3,  # that of the `ices` scenario
-        scatter=math.log(10),  # as R spict's `check.ini`
-        scatter_about_starts=True,
+        judges_its_catch=True,
+        # The spread is that of R spict's `check.ini`.
+        scattering=Scattering(
+            16, math.log(10), about_starts=True, held=("sdb", "sdf", "sdi", "sdc", "n"), spiky=True
+        ),
     )
     # From a poor start, sdb and n take up the misfit and lead to where the mode is not unique.
     detours = (("sdb", "n"), ("sdb", "n", "m", "K"))
@@ -200,6 +203,16 @@ class SpictStock(Stock):
     def warnings(self, fit: Fit) -> list[Message]:
         return results.warnings(fit, timing.last_step(problem_of(fit))) + self.notes
 
+    def plausibility(self, fit: Fit) -> list[Message]:
+        now, largest = timing.last_step(problem_of(fit)), self.largest_catch(fit)
+        own = plausibility.findings(
+            fit, self.layout.grid.time, self.layout.first_step, now, largest
+        )
+        return own + super().plausibility(fit)
+
+    def restraints(self, fit: Fit) -> list[Restraint]:
+        return plausibility.restraints(fit)
+
     def shape_check(self, fit: Fit) -> tuple[bool, Message]:
         return results.shape_check(fit)
 
@@ -235,6 +248,13 @@ class SpictStock(Stock):
         from anchojax.models.spict import advice
 
         return advice.findings(fit, self.layout, settings, own)
+
+    def advised_catch(self, fit: Fit, tables: Callable[[], Tables]) -> float:
+        """By the ICES rule, which needs no projection."""
+        from anchojax.models.spict.scenarios import Scenarios
+
+        table = Scenarios(fit, self.layout, self.advice).table
+        return float(table.set_index("scenario").at["ices", "catch"])
 
     def advice_headline(self, tables: Tables) -> Headline:
         from anchojax.models.spict import advice

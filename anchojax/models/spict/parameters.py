@@ -16,6 +16,7 @@ from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.names import suggestion
 
 _SD = 0.2
+_FEWEST_PAIRS = 5
 
 
 def parameters(
@@ -28,7 +29,9 @@ def parameters(
     values = _chosen(_defaults(form, layout, 4 * catch.max(), catch.mean()), start, fixed)
     k, n = float(values["K"]), float(values["n"])
     r_per_m = (math.e if n == 1 else n ** (n / (n - 1))) / k
-    defaults = _defaults(form, layout, k, r / r_per_m if r else catch.mean())
+    defaults = _defaults(
+        form, layout, k, r / r_per_m if r else _equilibrium_msy(layout) or catch.mean()
+    )
     values = _chosen(defaults, start, fixed)
     chosen = {name: replace(default, value=values[name]) for name, default in defaults.items()}
     size = layout.grid.size
@@ -41,6 +44,23 @@ def parameters(
     if form.seasonality == "spline_ar":
         chosen["season_noise"] = Parameter(np.zeros(layout.rows["season_number"][-1] + 1))
     return chosen
+
+
+def _equilibrium_msy(layout: SpictLayout) -> float | None:
+    """By Schaefer's line through the first index against effort = catch/index, if it falls."""
+    if not layout.indices:
+        return None
+    catch, rows = layout.catch, next(iter(layout.indices.values()))
+    at = np.searchsorted(catch.time, rows["time"], side="right") - 1
+    fished = (at >= 0) & (rows["time"].to_numpy() < catch.end[at])
+    index, at = rows["value"].to_numpy()[fished], at[fished]
+    effort = (catch.value / (catch.end - catch.time))[at] / index
+    if index.size < _FEWEST_PAIRS or not np.ptp(effort):
+        return None
+    slope, level = np.polyfit(effort / effort.mean(), index, 1)
+    msy = -(level**2) * effort.mean() / (4 * slope) if slope < 0 else 0.0
+    # Beyond the catches that were seen, the line is only a guess.
+    return float(msy) if 0 < msy <= (catch.value / (catch.end - catch.time)).max() else None
 
 
 def _defaults(form: SpictDensity, layout: SpictLayout, k: float, m: float) -> dict[str, Parameter]:

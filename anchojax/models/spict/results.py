@@ -11,7 +11,7 @@ from anchojax.engine.model import problem_of
 from anchojax.models.spict.density import TIMED
 from anchojax.models.spict.equations import bmsy_share, production
 from anchojax.stock.series import WIDEST_INTERVAL
-from anchojax.wording import Message, message
+from anchojax.wording import Message, caution, message
 
 LARGE_CORRECTION = 0.15
 SHAPE_LIMITS = (0.1, 0.9)  # of Bmsy/K, by the ICES guidelines
@@ -59,9 +59,7 @@ def warnings(fit: Fit, step: int) -> list[Message]:
         for name, plain in (("Bmsy", bmsy), ("Fmsy", m / bmsy), ("MSY", m))
     ]
     largest = np.abs(np.concatenate(changes)).max()
-    if not (np.isfinite(largest) and np.isfinite(fit.derived["log_F/Fmsy"]).all()):
-        found.append(message("spict.negative_point"))
-    elif largest > LARGE_CORRECTION:
+    if largest > LARGE_CORRECTION:
         found.append(message("spict.large_correction", change=largest))
     if not SHAPE_LIMITS[0] <= share <= SHAPE_LIMITS[1]:
         found.append(message("spict.shape", share=share))
@@ -69,7 +67,7 @@ def warnings(fit: Fit, step: int) -> list[Message]:
         span = 2 * tables.Z95 * fit.derived_std_errors[f"log_{name}"][step]
         if span > np.log(WIDEST_INTERVAL):
             found.append(message("stock.wide_interval", name=name, factor=WIDEST_INTERVAL))
-    return found
+    return list(map(caution, found))
 
 
 def shape_check(fit: Fit) -> tuple[bool, Message]:

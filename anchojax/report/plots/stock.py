@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from anchojax.engine.spec.priors import Z95, LogNormal
 from anchojax.report import canvas
-from anchojax.report.canvas import BAND, BLUE, GREY, INK, RED, Sheet, label, plot
+from anchojax.report.canvas import BAND, BLUE, GREY, INK, PALE, RED, Sheet, label, plot
 from anchojax.report.material import Material
 from anchojax.report.plots import by_class
 
@@ -55,6 +55,27 @@ def trajectories(sheet: Sheet, material: Material) -> pd.DataFrame:
     return pd.concat([rows for _, rows in shown])
 
 
+@plot("a fit from several starts that found several minima", "optima_series")
+def optima(sheet: Sheet, material: Material) -> pd.DataFrame:
+    """The stock under each minimum that is near the best, and under that of the model's start."""
+    table, say = material.tables["optima_series"], material.say
+    table = table[table["time"] <= material.now]
+    for axes, name, rows in sheet.groups(table, "name"):
+        for at, (objective, own) in enumerate(rows.groupby("objective", sort=False)):
+            words = say("Objective {objective}", objective=f"{objective:.3f}".replace("-", "−"))
+            if own["chosen"].iloc[0]:
+                words = say("{name} (chosen)", name=words)
+                reach = canvas.band(axes, own["time"], own["lower"], own["upper"], PALE)
+                sheet.key(say("95% interval"), reach)
+            time, value = canvas.thinned(own["time"]), canvas.thinned(own["estimate"])
+            sheet.key(words, axes.plot(time, value, **canvas.line_style(at)))
+        if name in _LEVELS:
+            sheet.key(say("Reference level"), canvas.reference_line(axes, _LEVELS[name]))
+        canvas.from_zero(axes, np.append(rows["estimate"], _LEVELS.get(name, 0)))
+        label(axes, material.title_of(name), material.time_label, material.unit_of(name))
+    return table
+
+
 def _phase_table(material: Material) -> pd.DataFrame:
     series = material.tables["series"]
     series = series[series["time"] <= material.now]
@@ -81,8 +102,9 @@ def phase(sheet: Sheet, material: Material) -> pd.DataFrame:
     time, x, y = table.to_numpy().T
     status = material.tables["status"].set_index("name")
     b, f = (status.loc[name] for name in table.columns[1:])
-    canvas.from_zero(axes, np.append(y, 1.4), f["upper"])
-    right = 1.05 * max(x.max(), 1.6, np.fmin(b["upper"], 2 * x.max()))
+    axes.set_ylim(0, 1.05 * max(y.max(), 1.4, np.fmin(f["upper"], 2.5 * max(y.max(), 1.4))))
+    widest = min(x.max(), 3 * np.quantile(x, 0.9))  # A wild first year may run off.
+    right = 1.05 * max(widest, x[-1], 1.6, np.fmin(b["upper"], 2 * widest))
     _quadrants(axes, right, material)
     sheet.key(say("Path of the stock"), axes.plot(x, y, color=BLUE, linewidth=1.1))
     cross = [b["lower"], b["upper"], np.nan, b["estimate"], b["estimate"]]

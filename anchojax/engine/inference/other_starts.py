@@ -1,0 +1,157 @@
+"""Where other starts lead: the distinct minima of a model.
+
+Each start descends only far enough to tell where it is going. One start of each kind is then run
+to a confirmed minimum, so most cost half a fit, and the answer does not depend on their order.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from anchojax.engine import tolerances
+from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.inference.estimate import failure_of, working_covariance
+from anchojax.engine.inference.fitting import box_of, first_point, fit_with, routes_of
+from anchojax.engine.inference.refits import hessian_from, starting_point
+from anchojax.engine.inference.result import Fit, Minimum, exploration_of, is_usable, presenter_of
+from anchojax.engine.model import Progress, objective_of, problem_of
+from anchojax.engine.optimise.search import OutOfPatience, last_phase, limited
+from anchojax.engine.spec.layout import join
+from anchojax.wording import message, recognised
+
+_MOST_ROUTES = 2
+
+
+class Run(NamedTuple):
+    """One start. `initial` and `estimate` are all the parameters, flat, on the natural scale."""
+
+    initial: np.ndarray
+    estimate: np.ndarray
+    objective: float
+    converged: bool
+    message: str
+
+
+class Survey(NamedTuple):
+    minima: list[Minimum]  # the lowest first
+    runs: list[Run]
+    spread: float
+    seed: int
+
+
+def survey(
+    fit: Fit,
+    starts: int,
+    seed: int,
+    spread: float | None = None,
+    runner: Runner | None = None,
+    progress: Progress | None = None,
+    persist: bool = False,
+) -> Survey:
+    """The minima that the fit knows of already are among those returned.
+
+    Args:
+        persist: If every minimum is absurd, try as many starts again.
+    """
+    spread = spread or presenter_of(fit).scattering().spread
+    minima, runs = _known(fit), []
+    for first in (1, starts + 1):
+        items = [[seed, number, spread] for number in range(first, first + starts)]
+        ends = study(_descend, fit, items, runner, progress, "Trying other starts")
+        lowest_first = sorted(range(starts), key=lambda at: ends[at]["objective"])
+        found = {at: _placed(fit, ends[at], minima) for at in lowest_first}
+        runs += [found[at] for at in range(starts)]
+        if not (persist and minima) or any(is_usable(one.fit) for one in minima):
+            break
+    return Survey(sorted(minima, key=lambda one: one.fit.objective), runs, spread, seed)
+
+
+def _placed(fit: Fit, end: dict[str, Any], minima: list[Minimum]) -> Run:
+    """Count a descent's end with its minimum, which is added to `minima` if it is new."""
+    values = problem_of(fit).coordinates.values
+    x, initial = np.asarray(end["x"]), values(np.asarray(end["initial"]))
+    if end["failure"]:
+        objective = end["objective"] if np.isfinite(end["objective"]) else np.nan
+        return Run(initial, values(x), objective, False, recognised(end["failure"]))
+    at = _which(minima, end["objective"], x)
+    reached = _confirmed(fit, x, end["u"]) if at is None else minima[at].fit
+    if at is None and reached.converged:
+        at = _which(minima, reached.objective, _coordinates_of(reached))
+        if at is None:
+            at = len(minima)
+            minima.append(Minimum(reached, 0, own=False))
+    if at is not None:
+        minima[at] = minima[at]._replace(starts=minima[at].starts + 1)
+    estimate = join(reached.parameters, problem_of(fit).program.layout.theta)
+    return Run(initial, estimate, reached.objective, reached.converged, reached.message)
+
+
+def _known(fit: Fit) -> list[Minimum]:
+    """With no starts counted but the model's own."""
+    if (earlier := exploration_of(fit)) is None:
+        return [Minimum(fit, 1, own=True)] * bool(fit.converged)
+    bare = replace(fit, _exploration=None)
+    return [
+        Minimum(bare if at == earlier.chosen else one.fit, int(one.own), one.own)
+        for at, one in enumerate(earlier.minima)
+    ]
+
+
+def _descend(fit: Fit, item: list, bind: Bind) -> dict[str, Any]:
+    """From a start drawn uniformly on the transformed scale. Random effects start afresh."""
+    seed, number, spread = item
+    model, box = fit.model, box_of(fit.model)
+    scattering = presenter_of(fit).scattering()
+    about_starts = scattering.about_starts or not fit.converged
+    values = presenter_of(fit).first_values(fit) if about_starts else fit.parameters
+    centre = starting_point(model, values)[0]
+    # Where wide starts mostly fail, nearer ones still find something.
+    reach = spread * box.scale / (2 if scattering.about_starts and number % 4 in (0, 3) else 1)
+    initial = np.random.default_rng([seed, number]).uniform(
+        np.maximum(centre - reach, box.lower), np.minimum(centre + reach, box.upper)
+    )
+    objective = bind(model)
+    point = start = first_point(objective, initial, None)
+    failure = ""
+    if not np.isfinite(start.value):
+        failure = message("engine.end_at_start", reason=objective.failure(start))
+    routes = routes_of(model, scattering.held if number % 2 == 0 else ())
+    for phases in () if failure else routes[:_MOST_ROUTES]:
+        failure = message("engine.end_crawl")
+        brief = limited(objective, tolerances.SHORT_TURN * (initial.size + 1))
+        with suppress(OutOfPatience, np.linalg.LinAlgError), np.errstate(all="ignore"):
+            search = last_phase(brief, start, box, phases)
+            search.descend(tolerances.ROUGH_GAIN)
+            point, failure = search.point, message("engine.end_spike") if search.in_spike else ""
+        if not failure:
+            break
+    return {"initial": initial, "x": point.x, "u": point.u, "objective": point.value} | {
+        "failure": failure
+    }
+
+
+def _confirmed(near: Fit, x: np.ndarray, u: Any) -> Fit:
+    model, u = near.model, None if u is None else np.asarray(u)
+    # Any positive definite guess skips the phases, which would lead away from here.
+    hessian = (
+        np.diag(box_of(model).scale ** -2.0) if failure_of(near) else hessian_from(near, model)
+    )
+    return fit_with(model, objective_of(model), x, u=u, hessian=hessian)
+
+
+def _which(minima: list[Minimum], objective: float, x: np.ndarray) -> int | None:
+    for at, (fit, _, _) in enumerate(minima):
+        gap = abs(objective - fit.objective)
+        if gap < tolerances.SAME_ANYWHERE:
+            return at
+        if gap < tolerances.SAME_OBJECTIVE:
+            shift = x - _coordinates_of(fit)
+            if shift @ np.linalg.pinv(working_covariance(fit), hermitian=True) @ shift < 1:
+                return at
+    return None
+
+
+def _coordinates_of(fit: Fit) -> np.ndarray:
+    return starting_point(fit.model, fit.parameters)[0]

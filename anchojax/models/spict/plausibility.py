@@ -1,0 +1,86 @@
+"""Whether a fitted production model could be a fish stock. docs/verdict.md explains the limits."""
+
+import numpy as np
+
+from anchojax.engine.inference.result import Fit, Restraint
+from anchojax.engine.model import problem_of
+from anchojax.engine.spec.priors import LogNormal
+from anchojax.models.spict.equations import bmsy_share
+from anchojax.stock.plausibility import OVER_CAPACITY, OVER_PAST_CATCH, Limits
+from anchojax.wording import Message, message, unsound
+
+_FAST = Limits(1.5, 3.0)  # Fmsy, per year
+_SLOW = Limits(100.0, 1000.0)  # 1/Fmsy, in years
+_ALWAYS_DEPLETED = Limits(10.0, 100.0)  # K over the largest biomass
+# The least and the most that a prior's median can be, over the largest catch of a year.
+_PRIOR_SCALES = {"K": (0.1, 200.0), "m": (0.005, 20.0)}
+# Wide enough for most stocks. The ICES guidelines for SPiCT suggest priors on these.
+_USUAL = {
+    "n": LogNormal(2.0, 0.5),
+    "r": LogNormal(0.5, 0.7),
+    "bkfrac": LogNormal(0.7, 0.5),
+    "sdb": LogNormal(0.15, 0.5),
+    "sdi": LogNormal(0.25, 0.5),
+    "sdc": LogNormal(0.1, 0.5),
+    "sdf": LogNormal(0.3, 0.5),
+}
+
+
+def findings(fit: Fit, time: np.ndarray, first: int, now: int, largest: float) -> list[Message]:
+    """The data run from the step `first` to `now`. `largest` is the largest catch of a year."""
+    found = (
+        _priors_out_of_scale(fit, largest)
+        + _biomass(fit, time, slice(first, now + 1))
+        + _rates(fit)
+    )
+    ratio = np.exp(fit.derived["log_B/Bmsy"][now] + np.ravel(fit.derived["log_MSY"])[-1]) / largest
+    found += OVER_PAST_CATCH.findings(ratio, message("spict.great_catch", ratio=ratio))
+    points = [fit.derived[f"log_{name}"] for name in ("Bmsy", "Fmsy", "MSY", "F/Fmsy")]
+    if not all(np.isfinite(point).all() for point in points):
+        found.append(unsound(message("spict.negative_point")))
+    return found
+
+
+def _priors_out_of_scale(fit: Fit, largest: float) -> list[Message]:
+    found = []
+    for element, prior in fit.model.priors.items():
+        least, most = _PRIOR_SCALES.get(element.partition("[")[0], (0.0, np.inf))
+        if isinstance(prior, LogNormal):
+            ratio, reach = prior.median / largest, np.exp(2 * prior.sd)
+            if ratio * reach < least or ratio / reach > most:
+                text = message("spict.prior_scale", name=element, ratio=ratio, largest=largest)
+                found.append(unsound(text))
+    return found
+
+
+def _biomass(fit: Fit, time: np.ndarray, seen: slice) -> list[Message]:
+    time, shares = time[seen], np.exp(fit.parameters["log_B"][seen]) / fit.parameters["K"]
+    most, when = shares.max(), time[shares.argmax()]
+    above = message("spict.above_k", ratio=most, time=when)
+    if when < time[0] + 1:
+        above = message("spict.first_biomass", ratio=most)
+    depleted = _ALWAYS_DEPLETED.findings(1 / most, message("spict.always_depleted", share=most))
+    return OVER_CAPACITY.findings(most, above) + depleted
+
+
+def _rates(fit: Fit) -> list[Message]:
+    """Of the deterministic Fmsy, which always exists."""
+    p = fit.parameters
+    rates = np.ravel(p["m"] / (p["K"] * bmsy_share(p["n"])))
+    fast = _FAST.findings(rates.max(), message("spict.fast", rate=rates.max()))
+    return fast + _SLOW.findings(1 / rates.max(), message("spict.slow", rate=rates.max()))
+
+
+def restraints(fit: Fit) -> list[Restraint]:
+    """For each quantity that is free, and has no prior as narrow as the usual one."""
+    values = dict(fit.estimates[["name", "estimate"]].itertuples(index=False))
+    values["bkfrac"] = np.exp(fit.parameters["log_B"][0]) / fit.parameters["K"]
+    priors, parameters, found = fit.model.priors, problem_of(fit).parameters, []
+    for name, usual in _USUAL.items():
+        elements = [one for one in values if one.partition("[")[0] == name]
+        held = name in parameters and parameters[name].fixed.all()
+        loose = [one for one in elements if one not in priors or priors[one].sd > usual.sd]
+        if loose and not held:
+            furthest = max(loose, key=lambda one: abs(np.log(values[one] / usual.median)))
+            found.append(Restraint(name, float(values[furthest]), usual))
+    return found

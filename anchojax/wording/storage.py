@@ -1,0 +1,35 @@
+"""Messages as JSON, so that a later command can say them in any language."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from anchojax.wording import Message, message
+
+
+def stored(item: object) -> Any:
+    """Of a message, or of a value in its fields."""
+    if isinstance(item, Message):
+        fields = {name: stored(value) for name, value in item.fields.items()}
+        return {"id": item.id, "text": str(item), "fields": fields, "verdict": item.verdict}
+    if isinstance(item, list | tuple):
+        return [stored(part) for part in item]
+    if isinstance(item, float) and not math.isfinite(item):
+        return {"number": str(item)}
+    return item.item() if isinstance(item, np.generic) else item
+
+
+def restored(item: Any) -> Any:
+    """A message that this release no longer has keeps its English and its verdict."""
+    if isinstance(item, list):
+        return [restored(part) for part in item]
+    if not isinstance(item, dict):
+        return item
+    if "number" in item:
+        return float(item["number"])
+    fields = {name: restored(value) for name, value in item["fields"].items()}
+    try:
+        return Message(message(item["id"], **fields), item["id"], fields, item["verdict"])
+    except (KeyError, ValueError):
+        return Message(item["text"], "", {}, item["verdict"])
