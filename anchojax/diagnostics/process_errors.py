@@ -15,6 +15,7 @@ from anchojax.diagnostics.common import Diagnosis
 from anchojax.diagnostics.statistics import TESTS
 from anchojax.engine.compile.kernels import kernel
 from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.laplace.structures.base import total_cost
@@ -57,6 +58,7 @@ class ProcessResiduals(Diagnosis):
         return {"process_residuals": self.table} | tested
 
 
+@of_fit
 def process_residuals(fit: Fit, *, seed: int = 0) -> ProcessResiduals:
     """The standardised innovations of one joint draw of the random effects, given the data and
     the fitted parameters (Thygesen et al. 2017). On a fine grid they are added up by year."""
