@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 PAUSES = (0.01, 0.04, 0.15, 0.3, 0.5, 1.0, 1.0, 2.0)
 # Windows refuses a path of 260 characters. This leaves room for the names that we add to it.
 _LONG_PATH = 150
+# Windows's error for a file that a scanner has mapped into its memory.
+_MAPPED_BY_ANOTHER = 1224
 
 
 def patiently(action: Callable[[], Result]) -> Result:
@@ -34,7 +36,8 @@ def patiently(action: Callable[[], Result]) -> Result:
 
 
 def is_held(error: OSError) -> bool:
-    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
+    is_mapped = getattr(error, "winerror", None) == _MAPPED_BY_ANOTHER
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY or is_mapped
 
 
 def reachable(path: str | os.PathLike[str]) -> Path:

@@ -18,6 +18,7 @@ from pathlib import Path
 
 from anchojax.errors import InputError
 from anchojax.io import atomic
+from anchojax.io.locking import one_at_a_time
 from anchojax.io.manifest import MANIFEST, Manifest, digest_of
 
 EARLIER = "earlier"
@@ -31,7 +32,8 @@ def check_room(folder: Path, names: Iterable[str]) -> None:
     _check_place(folder)
     recover(folder)
     try:
-        _check_names(atomic.reachable(folder), names)
+        with one_at_a_time(atomic.reachable(folder)):
+            _check_names(atomic.reachable(folder), names)
     except OSError as error:
         raise _unwritable(folder, error) from None
 
@@ -51,7 +53,8 @@ def write_results(
     # Named by the time, so that sets that wait are moved in the order in which they came.
     ready = atomic.reachable(folder) / f"{_READY}{time.time_ns() // 1000:x}{secrets.token_hex(1)}"
     try:
-        _check_names(ready.parent, files)
+        with one_at_a_time(ready.parent):
+            _check_names(ready.parent, files)
         ready.mkdir(parents=True)
         try:
             for name, content in contents.items():
@@ -88,7 +91,8 @@ def recover(folder: Path) -> None:
     """Move into place any set of files that was written in full."""
     for ready in _waiting(atomic.reachable(folder)):
         try:
-            aside = _install(ready.parent, ready)
+            with one_at_a_time(ready.parent):
+                aside = _install(ready.parent, ready)
         except OSError as error:
             raise InputError(
                 f"{_unwritable(folder, error)} Nothing is lost: the new results wait in "
@@ -109,7 +113,7 @@ def _install(folder: Path, ready: Path) -> str | None:
     Each step can be made twice, and the folder's own manifest changes last.
     """
     old, new = Manifest.of(folder), Manifest.of(ready)
-    if not new.files:  # Its manifest is being written, or was cut short.
+    if not new.files:  # Its manifest is unfinished, or another command has moved it all.
         return None
     waiting = [name for name in new.files if (ready / name).exists()]
     present = {name: _digest(folder / name) for name in waiting if (folder / name).is_file()}

@@ -9,7 +9,7 @@ from small_models import two_samples
 
 import anchojax as aj
 from anchojax.diagnostics import Runner, simtest
-from anchojax.engine.batch import cluster
+from anchojax.engine.batch import checkpoint, cluster
 
 
 def stopping_at(text):
@@ -29,6 +29,18 @@ def test_an_interrupted_study_resumes(tmp_path):
     resumed = simtest(fit, 10, runner=runner, progress=lines.append)
     assert lines[0] == "Simulating: 5 of 10" and len(lines) == 6
     pd.testing.assert_frame_equal(resumed.estimates, simtest(fit, 10).estimates, check_exact=True)
+
+
+def test_a_finished_study_clears_away_only_its_own_refits(tmp_path):
+    fit, runner, lines = two_samples(), Runner(checkpoint=tmp_path / "refits"), []
+    with pytest.raises(KeyboardInterrupt):
+        simtest(fit, 10, runner=runner, progress=stopping_at("6 of 10"))
+    checkpoint._asked.clear()  # That process is gone.
+    for count in (2, 10):
+        simtest(fit, count, runner=runner, progress=lines.append)
+        checkpoint.discard(runner.checkpoint)
+    assert lines[:2] == ["Simulating: 2 of 2", "Simulating: 6 of 10"]
+    assert not list(tmp_path.iterdir())
 
 
 def test_another_seed_or_fit_does_not_read_saved_refits(tmp_path):

@@ -17,8 +17,6 @@ import anchojax as aj
 from anchojax import advice
 from anchojax.diagnostics import Runner, simtest
 
-pytestmark = pytest.mark.versions
-
 START = """
 import dataclasses, enum, functools, threading, types
 import jax, jax.numpy as jnp, numpy as np

@@ -11,8 +11,6 @@ from support import ROOT
 
 from anchojax.runtime import with_loop_flag
 
-pytestmark = pytest.mark.versions
-
 # A kernel whose value depends on anchojax's source and on one of JAX's settings.
 FIT = """
 import jax, jax.numpy as jnp, numpy as np, anchojax as aj, json, os

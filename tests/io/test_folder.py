@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
@@ -112,6 +113,16 @@ def test_a_write_cut_short_at_any_step_leaves_whole_sets(tmp_path, monkeypatch):
     before, after = (OLD, []), (NEW, [OLD])
     assert outcomes == [before] * outcomes.count(before) + [after] * outcomes.count(after)
     assert (outcomes[0], outcomes[-1]) == (before, after)
+
+
+def test_commands_that_end_together_lose_nothing(tmp_path):
+    sets = [{"fit.json": "same", f"{name}.csv": name} for name in "abcdefgh"]
+    with ThreadPoolExecutor(len(sets)) as pool:
+        list(pool.map(lambda files: write_results(tmp_path, files, "fit"), sets))
+    written = {name: text for files in sets for name, text in files.items()}
+    assert (contents(tmp_path), earlier(tmp_path)) == (written, [])
+    write_results(tmp_path, NEW, "another")
+    assert (contents(tmp_path), earlier(tmp_path)) == (NEW, [written])
 
 
 def test_files_to_edit_never_replace_others(tmp_path):

@@ -3,13 +3,19 @@
 import errno
 import itertools
 import os
+import sys
+import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from small_models import two_samples
 from support import run
 
 import anchojax as aj
 from anchojax import files
+from anchojax.diagnostics import Runner, simtest
+from anchojax.io import locking
 from anchojax.io.folder import recover, write_new, write_results
 
 OLD = {"a.csv": "old a", "b.xlsx": "old b", "inputs/c.csv": "old c"}
@@ -100,6 +106,33 @@ def test_a_path_that_is_too_long_is_refused_before_the_fit(tmp_path, name):
     result = run("fit", EXAMPLE, "--out", tmp_path / name)
     assert (result.status, result.out) == (2, "") and "shorter path" in result.err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_lock_of_windows_is_taken_and_released_and_never_stops_a_write(tmp_path, monkeypatch):
+    modes = []
+
+    def lock(descriptor, mode, size):
+        modes.append(mode)
+        if len(modes) > 4:
+            raise OSError(errno.EDEADLK, "Not within ten seconds")
+
+    msvcrt = SimpleNamespace(locking=lock, LK_LOCK="lock", LK_UNLCK="unlock")
+    monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
+    monkeypatch.setattr(locking, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    write_results(tmp_path / "out", OLD, "first")
+    write_results(tmp_path / "out", NEW, "second")
+    assert modes == ["lock", "unlock", "lock", "unlock", "lock", "lock"]
+    assert found(tmp_path / "out") == NEW
+
+
+def test_refits_are_saved_past_a_scanner(tmp_path, monkeypatch):
+    attempts, runner = itertools.count(), Runner(checkpoint=tmp_path)
+    hold(monkeypatch, lambda path, _: path.suffix == ".jsonl" and next(attempts) % 3 < 2)
+    for done in (0, 2):
+        lines = []
+        simtest(two_samples(), 2, runner=runner, progress=lines.append)
+        assert lines[0] == f"Simulating: {done} of 2"
 
 
 def test_long_paths_get_the_prefix_that_lifts_the_limit():

@@ -2,7 +2,7 @@
 
 import json
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from anchojax.loaded import source_digest
 
 _NAME = "study-{}.jsonl"
 _UNKNOWN_CODE = secrets.token_hex(8)
+# The items of this process's studies, by file.
+_asked: dict[Path, set[str]] = {}
 
 
 class Checkpoint:
@@ -26,13 +28,9 @@ class Checkpoint:
 
     def read(self, items: Sequence[Any]) -> dict[int, dict[str, Any]]:
         """The answers that are there already, by the position of their item."""
-        saved = {}
-        text = files.patiently(self._path.read_bytes) if self._path.is_file() else b""
-        for line in text.splitlines():
-            with suppress(ValueError, TypeError):  # A line that was cut short.
-                item, answer = json.loads(line)
-                saved[_text(item)] = answer
-        keys = map(_text, items)
+        saved = dict(_saved(self._path))
+        keys = list(map(_text, items))
+        _asked.setdefault(self._path, set()).update(keys)
         return {at: saved[key] for at, key in enumerate(keys) if key in saved}
 
     def add(self, item: Any, answer: dict[str, Any]) -> None:
@@ -48,12 +46,24 @@ class Checkpoint:
 
 
 def discard(folder: Path) -> None:
-    """Remove the saved members, and the folder if nothing else is in it."""
+    """Remove this process's saved members, and the folder if nothing else is in it.
+
+    Those of a study that was interrupted earlier stay, so that it can still be resumed.
+    """
     folder = files.reachable(folder)
     with suppress(OSError):
-        for path in folder.glob(_NAME.format("*")):
-            files.patiently(path.unlink)
+        for path in [path for path in _asked if path.parent == folder]:
+            asked = _asked.pop(path)
+            if path.is_file() and asked.issuperset(key for key, _ in _saved(path)):
+                files.patiently(path.unlink)
         folder.rmdir()
+
+
+def _saved(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+    for line in files.patiently(path.read_bytes).splitlines() if path.is_file() else ():
+        with suppress(ValueError, TypeError):  # A line that was cut short.
+            item, answer = json.loads(line)
+            yield _text(item), answer
 
 
 def _text(plain: Any) -> str:
