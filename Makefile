@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs versions
 
 demo: .venv/installed
 	$(BIN)/anchojax assess example:south --out results/south
@@ -17,6 +17,10 @@ lint: .venv/installed-for-tests
 
 docs: .venv/installed-for-tests
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
+
+versions:
+	bash .ci/versions lowest
+	bash .ci/versions newest
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
