@@ -12,13 +12,14 @@ import numpy as np
 from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.settings import require_float64
 from anchojax.engine.compile.source import Source
+from anchojax.engine.compile.tracing import traces_of
 from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.laplace.program import PATHS, Program
 from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.engine.spec.chain import Chain
 from anchojax.engine.spec.coordinates import Coordinates
-from anchojax.engine.spec.data import Data, prepare, reveal, revealing, signature
+from anchojax.engine.spec.data import Data, prepare, reveal, revealing, signature, snapshots_in
 from anchojax.engine.spec.layout import Effects, Layout, split
 from anchojax.engine.spec.observations import Observed, complete
 from anchojax.engine.spec.parameters import Elements, amend, check, spell_out
@@ -111,8 +112,11 @@ class _Functions(Definition):
         if self.simulate is None:
             return super().draw(problem, p, rng, keep_forcing)
         with self.simulate.running() as simulate, revealing(problem.data) as data:
+            used = (self.simulate, *snapshots_in(problem.data))
+            with traces_of(tuple(one.identity for one in used)):  # It may use JAX too.
+                drawn = simulate(copy.deepcopy(p), data, rng)
             # Copied at once, since it may write over the same arrays on its next call.
-            return copy.deepcopy(dict(simulate(copy.deepcopy(p), data, rng)))
+            return copy.deepcopy(dict(drawn))
 
 
 class Model:

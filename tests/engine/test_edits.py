@@ -265,6 +265,15 @@ def test_simulate_is_kept_and_may_use_what_is_defined_later():
     assert pickle.loads(pickle.dumps(fit)).simulate().data["y"][0] == 8
 
 
+def test_a_helper_that_simulate_runs_through_jax_is_not_stale():
+    space = notebook(UNDER["scan"], "def sim(p, d, rng): return {'y': np.full(2, scaled(1.0))}")
+    old = aj.fit(built(space, simulate=space["sim"]))
+    assert old.simulate().data["y"][0] == 2
+    space["K"] = 3.0
+    new = aj.fit(built(space, simulate=space["sim"]))
+    assert [fit.simulate().data["y"][0] for fit in (new, old)] == [3, 2]
+
+
 @pytest.mark.parametrize("edit", ["shift = 6.0", "def sim(p, d, rng): return {'y': d['y'] + 6}"])
 def test_a_checkpoint_does_not_outlive_an_edit_of_simulate(tmp_path, edit):
     cell = "shift = 2.0\nscaled = times\ndef sim(p, d, rng): return {'y': d['y'] + shift}"

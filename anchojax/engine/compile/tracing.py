@@ -8,7 +8,7 @@ import functools
 import inspect
 import itertools
 import traceback
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -68,9 +68,13 @@ _occasion = jax.make_user_context(None)
 _occasions = itertools.count()
 
 
+def traces_of(occasion: Hashable) -> AbstractContextManager:
+    """Within this, JAX uses only the traces that it made on this occasion."""
+    return _occasion(occasion)
+
+
 def afresh() -> AbstractContextManager:
-    """Within this, JAX uses no trace that it made before."""
-    return _occasion(next(_occasions))
+    return traces_of(next(_occasions))
 
 
 def as_of_now(functions: Iterable[Callable[..., Any]]) -> list[Callable[..., Any]]:
@@ -84,7 +88,7 @@ def as_of_now(functions: Iterable[Callable[..., Any]]) -> list[Callable[..., Any
 
         @functools.wraps(function)
         def call(*args: Any, **keywords: Any) -> Any:
-            with _occasion(occasion):
+            with traces_of(occasion):
                 return function(*args, **keywords)
 
         return call
