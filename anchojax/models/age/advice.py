@@ -123,7 +123,7 @@ def _add_cba(
         _advised_catches(projection, settings), settings
     ):
         found.warnings.append(message("age.skewed_catch", name=name))
-    row = row.assign(mean_recruitment_only=alone.mean(), sd_recruitment_only=alone.std(ddof=1))
+    row = row.assign(mean_recruitment_only=alone.mean(), sd_recruitment_only=_sd(alone))
     tables = {"advice": row, "projection": projection.series}
     if settings.length_ranges:
         tables["catch_by_length"] = _by_length(projection, settings)
@@ -145,7 +145,7 @@ def _at_fmsy(future: AgeFuture, settings: Advice, first: Rule) -> Projection:
 
 def _cba(name: str, factor: float, projection: Projection, settings: Advice) -> pd.DataFrame:
     catches = _advised_catches(projection, settings)
-    mean, sd = catches.mean(), catches.std(ddof=1)
+    mean, sd = catches.mean(), _sd(catches)
     levels = np.quantile(catches, settings.risks)
     if settings.quantiles == "normal":
         levels = (mean + sd * ndtri(settings.risks)).clip(0)
@@ -154,6 +154,11 @@ def _cba(name: str, factor: float, projection: Projection, settings: Advice) -> 
         f"risk_{100 * risk:g}": level for risk, level in zip(settings.risks, levels, strict=True)
     }
     return pd.DataFrame([row])
+
+
+def _sd(catches: np.ndarray) -> float:
+    """Exactly 0 for equal draws, whose mean has rounding errors."""
+    return float((catches - catches[0]).std(ddof=1))
 
 
 def _misses_its_risks(catches: np.ndarray, settings: Advice) -> bool:

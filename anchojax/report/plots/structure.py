@@ -12,19 +12,26 @@ _RECENT = 12
 
 @plot("a fit of an age-structured model", "selectivity")
 def selectivity(sheet: Sheet, material: Material) -> pd.DataFrame:
-    """Selectivity at age, for each gear and block of time."""
-    table, say = material.tables["selectivity"], material.say
+    """Selectivity at age, and any at length, for each gear and block of time."""
+    tables, say = material.tables, material.say
+    parts = {"age": tables["selectivity"], "length": tables.get("selectivity_at_length")}
+    shown = {axis: part for axis, part in parts.items() if part is not None}
+    table = pd.concat(shown.values(), ignore_index=True)
     starts = sorted(set(table["time"]))
-    for axes, name, rows in sheet.groups(table, "series", 3):
+    views = [
+        (axis, *gear) for axis, part in shown.items() for gear in part.groupby("series", sort=False)
+    ]
+    for axes, (axis, name, rows) in sheet.panels(views, 3):
         for start, block in rows.groupby("time"):
             at = starts.index(start)
             style = canvas.line_style(at)
-            style.update(marker=canvas.marker(at), markersize=4.5)
-            line = axes.plot(block["age"], block["estimate"], **style)
+            style.update(marker=canvas.marker(at), markersize=4.5 if axis == "age" else 2)
+            line = axes.plot(block[axis], block["estimate"], **style)
             sheet.key(say("From {time}", time=f"{start:.6g}"), line)
-            canvas.band(axes, block["age"], block["lower"], block["upper"], canvas.PALE)
+            canvas.band(axes, block[axis], block["lower"], block["upper"], canvas.PALE)
         axes.set_ylim(0, 1.05)
-        label(axes, name, material.age_label, say("share selected"))
+        along = material.age_label if axis == "age" else say("Length (cm)")
+        label(axes, name, along, say("share selected"))
     return table
 
 
