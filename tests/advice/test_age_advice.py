@@ -127,6 +127,7 @@ def test_a_calendar_year_takes_its_shares_of_two_model_years(annual):
         found = advise(annual, **NEUTRAL | settings, revision=revision)
         assert found.table["risk_10"].tolist() == pytest.approx([np.dot([0.7, 0.3], catches)])
         assert any(f"for the calendar year {year}" in line for line in found.warnings)
+        assert set(found.tables()["decision_table"]["model year"]) == {2024}
         assert any("held at an average" in line for line in found.warnings)
 
 

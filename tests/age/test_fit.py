@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from support import fitted, run
 import anchojax as aj
 from anchojax.engine.inference import limits
 from anchojax.engine.model import problem_of
-from anchojax.models.age import weighting
+from anchojax.models.age import plausibility, weighting
 from anchojax.stock.contract import derived_at, future_of, stock_in
 from benchmarks import _age_stocks as stocks
 
@@ -122,7 +124,9 @@ def test_odd_weights_in_the_first_step_are_named():
     given = arguments("age")
     weights = given["weight_at_age"]
     weights.loc[0, ["0", "1", "2", "3"]] *= 1.6
-    (warning,) = (one for one in aj.fit(aj.AgeStructured(**given)).warnings if "SSB0" in one)
+    fit = aj.fit(aj.AgeStructured(**given))
+    (warning,) = (one for one in fit.warnings if "SSB0" in one)
+    assert fit.verdict == "caution"
     assert "first step, 1994" in warning and 'biology = "mean"' in warning
 
 
@@ -162,7 +166,30 @@ def test_a_catch_that_the_stock_cannot_yield_is_named():
 
 def test_a_stock_that_fishing_cannot_touch_is_flagged():
     fit = aj.fit(fitted("example:age").model.replace(fixed={"q": 1e-4}))
-    assert "fishing never affects it" in " ".join(fit.warnings)
+    assert "fishing never affects it" in " ".join(fit.warnings) and fit.verdict == "unsound"
+
+
+@pytest.mark.parametrize(
+    ("name", "factors", "grade"),
+    [
+        ("log_SSB/SSB0", [30] + [1] * 29, "caution"),
+        ("log_SSB/SSB0", 30, "unsound"),
+        ("log_Fmsy", 100, "unsound"),
+    ],
+)
+def test_a_stock_that_could_not_be_lowers_the_verdict(name, factors, grade):
+    fit = fitted("example:age")
+    changed = replace(fit, derived=fit.derived | {name: fit.derived[name] + np.log(factors)})
+    assert (fit.verdict, changed.verdict) == ("sound", grade)
+
+
+@pytest.mark.parametrize(("rate", "grade"), [(0.8, []), (8, ["caution"]), (1e-4, ["unsound"])])
+def test_an_estimated_m_must_be_that_of_a_fish(rate, grade):
+    fit = fitted("example:age")
+    model = fit.model.replace(fixed={"M": False})
+    changed = replace(fit, model=model, parameters=fit.parameters | {"M": rate})
+    found = plausibility.findings(changed, stock_in(model).layout.calendar)
+    assert [one.verdict for one in found] == grade
 
 
 def test_random_deviations_give_sigma():

@@ -4,6 +4,7 @@ The stock is fished at Fmsy from the end of the data. The catch at a risk is the
 probability of being above the advice period's catch at Fmsy.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -49,7 +50,9 @@ def findings(
         raise InputError(message("age.state_fmsy"))
     future = AgeFuture(fit, layout, settings, as_ifop)
     found = empty_findings(future, settings)
+    labels = {}
     if settings.calendar_shares or settings.revision:
+        labels["model year"] = math.floor(found.interval[0])
         _restate_year(found, future, settings)
     first = intermediate_rule(future, settings) or fmsy()
     rules, catches = with_own({_TARGET: fmsy()}, own), settings.catches
@@ -63,7 +66,7 @@ def findings(
         catches = catches or tuple(round_catches(period_catches(neutral)[0].mean()))
         stated = mean_quotas(neutral, [_TARGET])
         tables, notes = decision_table(neutral, _TARGET, catches, stated, first)
-        found.add(tables, recruitment=name)
+        found.add(tables, recruitment=name, **labels)
         found.warnings += neutral.warnings + notes
     if future.correction:
         found.add({"recruitment_correction": pd.DataFrame([future.correction])})

@@ -21,7 +21,16 @@ from anchojax.engine.spec.data import Data, prepare
 from anchojax.engine.spec.layout import Layout
 from anchojax.engine.spec.parameters import Elements, spell_out
 from anchojax.engine.spec.priors import LogNormal, Prior
-from anchojax.models.age import curves, density, parameters, peel, reference, results, weighting
+from anchojax.models.age import (
+    curves,
+    density,
+    parameters,
+    peel,
+    plausibility,
+    reference,
+    results,
+    weighting,
+)
 from anchojax.models.age.first_guess import Guess, from_penalised, past_plateaus
 from anchojax.models.age.inputs import tables as age_tables
 from anchojax.models.age.inputs.layout import AgeLayout
@@ -210,6 +219,9 @@ class AgeStock(Stock):
     def warnings(self, fit: Fit) -> list[Message]:
         unsettled = weighting.warnings(fit, self.options.reweight)
         return results.warnings(fit, self.layout) + unsettled + self.notes
+
+    def plausibility(self, fit: Fit) -> list[Message]:
+        return super().plausibility(fit) + plausibility.findings(fit, self.layout.calendar)
 
     def at_limits(self, fit: Estimate) -> list[AtLimit]:
         return results.at_limits(fit, self.layout)

@@ -15,7 +15,7 @@ from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.selectivity import KNIFE_EDGE
 from anchojax.models.age.structure import CURVES, SPAWNERS
 from anchojax.stock.series import WIDEST_INTERVAL, listed_times
-from anchojax.wording import Message, message
+from anchojax.wording import Message, caution, message
 
 SERIES = (
     *("SSB", "biomass", "recruits", "F", "SSB/Bmsy", "F/Fmsy"),
@@ -26,7 +26,6 @@ _INTERVAL = ["estimate", "lower", "upper", "std_error"]
 _FIRST = ("R0", "SSB0", "B0", "Bmsy", "Fmsy", "sigma_R", "steepness", "M", "q")
 _SHORTFALL = 4.0  # in standard deviations of the catch; 1 where F is at its upper bound
 _MOST_NAMED = 5
-_UNTOUCHED = 0.99  # of unfished spawners per recruit
 _ODD_BIOLOGY = 1.2  # a factor on SSB0, which is twice the usual margin about Bmsy
 _VANISHED = 1e-3  # of the numbers that an unfished stock has at that age
 
@@ -72,11 +71,11 @@ def warnings(fit: Fit, layout: AgeLayout) -> list[Message]:
     if not np.isfinite(fit.objective):
         return []
     found = _doubts_of_scale(fit) + _shortfalls(fit, layout) + selectivity.unsampled(fit, layout)
-    found += _odd_first_biology(fit, layout)
     if np.isnan(fit.derived["log_Bmsy"]):
         found.append(message("age.no_historical_b0"))
     if (lacking := layout.calendar.time[np.isnan(fit.derived["log_Fmsy"])]).size:
         found.append(message("age.no_fmsy", times=listed_times(lacking)))
+    found = [*map(caution, found), *_odd_first_biology(fit, layout)]
     plus = [
         name for name, gear in layout.gears.items() if getattr(gear, "mortality_sign", "") == "plus"
     ]
@@ -108,15 +107,15 @@ def _odd_first_biology(fit: Fit, layout: AgeLayout) -> list[Message]:
     )
     if not abs(np.log(first / others)) > np.log(_ODD_BIOLOGY):
         return []
-    return [message("age.first_biology", time=layout.calendar.start, ratio=first / others)]
+    text = message("age.first_biology", time=layout.calendar.start, ratio=first / others)
+    sets_bmsy = not (structure.historical_b0 or data["stated_Bmsy"])
+    return [caution(text) if sets_bmsy else text]
 
 
 def _doubts_of_scale(fit: Fit) -> list[Message]:
     """A size that has run off to a bound is held there, so its interval alone does not tell."""
     found = []
-    if (fit.derived["log_SPR"] > np.log(_UNTOUCHED)).all():
-        found.append(message("age.unfished"))
-    elif 2 * tables.Z95 * fit.derived_std_errors["log_SSB"][-1] > np.log(WIDEST_INTERVAL):
+    if 2 * tables.Z95 * fit.derived_std_errors["log_SSB"][-1] > np.log(WIDEST_INTERVAL):
         found.append(message("stock.wide_interval", name="SSB", factor=WIDEST_INTERVAL))
     if (fit.parameters["initial_dev"] >= problem_of(fit).parameters["initial_dev"].upper).any():
         found.append(message("age.first_numbers_loose"))
