@@ -20,6 +20,8 @@ TOPICS = (
     "cohort",
     "scale",
 )
+# Too long to run unless they are named.
+STUDIES = ("optima", "risks")
 
 
 def line(row: Row) -> str:
@@ -30,10 +32,10 @@ def main() -> None:
     import jax
 
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("topics", nargs="*", help=f"any of: {', '.join(TOPICS)}")
+    parser.add_argument("topics", nargs="*", help=f"any of: {', '.join(TOPICS + STUDIES)}")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check the scripts")
     given = parser.parse_args()
-    if unknown := set(given.topics) - set(TOPICS):
+    if unknown := set(given.topics) - {*TOPICS, *STUDIES}:
         parser.error(f"no such topic: {', '.join(unknown)}")
     if not REFERENCE.exists():
         print("../shared/reference is absent, so cases on real data are left out.", file=sys.stderr)

@@ -14,7 +14,7 @@ from anchojax.advice import advise, capped, constant_f, current_f, hockey_stick
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.projection.draws import Errors, sample
 from anchojax.projection.kernel import plan
-from anchojax.stock.contract import stock_of
+from anchojax.stock.contract import future_of
 
 SEASONAL = ROOT / "tests" / "advice" / "seasonal" / "assessment.toml"
 
@@ -65,10 +65,10 @@ def test_the_cohort_model_is_advised_six_months_ahead():
 
 @pytest.mark.parametrize("file", [SEASONAL, "example:age", "example:cohort"])
 def test_the_projection_kernel_exports_for_cuda(file):
-    stock = stock_of(fitted(file))
+    future = future_of(fitted(file))
     rules = [constant_f(0.2), constant_f(0.4), capped(hockey_stick())]
-    planned, values, _ = plan(stock.dynamics, rules, current_f())
-    drawn = sample(stock, 8, 2, errors=Errors(sd=0.1, assessment_sd=0.1))
+    planned, values, _ = plan(future.dynamics, rules, current_f())
+    drawn = sample(future, 8, 2, errors=Errors(sd=0.1, assessment_sd=0.1))
     exported = jax.export.export(jax.jit(planned.simulate), platforms=["cuda"])(values, drawn)
     assert exported.platforms == ("cuda",)
     code = exported.mlir_module()

@@ -108,7 +108,7 @@ def test_bad_arguments_give_a_message(stock, tmp_path):
         (["fit", stock, "--out", stock / "catch.csv"], "not a folder"),
         (["fit", stock, "--out", tmp_path], "estimates.csv is in the way"),
         (["example", "south"], "Give a folder"),
-        (["example", "south", stock / "catch.csv"], "cannot be written"),
+        (["example", "south", stock / "catch.csv"], "not a folder"),
     ):
         result = run(*arguments)
         assert result.status == 2

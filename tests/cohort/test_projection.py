@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from anchojax.advice import Uncertainty, constant_f
-from anchojax.models.cohort.future import CohortFuture
 from anchojax.projection import projector
+from anchojax.stock.contract import future_of
 from benchmarks import _cohort_simulator as simulator
 
 
 def test_unfished_cohorts_go_on_as_the_simulator_has_them(fit):
-    future = CohortFuture(fit).with_recruitment([[4e11, 4e11]])
+    future = future_of(fit).with_recruitment([[4e11, 4e11]])
     certain = Uncertainty(False, False, False)
     paths = projector.run(future, [constant_f(0.0)], draws=1, steps=7, uncertainty=certain)
     terminal = np.transpose(

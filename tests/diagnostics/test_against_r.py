@@ -7,8 +7,8 @@ import pytest
 from support import ROOT, fitted, reference
 
 from anchojax import diagnostics
-from anchojax.diagnostics.random_starts import _restart
-from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.inference.fitting import fit_with
+from anchojax.engine.model import objective_of, problem_of
 
 
 def case(name):
@@ -71,5 +71,7 @@ def test_a_start_that_stalls_is_rescued():
 
 def test_a_start_whose_mode_is_far_away_is_reached_in_stages():
     fit, _ = case("north_centre")
-    answer = _restart(fit, [0, 80, np.log(10)], Objective)  # n starts at 17
-    assert answer["objective"] == pytest.approx(fit.objective, abs=1e-6)
+    start, reach = problem_of(fit).coordinates.start, np.log(10)
+    far = np.random.default_rng([0, 80]).uniform(start - reach, start + reach)  # n starts at 17
+    answer = fit_with(fit.model, objective_of(fit), far)
+    assert answer.objective == pytest.approx(fit.objective, abs=1e-6)

@@ -10,7 +10,7 @@ import anchojax as aj
 from anchojax.engine import batch
 from anchojax.engine.batch import rendezvous
 from anchojax.engine.inference.estimate import working_covariance
-from anchojax.engine.inference.refits import hessian_from, starting_point
+from anchojax.engine.inference.refits import Member, hessian_from, refit, starting_point
 from anchojax.engine.model import objective_of, problem_of
 
 
@@ -18,18 +18,18 @@ def members(fit):
     """A mask, a fixed value, a start, a data set, and one that cannot be fitted."""
     model, y = fit.model, fit.model.data["y"]
     return [
-        batch.Member(model.replace(data={"keep": (np.arange(y.size) < 20) * 1.0}), fit),
-        batch.Member(model.replace(fixed={"noise_sd": 0.2}), fit),
-        batch.Member(model, start={"step_sd": 3.0}),
-        batch.Member(model.replace(data={"y": y[::-1]}), fit),
-        batch.Member(model.replace(data={"y": y * np.nan}), fit),
+        Member(model.replace(data={"keep": (np.arange(y.size) < 20) * 1.0}), fit),
+        Member(model.replace(fixed={"noise_sd": 0.2}), fit),
+        Member(model, start={"step_sd": 3.0}),
+        Member(model.replace(data={"y": y[::-1]}), fit),
+        Member(model.replace(data={"y": y * np.nan}), fit),
     ]
 
 
 @pytest.mark.parametrize("method", ["serial", "threads", "vmap"])
 def test_members_equal_fits_of_their_own(method):
     given = members(local_level())
-    *sound, broken = batch.refit(given, errors=True, method=method)
+    *sound, broken = refit(given, errors=True, method=method)
     assert not broken.converged and "not finite" in broken.message
     for member, fit in zip(given, sound, strict=False):
         alone = aj.fit(member.model)
@@ -42,9 +42,9 @@ def test_members_equal_fits_of_their_own(method):
 def test_no_member_compiles_anything(method):
     given = members(local_level())
     if method == "vmap":
-        batch.refit(given[:2], errors=True, method=method)
+        refit(given[:2], errors=True, method=method)
     with counting_compiles() as compiled:
-        batch.refit(given, errors=True, method=method)
+        refit(given, errors=True, method=method)
     assert compiled == []
 
 
@@ -58,9 +58,7 @@ def test_chunks_keep_within_their_memory(monkeypatch):
     monkeypatch.setattr(rendezvous, "mapped", watched)
     monkeypatch.setattr(rendezvous, "CHUNK_BYTES", 900)
     data = [fit.model.data["a"] + shift for shift in range(40)]
-    fits = batch.refit(
-        (batch.Member(fit.model.replace(data={"a": a})) for a in data), method="vmap"
-    )
+    fits = refit((Member(fit.model.replace(data={"a": a})) for a in data), method="vmap")
     assert widths == {3}
     expected = fit.parameters["mean"] + 0.75 * np.arange(40)
     np.testing.assert_allclose([one.parameters["mean"] for one in fits], expected, atol=1e-6)

@@ -30,6 +30,7 @@ def saved(tmp_path):
 
 def stand_in_fit():
     fixed = {"u": [False] * 4, "beta": [False, True, False], "log_sd": [False]}
+    elements = {name: SimpleNamespace(fixed=held) for name, held in fixed.items()}
     labels = ["beta[0]", "beta[2]", "log_sd"]
     correlation = [[1, -0.5, 0.25], [-0.5, 1, 0.125], [0.25, 0.125, 1]]
     correlation = pd.DataFrame(correlation, labels, labels)
@@ -39,7 +40,7 @@ def stand_in_fit():
         converged=True,
         has_std_errors=True,
         warnings=[],
-        model=SimpleNamespace(_parameters={k: SimpleNamespace(fixed=v) for k, v in fixed.items()}),
+        model=SimpleNamespace(_problem=SimpleNamespace(parameters=elements)),
         parameters={
             "u": np.array([[1.0, 2], [3, 4]]),
             "beta": np.array([1 / 3, 5, -2]),

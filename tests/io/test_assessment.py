@@ -29,7 +29,9 @@ def test_a_list_of_columns_makes_one_series_of_each(file):
         {{ file = "{surveys}", column = "egg_lo", name = "egg", time_of_year = 0.7 }},
     ]"""
     file.write_text(file.read_text("utf-8").replace('"index.csv"', sources), encoding="utf-8")
-    wide, long = (aj.read_assessment(one)._laid.indices for one in (file, "example:south"))
+    wide, long = (
+        stock_in(aj.read_assessment(one)).layout.indices for one in (file, "example:south")
+    )
     assert list(wide) == ["acoustic_peru", "egg"]
     for name, rows in wide.items():
         assert rows["time"].tolist() == pytest.approx(long[name]["time"].tolist())

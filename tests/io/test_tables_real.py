@@ -35,7 +35,7 @@ def read(tmp_path, data):
 
 @pytest.mark.parametrize("case", SOURCES)
 def test_a_real_file_gives_the_reference_tables(tmp_path, case):
-    tables = read(tmp_path, SOURCES[case])._inputs.tables
+    tables = stock_in(read(tmp_path, SOURCES[case])).inputs.tables
     assert set(tables) == {path.name for path in reference("spict", case).glob("*.csv")}
     for name, table in tables.items():
         expected = pd.read_csv(reference("spict", case, name)).sort_values("time")
@@ -49,7 +49,9 @@ def test_a_real_file_gives_the_reference_tables(tmp_path, case):
 
 
 def test_a_column_chosen_by_its_name_is_noted(tmp_path):
-    notes = read(tmp_path, 'catch = "@rjh.27.9a_input.csv"\nindex = "@rjh.27.9a_input.csv"')._notes
+    notes = stock_in(
+        read(tmp_path, 'catch = "@rjh.27.9a_input.csv"\nindex = "@rjh.27.9a_input.csv"')
+    ).notes
     assert 'catch was read from the column "Landings"' in notes[0]
     assert 'index was read from the column "LPUE"' in notes[1]
 

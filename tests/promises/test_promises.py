@@ -14,7 +14,9 @@ FOLDERS = sorted(Path(__file__).parent.glob("format_*/*"))
 
 
 def breaks(before, now):
-    """Of calls to one function, by the arguments that `surface.current` lists."""
+    """Of calls to one function, by the public arguments that `surface.current` lists."""
+
+    before, now = ([one for one in side if not one.startswith("_")] for side in (before, now))
 
     def name(argument):
         return argument.rstrip("?=")
