@@ -8,14 +8,14 @@ import pandas as pd
 from anchojax.diagnostics import common
 from anchojax.diagnostics.common import Diagnosis
 from anchojax.engine.batch import Runner
-from anchojax.engine.inference.choice import MOST_STARTS
+from anchojax.engine.inference.choice import MOST_STARTS, passed_over
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.other_starts import Survey, survey
-from anchojax.engine.inference.result import Fit, absurdities, exploration_of
+from anchojax.engine.inference.result import Fit, exploration_of, is_usable
 from anchojax.engine.model import Progress, problem_of
-from anchojax.engine.tolerances import RIVALRY, SAME_OBJECTIVE
+from anchojax.engine.tolerances import SAME_OBJECTIVE
 from anchojax.stock.analysis import Documents
-from anchojax.wording import Message, caution, message, unsound
+from anchojax.wording import Message, message, unsound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,13 +108,9 @@ def _better(fit: Fit, found: Survey) -> list[Message]:
     ]
     if not lower:
         return []
-    best = next((one for one in lower if not absurdities(one)), lower[0])
-    if reasons := absurdities(best):
-        gap = fit.objective - best.objective
-        passed = message(
-            "engine.absurd_lower", objective=best.objective, gap=gap, reason=reasons[0]
-        )
-        return [(caution if gap <= RIVALRY else unsound)(passed)]
+    best = next((one for one in lower if is_usable(one)), lower[0])
+    if not is_usable(best):
+        return [passed_over(fit, best)] * bool(fit.converged)
     start = 1 + [run.objective for run in found.runs].index(best.objective)
     return [unsound(message("diagnostics.better_start", start=start, objective=best.objective))]
 

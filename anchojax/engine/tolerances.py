@@ -62,6 +62,8 @@ ROUNDS = 25
 SETTLING_STEPS = 3
 # Evaluations for each parameter before another route is tried. A sound search takes about 6.
 SHORT_TURN = 25
+# Inner steps that count as one of those. A warm evaluation, with its gradient, costs about this.
+STEPS_OF_AN_EVALUATION = 10
 
 # ---- The Hessian
 
@@ -92,3 +94,5 @@ SAME_OBJECTIVE = 0.01
 SAME_ANYWHERE = 1e-3
 # A minimum within this of the best has a twentieth of its likelihood or more, so it is a rival.
 RIVALRY = 3.0
+# Data that prefer an impossible minimum by more than this are not described by the model.
+MISFIT = 10.0

@@ -3,6 +3,7 @@
 docs/verdict.md gives the reason for each limit.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from anchojax.engine.inference.result import Fit, Restraint
 from anchojax.engine.model import problem_of
-from anchojax.engine.spec.priors import LogNormal
+from anchojax.engine.spec.priors import LogNormal, Prior
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, caution, message, unsound
 
@@ -38,31 +39,39 @@ _RESTRAINING_SD = 0.5
 
 
 def of_any_stock(fit: Fit, traits: Traits, status: pd.DataFrame) -> list[Message]:
-    return _fishing(fit, traits) + _scale(status, traits.biomass) + _priors(fit)
+    """From a fit's tables. A model whose fit is quicker than they are can call the parts itself."""
+    rates = fit.series[fit.series["name"] == "F"].dropna(subset="estimate")
+    ends = status.set_index("name").loc[traits.biomass, ["lower", "upper"]].astype(float)
+    table = fit.estimates
+    vector = table["name"].str.partition("[")[0]
+    free = (vector.map(vector.value_counts()) <= _LONGEST_VECTOR) & (table["note"] != "fixed")
+    return [
+        *fishing(rates["time"].to_numpy(), rates["estimate"].to_numpy() * traits.steps_per_year),
+        *scale(*ends),
+        *at_odds(dict(table.loc[free, ["name", "estimate"]].to_numpy()), fit.model.priors),
+    ]
 
 
-def _fishing(fit: Fit, traits: Traits) -> list[Message]:
-    rows = fit.series[fit.series["name"] == "F"].dropna(subset="estimate")
-    if rows.empty:
+def fishing(time: np.ndarray, rates: np.ndarray) -> list[Message]:
+    """Of each year's mean F, from yearly rates."""
+    if not time.size:
         return []
-    yearly = rows.groupby(np.floor(rows["time"] + 1e-6))["estimate"].mean() * traits.steps_per_year
-    text = message("stock.high_f", rate=yearly.max(), year=yearly.idxmax())
-    return YEARLY_F.findings(yearly.max(), text)
+    years, totals = _by_year(time, rates)
+    means = totals / _by_year(time, np.ones(time.size))[1]
+    text = message("stock.high_f", rate=means.max(), year=years[means.argmax()])
+    return YEARLY_F.findings(means.max(), text)
 
 
-def _scale(status: pd.DataFrame, biomass: str) -> list[Message]:
-    lower, upper = status.set_index("name").loc[biomass, ["lower", "upper"]].astype(float)
+def scale(lower: float, upper: float) -> list[Message]:
+    """From the interval of the last biomass."""
     with np.errstate(all="ignore"):
         span = np.divide(upper, lower)
     return UNSET_SCALE.findings(span, message("stock.unset_scale", lower=lower, upper=upper))
 
 
-def _priors(fit: Fit) -> list[Message]:
-    table = fit.estimates
-    vector = table["name"].str.partition("[")[0]
-    free = (vector.map(vector.value_counts()) <= _LONGEST_VECTOR) & (table["note"] != "fixed")
-    priors, found = fit.model.priors, []
-    for name, value in table.loc[free, ["name", "estimate"]].itertuples(index=False):
+def at_odds(estimates: Mapping[str, float], priors: Mapping[str, Prior]) -> list[Message]:
+    found = []
+    for name, value in estimates.items():
         if (prior := priors.get(name)) is None:
             continue
         logged = isinstance(prior, LogNormal)
@@ -79,9 +88,20 @@ def _priors(fit: Fit) -> list[Message]:
 
 def largest_catch(fit: Fit) -> float:
     """Of a calendar year, over all fleets; NaN if the model fits no catches."""
-    names = [one.name for one in problem_of(fit).observed if one.kind == "catch"]
-    rows = fit.fitted[fit.fitted["series"].isin(names)]
-    return float(rows.groupby(np.floor(rows["time"] + 1e-6))["observed"].sum().max())
+    problem, times, catches = problem_of(fit), [], []
+    for one in problem.observed:
+        if one.kind == "catch":
+            kept, values = problem.data[one.keep] != 0, problem.data[one.values]
+            times.append(one.time[kept])
+            catches.append(np.exp(values[kept]) if one.logged else values[kept])
+    if not sum(map(len, times)):
+        return np.nan
+    return float(_by_year(np.concatenate(times), np.concatenate(catches))[1].max())
+
+
+def _by_year(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    years, places = np.unique(np.floor(time + 1e-6), return_inverse=True)
+    return years, np.bincount(places, values)
 
 
 def about_the_starts(fit: Fit) -> list[Restraint]:

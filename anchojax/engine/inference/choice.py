@@ -18,8 +18,9 @@ from anchojax.engine.inference.result import (
     is_usable,
     presenter_of,
 )
+from anchojax.engine.inference.verdict import gravest_first
 from anchojax.engine.model import Model, Progress, problem_of
-from anchojax.engine.tolerances import RIVALRY
+from anchojax.engine.tolerances import MISFIT, RIVALRY
 from anchojax.errors import InputError, ModelError
 from anchojax.wording import Message, caution, message, unsound
 
@@ -123,13 +124,21 @@ def _notes(
     elif best != chosen:
         notes.append(message("engine.minimum_elsewhere", objective=minima[best].fit.objective))
     if best > 0 and chosen > 0:
-        lowest = minima[0].fit
-        reason = failure_of(lowest) or absurdities(lowest)[0]
-        gap = minima[best].fit.objective - lowest.objective
-        passed = message("engine.absurd_lower", objective=lowest.objective, gap=gap, reason=reason)
-        # Data that much prefer an impossible stock do not support the possible one either.
-        notes.append((caution if gap <= RIVALRY else unsound)(passed))
+        lower = [passed_over(minima[best].fit, one.fit) for one in minima[:best]]
+        notes.append(gravest_first(lower)[0])
     return notes
+
+
+def passed_over(fit: Fit, lower: Fit) -> Message:
+    """What an absurd minimum below a fit says of it.
+
+    One that cannot exist is no alternative, and only hints at a misfit. But if the data much prefer
+    one that could exist, they reject the fit.
+    """
+    gap, reason = fit.objective - lower.objective, failure_of(lower) or absurdities(lower)[0]
+    text = message("engine.absurd_lower", objective=lower.objective, gap=gap, reason=reason)
+    possible = not failure_of(lower) and presenter_of(lower).could_exist(lower)
+    return unsound(text) if gap > (RIVALRY if possible else MISFIT) else caution(text)
 
 
 def _remedy(failed: Fit, starts: int, progress: Progress | None) -> Message:

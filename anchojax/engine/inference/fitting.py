@@ -86,10 +86,12 @@ def box_of(model: Model) -> Box:
     return Box(coordinates.lower, coordinates.upper, coordinates.scale, spiky)
 
 
-def first_point(objective: Objective, x: np.ndarray, u: np.ndarray | None) -> Point:
+def first_point(
+    objective: Objective, x: np.ndarray, u: np.ndarray | None, restarts: int = INNER_RESTARTS
+) -> Point:
     """From a distant start the inner search may need more steps than it is otherwise allowed."""
     point = objective(x, u)
-    for _ in range(INNER_RESTARTS):
+    for _ in range(restarts):
         mode = point.mode
         if mode is None or mode.found or mode.evaluations < MAX_EVALUATIONS:
             break

@@ -17,7 +17,7 @@ from anchojax.engine.inference.fitting import box_of, first_point, fit_with, rou
 from anchojax.engine.inference.refits import hessian_from, starting_point
 from anchojax.engine.inference.result import Fit, Minimum, exploration_of, is_usable, presenter_of
 from anchojax.engine.model import Progress, objective_of, problem_of
-from anchojax.engine.optimise.search import OutOfPatience, last_phase, limited
+from anchojax.engine.optimise.search import OutOfPatience, impatient, last_phase, limited
 from anchojax.engine.spec.layout import join
 from anchojax.wording import message, recognised
 
@@ -113,14 +113,14 @@ def _descend(fit: Fit, item: list, bind: Bind) -> dict[str, Any]:
         np.maximum(centre - reach, box.lower), np.minimum(centre + reach, box.upper)
     )
     objective = bind(model)
-    point = start = first_point(objective, initial, None)
+    point = start = first_point(objective, initial, None, restarts=0)
     failure = ""
     if not np.isfinite(start.value):
         failure = message("engine.end_at_start", reason=objective.failure(start))
     routes = routes_of(model, scattering.held if number % 2 == 0 else ())
     for phases in () if failure else routes[:_MOST_ROUTES]:
         failure = message("engine.end_crawl")
-        brief = limited(objective, tolerances.SHORT_TURN * (initial.size + 1))
+        brief = limited(impatient(objective), tolerances.SHORT_TURN * (initial.size + 1))
         with suppress(OutOfPatience, np.linalg.LinAlgError), np.errstate(all="ignore"):
             search = last_phase(brief, start, box, phases)
             search.descend(tolerances.ROUGH_GAIN)

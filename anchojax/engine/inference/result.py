@@ -243,6 +243,10 @@ class Presenter(limits.Explainer):
         """What makes a minimum doubtful (`caution`), or impossible (`unsound`)."""
         return []
 
+    def could_exist(self, fit: Fit) -> bool:
+        """Of an unsound minimum: whether it is only beyond what the data can vouch for."""
+        return False
+
     def restraints(self, fit: Fit) -> list[Restraint]:
         """The priors to try where no minimum exists."""
         return []

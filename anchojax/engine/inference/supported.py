@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from anchojax.engine.inference.fitting import box_of
 from anchojax.engine.inference.joint import Approximation
@@ -53,8 +54,9 @@ class Supported:
         shifts = scores @ linear
         for path in self._paths if scores.any() else ():
             along = scores @ path.direction
-            weights = [np.interp(along, path.scores, node) for node in np.eye(path.scores.size)]
-            shifts += np.transpose(weights) @ path.shifts - np.outer(along, path.direction @ linear)
+            ends = path.scores[[0, -1]]
+            followed = PchipInterpolator(path.scores, path.shifts)(along.clip(*ends))
+            shifts += followed - np.outer(along, path.direction @ linear)
         x, u = np.hsplit(shifts, [normal.point.x.size])
         return (normal.point.x + x).clip(self._box.lower, self._box.upper), normal.mode + u
 
@@ -75,7 +77,8 @@ class Supported:
                 self._profile(side * direction, held, first) for side in (-1, 1)
             )
             scores = np.r_[-down[:0:-1], up]
-            paths.append(_Path(direction, scores, np.vstack([below[:0:-1], above])))
+            if scores.size > 1:
+                paths.append(_Path(direction, scores, np.vstack([below[:0:-1], above])))
         return paths
 
     def _profile(

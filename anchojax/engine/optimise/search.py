@@ -5,7 +5,6 @@ steps ends by measuring the Hessian, which either confirms a minimum or starts t
 See Nocedal and Wright (2006), chapters 4, 6 and 18.
 """
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -54,15 +53,29 @@ class OutOfPatience(Exception):
     """Ends a search whose function is `limited`."""
 
 
-def limited(function: Callable[..., Any], most: int) -> Callable[..., Any]:
-    calls = itertools.count()
+def limited(evaluate: Evaluate, most: int) -> Evaluate:
+    """An evaluation whose inner search wanders counts as several."""
+    spent = 0.0
 
-    def counted(*arguments: Any) -> Any:
-        if next(calls) >= most:
+    def counted(*arguments: Any) -> Point:
+        nonlocal spent
+        if spent >= most:
             raise OutOfPatience
-        return function(*arguments)
+        point = evaluate(*arguments)
+        steps = 0 if point.mode is None else int(point.mode.evaluations)
+        spent += max(1.0, steps / tolerances.STEPS_OF_AN_EVALUATION)
+        return point
 
     return counted
+
+
+def impatient(evaluate: Evaluate) -> Evaluate:
+    """For one start among many: every trial step whose inner search wanders is cut short."""
+
+    def cut_short(x: np.ndarray, u: Any, tolerance: float = EXACT, most: Any = None) -> Point:
+        return evaluate(x, u, tolerance, tolerances.FIRST_PATIENCE)
+
+    return cut_short
 
 
 class Search:

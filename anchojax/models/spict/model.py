@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.compile.density import Density
-from anchojax.engine.inference.result import Fit, Restraint, Scattering
+from anchojax.engine.inference.result import Fit, Restraint, Scattering, absurdities
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.model import Model, Values, definition_of, problem_of
 from anchojax.engine.spec.data import Data, prepare
@@ -204,14 +204,14 @@ class SpictStock(Stock):
         return results.warnings(fit, timing.last_step(problem_of(fit))) + self.notes
 
     def plausibility(self, fit: Fit) -> list[Message]:
-        now, largest = timing.last_step(problem_of(fit)), self.largest_catch(fit)
-        own = plausibility.findings(
-            fit, self.layout.grid.time, self.layout.first_step, now, largest
-        )
-        return own + super().plausibility(fit)
+        seen = slice(self.layout.first_step, timing.last_step(problem_of(fit)) + 1)
+        return plausibility.findings(fit, self.layout.grid.time, seen, self.elements)
+
+    def could_exist(self, fit: Fit) -> bool:
+        return {finding.id for finding in absurdities(fit)} == {"spict.great_catch"}
 
     def restraints(self, fit: Fit) -> list[Restraint]:
-        return plausibility.restraints(fit)
+        return plausibility.restraints(fit, self.elements)
 
     def shape_check(self, fit: Fit) -> tuple[bool, Message]:
         return results.shape_check(fit)

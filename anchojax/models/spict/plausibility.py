@@ -1,11 +1,14 @@
 """Whether a fitted production model could be a fish stock. docs/verdict.md explains the limits."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from anchojax.engine.inference.result import Fit, Restraint
 from anchojax.engine.model import problem_of
-from anchojax.engine.spec.priors import LogNormal
+from anchojax.engine.spec.priors import Z95, LogNormal, Prior
 from anchojax.models.spict.equations import bmsy_share
+from anchojax.stock import plausibility
 from anchojax.stock.plausibility import OVER_CAPACITY, OVER_PAST_CATCH, Limits
 from anchojax.wording import Message, message, unsound
 
@@ -26,13 +29,22 @@ _USUAL = {
 }
 
 
-def findings(fit: Fit, time: np.ndarray, first: int, now: int, largest: float) -> list[Message]:
-    """The data run from the step `first` to `now`. `largest` is the largest catch of a year."""
-    found = (
-        _priors_out_of_scale(fit, largest)
-        + _biomass(fit, time, slice(first, now + 1))
-        + _rates(fit)
-    )
+def findings(
+    fit: Fit, time: np.ndarray, seen: slice, elements: Mapping[str, list[str]]
+) -> list[Message]:
+    """From the fit's arrays, since its tables take as long to make as it does.
+
+    Args:
+        seen: The steps from the first observation to the last.
+        elements: The names of the elements of each quantity that can have a prior.
+    """
+    now, largest, priors = seen.stop - 1, plausibility.largest_catch(fit), fit.model.priors
+    rates = np.exp(fit.derived["log_F"]) * problem_of(fit).data["open"]
+    reach = Z95 * fit.std_errors["log_B"][now] * np.array([-1, 1])
+    found = _priors_out_of_scale(priors, largest) + _biomass(fit, time, seen) + _rates(fit)
+    found += plausibility.fishing(time[seen], rates[seen])
+    found += plausibility.scale(*np.exp(fit.parameters["log_B"][now] + reach))
+    found += plausibility.at_odds(_estimated(fit, elements), priors)
     ratio = np.exp(fit.derived["log_B/Bmsy"][now] + np.ravel(fit.derived["log_MSY"])[-1]) / largest
     found += OVER_PAST_CATCH.findings(ratio, message("spict.great_catch", ratio=ratio))
     points = [fit.derived[f"log_{name}"] for name in ("Bmsy", "Fmsy", "MSY", "F/Fmsy")]
@@ -41,9 +53,22 @@ def findings(fit: Fit, time: np.ndarray, first: int, now: int, largest: float) -
     return found
 
 
-def _priors_out_of_scale(fit: Fit, largest: float) -> list[Message]:
+def _estimated(fit: Fit, elements: Mapping[str, list[str]]) -> dict[str, float]:
+    """The quantities that can have a prior, by element, less those that are fixed."""
+    parameters, p = problem_of(fit).parameters, fit.parameters
+    found: dict[str, float] = {}
+    for name, names in elements.items():
+        if name in parameters:
+            pairs = zip(names, np.ravel(p[name]), parameters[name].fixed, strict=True)
+            found |= {element: value for element, value, fixed in pairs if not fixed}
+        elif f"log_{name}" in fit.derived:
+            found |= zip(names, np.exp(np.ravel(fit.derived[f"log_{name}"])), strict=True)
+    return found | {"bkfrac": np.exp(p["log_B"][0]) / p["K"]}
+
+
+def _priors_out_of_scale(priors: Mapping[str, Prior], largest: float) -> list[Message]:
     found = []
-    for element, prior in fit.model.priors.items():
+    for element, prior in priors.items():
         least, most = _PRIOR_SCALES.get(element.partition("[")[0], (0.0, np.inf))
         if isinstance(prior, LogNormal):
             ratio, reach = prior.median / largest, np.exp(2 * prior.sd)
@@ -71,16 +96,12 @@ def _rates(fit: Fit) -> list[Message]:
     return fast + _SLOW.findings(1 / rates.max(), message("spict.slow", rate=rates.max()))
 
 
-def restraints(fit: Fit) -> list[Restraint]:
+def restraints(fit: Fit, elements: Mapping[str, list[str]]) -> list[Restraint]:
     """For each quantity that is free, and has no prior as narrow as the usual one."""
-    values = dict(fit.estimates[["name", "estimate"]].itertuples(index=False))
-    values["bkfrac"] = np.exp(fit.parameters["log_B"][0]) / fit.parameters["K"]
-    priors, parameters, found = fit.model.priors, problem_of(fit).parameters, []
+    values, priors, found = _estimated(fit, elements), fit.model.priors, []
     for name, usual in _USUAL.items():
-        elements = [one for one in values if one.partition("[")[0] == name]
-        held = name in parameters and parameters[name].fixed.all()
-        loose = [one for one in elements if one not in priors or priors[one].sd > usual.sd]
-        if loose and not held:
+        own = [one for one in values if one.partition("[")[0] == name]
+        if loose := [one for one in own if one not in priors or priors[one].sd > usual.sd]:
             furthest = max(loose, key=lambda one: abs(np.log(values[one] / usual.median)))
             found.append(Restraint(name, float(values[furthest]), usual))
     return found
