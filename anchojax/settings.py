@@ -37,6 +37,7 @@ class AssessmentFile(Settings):
     fixed: dict[str, Any] = Field(default_factory=dict)
     start: dict[str, Any] = Field(default_factory=dict)
     advice: dict[str, Any] = Field(default_factory=dict)
+    sensitivity: dict[str, Any] = Field(default_factory=dict)
 
 
 class PriorSettings(Settings):

@@ -45,16 +45,21 @@ document.body.replaceChildren(Object.assign(document.createElement("output"),
 </script>"""
 
 
-def opened(page, folder):
-    """What the browser finds in a page's text; skips the test where there is no browser."""
+def _chromium(page, folder, action):
+    """Skips the test where there is no browser."""
     program = next(filter(None, map(shutil.which, _NAMES)), None)
     if program is None:
         pytest.skip("Chromium is not installed, so the report cannot be opened")
-    path = folder / "probed.html"
-    path.write_text(page.replace("</body>", _PROBE + "</body>"), encoding="utf-8")
-    command = [program, *_FLAGS, f"--user-data-dir={folder / 'profile'}", "--dump-dom"]
-    done = subprocess.run([*command, path.as_uri()], capture_output=True, timeout=180, check=True)
-    seen = re.search("<output>(.*)</output>", done.stdout.decode(), re.DOTALL)
+    path = folder / "opened.html"
+    path.write_text(page, encoding="utf-8")
+    command = [program, *_FLAGS, f"--user-data-dir={folder / 'profile'}", action, path.as_uri()]
+    return subprocess.run(command, capture_output=True, timeout=180, check=True).stdout.decode()
+
+
+def opened(page, folder):
+    """What the browser finds in a page's text."""
+    dom = _chromium(page.replace("</body>", _PROBE + "</body>"), folder, "--dump-dom")
+    seen = re.search("<output>(.*)</output>", dom, re.DOTALL)
     assert seen, "The probe did not finish."
     return json.loads(html.unescape(seen[1]))
 
@@ -63,3 +68,13 @@ def assert_whole(seen, plots):
     assert seen["figures"] == {name: [] for name in plots}, seen["figures"]
     assert (seen["broken"], seen["requests"], seen["scripts"]) == ([], [], 0), seen
     assert not seen["too_wide"]
+
+
+def printed(page, folder):
+    """The text of each page of its PDF."""
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed, so the print cannot be read")
+    pdf = folder / "printed.pdf"
+    _chromium(page, folder, f"--print-to-pdf={pdf}")
+    text = subprocess.run(["pdftotext", pdf, "-"], capture_output=True, check=True).stdout
+    return [" ".join(sheet.split()) for sheet in text.decode().split("\f")]

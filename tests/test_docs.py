@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SPANISH = sorted((ROOT / "docs" / "es").glob("*.md"))
 
 
 def blocks(page):
@@ -37,7 +38,7 @@ def test_snippets_run(page, tmp_path, monkeypatch):
                 assert done.status == 0, f"{line}\n{done.err}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*PAGES, *SPANISH], ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -9,6 +9,7 @@ import typer
 from anchojax.cli import (
     advise,
     assess,
+    compare,
     diagnostics,
     example,
     fit,
@@ -32,6 +33,8 @@ app.add_typer(importing.commands(), name="import")
 app.command()(example.example)
 app.command()(fit.fit)
 app.command()(assess.assess)
+app.command()(compare.compare)
+app.command()(compare.sensitivity)
 app.command()(diagnostics.retro)
 app.command()(diagnostics.hindcast)
 app.command()(diagnostics.profile)

@@ -7,16 +7,12 @@ import typer
 
 from anchojax.cli import common, fits
 from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Lang, Languages, Screen
+from anchojax.wording import message
 
 if TYPE_CHECKING:
     from anchojax.advice.advising import Advice
     from anchojax.engine.inference.result import Fit
-
-_HEADINGS = {
-    "advice": "Catch advice",
-    "advice_with_discards": "Catch advice with discards",
-    "decision_table": "Decision table",
-}
 
 
 def advise(
@@ -28,6 +24,7 @@ def advise(
     starts: fits.Starts = None,
     keep_start: fits.KeepStart = False,
     strict: common.Strict = False,
+    lang: Lang = Languages.en,
 ) -> None:
     """Catch scenarios, their projections, and a decision table."""
     from anchojax import advice
@@ -38,13 +35,15 @@ def advise(
         fit = fits.searched(file, out, progress, starts, None, keep_start)[0]
         progress("Projecting")
         result = advice.advise(fit, **{key: one for key, one in given.items() if one is not None})
-    summarise(fit, result)
-    common.finish(out, fit, result, strict=strict)
+    summarise(Screen(lang, fit), fit, result)
+    common.finish(out, fit, result, strict=strict, lang=lang)
 
 
-def summarise(fit: "Fit", result: "Advice") -> None:
+def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     tables, (start, end) = result.tables(), result.interval
-    period = f", for the period from {start:.7g} to {end:.7g}" if math.isfinite(start) else ""
-    for name, heading in _HEADINGS.items():
+    for name in ("advice", "advice_with_discards", "decision_table"):
+        heading = message("cli.heading", name=name)
+        if math.isfinite(start):
+            heading = message("cli.for_period", heading=heading, start=start, end=end)
         if name in tables:
-            common.show(heading + period + common.flag_of(fit, result), tables[name])
+            screen.table(common.flagged(heading, fit, result), tables[name])

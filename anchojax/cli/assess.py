@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from typer import Option
 
 from anchojax.cli import advise, common, fits, reporting
 from anchojax.cli import fit as fit_command
 from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Lang, Languages, Screen
 from anchojax.errors import InputError
 from anchojax.wording import message
 
@@ -26,7 +26,7 @@ _MOST_PEELS = 200
 def assess(
     file: common.File,
     out: common.Out,
-    lang: reporting.Lang = reporting.Languages.en,
+    lang: Lang = Languages.en,
     peels: Annotated[
         int, Option(min=1, max=_MOST_PEELS, help="Refits in the retrospective and the hindcast.")
     ] = 5,
@@ -40,17 +40,19 @@ def assess(
     device: common.Device = None,
     keep_start: fits.KeepStart = False,
     strict: common.Strict = False,
+    figures: reporting.Figures = False,
 ) -> None:
     """The best fit, its diagnostics, catch advice, and report.html for a committee."""
     common.prepare(out, device)
-    reporting.prepare(out)
+    reporting.prepare(out, workbook=True)
     with Progress() as progress:
         fit, survey = fits.searched(file, out, progress, starts, seed, keep_start)
         study = _Study(fit)
         study.run(peels, survey, profile, seed, progress)
-    _summarise(fit, study)
+    _summarise(Screen(lang, fit), fit, study)
+    found, left_out = list(study.results.values()), study.left_out
     reporting.finish(
-        out, fit, list(study.results.values()), lang, left_out=study.left_out, strict=strict
+        out, fit, found, lang, left_out=left_out, strict=strict, workbook=True, figures=figures
     )
 
 
@@ -129,13 +131,16 @@ class _Study:
             self.left_out[name] = message("cli.unexpected", kind=type(error).__name__, error=error)
 
 
-def _summarise(fit: "Fit", study: _Study) -> None:
-    fit_command.summarise(fit)
+def _summarise(screen: Screen, fit: "Fit", study: _Study) -> None:
+    fit_command.summarise(screen, fit)
     if "checklist" in study.results:
-        typer.echo("\nAcceptance checklist")
+        screen.say(message("cli.checklist"), gap=True)
         for point, check, passed, evidence in study.results["checklist"].table.to_numpy():
-            verdict = "n/a " if passed is None else "pass" if passed else "FAIL"
-            typer.echo(f"{point} {verdict} {check}. {evidence}")
+            outcome = "n/a" if passed is None else "pass" if passed else "fail"
+            fields = {"point": point, "outcome": outcome, "check": check, "evidence": evidence}
+            screen.say(message("cli.point", **fields))
     if "advice" in study.results:
-        advise.summarise(fit, study.results["advice"])
-    common.warn(f"Left out: {name}. {reason}" for name, reason in study.left_out.items())
+        advise.summarise(screen, fit, study.results["advice"])
+    screen.warn(
+        message("cli.left_out", name=name, reason=reason) for name, reason in study.left_out.items()
+    )

@@ -7,6 +7,7 @@ import typer
 
 from anchojax.cli import common, fits
 from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Screen
 
 # Inside the results folder, until the results are written.
 _CHECKPOINT = ".anchojax-unfinished"
@@ -128,7 +129,7 @@ def _run(
     typer.echo(heading_of(fit))
     for result in results:
         for name, heading in shown.items():
-            common.show(heading, result.tables()[name].drop(columns="message", errors="ignore"))
+            Screen().table(heading, result.tables()[name].drop(columns="message", errors="ignore"))
     try:
         common.finish(out, fit, *results)
     except typer.Exit:  # The fit failed, but its results are written.

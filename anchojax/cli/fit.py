@@ -7,6 +7,8 @@ import typer
 
 from anchojax.cli import common, fits
 from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Lang, Languages, Screen
+from anchojax.wording import message
 
 if TYPE_CHECKING:
     from anchojax.engine.inference.result import Fit
@@ -23,6 +25,7 @@ def fit(
     ] = 0,
     seed: common.Seed = 0,
     keep_start: fits.KeepStart = False,
+    lang: Lang = Languages.en,
 ) -> None:
     """Estimates and their intervals."""
     common.prepare(out, device)
@@ -31,25 +34,27 @@ def fit(
             result = fits.searched(file, out, progress, starts, seed, keep_start)[0]
         else:
             result = fits.fitted(file, None, progress, keep_start)
-    summarise(result)
-    common.finish(out, result)
+    summarise(Screen(lang, result), result)
+    common.finish(out, result, lang=lang)
 
 
-def summarise(result: "Fit") -> None:
-    from anchojax.engine.inference.estimate import heading_of
+def summarise(screen: Screen, result: "Fit") -> None:
     from anchojax.stock.contract import stock_of
 
     stock = stock_of(result)
     unit = f" ({stock.unit})" if stock.unit else ""
     typer.echo(f"{stock.title or stock.kind}{unit}")
-    typer.echo(f"{heading_of(result)}, largest gradient {result.max_gradient:.1g}")
+    state = "converged" if result.converged else "not converged"
+    figures = {"objective": result.objective, "gradient": result.max_gradient}
+    screen.say(message("cli.fit", state=state, path=result.path, **figures))
     estimates = result.estimates.drop(columns="std_error")
     # Long vectors, such as a deviation for each year, are left to estimates.csv.
     vector = estimates["name"].str.partition("[")[0]
     short = estimates[vector.map(vector.value_counts()) <= 8]
     noted = (short["note"] != "").any()
-    common.show("Estimates, with 95% intervals", short if noted else short.drop(columns="note"))
-    common.show(
-        "Stock status" + common.flag_of(result),
-        stock.status(result).drop(columns="std_error", errors="ignore"),
+    screen.table(
+        message("cli.heading", name="estimates"), short if noted else short.drop(columns="note")
     )
+    status = stock.status(result).drop(columns="std_error", errors="ignore")
+    status = status if screen.lang == Languages.en else status.rename(columns={"name": "quantity"})
+    screen.table(common.flagged(message("cli.heading", name="status"), result), status)

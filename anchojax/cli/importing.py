@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from anchojax.cli import common
+from anchojax.cli.screen import Screen
 from anchojax.stock import registry
 from anchojax.stock.imported import Imported
 
@@ -45,7 +45,7 @@ def _write(imported: Imported, out: Path) -> None:
     from anchojax.io.folder import write_new
 
     write_new(out, assessment_files(imported.model, imported.warnings))
-    common.warn(imported.warnings)
+    Screen().warn(imported.warnings)
     for remark in imported.remarks:
         typer.echo(remark)
     typer.echo(f'Imported. Next: anchojax assess "{out / FILE_NAME}" --out results')

@@ -8,7 +8,9 @@ from typer import Option
 from anchojax.cli import common, fits, reporting
 from anchojax.cli.diagnostics import Scheduler
 from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Lang, Languages, Screen
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 if TYPE_CHECKING:
     from anchojax.engine.inference.result import Fit
@@ -53,9 +55,10 @@ def mse(
     per: Annotated[
         Per | None, Option(help="Tuning: the risk of a step, or of a whole run.")
     ] = None,
-    lang: reporting.Lang = reporting.Languages.en,
+    lang: Lang = Languages.en,
     device: common.Device = None,
     keep_start: fits.KeepStart = False,
+    figures: reporting.Figures = False,
 ) -> None:
     """Compare harvest rules by simulation, in an open or a closed loop, or tune one."""
     from anchojax.engine.inference.estimate import failure_of
@@ -76,9 +79,9 @@ def mse(
             results = _evaluate(fit, rule or None, draws, errors, conditions, goal, loop, progress)
     for result in results:
         errors_of_sampling = [name for name in result.summary if name.endswith("_se")]
-        heading = "Strategies" if result is results[-1] else "Tuning, on fresh draws"
-        common.show(heading, result.summary.drop(columns=errors_of_sampling))
-    reporting.finish(out, fit, results, lang, ["strategies"])
+        heading = message("cli.heading", name="mse" if result is results[-1] else "tuning")
+        Screen(lang, fit, result).table(heading, result.summary.drop(columns=errors_of_sampling))
+    reporting.finish(out, fit, results, lang, ["strategies"], figures=figures)
 
 
 def _evaluate(

@@ -10,7 +10,9 @@ from typer import Option
 
 from anchojax.cli import common, fits, reporting
 from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Lang, Languages, Screen
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,8 +57,9 @@ def regimes(
         list[str] | None,
         Option(metavar="SETTING", help="Table: any other setting, such as sum=true; repeatable."),
     ] = None,
-    lang: reporting.Lang = reporting.Languages.en,
+    lang: Lang = Languages.en,
     device: common.Device = None,
+    figures: reporting.Figures = False,
 ) -> None:
     """Shifts in the mean of a series, by STARS and by Bayesian change points."""
     from anchojax.regimes import detect
@@ -71,7 +74,7 @@ def regimes(
     fit, table = None, None
     reporting.prepare(out)
     if not _is_assessment(file):
-        table = _table(file, reading)
+        table = _table(file, reading, Screen(lang))
     elif options:
         raise InputError(
             f"{options[0]} is for tables. To choose among a fit's series, use --series."
@@ -91,8 +94,8 @@ def regimes(
         )
     except InputError as error:
         raise InputError(f"{file}: {str(error).removeprefix('series: ')}") from None
-    _summarise(found)
-    reporting.finish(out, fit, [found], lang, ["regimes"], title=Path(file).name)
+    _summarise(Screen(lang, fit), found)
+    reporting.finish(out, fit, [found], lang, ["regimes"], title=Path(file).name, figures=figures)
 
 
 def _is_assessment(file: str) -> bool:
@@ -109,7 +112,7 @@ def _settings(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _table(file: str, reading: dict[str, Any]) -> "pd.DataFrame":
+def _table(file: str, reading: dict[str, Any], screen: Screen) -> "pd.DataFrame":
     from anchojax.readers.tables import TableSource, read_series
     from anchojax.settings import checked
 
@@ -118,7 +121,7 @@ def _table(file: str, reading: dict[str, Any]) -> "pd.DataFrame":
         table = read_series(source, Path(), optional=("series",))
     except InputError as error:
         raise InputError(_with_options(str(error))) from None
-    common.warn(table.attrs.get("notes", ()))
+    screen.warn(table.attrs.get("notes", ()))
     return table
 
 
@@ -136,13 +139,12 @@ def _option(setting: str) -> str:
     return "--series-column" if setting == "series" else f"--{setting.replace('_', '-')}"
 
 
-def _summarise(found: "Regimes") -> None:
+def _summarise(screen: Screen, found: "Regimes") -> None:
     from anchojax.regimes.detection import confirmed
 
-    common.show(f"Shifts in {found.name}: the first time of each new regime", found.shifts)
-    dated = {name: found.means[name].map("{:.7g}".format) for name in ("first_year", "last_year")}
-    common.show("Regimes", found.means.assign(**dated))
-    typer.echo("\nFor the [options] of SPiCT or of the cohort model, without provisional shifts:")
+    screen.table(message("cli.shifts", name=found.name), found.shifts)
+    screen.table(message("cli.heading", name="regimes"), found.means)
+    screen.say(message("cli.regimes_to_paste"), gap=True)
     for method in ("stars", "bcp"):
         times = ", ".join(str(round(time, 4)) for time in confirmed(found, method))
         typer.echo(f"regimes = [{times}]  # {method}")

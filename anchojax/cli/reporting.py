@@ -3,31 +3,28 @@
 import importlib
 import threading
 from collections.abc import Collection, Mapping, Sequence
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from anchojax.cli import common
+from anchojax.cli.screen import Languages
 
 if TYPE_CHECKING:
     from anchojax.engine.inference.result import Fit
 
 
-class Languages(StrEnum):
-    en = "en"
-    es = "es"
+Figures = Annotated[
+    bool, typer.Option("--figures", help="Also write each figure as PNG and SVG, in figures/.")
+]
 
 
-Lang = Annotated[Languages, typer.Option(help="The report's language: English or Spanish.")]
-
-
-def prepare(out: Path) -> None:
+def prepare(out: Path, workbook: bool = False) -> None:
     """Refuse early to replace a report that is not ours, and start on matplotlib's slow import."""
     from anchojax.io import folder, ledger
 
-    folder.check_room(out, [ledger.REPORT])
+    folder.check_room(out, [ledger.REPORT, *[ledger.WORKBOOK] * workbook])
     threading.Thread(target=importlib.import_module, args=["matplotlib.figure"]).start()
 
 
@@ -40,9 +37,11 @@ def finish(
     left_out: Mapping[str, str] | None = None,
     title: str = "",
     strict: bool = False,
+    workbook: bool = False,
+    figures: bool = False,
 ) -> None:
     """As `common.finish`, with a report of these sections; by default, of all that apply."""
     from anchojax.io.ledger import ReportSettings
 
-    report = ReportSettings(lang.value, sections, left_out, title)
-    common.finish(out, fit, *analyses, report=report, strict=strict)
+    report = ReportSettings(lang.value, sections, left_out, title, workbook, figures)
+    common.finish(out, fit, *analyses, report=report, strict=strict, lang=lang)

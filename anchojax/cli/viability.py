@@ -6,6 +6,8 @@ import typer
 
 from anchojax.cli import common, fits, reporting
 from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Lang, Languages, Screen
+from anchojax.wording import message
 
 
 def viability(
@@ -17,9 +19,10 @@ def viability(
     grid_points: Annotated[
         int | None, typer.Option(help="Nodes along each axis of the numerical kernel.")
     ] = None,
-    lang: reporting.Lang = reporting.Languages.en,
+    lang: Lang = Languages.en,
     device: common.Device = None,
     keep_start: fits.KeepStart = False,
+    figures: reporting.Figures = False,
 ) -> None:
     """The viability kernel and the viable catches of a semester biomass model."""
     from anchojax import advice
@@ -31,7 +34,8 @@ def viability(
         fit = fits.checked(file, out, progress, keep_start)
         progress("Computing the kernel")
         result = advice.viability(fit, **{k: v for k, v in given.items() if v is not None})
-    common.show("The kernel, and the stock now", result.summary)
-    common.show("The kernel on SSB alone", result.ssb_range)
-    common.show("Viable catches now, and staying viable under random El Niño", result.options)
-    reporting.finish(out, fit, [result], lang, ["viability"])
+    screen = Screen(lang, fit)
+    screen.table(message("cli.heading", name="viability"), result.summary)
+    screen.table(message("cli.heading", name="ssb_range"), result.ssb_range)
+    screen.table(message("cli.heading", name="viability_options"), result.options)
+    reporting.finish(out, fit, [result], lang, ["viability"], figures=figures)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -78,7 +77,8 @@ def leave_out(
     usual = [one.name for one in observed if one.kind != "catch"]
     names = _chosen("series", series, usual, [one.name for one in observed])
     answers = study(_without_series, fit, names, runner, progress, "Leaving out series")
-    runs = {f"without {name}": answer for name, answer in zip(names, answers, strict=True)}
+    titles = [message("diagnostics.run_without", name=name) for name in names]
+    runs: dict[str, Answer] = dict(zip(titles, answers, strict=True))
     return _comparison("leave_out", {BASE: _described(fit), **runs}, warnings)
 
 
@@ -96,8 +96,13 @@ def prior_sensitivity(
     names = _chosen("prior", names, [n for n in model.priors if n not in held], list(model.priors))
     items = [[name, change] for name in names for change in _PRIOR_CHANGES]
     answers = study(_with_prior, fit, items, runner, progress, "Changing priors")
-    runs = {" ".join(item): answer for item, answer in zip(items, answers, strict=True)}
+    titles = [title_of_change(*item) for item in items]
+    runs: dict[str, Answer] = dict(zip(titles, answers, strict=True))
     return _comparison("prior_sensitivity", {BASE: _described(fit), **runs}, warnings)
+
+
+def title_of_change(name: str, change: str) -> Message:
+    return message("diagnostics.run_changed", name=name, change=change)
 
 
 def _chosen(
@@ -112,19 +117,23 @@ def _chosen(
     return names
 
 
-def _without_series(fit: Fit, name: str, bind: Bind) -> Answer:
+def without_series(fit: Fit, name: str) -> Model:
     model = common.without(fit.model, ((one, one.name == name) for one in problem_of(fit).observed))
-    model = stock.thinned(model) if (stock := stock_if_any(fit)) else model
-    return _described(fit_member(Member(model, fit), bind, errors=True), like=fit)
+    return stock.thinned(model) if (stock := stock_if_any(fit)) else model
+
+
+def _without_series(fit: Fit, name: str, bind: Bind) -> Answer:
+    refit = fit_member(Member(without_series(fit, name), fit), bind, errors=True)
+    return _described(refit, like=fit)
 
 
 def _with_prior(fit: Fit, item: list[str], bind: Bind) -> Answer:
     name, change = item
-    model = fit.model.replace(priors={name: _changed(fit.model.priors[name], change)})
+    model = fit.model.replace(priors={name: changed_prior(fit.model.priors[name], change)})
     return _described(fit_member(Member(model, fit), bind, errors=True))
 
 
-def _changed(prior: Prior, change: str) -> Prior:
+def changed_prior(prior: Prior, change: str) -> Prior:
     shift = {"lower": -prior.sd, "higher": prior.sd}.get(change, 0.0)
     sd = prior.sd if shift else 2 * prior.sd
     if isinstance(prior, LogNormal):
@@ -134,15 +143,8 @@ def _changed(prior: Prior, change: str) -> Prior:
 
 def _same_observations(first: Model, second: Model) -> bool:
     """And the same kind of model, since their objectives may differ in their constants."""
-
-    def seen(model: Model) -> list[bytes]:
-        problem = problem_of(model)
-        data = problem.data
-        if not problem.observed:
-            return [leaf.tobytes() for leaf in jax.tree.leaves(data)]
-        return sorted(data[one.values][data[one.keep] != 0].tobytes() for one in problem.observed)
-
-    return type(definition_of(first)) is type(definition_of(second)) and seen(first) == seen(second)
+    alike = type(definition_of(first)) is type(definition_of(second))
+    return alike and problem_of(first).has_observations_of(problem_of(second))
 
 
 def _described(fit: Fit, like: Fit | None = None) -> Answer:
@@ -162,7 +164,7 @@ def _comparison(
     stem: str, answers: dict[str, Answer], warnings: list[Message], by_aic: bool = False
 ) -> Comparison:
     runs = pd.DataFrame(list(answers.values()), columns=[*common.STATUS, "parameters", "aic"])
-    runs.insert(0, "run", list(answers))
+    runs.insert(0, "run", pd.Series(list(answers), dtype=object))  # Which keeps their ids.
     aic = runs["aic"].where(runs["converged"] & by_aic)
     runs["delta_aic"] = aic - aic.min()
     estimates, series = (

@@ -36,16 +36,20 @@ def read_assessment(path: str | os.PathLike[str]) -> StockModel:
 def read_as_built(file: Path, first_start: Mapping[str, Any] | None) -> StockModel:
     """A saved file's `[start]` may have been moved to the chosen minimum. Grids can depend on the
     `first_start` that the model was built with, so it is built with that again."""
-    settings = _read_toml(file)
-    reader = _Reader(file.parent)
+    settings = read_toml(file)
     try:
         if first_start is None:
-            return _stock(settings, reader).as_model()
-        stock = _stock(settings | {"start": first_start}, reader)
+            return built(settings, file)
+        stock = _stock(settings | {"start": first_start}, file)
         stock.first_start, stock.start = stock.start, read_values("start", settings["start"])
         return stock.as_model()
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+
+
+def built(settings: Mapping[str, Any], file: Path) -> StockModel:
+    """The model of these settings, whose paths start from the folder of `file`."""
+    return _stock(settings, file).as_model()
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
@@ -99,21 +103,26 @@ def _toml_line(key: str, value: Any) -> str:
     return tomli_w.dumps({key: 0}).removesuffix("0\n") + inline(value)
 
 
-def _stock(settings: Mapping[str, Any], reader: "_Reader") -> Stock:
+def _stock(settings: Mapping[str, Any], path: Path) -> Stock:
     if "model" not in settings:
         for key in settings:
             if suggestion(key, ["model"], cutoff=0.75).startswith("Did"):
                 raise InputError(f"The file has an unknown key '{key}'. Did you mean 'model'?")
         raise InputError('`model` is missing. Start the file with a line such as model = "spict".')
     kind = cast(type[Stock], registry.stock_class(str(settings["model"])))
-    file = checked(AssessmentFile, settings)
+    file, reader = checked(AssessmentFile, settings), _Reader(path.parent)
     tables = kind.read(file.data, reader)
-    stock = kind(Given(file.model, **file.model_dump(exclude={"model", "data"})), tables)
+    stock = kind(
+        Given(file.model, **file.model_dump(exclude={"model", "data", "sensitivity"})), tables
+    )
+    # Most assessment files have one name, so their folders tell them apart.
+    own = f"{path.resolve().parent.name}/{path.name}" if path.name == FILE_NAME else path.name
+    stock.files = list(dict.fromkeys([own, *reader.files]))
     stock.notes = [*stock.notes, *reader.notes]
     return stock
 
 
-def _read_toml(file: Path) -> dict[str, Any]:
+def read_toml(file: Path) -> dict[str, Any]:
     if file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".rds", ".dat"):
         raise InputError(
             f"{file} holds data, and an assessment file (TOML) is needed. Copy one to edit with "
@@ -171,6 +180,7 @@ class _Reader:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.notes: list[Message] = []
+        self.files: list[str] = []
 
     def series(self, source: Any, place: str, optional: Sequence[str] = ()) -> pd.DataFrame:
         sources = [
@@ -178,6 +188,7 @@ class _Reader:
         ]
         if not sources:
             raise InputError(f"{place} is an empty list. Name a table, or remove the line.")
+        self.files += [one.file for one in sources]
         quantity = place.rpartition(" ")[2]
         parts = [
             read_series(one, self._folder, optional=optional, quantity=quantity) for one in sources
@@ -192,7 +203,9 @@ class _Reader:
         return pd.concat(parts, ignore_index=True)
 
     def table(self, source: Any, place: str, text: Sequence[str] = ()) -> pd.DataFrame:
-        table = read_table(_source(source, place), self._folder, text=text)
+        source = _source(source, place)
+        self.files.append(source.file)
+        table = read_table(source, self._folder, text=text)
         self.notes += table.attrs.pop("notes", [])
         return table.assign(
             **{name: table[name].map(formats.unguarded) for name in text if name in table}

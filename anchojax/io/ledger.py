@@ -20,7 +20,7 @@ from anchojax.io.manifest import Manifest, digest_of
 from anchojax.stock.analysis import Analysis, Documents, documents_of, seed_of
 from anchojax.wording import Message, storage
 
-LEDGER, REPORT = "analyses.json", "report.html"
+LEDGER, REPORT, WORKBOOK, FIGURES = "analyses.json", "report.html", "results.xlsx", "figures"
 _READ_AS = {"f": float, "i": int, "u": int, "b": bool}
 
 
@@ -28,12 +28,15 @@ class ReportSettings(NamedTuple):
     """Attributes:
     sections: Those to show; by default, all that apply.
     left_out: The reason for each analysis that was meant to be there, and is not.
+    workbook, figures: Whether results.xlsx, and each figure as a file, go with it.
     """
 
     lang: str
     sections: Collection[str] | None = None
     left_out: Mapping[str, str] | None = None
     title: str = ""
+    workbook: bool = False
+    figures: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,8 @@ def read(folder: Path, manifest: Manifest, of_fit: Collection[str]) -> Ledger:
         stored = {}
     entries, analyses = dict(stored.get("analyses", {})), []
     for names in filter(None, manifest.groups or _by_name(manifest, of_fit)):
+        if names[0].startswith(f"{FIGURES}/"):
+            continue
         try:
             texts = {name: _unedited(folder, name, manifest) for name in names}
             analyses.append(_analysis(texts, entries.get(names[0], {})))

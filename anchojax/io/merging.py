@@ -54,4 +54,6 @@ def _report(
     return new._replace(
         sections=sections and list(dict.fromkeys(sections)),
         left_out=lacking | dict(new.left_out or {}),
+        workbook=new.workbook or earlier.workbook,
+        figures=new.figures or earlier.figures,
     )

@@ -99,6 +99,17 @@ def searched_fit(folder: Path, source: str) -> Fit | None:
     return None
 
 
+def analyses_in(folder: Path, fit: Fit) -> list[Analysis]:
+    """Those that the folder holds of its fit, with all that bears on its verdict."""
+    place = atomic.reachable(folder)
+    found = ledger.read(place, Manifest.of(place), _own_names(_fit_tables(fit)))
+    return [*found.analyses, ledger.Saved(list(found.remembered))]
+
+
+def _own_names(tables: Mapping[str, Any]) -> set[str]:
+    return {*tables, "fit", "state", "analyses"}
+
+
 class Written(NamedTuple):
     """The fit and all its analyses in the folder, and the parts of a report that failed."""
 
@@ -120,14 +131,14 @@ def write(
     require_one_fit(fit, analyses)
     if fit is None:
         page, faults = _report(None, analyses, report)
-        texts = _texts(analyses, None) | page
-        folders.write_results(folder, texts, None, map(ledger.file_names, analyses))
+        groups = [*map(ledger.file_names, analyses), _figures(page)]
+        folders.write_results(folder, _texts(analyses, None) | page, None, filter(None, groups))
         return Written(None, analyses, faults)
     inputs = assessment_files(fit.model) if isinstance(fit.model, StockModel) else {}
     stored = _state(fit, inputs)
     identity = _identity(fit, stored)
     tables = _fit_tables(fit)
-    earlier, search = _earlier(folder, identity, {*tables, "fit", "state", "analyses"})
+    earlier, search = _earlier(folder, identity, _own_names(tables))
     if exploration_of(fit) is None:
         fit = state.with_search(fit, search)
     stored["search"] = state.describe_search(fit)
@@ -140,8 +151,9 @@ def write(
     own |= {f"inputs/{name}": text for name, text in inputs.items()}
     own["state.json"] = formats.json_text(stored, indent=None)
     page, faults = _report(fit, every, whole.report if analyses or report or anew else None)
-    groups = map(ledger.file_names, whole.analyses)
-    folders.write_results(folder, own | _texts(every, judgement) | page, identity, groups, own)
+    groups = [*map(ledger.file_names, whole.analyses), _figures(page)]
+    files = own | _texts(every, judgement) | page
+    folders.write_results(folder, files, identity, filter(None, groups), own)
     return Written(fit, every, faults)
 
 
@@ -152,6 +164,7 @@ def _state(fit: Fit, inputs: Mapping[str, str]) -> dict[str, Any]:
         "inputs": {name: digest_of(text.encode()) for name, text in inputs.items()},
         "model": None if inputs else state.model_digest(fit.model),
         "first_start": stock and stock.first_start,
+        "files": stock and list(stock.files),
         **state.describe(fit),
     }
 
@@ -189,15 +202,18 @@ def _earlier(
 
 def _report(
     fit: Fit | None, analyses: Sequence[Analysis], settings: ReportSettings | None
-) -> tuple[dict[str, str], list[Message]]:
+) -> tuple[dict[str, str | bytes], list[Message]]:
     if settings is None:
         return {}, []
-    from anchojax.report.document import page
+    from anchojax.io.report_files import report_files
     from anchojax.report.material import Material
 
-    lang, sections, left_out, title = settings
-    text, faults = page(Material([fit, *analyses], lang), sections, left_out, title)
-    return {ledger.REPORT: text}, faults
+    return report_files(Material([fit, *analyses], settings.lang), settings)
+
+
+def _figures(files: Mapping[str, Any]) -> list[str]:
+    """They go together, so that none outlives its plot."""
+    return [name for name in files if name.startswith(f"{ledger.FIGURES}/")]
 
 
 def _first_seed(analyses: Sequence[Analysis]) -> int | None:
@@ -265,4 +281,6 @@ def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) 
                 f"{folder / 'inputs' / FILE_NAME} again."
             )
     file = atomic.reachable(folder / "inputs" / FILE_NAME)
-    return read_as_built(file, stored.get("first_start"))
+    model = read_as_built(file, stored.get("first_start"))
+    stock_in(model).files = stored.get("files") or stock_in(model).files
+    return model

@@ -129,5 +129,13 @@ def capped(inner: Rule, down: float = 0.2, up: float = 0.2) -> Rule:
         held = jnp.clip(wanted, (1 - down) * view.last_quota, (1 + up) * view.last_quota)
         return jnp.where(view.last_quota > 0, held, wanted)
 
+    vars(capped)["inner"] = inner.function
     ranges = {**inner._ranges, "down": _SHARE, "up": _AMOUNT}  # noqa: SLF001
     return Rule(capped, "catch", {**inner.parameters, "down": down, "up": up}, ranges)
+
+
+def kinds_of(rule: Rule) -> list[str]:
+    """The usual rules that it is made of, the outer first. One of the user's own is ""."""
+    functions = filter(None, [rule.function, getattr(rule.function, "inner", None)])
+    ours = __name__.rpartition(".")[0]
+    return [f.__name__ if getattr(f, "__module__", "").startswith(ours) else "" for f in functions]

@@ -31,6 +31,7 @@ _COLOURS = (BLUE, RED, "#2e7d4f", "#8a5fa8", "#b07d12", GREY, INK)
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 2)))
 _MARKERS = "osD^vP<X>"
 _MOST_POINTS = 2000
+_DOTS_PER_INCH = 200  # which is 300 across the text of an A4 page
 _PEAK = 6.0  # times the level that nine tenths of a series stay under
 # In inches: the sheet, the margins of each panel, and a row of the legend or of a notice.
 _WIDTH, _LEFT, _RIGHT, _BELOW, _ABOVE, _ROW = 9.6, 0.78, 0.16, 0.52, 0.34, 0.24
@@ -73,6 +74,16 @@ class Plot(Figure):
             blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
             FigureCanvasSVG(self).print_svg(text, metadata=blank)
         return text.getvalue()
+
+
+def as_file(figure: Plot, kind: str) -> bytes:
+    """As "png", or as "svg" with its text in outlines, which needs no font where it is opened."""
+    content, style = io.BytesIO(), _STYLE | {"svg.fonttype": "path"}
+    blank = {"svg": {"Date": None}, "png": {}}[kind]
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata=blank)
+    return content.getvalue()
 
 
 def inline_svg(figure: Plot) -> str:
@@ -175,8 +186,12 @@ Drawing = Callable[[Sheet, Material], pd.DataFrame]
 class Plotter:
     """A public plot: call it with a fit and any analyses, and `lang`, to get a `Plot`."""
 
-    def __init__(self, drawing: Drawing, applies: Callable[[Material], bool], needs: str) -> None:
-        self._drawing, self.applies, self._needs = drawing, applies, needs
+    def __init__(
+        self, drawing: Drawing, when: str | Callable[[Material], bool], needs: str
+    ) -> None:
+        self._drawing, self._needs = drawing, needs
+        self.table = None if callable(when) else when
+        self.applies = when if callable(when) else lambda material: when in material.tables
         self.__name__, self.__doc__ = drawing.__name__, drawing.__doc__
 
     def __call__(self, *results: Fit | Analysis, lang: str = "en") -> Plot:
@@ -196,8 +211,7 @@ def plot(needs: str, when: str | Callable[[Material], bool]) -> Callable[[Drawin
 
     `when` names the table without which it does not apply, or is a test of the material.
     """
-    applies = when if callable(when) else lambda material: when in material.tables
-    return lambda drawing: Plotter(drawing, applies, needs)
+    return lambda drawing: Plotter(drawing, when, needs)
 
 
 def label(axes: Axes, title: str, x: str, y: str) -> None:

@@ -5,20 +5,26 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from anchojax.report import options, runs, yearly
 from anchojax.report.canvas import Plotter
-from anchojax.report.material import Material
+from anchojax.report.material import COMPARISONS, Material
 from anchojax.report.plots import advice, diagnostics, regimes, stock, structure, viability
+from anchojax.report.plots.runs import run_phases, run_trajectories
 
 View = Callable[[pd.DataFrame, Material], pd.DataFrame]
 _LONGEST_VECTOR = 8
 
 
 class Listing(NamedTuple):
-    """A table of the results, by the name of its file. A folded one opens at a click."""
+    """A table of the results, by the name of its file. A folded one opens at a click.
+
+    `caption` names a view that is not the table itself.
+    """
 
     table: str
     view: View = lambda table, material: table
     folded: bool = False
+    caption: str = ""
 
 
 def _without(*columns: str) -> View:
@@ -72,7 +78,14 @@ def _strategies(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return table[[column for column in table if not column.endswith("_se")]]
 
 
-_CBA = _without("mean_recruitment_only", "sd_recruitment_only")
+def _advice(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    view = _without("mean_recruitment_only", "sd_recruitment_only")
+    return options.as_advised(view(table, material), material)
+
+
+def _refits(stem: str) -> View:
+    return lambda table, material: runs.refits(stem, material)
+
 
 SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     "strategies": (
@@ -95,12 +108,15 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         stock.phase,
         Listing("status", _status),
         Listing("status_probabilities", _states),
+        Listing(
+            "series", lambda table, material: yearly.summary(material), caption="yearly_summary"
+        ),
     ),
     "advice": (
-        Listing("advice", _CBA),
-        Listing("advice_with_discards", _CBA),
+        Listing("advice", _advice),
+        Listing("advice_with_discards", _advice),
         advice.projections,
-        Listing("scenario_risks", folded=True),
+        Listing("scenario_risks", _advice, folded=True),
         advice.decisions,
         Listing("decision_table"),
         Listing("catch_by_length", folded=True),
@@ -135,14 +151,26 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         Listing("retro_peels", folded=True),
     ),
     "hindcast": (diagnostics.hindcast, Listing("hindcast_mase")),
+    "runs": (*(Listing(stem, _refits(stem)) for stem in COMPARISONS), run_trajectories, run_phases),
     "optimum": (
         diagnostics.profile,
         Listing("profile_interval", _interval),
         Listing("jitter", _without("message"), folded=True),
         Listing("components", folded=True),
     ),
+    # And the first table of any analysis that has no place above.
+    "other": (Listing("simtest"),),
 }
 # A report of any one analysis has these too, since they bear on the verdict.
 ALWAYS = ("checklist", "optima")
 # These sections say what to do, so a failed fit has none of them.
 ADVISORY = ("strategies", "advice", "viability")
+
+
+def parts_of(section: str, material: Material) -> list[Plotter | Listing]:
+    placed = {part.table for parts in SECTIONS.values() for part in parts}
+    tables = [list(one.tables()) for one in material.analyses] if section == "other" else []
+    return [
+        *SECTIONS[section],
+        *(Listing(own[0]) for own in tables if own and placed.isdisjoint(own)),
+    ]

@@ -1,7 +1,11 @@
 """What plots and the report are made from: a fit, the tables of its analyses, and a language."""
 
-from collections.abc import Iterable
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +18,17 @@ from anchojax.engine.inference.verdict import Judgement, gravest_first, judge
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.observations import has_classes
 from anchojax.errors import InputError
-from anchojax.stock.analysis import Analysis
+from anchojax.stock.analysis import Analysis, Documents, documents_of
 from anchojax.stock.contract import StockModel, stock_if_any
 from anchojax.stock.traits import UNITS
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 from anchojax.wording.language import Language
+from anchojax.wording.numbers import BLANK, as_given
 
 _COMPONENTS = ["component", "objective"]
+# The first tables of the analyses that compare runs.
+COMPARISONS = ("comparison", "leave_out", "prior_sensitivity")
+_FIRST_DATED_YEAR = 1500
 
 
 class Material:
@@ -28,13 +36,13 @@ class Material:
 
     def __init__(self, results: Iterable[Fit | Analysis | None], lang: str) -> None:
         results = list(results)
-        self.analyses = [one for one in results if not isinstance(one, Fit | None)]
+        self._given = [one for one in results if not isinstance(one, Fit | None)]
         fits = [one for one in results if isinstance(one, Fit)]
-        if len(fits) > 1 or not all(hasattr(one, "tables") for one in self.analyses):
+        if len(fits) > 1 or not all(hasattr(one, "tables") for one in self._given):
             raise InputError("Give one fit, and any of its analyses, such as its residuals.")
         self._fit = fits[0] if fits else None
-        require_one_fit(self._fit, self.analyses)
-        self.analyses = with_optima(self._fit, self.analyses)
+        require_one_fit(self._fit, self._given)
+        self.faults: list[Message] = []
         self.stock = stock = stock_if_any(fits[0]) if fits else None
         self.say = Language(lang, stock.folder if stock else "")
         self.has_fit = bool(fits)
@@ -42,8 +50,25 @@ class Material:
         self.title, self.unit = (
             (model.title, model.unit) if isinstance(model, StockModel) else ("", "")
         )
+        self.unit = self.unit or self.documents.get("comparison", {}).get("unit", "")
         self.failure = failure_of(fits[0]) if fits else None
-        self.judgement = judge(fits[0], self.analyses) if fits else Judgement("sound", [], None)
+
+    @cached_property
+    def analyses(self) -> list[Analysis]:
+        return with_optima(self._fit, self._given)
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        return judge(self._fit, self.analyses) if self._fit else Judgement("sound", [], None)
+
+    @contextmanager
+    def attempting(self, part: str) -> Iterator[None]:
+        """A part that fails is noted in `faults`, since the rest is still worth having."""
+        try:
+            yield
+        except Exception as error:
+            fields = {"name": part, "error": f"{type(error).__name__}: {error}"}
+            self.faults.append(message("report.part_failed", **fields))
 
     @property
     def fit(self) -> Fit:
@@ -68,6 +93,20 @@ class Material:
         return {name: table for name, table in found.items() if len(table)}
 
     @cached_property
+    def documents(self) -> Documents:
+        return {name: text for one in self._given for name, text in documents_of(one).items()}
+
+    @property
+    def advice(self) -> Mapping[str, Any] | None:
+        """What advice.json holds."""
+        return self.documents.get("advice")
+
+    @property
+    def advice_period(self) -> tuple[float, float]:
+        start, end = np.array(self.documents["advice"]["interval"], dtype=float)
+        return float(start), float(end)
+
+    @cached_property
     def warnings(self) -> list[Message]:
         sources = filter(None, [self._fit, *self.analyses])
         return gravest_first(text for one in sources for text in getattr(one, "warnings", ()))
@@ -85,6 +124,48 @@ class Material:
     def time_label(self) -> str:
         return self.say("Time") if self._fit and not self.stock else self.say("Year")
 
+    def when(self, times: Iterable[float]) -> list[str]:
+        """As years where all are whole years, and else as months. Other times stay numbers."""
+        times = np.array(list(times), dtype=float)
+        known = times[np.isfinite(times)]
+        dated = (self.stock or not self._fit) and (known >= _FIRST_DATED_YEAR).all()
+        instants = self.stock and self.stock.traits.fine_grid
+        monthly = dated and (instants or (known % 1 != 0).any())
+        write = self.say.date if monthly else lambda time: f"{round(time, 3):.8g}"
+        return [write(time) if np.isfinite(time) else BLANK for time in times]
+
+    def run_title(self, name: str) -> str:
+        return self.say.message(self._run_names.get(name, name))
+
+    @cached_property
+    def _run_names(self) -> dict[str, str]:
+        """With their ids, which only a comparison's first table keeps."""
+        tables = [one.tables().get(stem) for one in self._given for stem in COMPARISONS]
+        return {name: name for table in tables if table is not None for name in table["run"]}
+
+    def strategy_title(self, name: str) -> str:
+        """A rule that was given as text, with no name, is put in words."""
+        return self._rule_titles.get(name) or self.say.name("scenarios", name)
+
+    @cached_property
+    def _rule_titles(self) -> dict[str, str]:
+        say, settings, titles = self.say, self.documents.get("mse", {}), {}
+        for name, kinds in settings.get("kinds", {}).items():
+            if all(kinds) and re.match(rf"{kinds[0]}\s*(\(|$)", name):
+                words = ", ".join(say.name("rule_titles", kind) for kind in reversed(kinds))
+                figures = self.rule_figures(settings["rules"][name])
+                titles[name] = say.format(words, **figures, unit=self.unit)
+                titles[name] = re.sub(r"(^| )1 × ", r"\1", titles[name])
+        counts, seen = Counter(titles.values()), Counter[str]()
+        for name, title in titles.items():
+            seen[title] += 1
+            titles[name] = f"{title} ({seen[title]})" if counts[title] > 1 else title
+        return titles
+
+    def rule_figures(self, parameters: Mapping[str, Any]) -> dict[str, str]:
+        figures = {n: ", ".join(map(as_given, np.ravel(one))) for n, one in parameters.items()}
+        return figures | {n: f"{100 * parameters[n]:g}%" for n in ("down", "up") if n in figures}
+
     @property
     def weight_unit(self) -> str:
         return self.unit or self.say("unit of the catch")
@@ -97,7 +178,11 @@ class Material:
         """Short enough for an axis or a column."""
         short = self.say.name("columns", quantity, self.say.symbols(quantity))
         unit = UNITS.get(quantity) or (self.stock and self.stock.traits.unit(quantity))
-        return f"{short} ({self.weight_unit})" if unit == "weight" else short
+        return (
+            f"{short} ({self.weight_unit})"
+            if unit == "weight" and (self._fit or self.unit)
+            else short
+        )
 
     def unit_of(self, quantity: str) -> str:
         say = self.say

@@ -141,8 +141,7 @@ def _advice(material: Material, stock: Stock) -> Card:
         return Card(heading, say("None, because the fit is unsound."), [], "bad")
     if table is None:
         return Card(heading, say("None could be given."), [say("The reason is below.")], "caution")
-    advice = next(one for one in material.analyses if "advice" in one.tables())
-    first, end = advice.documents()["advice"]["interval"]
+    first, end = material.advice_period
     last = say.date(end - 1 / 24)
     heading = say("Catch advice, {first} to {last}", first=say.date(first), last=last)
     if first % 1 == 0 and end == first + 1:

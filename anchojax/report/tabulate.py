@@ -1,5 +1,6 @@
 """Result tables as a reader sees them: headed in words, rounded, and with units."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,14 +8,15 @@ import pandas as pd
 
 from anchojax.report.material import Material
 from anchojax.wording import recognised
-from anchojax.wording.numbers import BLANK, number, percent
+from anchojax.wording.numbers import BLANK, change, number, percent
 
 _MOST_ROWS = 400
-_TIMES = {"time", "last_time", "first_year", "last_year", "factor", "from_length", "to_length"}
+_TIMES = {"time", "first_time", "last_time", "first_year", "last_year"}
+_AS_GIVEN = {"factor", "from_length", "to_length"}
 _CHANCES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
 _CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
-_SENTENCES = {"check", "evidence", "message"}
-_LISTED = {"scenario": "scenarios", "recruitment": "scenarios", "strategy": "scenarios"}
+_SENTENCES = {"check", "evidence", "message", "warning"}
+_LISTED = {"scenario": "scenarios", "recruitment": "scenarios", "model": "model_titles"}
 _LISTED |= dict.fromkeys(("note", "status", "test", "method", "criterion", "must_be"), "values")
 _LISTED |= {
     "outcome": "values",
@@ -38,9 +40,9 @@ class Table(NamedTuple):
 
 def tabulate(table: pd.DataFrame, material: Material) -> Table:
     shown = table.head(_MOST_ROWS)
-    columns = [[_cell(name, value, material) for value in shown[name].tolist()] for name in shown]
+    columns = [_column(name, shown[name].tolist(), material) for name in shown]
     head = [
-        Cell(_heading(name, material), "number" * any(cell.style == "number" for cell in cells))
+        Cell(heading(name, material), "number" * any(cell.style == "number" for cell in cells))
         for name, cells in zip(shown, columns, strict=True)
     ]
     rest = len(table) - len(shown)
@@ -48,7 +50,16 @@ def tabulate(table: pd.DataFrame, material: Material) -> Table:
     return Table(head, [list(row) for row in zip(*columns, strict=True)], note)
 
 
-def _heading(column: str, material: Material) -> str:
+def _column(name: str, values: list, material: Material) -> list[Cell]:
+    if name in _TIMES:
+        return [Cell(text, "number") for text in material.when(values)]
+    return [_cell(name, value, material) for value in values]
+
+
+def heading(column: str, material: Material) -> str:
+    if found := re.fullmatch(r"(.+)[ _](lower|upper|se)", column):
+        ending = material.say.name("endings", found[2])
+        return f"{material.say.name('columns', found[1], material.say.symbols(found[1]))}, {ending}"
     kind, _, level = column.partition("_")
     if kind == "risk" and level[:1].isdigit():
         return material.say("Risk {level}%", level=level)
@@ -58,7 +69,7 @@ def _heading(column: str, material: Material) -> str:
 def _cell(column: str, value: Any, material: Material) -> Cell:
     say = material.say
     if isinstance(value, str):
-        return Cell(_words(column, value, material))
+        return Cell(words(column, value, material))
     if column == "passed":
         if pd.isna(value):
             return Cell(say("not applicable"))
@@ -69,14 +80,16 @@ def _cell(column: str, value: Any, material: Material) -> Cell:
 
 
 def _numeral(column: str, value: float) -> str:
-    if isinstance(value, int) or column in _TIMES:
+    if column == "catch_change":
+        return change(value)
+    if isinstance(value, int) or column in _AS_GIVEN:
         return f"{round(value, 3):.8g}"
     if column in _CHANCES or column.startswith("P("):
         return percent(value)
     return f"{value:.3f}".replace("-", "−") if column in ("objective", "change") else number(value)
 
 
-def _words(column: str, text: str, material: Material) -> str:
+def words(column: str, text: str, material: Material) -> str:
     say = material.say
     if column in _SENTENCES:
         return say.message(recognised(text))
@@ -87,6 +100,10 @@ def _words(column: str, text: str, material: Material) -> str:
         return say.name("components", text, material.series_title(text))
     if column in _LISTED:
         return say.name(_LISTED[column], text)
+    if column == "run":
+        return material.run_title(text)
+    if column == "strategy":
+        return material.strategy_title(text)
     if column == "quantity":
         return material.title_of(text)
     return material.series_title(text) if column == "series" else text

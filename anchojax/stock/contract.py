@@ -32,7 +32,7 @@ from anchojax.engine.spec.observations import Observed
 from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError
 from anchojax.settings import Settings, checked, read_values
-from anchojax.stock import headlines, plausibility, rivalry
+from anchojax.stock import catches, headlines, plausibility, rivalry
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Analysis, Findings, Tables
 from anchojax.stock.future import Future
@@ -65,6 +65,7 @@ class Stock(Definition, Presenter):
         columns: For each series in `[data]`, the columns it may have besides time and value.
         checked_tables: As they are saved, by their key in `[data]`.
         notes: What was done to the data.
+        files: Those that it was read from, as the user named them.
         first_start: The user's `[start]`, once `start` has been moved to another minimum.
         step_times: Of the rows of a chain, if they are not those of its observations.
     """
@@ -80,6 +81,7 @@ class Stock(Definition, Presenter):
     statement: Statement
     checked_tables: Mapping[str, pd.DataFrame]
     step_times: np.ndarray | None = None
+    files: Sequence[str] = ()
     first_start: dict[str, Any] | None = None
 
     def __init_subclass__(cls) -> None:
@@ -186,6 +188,15 @@ class Stock(Definition, Presenter):
         """The rows of `fit.series` that say how the stock stands now."""
         series = fit.series
         return series[series["time"] == series.groupby("name")["time"].transform("max")]
+
+    def catches(self, fit: Fit) -> pd.DataFrame:
+        """time, duration, value: past catches in weight, of all fleets. One not known is NaN."""
+        step = None if self.traits.fine_grid else 1 / self.traits.steps_per_year
+        given = self.checked_tables.get("catch")
+        if given is None or "value" not in given:
+            rows = fit.series[fit.series["name"] == "catch"]
+            given = rows[["time"]].assign(value=rows["estimate"])
+        return catches.of_all_fleets(given, step)
 
     def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
         """Further tables for a results folder, by name."""

@@ -62,12 +62,18 @@ def scenario_catches(tables: Tables, unit: str) -> Headline:
     """For a table `advice` of scenarios that has `currentF`."""
     table = tables["advice"]
     amounts = amounts_of(table, unit)
+    if not fishes_now(table):
+        return Headline(message("stock.no_current_f"), [message("stock.options")])
     others = ("Fmsy",) if "Fmsy" in amounts else ("reduceF25", "increaseF25")
     lines = [message("stock.option", name=name, catch=amounts.get(name, BLANK)) for name in others]
     if "recruitment" in table:
         lines.append(message("stock.ranges"))
     statement = message("stock.at_current_f", catch=amounts.get("currentF", BLANK))
     return Headline(statement, [*lines, message("stock.options")])
+
+
+def fishes_now(advice: pd.DataFrame) -> bool:
+    return not (advice["catch"][advice["scenario"] == "currentF"] == 0).any()
 
 
 def amounts_of(advice: pd.DataFrame, unit: str) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from anchojax.errors import InputError
 from anchojax.wording.catalogues import LANGUAGES, catalogue, of_folder
-from anchojax.wording.numbers import SPACE, number, percent
+from anchojax.wording.numbers import BLANK, SPACE, number, percent
 
 Verdict = Literal["sound", "caution", "unsound"]
 VERDICTS: tuple[Verdict, ...] = ("sound", "caution", "unsound")
@@ -83,11 +83,22 @@ class Language(Formatter):
         year, month = divmod(math.floor(12 * time + 1e-3), 12)
         return self("{month} {year}", month=self.name("months", str(month + 1)), year=year)
 
+    def period(self, start: float, end: float) -> str:
+        """From the start of one month or year to the end of another."""
+        if not math.isfinite(start + end):
+            return BLANK
+        first, last = self.date(start), self.date(end - 1 / 24)
+        if abs(start - round(start)) + abs(end - round(end)) < 1e-3:
+            first, last = str(round(start)), str(round(end) - 1)
+        return first if first == last else self("{low} to {high}", low=first, high=last)
+
     def format_field(self, value: Any, spec: str) -> str:
         if isinstance(value, Message):
             return self.message(value)
         if isinstance(value, list | tuple):
             return ", ".join(self.format_field(item, spec) for item in value)
+        if isinstance(value, float) and math.isnan(value):
+            return BLANK
         if spec.startswith("@"):
             # English names a series as the user's file does.
             as_given = spec == "@series" and not self._column

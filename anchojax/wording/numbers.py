@@ -5,10 +5,11 @@ import math
 BLANK = "–"
 # Groups of digits are parted by a space, because a comma is the decimal mark for many readers.
 SPACE = "\N{NARROW NO-BREAK SPACE}"
+_WHOLE_DIGITS = 4
 
 
 def number(value: float, digits: int = 3) -> str:
-    """To so many significant digits, but with every digit of a whole part under a billion."""
+    """To so many significant digits, though a whole part keeps up to four."""
     if math.isnan(value):
         return BLANK
     size = abs(value)
@@ -18,6 +19,7 @@ def number(value: float, digits: int = 3) -> str:
         return "0"
     elif 1e-4 <= size < 1e9:
         decimals = max(digits - 1 - math.floor(math.log10(float(f"{size:.{digits}g}"))), 0)
+        size = float(f"{size:.{max(digits, _WHOLE_DIGITS)}g}") if size >= 1e4 else size
         text = f"{size:,.{decimals}f}".replace(",", SPACE)
     else:
         mantissa, power = f"{size:.{digits - 1}e}".split("e")
@@ -36,3 +38,16 @@ def percent(share: float) -> str:
     if 0 < share < 0.01:
         return "<1%"
     return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def change(share: float) -> str:
+    """A relative change, with its sign."""
+    if not math.isfinite(share):
+        return BLANK
+    return f"{share:+.0%}".replace("-", "−") if abs(share) >= 0.005 else "0%"
+
+
+def as_given(value: float) -> str:
+    """A value that was typed in, without the zeros that would pass for precision."""
+    text = number(value, 4)
+    return text.rstrip("0").rstrip(".") if "." in text and "×" not in text else text

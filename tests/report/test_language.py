@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT
 
-from anchojax.cli.reporting import Languages
+from anchojax.cli.screen import Languages
 from anchojax.wording.catalogues import LANGUAGES, catalogue
 from anchojax.wording.numbers import number, percent
 

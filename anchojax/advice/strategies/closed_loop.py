@@ -84,7 +84,7 @@ def closed_loop(
         refits=refits,
         seed=tried.seed,
         warnings=_warnings(counts) + tried.warnings,
-        _settings=settings | {"rules": results.parameters_of(named)},
+        _settings=settings | results.described(named),
     )
 
 

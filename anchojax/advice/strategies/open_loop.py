@@ -42,5 +42,5 @@ def mse(
         refits=None,
         seed=tried.seed,
         warnings=tried.warnings,
-        _settings={"loop": "open", **tried.describe(draws), "rules": results.parameters_of(named)},
+        _settings={"loop": "open", **tried.describe(draws), **results.described(named)},
     )

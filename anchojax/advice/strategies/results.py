@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchojax.projection.rules import kinds_of
 from anchojax.stock.analysis import Documents
 from anchojax.stock.harvest import Rule
 from anchojax.wording import Message
@@ -76,6 +77,11 @@ def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
     """Over the first axis, leaving out NaN."""
     found = pd.DataFrame(values).quantile(list(_QUANTILES.values()))
     return dict(zip(_QUANTILES, found.to_numpy(), strict=True))
+
+
+def described(rules: Mapping[str, Rule]) -> dict[str, Any]:
+    """For a JSON file, from which a report can put each rule in words."""
+    return {"rules": parameters_of(rules), "kinds": {n: kinds_of(r) for n, r in rules.items()}}
 
 
 def parameters_of(rules: Mapping[str, Rule]) -> dict[str, Any]:

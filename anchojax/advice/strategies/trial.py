@@ -45,6 +45,7 @@ class Trial:
     errors: Errors
     unit_quota: float  # what `quota_mean` is a multiple of
     warnings: list[Message]
+    recruitment: Any  # a scenario or its name, or None for the model's own
 
     @property
     def performance(self) -> Performance:
@@ -115,6 +116,7 @@ class Trial:
             "steps_per_year": self.future.steps_per_year,
             **{name: constants[name] for name in ("limit", "limit_share") if name in constants},
             "unit_quota": self.unit_quota,
+            "recruitment": _stated(self.recruitment),
             "errors": vars(self.errors),
             "advice": self.settings.as_dict(),
         }
@@ -142,7 +144,15 @@ def trial(fit: Fit, errors: Errors | None = None, recruitment: Any = None, **giv
         errors or Errors(**settings.implementation_errors()),
         future.unit_quota,
         [*future.warnings, *notes],
+        recruitment,
     )
+
+
+def _stated(recruitment: Any) -> Any:
+    """An array of paths is too long to keep."""
+    if isinstance(recruitment, Settings):
+        return recruitment.as_dict()
+    return recruitment if isinstance(recruitment, str | Mapping | None) else {}
 
 
 def _limit(

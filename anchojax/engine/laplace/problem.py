@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
+
 from anchojax.engine.laplace.program import Program
 from anchojax.engine.spec.coordinates import Coordinates
 from anchojax.engine.spec.data import Data
@@ -40,3 +42,14 @@ class Problem:
     @property
     def statement(self) -> Statement:
         return Statement(self.parameters, self.data, self.random, self.observed, self.path)
+
+    def has_observations_of(self, other: "Problem") -> bool:
+        """Or its data, where a model does not say which are observations."""
+
+        def seen(one: Problem) -> list[bytes]:
+            data = one.data
+            if not one.observed:
+                return [leaf.tobytes() for leaf in jax.tree.leaves(data)]
+            return sorted(data[s.values][data[s.keep] != 0].tobytes() for s in one.observed)
+
+        return seen(self) == seen(other)

@@ -20,7 +20,7 @@ from anchojax.engine.spec.priors import Prior
 from anchojax.errors import InputError
 from anchojax.models.cohort import density, parameters, results, search
 from anchojax.models.cohort.inputs import tables as inputs
-from anchojax.models.cohort.inputs.layout import lay_out
+from anchojax.models.cohort.inputs.layout import catch_weights, lay_out
 from anchojax.models.cohort.options import Options, Sources, grams_in, read_priors
 from anchojax.stock.advice_settings import RecruitingSettings
 from anchojax.stock.contract import Stock, StockModel, derived_at, series_names
@@ -158,6 +158,10 @@ class CohortStock(Stock):
     def status(self, fit: Fit) -> pd.DataFrame:
         last = super().status(fit)
         return last[last["name"].isin(results.MONTHLY)]
+
+    def catches(self, fit: Fit) -> pd.DataFrame:
+        weights = catch_weights(self.layout.data)
+        return pd.DataFrame({"time": self.layout.time, "duration": 1 / 12, "value": weights})
 
     def regime_patterns(self, fit: Fit, shifts: Sequence[float]) -> pd.DataFrame:
         return results.seasonal_patterns(fit, shifts)

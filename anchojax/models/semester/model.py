@@ -25,7 +25,7 @@ from anchojax.settings import read_prior
 from anchojax.stock.analysis import Analysis, Tables
 from anchojax.stock.contract import Stock, StockModel
 from anchojax.stock.future import Future
-from anchojax.stock.headlines import Headline
+from anchojax.stock.headlines import Headline, fishes_now
 from anchojax.stock.inputs import Given
 from anchojax.stock.series import checked_series
 from anchojax.stock.traits import Traits
@@ -159,6 +159,10 @@ class SemesterStock(Stock):
         catches = problem_of(fit).data["catch"][:-1]
         return float((catches[1:] + catches[:-1]).max()) if len(catches) > 2 else np.nan
 
+    def catches(self, fit: Fit) -> pd.DataFrame:
+        time, catch = self.layout.time[:-1], self.layout.data["catch"][:-1]
+        return pd.DataFrame({"time": time, "duration": 0.5, "value": catch})
+
     def status_headline(self, tables: Tables) -> Headline:
         return results.status_headline(tables["status"], self.layout.limits.Bmin, self.unit)
 
@@ -185,7 +189,10 @@ class SemesterStock(Stock):
         usual = super().advice_headline(tables)
         if "viability" not in tables:
             return usual
-        return usual._replace(lines=[*usual.lines, viable_catches(tables["viability"], self.unit)])
+        viable = viable_catches(tables["viability"], self.unit)
+        if not fishes_now(tables["advice"]):
+            return Headline(viable, usual.lines)
+        return usual._replace(lines=[*usual.lines, viable])
 
 
 def _read_priors(given: Mapping[str, Any] | None) -> dict[str, LogNormal]:

@@ -81,7 +81,7 @@ def tradeoffs(sheet: Sheet, material: Material) -> pd.DataFrame:
             style = {"color": colour, "mfc": colour if row["efficient"] else "white", "ms": 7}
             point = axes.plot(row["yield"], 100 * row[column], canvas.marker(at), **style)
             if at < canvas.MOST_PANELS:
-                sheet.key(row["strategy"], point)
+                sheet.key(material.strategy_title(row["strategy"]), point)
         axes.margins(0.08)
         yearly = say("Mean yield ({unit} per year)", unit=material.weight_unit)
         label(axes, say.name("columns", column), yearly, words)
@@ -103,5 +103,5 @@ def strategies(sheet: Sheet, material: Material) -> pd.DataFrame:
             label(axes, "", material.time_label, material.label_of(name))
         else:
             sheet.key(say("Limit"), canvas.reference_line(axes, 1))
-            label(axes, strategy, material.time_label, say.symbols(name))
+            label(axes, material.strategy_title(strategy), material.time_label, say.symbols(name))
     return table

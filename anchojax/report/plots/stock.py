@@ -14,6 +14,7 @@ from anchojax.report.plots import by_class
 
 _LEVELS = {"B/Bmsy": 1, "SSB/Bmsy": 1, "F/Fmsy": 1, "recruit_dev": 0}
 _LONGEST_VECTOR = 8
+_HIGHEST_MSY = 3  # times the largest catch; a higher one would flatten the catches
 
 
 @plot("a fit with observations", "fitted")
@@ -28,9 +29,37 @@ def data(sheet: Sheet, material: Material) -> pd.DataFrame:
         size = 3.5 if len(rows) < 100 else 2
         points = axes.plot(rows["time"], rows["observed"], "o", color=INK, markersize=size)
         sheet.key(say("Observed"), points)
-        canvas.from_zero(axes, rows[["observed", "fitted"]], rows["upper"])
+        levels = _msy_lines(sheet, axes, rows["time"]) if name == "catch" else []
+        canvas.from_zero(axes, np.append(rows[["observed", "fitted"]], levels), rows["upper"])
         label(axes, material.series_title(name), material.time_label, material.observed_unit(name))
     return table
+
+
+def _of_each_regime(name: str, material: Material) -> np.ndarray:
+    estimates = material.tables.get("estimates")
+    if estimates is None or not material.stock:
+        return np.zeros(0)
+    return estimates["estimate"][estimates["name"].str.fullmatch(rf"{name}(\[.*\])?")].to_numpy()
+
+
+def _msy_lines(sheet: Sheet, axes: Axes, time: pd.Series) -> list[float]:
+    """MSY is a year's catch, so it is scaled to the intervals. Gives the levels worth showing."""
+    material, say = sheet.material, sheet.material.say
+    yields = _of_each_regime("MSY", material)
+    if not (material.stock and np.isfinite(yields).any()):
+        return []
+    past = material.stock.catches(material.fit)
+    edges = [time.min(), *getattr(material.stock.options, "regimes", ()), time.max()]
+    usual = past["duration"].median()
+    ends = np.union1d(edges, past["time"][past["time"].between(edges[0], edges[-1])])
+    regime = np.searchsorted(edges[1:-1], ends, side="right").clip(max=yields.size - 1)
+    row = (np.searchsorted(past["time"], ends, side="right") - 1).clip(0)
+    levels = yields[regime] * past["duration"].to_numpy()[row]
+    words = (
+        say("MSY") if (past["duration"] == 1).all() else say("MSY, for the length of each interval")
+    )
+    sheet.key(words, axes.step(ends, levels, "--", where="post", color=RED, linewidth=1.1))
+    return [level for level in yields * usual if level < _HIGHEST_MSY * past["value"].max()]
 
 
 @plot("a fit with estimated series", "series")
@@ -105,7 +134,7 @@ def phase(sheet: Sheet, material: Material) -> pd.DataFrame:
     axes.set_ylim(0, 1.05 * max(y.max(), 1.4, np.fmin(f["upper"], 2.5 * max(y.max(), 1.4))))
     widest = min(x.max(), 3 * np.quantile(x, 0.9))  # A wild first year may run off.
     right = 1.05 * max(widest, x[-1], 1.6, np.fmin(b["upper"], 2 * widest))
-    _quadrants(axes, right, material)
+    quadrants(axes, right, material)
     sheet.key(say("Path of the stock"), axes.plot(x, y, color=BLUE, linewidth=1.1))
     cross = [b["lower"], b["upper"], np.nan, b["estimate"], b["estimate"]]
     upright = [f["estimate"], f["estimate"], np.nan, f["lower"], f["upper"]]
@@ -121,7 +150,7 @@ def phase(sheet: Sheet, material: Material) -> pd.DataFrame:
     return table
 
 
-def _quadrants(axes: Axes, right: float, material: Material) -> None:
+def quadrants(axes: Axes, right: float, material: Material) -> None:
     say, top = material.say, axes.get_ylim()[1]
     axes.set_xlim(0, right)
     for x, y, colour, words in (
@@ -146,6 +175,11 @@ def production(sheet: Sheet, material: Material) -> pd.DataFrame:
     for at, curve in enumerate(curves):
         name = say("Regime {number}", number=at + 1) if len(curves) > 1 else say("Production")
         sheet.key(name, axes.plot(curve["B"], curve["production"], **canvas.line_style(at)))
+    bmsy, msy = (_of_each_regime(name, material) for name in ("Bmsy", "MSY"))
+    if bmsy.size == msy.size > 0:
+        sheet.key(say("MSY, at Bmsy"), axes.plot(bmsy, msy, "o", color=RED, markersize=7))
+        for across, up in zip(bmsy, msy, strict=True):
+            axes.plot([0, across, across], [up, up, 0], "--", color=RED, linewidth=0.8)
     now = material.tables["status"].set_index("name").loc["B", "estimate"]
     sheet.key(say("Latest biomass"), axes.axvline(now, color=INK, linestyle=":"))
     axes.set_ylim(bottom=0)

@@ -1,0 +1,214 @@
+"""`anchojax compare` and `anchojax sensitivity`."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from anchojax.cli import common, fits, reporting
+from anchojax.cli.progress import Progress
+from anchojax.cli.screen import Lang, Languages, Screen
+from anchojax.errors import InputError
+from anchojax.wording import Message, message
+
+if TYPE_CHECKING:
+    from anchojax.advice.runs import Run
+    from anchojax.engine.inference.result import Fit
+    from anchojax.engine.model import Model
+
+RUNS = "runs"
+_LONGEST_FOLDER = 40
+
+
+def compare(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Assessment files, example:NAME or results folders."
+        ),
+    ],
+    out: common.Out,
+    name: Annotated[
+        list[str] | None, Option(help="What to call a run; give it once for each FILE.")
+    ] = None,
+    starts: fits.Starts = None,
+    keep_start: fits.KeepStart = False,
+    lang: Lang = Languages.en,
+    figures: reporting.Figures = False,
+    strict: common.Strict = False,
+    device: common.Device = None,
+) -> None:
+    """Several assessments side by side: trajectories, status, catch and verdict."""
+    from anchojax.engine.inference.estimate import failure_of
+
+    names = _names(files, name)
+    _prepare(out, device)
+    with Progress() as progress:
+        progress("Reading")
+        jobs = [_job(*one, starts, keep_start) for one in zip(names, files, strict=True)]
+        runs = _batch(jobs, progress)
+    failed = any(failure_of(run.fit) for run in runs)
+    _finish(out, runs, message("cli.comparison"), lang, figures, failed, strict)
+
+
+def sensitivity(
+    file: common.File,
+    out: common.Out,
+    defaults: Annotated[
+        bool, Option("--defaults", help="Run the default variants as well as the file's.")
+    ] = False,
+    starts: fits.Starts = None,
+    keep_start: fits.KeepStart = False,
+    lang: Lang = Languages.en,
+    figures: reporting.Figures = False,
+    strict: common.Strict = False,
+    device: common.Device = None,
+) -> None:
+    """The variants in [sensitivity]; by default, each prior moved and each index left out."""
+    from anchojax.diagnostics.variants import usual_variants
+    from anchojax.engine.inference.estimate import failure_of
+    from anchojax.io.variants import BASE, read_variants
+    from anchojax.stock.contract import stock_of
+
+    _prepare(out, device)
+    with Progress() as progress:
+        progress("Reading")
+        job = _job(BASE, file, starts, keep_start)
+        variants: list[tuple[str, str, Model]] = [*read_variants(file)]
+        progress("Fitting the base run")
+        base = job()
+        if defaults or not variants:
+            variants += usual_variants(base.fit)
+        if not variants:
+            raise InputError(
+                f"{file} has no prior to move and no index to spare. Add variants to it, such as "
+                "[sensitivity.low_m] with fixed = { M = 0.5 }."
+            )
+        runs = [
+            base,
+            *_batch([partial(_run, *one, starts, keep_start) for one in variants], progress),
+        ]
+    stock = stock_of(base.fit)
+    title = message("cli.sensitivity", title=stock.title or Path(file).name)
+    _finish(out, runs, title, lang, figures, bool(failure_of(base.fit)), strict)
+
+
+def _prepare(out: Path, device: common.Devices | None) -> None:
+    from anchojax.io import folder
+
+    common.prepare(None, device)
+    folder.check_room(out, ["comparison.csv", "comparison_series.csv", "comparison.json"])
+    reporting.prepare(out, workbook=True)
+
+
+def _names(files: Sequence[str], given: Sequence[str] | None) -> list[str]:
+    """By default, the fewest last parts of the paths that tell them apart."""
+    if len(files) < 2:
+        raise InputError("Give two or more runs, as in: anchojax compare 2023 2024 --out both.")
+    if given:
+        if len(set(map(str.strip, given)) - {""}) != len(files) or len(given) != len(files):
+            raise InputError(f"Give --name {len(files)} times, each with another name.")
+        return [name.strip() for name in given]
+    paths = [Path(file if file.startswith("example:") else Path(file).resolve()) for file in files]
+    parts = [
+        (path.parent if path.name == "assessment.toml" else path).as_posix().split("/")
+        for path in paths
+    ]
+    for depth in range(1, max(map(len, parts)) + 1):
+        names = ["/".join(own[-depth:]).removesuffix(".toml") for own in parts]
+        if len(set(names)) == len(names):
+            return names
+    return _numbered([own[-1].removesuffix(".toml") for own in parts])
+
+
+def _numbered(names: Sequence[str]) -> list[str]:
+    counts = Counter(name.lower() for name in names)
+    return [
+        f"{name} ({at})" if counts[name.lower()] > 1 else name for at, name in enumerate(names, 1)
+    ]
+
+
+def _job(name: str, file: str, starts: int | None, keep: bool) -> "Callable[[], Run]":
+    """The file is read now, so that a fault in any is found before the first is fitted."""
+    from anchojax.io import results
+    from anchojax.io.assessment import read_assessment
+
+    if not results.holds_a_fit(Path(file)):
+        return partial(_run, name, file, read_assessment(file), starts, keep)
+    fit = results.load(file)
+    return partial(_advised, name, file, fit, results.analyses_in(Path(file), fit))
+
+
+def _run(name: str, source: str, model: "Model", starts: int | None, keep: bool) -> "Run":
+    import anchojax
+    from anchojax.stock.contract import stock_if_any
+
+    stock = stock_if_any(model)
+    assert stock
+    others = starts or stock.scattering().starts
+    fit = anchojax.fit(model, starts=others, seed=stock.advice.seed, keep_start=keep)
+    return _advised(name, source, fit, [])
+
+
+def _advised(name: str, source: str, fit: "Fit", saved: Sequence[Any]) -> "Run":
+    """A saved fit stays as it is, and so does any advice that was given on it."""
+    from anchojax.advice import advise
+    from anchojax.advice.optima import with_optima
+    from anchojax.advice.runs import Run
+    from anchojax.engine.inference.estimate import failure_of
+
+    analyses, notes = list(saved), []
+    if not failure_of(fit) and not any("advice" in one.tables() for one in saved):
+        try:
+            analyses.append(advise(fit))
+        except InputError as error:
+            notes.append(message("cli.no_advice", reason=error.args[0]))
+    return Run(name, source, fit, with_optima(fit, analyses), notes, saved=bool(saved))
+
+
+def _batch(jobs: "Sequence[Callable[[], Run]]", progress: Progress) -> "list[Run]":
+    from anchojax.engine.batch import each
+
+    runs: list[Run] = []
+    progress(f"Runs: 0 of {len(jobs)}")
+    for run in each(lambda job, _: job(), jobs, "threads"):
+        runs.append(run)
+        progress(f"Runs: {len(runs)} of {len(jobs)}")
+    return runs
+
+
+def _finish(
+    out: Path,
+    runs: "Sequence[Run]",
+    title: Message,
+    lang: Languages,
+    figures: bool,
+    failed: bool,
+    strict: bool,
+) -> None:
+    from anchojax.advice.runs import side_by_side
+    from anchojax.io import results
+    from anchojax.io.ledger import ReportSettings
+    from anchojax.report import runs as views
+    from anchojax.report.material import Material
+
+    found = side_by_side(runs)
+    report = ReportSettings(lang.value, ["runs"], title=title, workbook=True, figures=figures)
+    written = results.write(out, None, [found], report)
+    stems = [re.sub(r"[^\w-]+", "_", run.name).strip("_")[:_LONGEST_FOLDER] for run in runs]
+    for at, (stem, run) in enumerate(zip(stems, runs, strict=True), 1):
+        if not run.saved:
+            results.write(out / RUNS / f"{at:02d}_{stem}", run.fit, run.analyses)
+    material = Material([found], lang.value)
+    screen = Screen(lang)
+    screen.listing(title, views.overview(material)[1])  # type: ignore[index]
+    screen.cards(views.cards(material))
+    screen.say(message("cli.results_in", folder=str(out)), gap=True)
+    screen.warn([*found.warnings, *written.faults])
+    if failed or (strict and (found.table["verdict"] != "sound").any()):
+        raise typer.Exit(1)

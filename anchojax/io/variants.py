@@ -1,0 +1,73 @@
+"""The variants in an assessment file's `[sensitivity]`: other keys, laid over the file's."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from anchojax.errors import InputError
+from anchojax.io import assessment
+from anchojax.readers.tables.cells import written
+from anchojax.stock.contract import StockModel
+
+BASE = "base"
+MOST_VARIANTS = 200
+
+
+class Variant(NamedTuple):
+    name: str
+    changes: str
+    model: StockModel
+
+
+def read_variants(path: str | os.PathLike[str]) -> list[Variant]:
+    """All are built at once, so that a slip in the last is found before any is fitted."""
+    file = assessment.locate(path)
+    settings = assessment.read_toml(file)
+    variants = settings.pop("sensitivity", {})
+    if not isinstance(variants, dict) or len(variants) > MOST_VARIANTS:
+        raise InputError(f"{file}: give up to {MOST_VARIANTS} tables such as [sensitivity.fox].")
+    found = []
+    for name, changes in variants.items():
+        try:
+            _check(name, changes)
+            model = assessment.built(laid_over(settings, changes), file)
+        except InputError as error:
+            raise InputError(f"{file}: [sensitivity.{name}]: {error}") from None
+        said = "; ".join(f"{key} = {written(value)}" for key, value in changes.items())
+        found.append(Variant(name, said, model))
+    return found
+
+
+def _check(name: str, changes: Any) -> None:
+    if not isinstance(changes, dict) or not changes:
+        raise InputError("give it the keys to change, such as fixed = { n = 2 }.")
+    if name == BASE or "sensitivity" in changes:
+        raise InputError(f"a variant is not called {BASE}, and has no variants. Change that.")
+
+
+def laid_over(
+    base: Mapping[str, Any], changes: Mapping[str, Any], section: str = ""
+) -> dict[str, Any]:
+    """Tables merge key by key, and anything else replaces. `false` removes a key of the file."""
+    merged = dict(base)
+    for key, value in changes.items():
+        old = merged.get(key)
+        if section == "data" and isinstance(value, dict) and "file" not in value:
+            merged[key] = _reread(key, old, value)
+        elif isinstance(value, dict) and not (section == "data" and "file" in value):
+            inner = old if isinstance(old, dict) else {}
+            merged[key] = laid_over(inner, value, "inner" if section else key)
+        elif value is False and section != "priors" and old is not None and type(old) is not bool:
+            del merged[key]
+        else:
+            merged[key] = value
+    return merged
+
+
+def _reread(key: str, source: Any, settings: Mapping[str, Any]) -> Any:
+    """The same table, or each of a list of them, with other settings."""
+    if isinstance(source, list):
+        return [_reread(key, one, settings) for one in source]
+    if not isinstance(source, str | dict):
+        raise InputError(f"[data] has no {key} to change. Give its `file` too.")
+    return laid_over({"file": source} if isinstance(source, str) else source, settings, "inner")

@@ -1,0 +1,147 @@
+"""Several runs side by side: what they agree on, and one table of status, catch and verdict."""
+
+import pandas as pd
+
+from anchojax.report.basis import Line
+from anchojax.report.material import Material
+from anchojax.report.summary import Card
+from anchojax.report.tabulate import Cell, Table, tabulate
+from anchojax.stock.headlines import amount
+from anchojax.wording.numbers import BLANK, number
+
+_STYLES = {"sound": "good", "caution": "", "unsound": "bad"}
+_MOST_NAMED = 4
+
+
+def assessed(material: Material) -> pd.DataFrame | None:
+    """The runs of `compare` or `sensitivity`. Those of `diagnostics.compare` have no verdict."""
+    table = material.tables.get("comparison")
+    return table if table is not None and "verdict" in table else None
+
+
+def cards(material: Material) -> list[Card]:
+    if (table := assessed(material)) is None:
+        return []
+    usable = table[table["verdict"] != "unsound"]
+    rest = [_status(usable, material), _catch(usable, material)] if len(usable) else []
+    return [_trust(table, material), *filter(None, rest)]
+
+
+def _names(rows: pd.DataFrame, material: Material) -> str:
+    names = [material.run_title(name) for name in rows["run"]]
+    return "; ".join(names[:_MOST_NAMED]) + "; …" * (len(names) > _MOST_NAMED)
+
+
+def _trust(table: pd.DataFrame, material: Material) -> Card:
+    say, counts = material.say, table["verdict"].value_counts()
+    sound, caution, unsound = (int(counts.get(name, 0)) for name in _STYLES)
+    statement = say(
+        "Sound: {sound}. With caution: {caution}. Unsound: {unsound}.",
+        sound=sound,
+        caution=caution,
+        unsound=unsound,
+    )
+    names = _names(table[table["verdict"] == "unsound"], material)
+    lines = [say("Not to be used, and left out of the ranges: {names}.", names=names)] * bool(
+        unsound
+    )
+    unchecked = int((~table["checked"]).sum())
+    lines += [
+        say("Runs that did not go through the acceptance checklist: {count}.", count=unchecked)
+    ] * bool(unchecked)
+    tone = "bad" if unsound == len(table) else "caution" if caution + unsound else ""
+    return Card(say("Can the runs be trusted?"), statement, lines, tone)
+
+
+def _status(table: pd.DataFrame, material: Material) -> Card | None:
+    say, rows = material.say, table.dropna(subset=["B/Bmsy", "F/Fmsy"])
+    if rows.empty:
+        return None
+    low, heavy = rows["B/Bmsy"] < 1, rows["F/Fmsy"] > 1
+    lines = [
+        f"{say.symbols(name)}: {say.message(amount(rows[name], ''))}."
+        for name in ("B/Bmsy", "F/Fmsy")
+    ]
+    fields = {"low": low.sum(), "heavy": heavy.sum(), "total": len(rows)}
+    lines.append(
+        say(
+            "Of {total} runs, biomass is below its target in {low}, and F above Fmsy in {heavy}.",
+            **fields,
+        )
+    )
+    if rows["time"].max() - rows["time"].min() > 0.9:
+        lines.append(say("Each status is that of the run's own last year."))
+    if low.nunique() > 1 or heavy.nunique() > 1:
+        return Card(say("Stock status"), say("The runs disagree."), lines, "caution")
+    if len(doubted := rows[rows["reasons"].str.contains("stock.rival_status", regex=False)]):
+        names = _names(doubted, material)
+        lines.append(say("Another minimum gives another status in: {names}.", names=names))
+        return Card(
+            say("Stock status"), say("The runs agree, but some are in doubt."), lines, "caution"
+        )
+    statement = say("The runs agree.") if len(rows) > 1 else say("Only one run gives it.")
+    return Card(say("Stock status"), statement, lines)
+
+
+def _catch(table: pd.DataFrame, material: Material) -> Card | None:
+    say, rows = material.say, table.dropna(subset="catch")
+    if rows.empty:
+        return None
+    ranges = [
+        f"{say.period(start, end)}: {say.message(amount(own['catch'], unit))}"
+        for (start, end, unit), own in rows.groupby(
+            ["advice_start", "advice_end", "unit"], sort=False
+        )
+    ]
+    rules = dict.fromkeys(say.name("advised", kind) for kind in rows["rule"])
+    lines = [say("The catch is that of: {rules}.", rules=list(rules))]
+    if len(ranges) == 1 and rows["catch"].nunique() > 1:
+        least, most = (rows.loc[[at]] for at in (rows["catch"].idxmin(), rows["catch"].idxmax()))
+        ends = {"least": _names(least, material), "most": _names(most, material)}
+        lines.append(say("Least: {least}. Most: {most}.", **ends))
+    return Card(say("Catch advice"), "; ".join(ranges) + ".", lines)
+
+
+def overview(material: Material) -> tuple[str, Table] | None:
+    """The caption and the table. An unsound run shows no status and no catch."""
+    if (table := assessed(material)) is None:
+        return None
+    say, unsound = material.say, table["verdict"] == "unsound"
+    figures = ["B/Bmsy", "F/Fmsy", "biomass", "catch", "catch_change"]
+    table = table.assign(**{name: table[name].mask(unsound) for name in figures})
+    table["period"] = list(map(say.period, table["advice_start"], table["advice_end"]))
+    table["when"] = [material.when([time])[0] for time in table["time"]]
+    varied = [
+        name for name in ("model", "when", "period", "unit") if table[name][~unsound].nunique() > 1
+    ]
+    status = ["B/Bmsy", "F/Fmsy"] if table["B/Bmsy"].notna().any() else []
+    status += ["biomass"] * bool((table["B/Bmsy"].isna() & ~unsound).any())
+    columns = ["run", "verdict", *varied, *status, "catch", "catch_change"]
+    columns += ["delta_aic"] * bool(table["delta_aic"].notna().any())
+    shown = tabulate(table[columns], material)
+    for cells, (_, row) in zip(shown.rows, table.iterrows(), strict=True):
+        cells[1] = Cell(cells[1].text, _STYLES[row["verdict"]])
+        for name in ("B/Bmsy", "F/Fmsy"):
+            if name in columns and cells[at := columns.index(name)].text != BLANK:
+                ends = "–".join(number(row[f"{name} {end}"], 2) for end in ("lower", "upper"))
+                cells[at] = Cell(f"{cells[at].text} ({ends})", "number")
+    return say.name("tables", "runs"), shown
+
+
+def changes(material: Material) -> list[Line]:
+    """What each run is: its file, or what it changes."""
+    described = material.documents.get("comparison", {}).get("runs", {})
+    return [(material.run_title(name), text) for name, text in described.items() if text]
+
+
+def refits(stem: str, material: Material) -> pd.DataFrame:
+    """For the comparisons of `diagnostics`: each run's last estimates, beside its objective."""
+    table, estimates = material.tables[stem], material.tables.get(f"{stem}_estimates")
+    if "verdict" in table or estimates is None:
+        return table[:0]
+    dated = estimates["name"].str.extract(r"^(.*)\[[\d.]+\]$")[0]
+    shown = material.stock.traits.retro if material.stock else dated.dropna().unique()[:4]
+    last = estimates.assign(name=dated)[dated.isin(shown)]
+    wide = last.pivot_table("estimate", "run", "name", aggfunc="last", sort=False)
+    table = table.filter(["run", "converged", "objective", "delta_aic"]).dropna(axis=1, how="all")
+    return table.join(wide, on="run")
