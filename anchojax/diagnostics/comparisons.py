@@ -11,6 +11,7 @@ from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import INTERVAL, Answer, Diagnosis
 from anchojax.engine.batch import Bind, Runner, study
 from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model, Progress, definition_of, problem_of
@@ -47,6 +48,7 @@ class Comparison(Diagnosis):
         return {stem: self.runs, f"{stem}_estimates": self.estimates, f"{stem}_series": self.series}
 
 
+@of_fit
 def compare(fits: Mapping[str, Fit]) -> Comparison:
     """Tables of several fits, by name. They may be of different models."""
     if not isinstance(fits, Mapping) or len(fits) < 2:
@@ -64,6 +66,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     return _comparison("comparison", described, warnings, by_aic=same)
 
 
+@of_fit
 def leave_out(
     fit: Fit,
     series: Sequence[str] | None = None,
@@ -82,6 +85,7 @@ def leave_out(
     return _comparison("leave_out", {BASE: _described(fit), **runs}, warnings)
 
 
+@of_fit
 def prior_sensitivity(
     fit: Fit,
     names: Sequence[str] | None = None,
