@@ -57,7 +57,8 @@ def library(module: ModuleType) -> str:
     lines = [f"\n## `{module.__name__}`\n", "```{eval-rst}", f".. automodule:: {module.__name__}\n"]
     for name, member in members.items():
         if inspect.isclass(member):
-            lines.append(f".. autoclass:: {module.__name__}.{name}\n   :members:\n   :undoc-members:\n")
+            lines.append(f".. autoclass:: {module.__name__}.{name}")
+            lines.append("   :members:\n   :undoc-members:\n")
         elif callable(member):
             lines.append(f".. autofunction:: {module.__name__}.{name}\n")
     inner = [library(member) for member in members.values() if inspect.ismodule(member)]

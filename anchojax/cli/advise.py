@@ -43,7 +43,8 @@ def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     tables, (start, end) = result.tables(), result.interval
     for name in ("advice", "advice_with_discards", "decision_table"):
         heading = message("cli.heading", name=name)
-        if math.isfinite(start):
+        # A table with a model year is for another period than the advice.
+        if math.isfinite(start) and "model year" not in tables.get(name, ()):
             heading = message("cli.for_period", heading=heading, start=start, end=end)
         if name in tables:
             screen.table(common.flagged(heading, fit, result), tables[name])

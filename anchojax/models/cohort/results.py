@@ -12,7 +12,7 @@ from anchojax.engine.spec.priors import LogNormal
 from anchojax.models.cohort.density import LEAD
 from anchojax.models.cohort.inputs.layout import CohortLayout
 from anchojax.models.cohort.inputs.tables import listed_months, month_of
-from anchojax.wording import Message, message
+from anchojax.wording import Message, caution, message
 
 MONTHLY = ("biomass", "adult_biomass", "pre_recruits", "recruits", "F", "annual_F")
 PRIOR_NOTE = "rests on its prior"
@@ -119,18 +119,14 @@ def warnings(fit: Fit) -> list[Message]:
         if np.isnan(value):
             found.append(message("cohort.criterion_unknown", name=name))
         elif not met:
-            found.append(
-                message("cohort.criterion_failed", name=name, value=value, side=side, limit=limit)
-            )
+            figures = {"value": value, "side": side, "limit": limit}
+            found.append(caution(message("cohort.criterion_failed", name=name, **figures)))
     catch = fit.fitted[fit.fitted["series"] == "catch"]
     short = catch[catch["fitted"] < _LEAST_TAKEN * catch["observed"]]
     if len(short):
+        months = listed_months(month_of(short["time"]))
         found.append(
-            message(
-                "cohort.short_catch",
-                least_taken=_LEAST_TAKEN,
-                months=listed_months(month_of(short["time"])),
-            )
+            caution(message("cohort.short_catch", least_taken=_LEAST_TAKEN, months=months))
         )
     names = fit.estimates.loc[fit.estimates["note"] == PRIOR_NOTE, "name"]
     if len(names):
