@@ -1,8 +1,8 @@
 """The minima that a search found, each with the status and the catch that would follow from it."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,15 @@ from anchojax.engine.inference.verdict import judge
 from anchojax.engine.tolerances import RIVALRY
 from anchojax.errors import InputError
 from anchojax.stock import rivalry
-from anchojax.stock.analysis import Analysis, Documents
+from anchojax.stock.analysis import Analysis, Documents, Tables
 from anchojax.stock.contract import stock_if_any, stock_of
 from anchojax.stock.headlines import amount
 from anchojax.wording import Message, caution, message
 from anchojax.wording.language import VERDICTS
 
 _MOST_SHOWN = 6
+# Each plot and each report of a fit asks for them, and they can take a projection.
+_CATCHES: WeakKeyDictionary[Fit, float] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,10 +103,18 @@ def _verdict(fit: Fit, minima: list[Minimum]) -> str:
 
 
 def _catch(fit: Fit, advice: Advice | None) -> float:
-    with suppress(InputError):  # A minimum may lack a reference point that the rule needs.
-        if not failure_of(fit):
-            return stock_of(fit).advised_catch(fit, lambda: (advice or advise(fit)).tables())
-    return np.nan
+    def tables() -> Tables:
+        return (advice or advise(fit)).tables()
+
+    if advice is None and fit in _CATCHES:
+        return _CATCHES[fit]
+    try:
+        catch = np.nan if failure_of(fit) else stock_of(fit).advised_catch(fit, tables)
+    except InputError:  # A minimum may lack a reference point that the rule needs.
+        catch = np.nan
+    if advice is None:
+        _CATCHES[fit] = catch
+    return catch
 
 
 def _series(exploration: Exploration, table: pd.DataFrame) -> pd.DataFrame:

@@ -45,7 +45,9 @@ def _trust(material: Material) -> Card:
     read = [say("Read the warnings below ({count}).", count=count)] * bool(count)
     if not problem_of(fit).coordinates.size and not fit.random:
         lines = [say("Every value was given, so the results are only as good as those values.")]
-        return Card(heading, say("With caution: nothing was estimated."), lines + read, "caution")
+        return Card(
+            heading, say("Nothing was estimated. Use it with caution."), lines + read, "caution"
+        )
     if checklist is None:
         lines = [say("The acceptance checklist was not run for this report.")]
         if verdict == "sound":

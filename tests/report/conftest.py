@@ -4,6 +4,7 @@ import pytest
 from semester_stock import fitted_stock
 from support import fitted
 
+import anchojax as aj
 from anchojax import advice, diagnostics, regimes
 
 FEW = {"draws": 200}
@@ -13,6 +14,8 @@ FEW = {"draws": 200}
 def _assessed(model):
     """A fit and its analyses, each as small as it can be."""
     fit = fitted_stock() if model == "semester" else fitted(f"example:{model}")
+    if model == "south":  # It has rival minima.
+        fit = aj.fit(fit.model, starts=2)
     found = [fit, advice.advise(fit, **FEW), diagnostics.residuals(fit)]
     if model == "cohort":  # Its refits are slow, and their plots are those of the other models.
         return [*found, regimes.detect(fit)]

@@ -10,6 +10,7 @@ import pytest
 from support import fitted, run
 
 import anchojax as aj
+from anchojax.diagnostics import random_starts
 from anchojax.report.plots import stock as stock_plots
 
 QUICK = ("--peels", 2, "--starts", 1)
@@ -46,7 +47,7 @@ def test_what_fails_is_left_out_and_harms_nothing_else(stock, tmp_path, monkeypa
     def broken(*arguments, **settings):
         raise FloatingPointError("overflow")
 
-    monkeypatch.setattr(aj.diagnostics, "jitter", broken)
+    monkeypatch.setattr(random_starts, "jitter_of", broken)
     monkeypatch.setattr(stock_plots.production, "_drawing", broken)
     stock.write_text(stock.read_text() + "\n[advice]\nintermediate_catch = 5\n")
     out = tmp_path / "out"

@@ -18,7 +18,7 @@ REFITS = {"retro", "hindcast"}
 CLASSES = {"compositions", "recent_compositions", "composition_residuals"}
 AGES = EVERY | REFITS | CLASSES | {"phase", "per_recruit", "selectivity", "process_residuals"}
 PLOTS = {
-    "south": EVERY | REFITS | {"phase", "priors", "production", "process_residuals"},
+    "south": EVERY | REFITS | {"phase", "priors", "production", "process_residuals", "optima"},
     "age": AGES,
     "mect": AGES | {"priors"},
     "cohort": EVERY | CLASSES | {"priors", "cohorts", "seasons", "regimes"},

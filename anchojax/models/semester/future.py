@@ -1,6 +1,7 @@
 """The semester biomass model, for the projector. A yearly rate F leaves exp(−F/2) of P."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,10 +9,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.supported import Supported
 from anchojax.engine.model import problem_of
-from anchojax.engine.spec.layout import join, split
+from anchojax.engine.spec.layout import split
 from anchojax.errors import InputError
 from anchojax.models.semester import equations
 from anchojax.models.semester.equations import SEMESTER, Values
@@ -101,24 +102,28 @@ class SemesterFuture(Future):
         many drawn histories that the observations rule out."""
         coordinates, own, now = self._problem.coordinates, {}, np.tile(self._now, (draws, 1))
         if coordinates.size and (uncertainty.parameters or uncertainty.state):
-            values, vectors = np.linalg.eigh(working_covariance(self._fit))
-            root = (vectors * np.sqrt(values.clip(0))).T
-            normal = rng.standard_normal((draws, coordinates.size))
+            supported = self._supported
+            normal, centre = rng.standard_normal((draws, supported.size)), supported.normal.point.x
             if uncertainty.state:
                 nudged = np.transpose(
-                    equations.past(self._shifted(_NUDGE * root), self._problem.data)[-1]
+                    equations.past(
+                        self._named(centre + _NUDGE * supported.normal.root.T), self._problem.data
+                    )[-1]
                 )
                 now = now * np.exp(normal @ np.log(nudged / self._now) / _NUDGE)
             if uncertainty.parameters:
-                own = {k: v for k, v in self._shifted(normal @ root).items() if k != "initial"}
+                drawn = self._named(supported.at(normal)[0])
+                own = {k: v for k, v in drawn.items() if k != "initial"}
                 own |= _msy(own | self._problem.data["constants"])
         return own, tuple(np.ascontiguousarray(now.T))
 
-    def _shifted(self, shifts: np.ndarray) -> dict[str, np.ndarray]:
+    @cached_property
+    def _supported(self) -> Supported:
+        return Supported(self._fit)
+
+    def _named(self, x: np.ndarray) -> dict[str, np.ndarray]:
         coordinates, shapes = self._problem.coordinates, self._problem.program.layout.theta
-        centre = coordinates.of(join(self._fit.parameters, shapes))
-        values = coordinates.values((centre + shifts).clip(coordinates.lower, coordinates.upper))
-        return split(values, shapes)
+        return split(coordinates.values(x.clip(coordinates.lower, coordinates.upper)), shapes)
 
     def forcing(self, steps: int) -> Tree:
         return self._layout.is_el_nino(self.times(steps)[:-1]) & ~self._unknown(steps)
