@@ -13,11 +13,13 @@ def stored(item: object) -> Any:
     if isinstance(item, Message):
         fields = {name: stored(value) for name, value in item.fields.items()}
         return {"id": item.id, "text": str(item), "fields": fields, "verdict": item.verdict}
+    if isinstance(item, np.generic | np.ndarray):
+        return stored(item.tolist())
     if isinstance(item, list | tuple):
         return [stored(part) for part in item]
     if isinstance(item, float) and not math.isfinite(item):
         return {"number": str(item)}
-    return item.item() if isinstance(item, np.generic) else item
+    return item if isinstance(item, str | float | int | None) else str(item)
 
 
 def restored(item: Any) -> Any:
@@ -31,5 +33,5 @@ def restored(item: Any) -> Any:
     fields = {name: restored(value) for name, value in item["fields"].items()}
     try:
         return Message(message(item["id"], **fields), item["id"], fields, item["verdict"])
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, TypeError):
         return Message(item["text"], "", {}, item["verdict"])

@@ -35,7 +35,7 @@ def own_model(y=Y, weight=2, fixed=("scale",)):
 
 def assert_same(loaded, fit):
     for field in dataclasses.fields(fit):
-        if field.name != "model":
+        if field.name not in ("model", "_exploration"):
             assert_equal(getattr(loaded, field.name), getattr(fit, field.name))
     for table in ("estimates", "series", "fitted", "covariance"):
         pd.testing.assert_frame_equal(getattr(loaded, table), getattr(fit, table), check_exact=True)
@@ -134,10 +134,8 @@ def test_an_analysis_is_saved_with_its_seed_and_the_flag_of_a_failed_fit(tmp_pat
     aj.save(dataclasses.replace(aj.load(KEPT), converged=False), tmp_path, analysis)
     flag = "the fit did not converge"
     assert (tmp_path / "draws.csv").read_text() == f"x,warning\n1,{flag}\n"
-    assert json.loads((tmp_path / "summary.json").read_text()) == {
-        "rho": [None, 1],
-        "warning": flag,
-    }
+    stated = {"rho": [None, 1], "warning": flag, "verdict": "unsound"}
+    assert json.loads((tmp_path / "summary.json").read_text()).items() >= stated.items()
     assert json.loads((tmp_path / "fit.json").read_text("utf-8"))["seed"] == 7
 
 

@@ -82,7 +82,7 @@ def test_estimates_of_a_failed_fit_are_marked_and_give_no_advice(assessed):
     fit, advice, *_ = assessed("south")
     blank = {name: error * float("nan") for name, error in fit.derived_std_errors.items()}
     page = aj.html_report(dataclasses.replace(fit, derived_std_errors=blank), advice)
-    assert page.count("Do not use: the fit has no standard errors.") == page.count("<figure") == 5
+    assert page.count("Do not use: the fit has no standard errors.") == page.count("<figure") == 6
     assert 'id="advice"' not in page
     assert 'class="broken"' not in page
 

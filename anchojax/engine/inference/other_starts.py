@@ -1,7 +1,7 @@
 """Where other starts lead: the distinct minima of a model.
 
-Each start descends only far enough to tell where it is going. One start of each kind is then run
-to a confirmed minimum, so most cost half a fit, and the answer does not depend on their order.
+Each start descends only far enough to tell where it is going. The first of each kind is then run
+to a confirmed minimum, so most cost half a fit.
 """
 
 from contextlib import suppress
@@ -60,9 +60,7 @@ def survey(
     for first in (1, starts + 1):
         items = [[seed, number, spread] for number in range(first, first + starts)]
         ends = study(_descend, fit, items, runner, progress, "Trying other starts")
-        lowest_first = sorted(range(starts), key=lambda at: ends[at]["objective"])
-        found = {at: _placed(fit, ends[at], minima) for at in lowest_first}
-        runs += [found[at] for at in range(starts)]
+        runs += [_placed(fit, end, minima) for end in ends]
         if not (persist and minima) or any(is_usable(one.fit) for one in minima):
             break
     return Survey(sorted(minima, key=lambda one: one.fit.objective), runs, spread, seed)
