@@ -17,6 +17,7 @@ from anchojax.engine.laplace.structures.base import Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
 from anchojax.engine.laplace.structures.dense import MOST_ENTRIES, Dense
 from anchojax.engine.laplace.structures.sparse import Sparse
+from anchojax.engine.laplace.structures.wide_chain import chain_structure
 from anchojax.engine.spec.chain import Chain
 from anchojax.engine.spec.data import signature
 from anchojax.engine.spec.layout import Effects, Layout
@@ -66,7 +67,7 @@ class Program:
         chain, layout = self.density.nll, self.layout
         shapes = {name: shape[1:] for name, shape in layout.random}
         if isinstance(chain, Chain) and set(chain.states) == set(shapes) and not layout.mapped:
-            return ChainStructure(chain, layout.name_theta, shapes)
+            return chain_structure(chain, layout.name_theta, shapes)
         return None
 
     @cached_property

@@ -47,6 +47,7 @@ class ChainStructure(Structure):
     """u has shape [d, T]: time is the last axis wherever work is vectorised over it."""
 
     name = "chain"
+    padded_size = staticmethod(bucket)
 
     def __init__(
         self, chain: Chain, name_values: Callable[[Array], Tree], shapes: Mapping[str, tuple]
@@ -60,7 +61,7 @@ class ChainStructure(Structure):
 
     def arguments(self, inputs: Any, size: int) -> Steps:
         steps = size // self._d
-        active = np.arange(bucket(steps)) < steps
+        active = np.arange(self.padded_size(steps)) < steps
         rows, rest = chains.split_data(self._chain, inputs.data)
         return Steps(padded(rows, active.size), rest, active)
 
@@ -72,7 +73,7 @@ class ChainStructure(Structure):
 
     def pack(self, u: np.ndarray) -> np.ndarray:
         packed = u[self._positions(u.size)]
-        return np.pad(packed, [(0, 0), (0, bucket(packed.shape[1]) - packed.shape[1])])
+        return np.pad(packed, [(0, 0), (0, self.padded_size(packed.shape[1]) - packed.shape[1])])
 
     def unpack(self, u: np.ndarray, size: int) -> np.ndarray:
         flat = np.empty((*u.shape[:-2], size))
@@ -246,19 +247,19 @@ class _Terms:
             self._name(pair[self._d :]),
             rows=jax.tree.map(usable, self._args.rows),
         )
-        return _masked_sums(chains.named(costs, "transition"), self._moving)
+        return masked_sums(chains.named(costs, "transition"), self._moving)
 
     def observation(self, state: list[Array]) -> Costs:
         if self._chain.observation is None:
             return {}
         costs = self._each(self._chain.observation, self._with_totals(state))
-        return _masked_sums(chains.named(costs, "observation"), self._args.active)
+        return masked_sums(chains.named(costs, "observation"), self._args.active)
 
     def series(self, state: list[Array]) -> Costs:
         return dict(self._each(self._chain.series, self._with_totals(state)))
 
 
-def _masked_sums(costs: Costs, mask: Array) -> Costs:
+def masked_sums(costs: Costs, mask: Array) -> Costs:
     return {name: jnp.where(mask, cost, 0.0).sum() for name, cost in costs.items()}
 
 

@@ -14,7 +14,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from anchojax.engine.laplace.structures.tiny_matrices import cut, invert, product, transpose
+from anchojax.engine.laplace.structures.tiny_matrices import (
+    MOST_UNROLLED,
+    cut,
+    invert,
+    product,
+    sweep,
+    transpose,
+)
 
 
 class StepHessians(NamedTuple):
@@ -57,8 +64,22 @@ def factorise(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
         innovation = product(product(entry, inverse), transpose(entry))
         return future, (propagator, innovation, ahead, pivots)
 
+    def eliminate_wide(future: Array, step: tuple) -> tuple[Array, tuple]:
+        """With no totals, one sweep of the pair (x[t-1], x[t]) gives all three matrices. Products
+        with an inverse would lose twice the digits where a variance is near 0.
+        """
+        (local, transition, _), _, ridge = step
+        ahead = future + local
+        own = lax.pad(ahead + ridge * jnp.eye(d), 0.0, [(d, 0, 0), (d, 0, 0)])
+        future, rows, pivots = sweep(transition + own, d)
+        return future, (-rows[:, :d], -rows[:, d:], ahead, pivots)
+
+    each = eliminate_wide if m == d > MOST_UNROLLED else eliminate
     _, (propagator, innovation, ahead, pivots) = lax.scan(
-        eliminate, jnp.zeros((m, m)), (hessians, carry, ridge), reverse=True
+        each,
+        jnp.zeros((m, m)),
+        (hessians, carry, ridge),
+        reverse=True,
     )
     return Factor(propagator, innovation, ahead, jnp.log(pivots).sum())
 
