@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # For editors and type checkers; a test keeps it like the tab
     from anchojax.io.results import load, save
     from anchojax.models.age.model import AgeStructured
     from anchojax.models.cohort.model import Cohort
+    from anchojax.models.sam.model import Sam
     from anchojax.models.semester.model import SemesterBiomass
     from anchojax.models.spict.model import Spict
     from anchojax.models.spict.survey import spawning_biomass
@@ -41,6 +42,7 @@ _EXPORTS = {
     "Normal": "engine.spec.priors",
     "Observed": "engine.spec.observations",
     "Parameter": "engine.spec.parameters",
+    "Sam": "models.sam.model",
     "SemesterBiomass": "models.semester.model",
     "Spict": "models.spict.model",
     "fit": "engine.inference.choice",
@@ -65,6 +67,7 @@ __all__ = [
     "Normal",
     "Observed",
     "Parameter",
+    "Sam",
     "SemesterBiomass",
     "Spict",
     "__version__",

@@ -18,6 +18,7 @@ TOPICS = (
     "age",
     "ifop",
     "cohort",
+    "sam",
     "scale",
 )
 # Too long to run unless they are named.

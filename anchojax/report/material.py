@@ -209,10 +209,11 @@ class Material:
         return self.say("unit of the series")
 
     def class_label(self, series: str) -> str:
-        """What the classes of a composition are."""
+        """What the classes of a series are. Only a composition can be by length."""
         if not self.stock:
             return self.say("Class")
-        is_age = series.startswith("ages") or self._is_by_age(series)
+        shares = {one.name for one in problem_of(self.fit).observed if one.kind == "composition"}
+        is_age = series.startswith("ages") or series not in shares
         return self.age_label if is_age else self.say("Length (cm)")
 
     def _is_by_age(self, series: str) -> bool:

@@ -241,6 +241,11 @@ class Stock(Definition, Presenter):
         """The model that forecasts each observation. Any that it adds get no residual."""
         return model
 
+    def unrounded(self) -> dict[str, Any]:
+        """For a chain whose corners are rounded so that a mode can be found: the changes to the
+        data that leave their curvature out of the residuals' determinants."""
+        return {}
+
     def informed_steps(self, problem: Problem, data: Mapping[str, Any]) -> int | None:
         """For a chain with normal transitions: the steps after which `data` say nothing."""
         return None

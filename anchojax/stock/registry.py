@@ -14,11 +14,13 @@ _STOCKS: dict[str, type | str] = {
     "age": "age.model:AgeStock",
     "cohort": "cohort.model:CohortStock",
     "semester_biomass": "semester.model:SemesterStock",
+    "sam": "sam.model:SamStock",
 }
 # By the word after `anchojax import`.
 _IMPORTERS = {
     "spict": "spict.importer.command:spict",
     "ifop": "age.importer.command:ifop",
+    "sam": "sam.importer.command:sam",
 }
 
 

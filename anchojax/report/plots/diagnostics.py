@@ -55,6 +55,10 @@ def process_residuals(sheet: Sheet, material: Material) -> pd.DataFrame:
     """The standardised steps of the random effects."""
     table, say = material.tables["process_residuals"], material.say
     for axes, name, rows in sheet.groups(table, "name", 2, 2.0):
+        if by_class.applies(rows):
+            by_class.bubbles(sheet, axes, name, rows)
+            axes.set_title(material.title_of(name))
+            continue
         _stems(sheet, axes, rows, material)
         label(axes, material.title_of(name), material.time_label, say("residual (sd)"))
     return table

@@ -1,0 +1,1 @@
+"""The state-space age model (SAM; Nielsen and Berg 2014)."""

@@ -1,0 +1,185 @@
+"""A fit of the state-space age model, for the projector."""
+
+import copy
+from typing import Any, Self
+
+import jax
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import problem_of
+from anchojax.engine.spec.layout import split
+from anchojax.errors import InputError
+from anchojax.models.sam import density, equations, reference
+from anchojax.models.sam.ageing import Ageing
+from anchojax.models.sam.aggregates import aggregate
+from anchojax.models.sam.inputs.layout import SamLayout
+from anchojax.models.sam.options import Advice
+from anchojax.projection import recruitment
+from anchojax.projection.linearised import Linearised
+from anchojax.stock.future import Future, Survey, Tree, Uncertainty
+from anchojax.wording import Message, message
+
+_STATE = ("log_numbers", "log_spawners")
+_CURVE = ("plateau", "breakpoint", "alpha", "beta")
+_MOST_YEARS = 20
+
+
+class SamFuture(Future):
+    """It starts after the last catch. A year that has only surveys keeps its estimated numbers."""
+
+    advised_rules = ("hockey_stick",)
+
+    def __init__(self, fit: Fit, layout: SamLayout, settings: Advice) -> None:
+        self._fit, self._layout, self._data = fit, layout, problem_of(fit).data
+        data, form, years = self._data, layout.form, layout.years
+        last_catch, last = layout.last_catch(data), layout.last_year(data)
+        self._caught, self._last = last_catch - years[0], last - years[0]
+        self._is_estimated = last > last_catch
+        self.first_time = float(max(last_catch + 1, last))
+        self.intermediate = _years_to_wait(self.first_time, settings.year or last + 1)
+        self._sds = np.exp(density.spread("sd_N", fit.parameters, data, np))
+        self._recent = np.arange(self._caught + 1)[-settings.recent_years :]
+        self._linear = Linearised(fit, self._at_the_end)
+        self._fleets = [aggregate(fit, layout, number) for number in range(len(form.fleets))]
+        self.recent_catches = [self._fleets[0].values[last_catch]]
+        self.catch_sd = self._fleets[0].sd
+        self.surveys = [
+            Survey(name, min(float(timing), 0.99), one.sd)
+            for name, timing, one in zip(
+                layout.names[1:], data["timing"], self._fleets[1:], strict=True
+            )
+        ]
+        points, errors = reference.points(fit, layout), fit.derived_std_errors
+        if np.isnan(points.Fmsy):
+            raise InputError(message("sam.no_fmsy"))
+        self.constants = self._of_surveys() | {
+            "fmsy": points.Fmsy,
+            "bmsy": points.Bmsy,
+            "biomass_sd": errors["log_SSB"][self._last],
+            "f_sd": errors["log_Fbar"][self._caught],
+            "catch_sd": errors["log_biomass"][self._last],
+        }
+        self.limits = (limit,) if (limit := layout.options.reference_points.Blim) else ()
+        self.dynamics, self._recruits = Ageing(form, form.has_curve), self._usual_recruits()
+
+    def with_recruitment(self, given: Any) -> Self:
+        stock, before = copy.copy(self), self._layout.years < self.first_time
+        recruits = np.exp(self._fit.parameters["log_N"][before, 0])
+        past = pd.DataFrame({"time": self._layout.years[before] * 1.0, "value": recruits})
+        dynamics, source = Ageing(self._layout.form, False), recruitment.source(past, 1, given)
+        vars(stock).update(dynamics=dynamics, _recruits=source)
+        return stock
+
+    @property
+    def warnings(self) -> list[Message]:
+        return list(self._recruits.warnings)
+
+    def start(
+        self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
+    ) -> tuple[dict[str, Any], Tree]:
+        """The state is the numbers at age; all else counts as parameters."""
+        own, process = rng.spawn(2)
+        p = self._linear.draw(
+            own, draws, lambda name: uncertainty.state if name in _STATE else uncertainty.parameters
+        )
+        p["recruit_level"] /= np.exp(self._linear.centre["log_recruit_level"])
+        rates = p.pop("rates") @ self._data["by:F"].T
+        p["current_f"] = rates @ self._data["in_Fbar"]
+        p["selectivity"] = rates / p["current_f"][:, None]
+        numbers = p.pop("numbers")
+        if not self._is_estimated:
+            numbers *= self._survival(process if uncertainty.process else None, (draws,))
+        return p, {"log_N": np.log(numbers), "log_SSB": np.log(p.pop("spawners"))}
+
+    def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> Tree:
+        recruits, survival = rng.spawn(2) if rng else (None, None)
+        return {
+            "recruits": self._recruits(recruits, steps, draws),
+            "survival": self._survival(survival, (steps, draws)),
+        }
+
+    def forcing(self, steps: int) -> Tree:
+        recent = reference.recent_biology(self._layout, self._data)
+        years = {name: np.tile(row, (steps + 1, 1)) for name, row in recent.items()}
+        if self._is_estimated:
+            for name in years.keys() - {"catch_weight"}:
+                years[name][0] = self._data[name][self._last]
+        # A user's paths of recruits may end with the last step.
+        means = jax.tree.map(lambda rows: rows[np.r_[:steps, -1], 0], self.noise(None, steps, 1))
+        years |= {"expected": means, "estimated": np.arange(steps + 1) < self._is_estimated}
+        following = jax.tree.map(lambda rows: rows[1:], years)
+        return jax.tree.map(lambda rows: rows[:-1], years) | {"next": following}
+
+    def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        catch, *indices = (one.values[one.values.index < self.first_time] for one in self._fleets)
+        index = [
+            pd.DataFrame({"time": own.index + one.time_of_year, "value": own, "series": one.name})
+            for one, own in zip(self.surveys, indices, strict=True)
+        ]
+        catches = pd.DataFrame({"time": catch.index, "value": catch.to_numpy(), "duration": 1.0})
+        return catches, pd.concat(index, ignore_index=True)
+
+    def _at_the_end(self, x: np.ndarray, u: np.ndarray) -> dict[str, np.ndarray]:
+        problem, data, form = problem_of(self._fit), self._data, self._layout.form
+        shapes = problem.program.layout
+        p = split(problem.coordinates.values(x), shapes.theta) | split(u, shapes.random)
+        log_n, f = p["log_N"], density.rates(p["log_F"], data, np)
+        numbers = log_n[self._last]
+        if not self._is_estimated:
+            total = f[self._last] + data["M"][self._last]
+            numbers = equations.step(form, numbers, total, np.asarray(numbers[0]), np)
+        first = int(self.first_time) - self._layout.years[0]
+        lagged = np.arange(first - max(form.recruit_age, 1), first).clip(0)
+        year = {name: data[name][lagged] for name in density.BIOLOGY}
+        level = log_n[self._recent, 0].mean()
+        if form.recruitment == "mean":
+            level = np.log(data["by:mean_recruits"][self._last] @ p["mean_recruits"])
+        return {
+            "log_numbers": numbers,
+            "log_spawners": np.log(equations.spawners(log_n[lagged], f[lagged], year, np)),
+            "log_rates": p["log_F"][self._caught],
+            "log_recruit_level": level,
+            **{f"log_{name}": np.log(p[name]) for name in _CURVE if name in p},
+        }
+
+    def _usual_recruits(self) -> recruitment.Source:
+        """A random walk would soon leave all that the stock has shown, so it is not run on."""
+        form, sd = self._layout.form, self._sds[0]
+        if form.recruitment == "random_walk":
+            pool = np.exp(self._fit.parameters["log_N"][self._recent, 0])
+            first, last = self._layout.years[self._recent[[0, -1]]].tolist()
+            note = message("sam.recruits_resampled", first=first, last=last)
+            return recruitment.Source(lambda rng, *shape: rng.choice(pool, shape), [note])
+        median = 0.0 if form.has_curve else self._linear.centre["log_recruit_level"]
+        notes = [] if form.has_curve else [message("sam.recruits_constant")]
+        return recruitment.Source(lambda rng, *shape: rng.lognormal(median, sd, shape), notes)
+
+    def _survival(self, rng: np.random.Generator | None, shape: tuple[int, ...]) -> np.ndarray:
+        sds = np.r_[0.0, self._sds[1:]]
+        if rng is None:
+            return np.tile(np.exp(sds**2 / 2), (*shape, 1))
+        return rng.lognormal(0.0, sds, (*shape, sds.size))
+
+    def _of_surveys(self) -> dict[str, np.ndarray]:
+        """Each survey's index is `index_weights` times what it measures, to `index_powers`."""
+        form, caught = self._layout.form, self._layout.form.fleets[0].size
+        q, powers = (
+            np.exp(density.spread(name, self._fit.parameters, self._data, np))
+            * np.ones(form.places[-1].stop)
+            for name in ("q", "q_power")
+        )
+        weights = np.zeros((len(form.fleets), q.size))
+        for row, at, one in zip(weights, form.places, self._fleets, strict=True):
+            row[at] = q[at] * one.weights
+        found = {"index_weights": weights[1:, caught:], "index_powers": powers[caught:]}
+        return found | {"timing": self._data["timing"]}
+
+
+def _years_to_wait(first: float, year: int) -> int:
+    if not first <= year <= first + _MOST_YEARS:
+        raise InputError(
+            f"[advice] year = {year}: give a year from {first:.0f} to {first + _MOST_YEARS:.0f}."
+        )
+    return int(year - first)

@@ -1,0 +1,1 @@
+"""The files of the R package stockassessment, as an assessment."""

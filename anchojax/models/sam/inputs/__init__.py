@@ -1,0 +1,1 @@
+"""From checked tables and groups of ages to the arrays of the density."""

@@ -1,0 +1,70 @@
+"""Weights, maturity and M for each of the model's years and ages."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from anchojax.errors import InputError
+from anchojax.models.sam.options import spelt
+from anchojax.stock.series import refuse
+from anchojax.wording import Message, message
+
+
+def biology(
+    tables: Mapping[str, pd.DataFrame], years: np.ndarray, ages: list[int], caught: np.ndarray
+) -> tuple[dict[str, np.ndarray], list[Message]]:
+    """`caught` is [years, ages]: true at the fished ages, up to the last year with a catch."""
+    needed, notes = years[caught.any(axis=1)], []
+
+    def filled(name: str, wanted: np.ndarray | bool = True) -> np.ndarray:
+        if (table := tables.get(name)) is None:
+            return np.zeros(caught.shape)
+        values, origin = _by_year(table, name, years, ages, needed)
+        blank = np.isnan(values)
+        for at in np.flatnonzero((blank & wanted).any(axis=0)):
+            problem = f"{name} has no value at age {ages[at]}. Fill it in."
+            refuse((blank & wanted)[:, at], origin, problem)
+        if name == "mortality_at_age":
+            refuse((values == 0).any(axis=1), origin, "natural mortality must be above 0.")
+        if wanted is True and "time" in table and table["time"].max() < years[-1]:
+            notes.append(message("sam.biology_repeated", name=name, year=table["time"].max()))
+        return np.nan_to_num(values)
+
+    weight, mortality = filled("weight_at_age"), filled("mortality_at_age")
+    spawning = weight * filled("maturity_at_age") * np.exp(-filled("m_before_spawning") * mortality)
+    if (barren := years[~spawning.any(axis=1)]).size:
+        raise InputError(
+            f"No age has both weight and maturity in {spelt(barren)}, so there are no spawners. "
+            "Correct weight_at_age or maturity_at_age."
+        )
+    found = {
+        "M": mortality,
+        "weight": weight,
+        "spawning_weight": spawning,
+        "f_before_spawning": filled("f_before_spawning"),
+        "catch_weight": weight,
+    }
+    if "catch_weight_at_age" in tables:
+        # An age that was not caught often has no weight. It takes that of the years around it.
+        given = (
+            pd.DataFrame(filled("catch_weight_at_age", False)).replace(0, np.nan).ffill().bfill()
+        )
+        found["catch_weight"] = np.where(given.isna(), weight, given)
+    return found, notes
+
+
+def _by_year(
+    table: pd.DataFrame, name: str, years: np.ndarray, ages: list[int], needed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Years after the last catch may repeat the last row."""
+    rows = np.zeros(years.size, dtype=int)
+    if "time" in table:
+        if (lacking := np.setdiff1d(needed, table["time"])).size:
+            raise InputError(
+                f"[data] {name} has no row for {spelt(lacking)}. Give one for each year, or a "
+                "single row with no year."
+            )
+        rows = np.searchsorted(table["time"], years, side="right") - 1
+    values = table.reindex(columns=list(map(str, ages))).to_numpy(dtype=float)
+    return values[rows], table["origin"].to_numpy()[rows]

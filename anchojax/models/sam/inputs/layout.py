@@ -1,0 +1,280 @@
+"""The model's years, fleets and groups, as the data of its density."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.spec.observations import Observed
+from anchojax.errors import InputError
+from anchojax.models.sam.density import BIOLOGY
+from anchojax.models.sam.inputs import groups
+from anchojax.models.sam.inputs.biology import biology
+from anchojax.models.sam.inputs.tables import CATCH, NO_AGE, SamTables, columns_of
+from anchojax.models.sam.options import MOST_YEARS, Fleet, Options, Survey, members, spelt
+from anchojax.models.sam.structure import FleetForm, Form
+from anchojax.wording import Message, message
+
+_FEWEST_YEARS = 5
+
+
+class SamLayout:
+    """Attributes:
+    labels: Of each parameter that is a vector, and of the states of F.
+    ends: The last year in each fleet's table.
+    """
+
+    def __init__(self, tables: SamTables, options: Options) -> None:
+        self.options, self.ages = options, options.ages
+        self.names = list(tables.fleets)
+        self.years = _years(list(tables.fleets.values()))
+        self.ends = {name: table["time"].max() for name, table in tables.fleets.items()}
+        self.notes: list[Message] = []
+        self.labels: dict[str, list[str]] = {}
+        self.data: dict[str, Any] = {"vague": 0.0, "sharp": 0.0}
+        self.observed: list[Observed] = []
+        self._places: dict[str, list] = defaultdict(list)
+        self._cells: dict[str, list[np.ndarray]] = defaultdict(list)
+
+        self._processes(list(map(int, columns_of(tables.fleets[CATCH]))))
+        fleets = tuple(self._fleet(name, table, tables) for name, table in tables.fleets.items())
+        self.data |= {name: np.hstack(parts) for name, parts in self._cells.items()}
+        for name, places in self._places.items():
+            self._spread(name, places)
+        self._factors(self.ages[fleets[0].ages])
+        self._correlations(fleets)
+        self.data["timing"] = np.array([options.surveys[n].timing or 0.0 for n in self.names[1:]])
+        caught = np.outer(self.years <= self.last_catch(self.data), self.data["by:F"].any(axis=1))
+        lives, notes = biology(tables.plain, self.years, self.ages, caught)
+        self.data |= lives | {f"last:{name}": np.roll(lives[name], 1, axis=0) for name in BIOLOGY}
+        self.notes += notes
+        self.form = Form(
+            fleets,
+            options.plus_group,
+            self._fishing,
+            options.recruitment.model,
+            self.ages[0],
+            has_links=bool(self.data["linked"].any()),
+            has_gaps=bool((self.data["linked"] * self.data["missing"]).any()),
+        )
+
+    def last_catch(self, data: Any) -> int:
+        """The last year with a catch that counts."""
+        return int(self.years[data["keep_0"].any(axis=1)].max(initial=self.years[0]))
+
+    def last_year(self, data: Any) -> int:
+        """The last year with any observation that counts."""
+        return int(self.years[self.kept(data).any(axis=1)].max(initial=self.years[0]))
+
+    def still_missing(self, data: Any) -> np.ndarray:
+        """Where a fleet has been cut short, the values that it lacked later are simply absent."""
+        missing = data["missing"].copy()
+        for one, at in zip(self.observed, self.form.places, strict=True):
+            end = np.flatnonzero(data[one.keep].any(axis=1)).max(initial=-1) + 1
+            if self.data[one.keep][end:].any():
+                missing[end:, at] = 0
+        return missing
+
+    def kept(self, data: Any) -> np.ndarray:
+        """[years, every fleet's ages]."""
+        return np.hstack([data[one.keep] for one in self.observed]) != 0
+
+    def _spread(self, name: str, places: Any) -> None:
+        self.labels[name], self.data[f"by:{name}"] = groups.design(places)
+
+    def _processes(self, catch_ages: list[int]) -> None:
+        options, ages = self.options, self.ages
+        chosen = options.fishing
+        given = groups.apart(catch_ages) if chosen.groups is None else chosen.groups
+        states = groups.labelled(given, ages, "[options.fishing] groups")
+        # In the order given, which says who is whose neighbour.
+        self.labels["F"], self.data["by:F"] = (
+            list(given),
+            1.0 * np.equal.outer(np.array(states, dtype=object), list(given)),
+        )
+        self.fished = [age for age, state in zip(ages, states, strict=True) if state]
+        if not set(self.fished) & set(catch_ages):
+            raise InputError("[options.fishing] groups has no age of the catch. Add them.")
+        self._fishing = chosen.correlation if len(self.labels["F"]) > 1 else "independent"
+        if chosen.correlation == "separable" and (self._fishing != "separable" or chosen.sd_groups):
+            raise InputError(
+                '[options.fishing] correlation = "separable" needs two or more groups, and takes '
+                "no sd_groups."
+            )
+        if self._fishing != "separable":
+            youngest = self.data["by:F"].argmax(axis=0)
+            given = chosen.sd_groups or groups.together(self.fished)
+            place, needed = "[options.fishing] sd_groups", np.array(ages)[youngest]
+            self._spread(
+                "sd_F", np.array(groups.labelled(given, ages, place, "", needed))[youngest]
+            )
+        given = options.numbers.sd_groups or [str(ages[0]), spelt(ages[1:])]
+        self._spread("sd_N", groups.labelled(given, ages, "[options.numbers] sd_groups", "", ages))
+        self._spread("mean_recruits", self._periods())
+        in_fbar = np.array(groups.labelled([options.fbar_ages], ages, "[options] fbar_ages"), bool)
+        if not self.data["by:F"][in_fbar].any():
+            raise InputError("[options] fbar_ages has no age that is fished. Give the main ones.")
+        self.data["in_Fbar"] = in_fbar / in_fbar.sum()
+        stated = options.reference_points.recruit_years
+        if stated and not set(members(stated)) <= set(self.years):
+            raise InputError(
+                f"[options.reference_points] recruit_years: give years among {spelt(self.years)}."
+            )
+
+    def _periods(self) -> list[str | None]:
+        """A break is the last year of its period."""
+        chosen, years = self.options.recruitment, self.years
+        if chosen.model != "mean":
+            return [None] * years.size
+        period = np.searchsorted(chosen.breaks, years)
+        if np.unique(period[1:]).size <= len(chosen.breaks):
+            raise InputError(
+                "[options.recruitment] breaks leaves a period with no recruits. Give the last year "
+                f"of each period but the last, from {years[1]} to {years[-2]}."
+            )
+        return [spelt(years[period == one]) for one in period]
+
+    def _fleet(self, name: str, table: pd.DataFrame, tables: SamTables) -> FleetForm:
+        number, columns = self.names.index(name), columns_of(table)
+        chosen: Fleet = self.options.catch if name == CATCH else self.options.surveys[name]
+        ages = [] if columns == [NO_AGE] else list(map(int, columns))
+        values = self._on_years(table, columns)
+        inside = np.outer(np.isin(self.years, table["time"]), np.ones(len(columns), dtype=bool))
+        if name == CATCH:
+            inside &= np.isin(ages, self.fished)
+            if lost := np.array(ages)[((values > 0) & ~inside).any(axis=0)].tolist():
+                self.notes.append(message("sam.unfished_ages", ages=spelt(lost)))
+            if older := [age for age in self.fished if age > ages[-1]]:
+                self.notes.append(message("sam.uncounted_ages", ages=spelt(older), age=ages[-1]))
+        if zeros := int(((values == 0) & inside).sum()):
+            self.notes.append(message("sam.zeros", name=name, count=zeros))
+        keep = inside & (values > 0)
+        self.data[f"observed_{number}"] = np.log(np.where(keep, values, 1.0))
+        self.data[f"keep_{number}"] = keep.astype(float)
+        self.observed.append(
+            Observed(
+                f"observed_{number}",
+                keep=f"keep_{number}",
+                name=name,
+                time=self.years,
+                kind="catch" if name == CATCH else "index",
+                predicted=f"fitted_{number}",
+                logged=True,
+                classes=np.array(ages) if ages else None,
+            )
+        )
+        variance, weight = (
+            self._on_years(tables.by_fleet[kind].get(name), columns)
+            for kind in ("variances", "relative_weights")
+        )
+        stated, weighted = np.isfinite(variance), np.isfinite(variance) | np.isfinite(weight)
+        labels = self._fleet_labels(name, chosen, ages, (keep & ~stated).any(axis=0))
+        for parameter, own in labels.items():
+            self._places[parameter] += own
+        for key, cells in (
+            ("missing", 1.0 * (inside & ~keep)),
+            ("stated_sd", stated),
+            ("sd_factor", np.sqrt(np.where(stated, variance, 1 / np.nan_to_num(weight, nan=1.0)))),
+            ("linked", np.array(labels["sd_link"], dtype=bool) & ~weighted),
+        ):
+            self._cells[key].append(cells)
+        correlation = chosen.correlation if len(ages) > 1 else "independent"
+        first = self.ages.index(ages[0]) if ages else 0
+        if not isinstance(chosen, Survey):
+            return FleetForm("catch", first, len(ages), False, correlation)
+        # At the model's last age there are no older fish to add.
+        plus = bool(chosen.plus_group and ages and ages[-1] < self.ages[-1])
+        return FleetForm(chosen.measures, first, len(columns), plus, correlation)
+
+    def _fleet_labels(
+        self, name: str, chosen: Fleet, ages: list[int], needs_sd: np.ndarray
+    ) -> dict[str, list[str | None]]:
+        """For each parameter of the observations, its element at each of this fleet's ages."""
+        is_survey = isinstance(chosen, Survey)
+        needed = {"q": ages * is_survey, "sd_obs": np.array(ages)[needs_sd] if ages else []}
+        usual = {
+            "q": groups.apart(ages) if ages and is_survey else [],
+            "sd_obs": groups.together(ages),
+        }
+        found = {}
+        for parameter, key in (
+            ("q", "q_groups"),
+            ("q_power", "power_groups"),
+            ("sd_obs", "sd_groups"),
+            ("sd_link", "sd_link_groups"),
+        ):
+            given, place = getattr(chosen, key, None), f"{_section(name)} {key}"
+            if ages:
+                given = usual.get(parameter, []) if given is None else given
+                found[parameter] = groups.labelled(
+                    given, ages, place, name, needed.get(parameter, ())
+                )
+            elif given and (len(given) > 1 or parameter == "sd_link"):
+                raise InputError(f"{place}: an index with no ages has no such groups. Remove it.")
+            elif isinstance(given, dict) and given:
+                found[parameter] = [next(iter(given))]
+            else:
+                found[parameter] = [name if given or parameter in usual else None]
+        return found
+
+    def _factors(self, ages: list[int]) -> None:
+        cells = np.full((self.years.size, len(ages)), None, dtype=object)
+        for one in self.options.catch.factors:
+            years, own = members(one.years), members(one.ages) if one.ages else ages
+            place = f"[options.catch] factors: the one of {one.years}"
+            if not (set(years) <= set(self.years) and set(own) <= set(ages)):
+                raise InputError(
+                    f"{place} is outside the catches. Give years among {spelt(self.years)} and "
+                    f"ages among {spelt(ages)}."
+                )
+            at = np.outer(np.isin(self.years, years), np.isin(ages, own))
+            if cells[at].any():
+                raise InputError(f"{place} overlaps another. Give each year and age one factor.")
+            cells[at] = one.name or ",".join(filter(None, (one.years, one.ages)))
+        self._spread("catch_factor", cells)
+
+    def _correlations(self, fleets: tuple[FleetForm, ...]) -> None:
+        gaps: dict[int, Any] = {}
+        triangles: dict[int, np.ndarray] = {}
+        for number, (name, fleet) in enumerate(zip(self.names, fleets, strict=True)):
+            chosen = self.options.surveys[name] if number else self.options.catch
+            ages = self.ages[fleet.ages]
+            if fleet.correlation == "ar1":
+                given = chosen.correlation_groups or groups.together(ages[:-1])
+                place = f"{_section(name)} correlation_groups (each gap by its younger age)"
+                gaps[number] = groups.labelled(given, ages[:-1], place, name, ages[:-1])
+            elif fleet.correlation == "unstructured":
+                rows = [[f"{name},{a},{b}" if b < a else None for b in ages] for a in ages]
+                triangles[number] = np.array(rows, dtype=object)
+        for parameter, own in (("rho_obs", gaps), ("cholesky_obs", triangles)):
+            self.labels[parameter] = groups.design([a for b in own.values() for a in np.ravel(b)])[
+                0
+            ]
+        for number, labels in gaps.items():
+            each = np.equal.outer(np.array([None, *labels]), self.labels["rho_obs"])
+            self.data[f"gaps_before_{number}"] = each.cumsum(axis=0).astype(float)
+        for number, cells in triangles.items():
+            self.data[f"triangle_{number}"] = 1.0 * np.equal.outer(
+                cells, self.labels["cholesky_obs"]
+            )
+
+    def _on_years(self, table: pd.DataFrame | None, columns: list[str]) -> np.ndarray:
+        if table is None:
+            return np.full((self.years.size, len(columns)), np.nan)
+        return table.set_index("time").reindex(self.years * 1.0, columns=columns).to_numpy(float)
+
+
+def _section(name: str) -> str:
+    return "[options.catch]" if name == CATCH else f"[options.surveys.{name}]"
+
+
+def _years(fleets: list[pd.DataFrame]) -> np.ndarray:
+    times = np.concatenate([table["time"] for table in fleets])
+    first, last = int(times.min()), int(times.max())
+    if not _FEWEST_YEARS <= last - first + 1 <= MOST_YEARS:
+        raise InputError(
+            f"The catches and surveys span {first} to {last}. The model needs {_FEWEST_YEARS} to "
+            f"{MOST_YEARS} years; check their years."
+        )
+    return np.arange(first, last + 1)
