@@ -135,6 +135,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         stock.production,
         structure.per_recruit,
         structure.selectivity,
+        structure.fishing_at_age,
         structure.cohorts,
         structure.seasons,
     ),

@@ -251,7 +251,8 @@ class Stock(Definition, Presenter):
         return None
 
     def deviations(self, fit: Fit) -> pd.DataFrame | None:
-        """name, time, residual: its own process residuals, if the general ones do not suit."""
+        """name, time, residual, and perhaps class: its own process residuals, from
+        `fit.parameters` alone, if the general ones do not suit."""
         return None
 
     def shape_check(self, fit: Fit) -> tuple[bool, Message] | None:

@@ -7,7 +7,7 @@ from anchojax.engine.inference import tables
 from anchojax.engine.inference.limits import AtLimit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import problem_of
-from anchojax.models.sam import density, equations, reference
+from anchojax.models.sam import correlations, density, equations, reference
 from anchojax.models.sam.inputs.layout import SamLayout
 from anchojax.models.sam.options import ReferencePoints
 from anchojax.stock.series import WIDEST_INTERVAL
@@ -96,27 +96,37 @@ def _per_recruit(fit: Fit, layout: SamLayout) -> pd.DataFrame:
 
 
 def deviations(fit: Fit, layout: SamLayout) -> pd.DataFrame:
-    """Each year's step in log N and in log F, over its sd. A group of F goes by its first age."""
+    """Each year's step in log N and in log F, over its sd; for F, given the earlier groups' steps.
+
+    A group of F goes by its first age. Rows are by age and then year, the order of their tests.
+    """
     p, data, form = fit.parameters, problem_of(fit).data, layout.form
     log_n, log_f = p["log_N"], p["log_F"]
+    f = density.rates(log_f, data, np)
     if form.has_curve:
+        log_ssb = np.log(equations.spawners(log_n, f, data, np))
         spawned = (np.arange(1, len(log_n)) - form.recruit_age).clip(0)
-        recruits = equations.on_curve(form, p, fit.derived["log_SSB"][spawned], np)
+        recruits = equations.on_curve(form, p, log_ssb[spawned], np)
     else:
         years = {**data, "by:mean_recruits": data["by:mean_recruits"][1:]}
         recruits = density.expected_recruits(form, p, {"log_N": log_n[:-1]}, {}, years, np)[:, 0]
-    total = density.rates(log_f, data, np) + data["M"]
+    total = f + data["M"]
     numbers = log_n[1:] - equations.step(form, log_n[:-1], total[:-1], recruits, np)
     fishing, log_sd = density.fishing_changes(form, p, log_f[:-1], log_f[1:], data, np)
+    root = np.linalg.cholesky(correlations.of_fishing(form, p, log_f.shape[1], np))
     ages = np.array(layout.ages)
     parts = (
-        ("log_N", ages, numbers * np.exp(-density.spread("sd_N", p, data, np))),
-        ("log_F", ages[data["by:F"].argmax(axis=0)], fishing * np.exp(-log_sd)),
+        ("log_N", ages, (numbers * np.exp(-density.spread("sd_N", p, data, np))).T),
+        (
+            "log_F",
+            ages[data["by:F"].argmax(axis=0)],
+            np.linalg.solve(root, (fishing * np.exp(-log_sd)).T),
+        ),
     )
     return pd.concat(
         pd.DataFrame(
-            {"name": name, "time": layout.years[1:].repeat(own.size) * 1.0}
-            | {"class": np.resize(own, steps.size), "residual": steps.ravel()}
+            {"name": name, "time": np.tile(layout.years[1:] * 1.0, own.size)}
+            | {"class": own.repeat(steps.shape[1]), "residual": steps.ravel()}
         )
         for name, own, steps in parts
     ).reset_index(drop=True)

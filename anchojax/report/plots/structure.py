@@ -35,6 +35,25 @@ def selectivity(sheet: Sheet, material: Material) -> pd.DataFrame:
     return table
 
 
+@plot("a fit of the state-space age model", "fishing_at_age")
+def fishing_at_age(sheet: Sheet, material: Material) -> pd.DataFrame:
+    """F at each age through time, and over the year's highest. Ages that share an F share a line."""
+    table, say = material.tables["fishing_at_age"], material.say
+    rates = table.pivot(index="time", columns="age", values="estimate")
+    views = [
+        (material.title_of("F"), rates, material.unit_of("F")),
+        (say("Selectivity"), rates.div(rates.max(axis=1), axis=0), say("share selected")),
+    ]
+    alike = rates.columns.groupby(rates.iloc[-1].factorize()[0]).values()
+    for axes, (title, shown, unit) in sheet.panels(views, 2, 3.0):
+        for at, ages in enumerate(alike):
+            line = axes.plot(shown.index, shown[ages[0]], linewidth=1.1, **canvas.line_style(at))
+            sheet.key(say("Age {ages}", ages=", ".join(f"{age:g}" for age in ages)), line)
+        canvas.from_zero(axes, shown)
+        label(axes, title, material.time_label, unit)
+    return table
+
+
 @plot("a fit of an age-structured model", "per_recruit")
 def per_recruit(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Yield and spawning biomass per recruit in equilibrium, against F."""

@@ -56,13 +56,14 @@ class SamFolder:
             columns = columns_of(table)
             table[columns] = table[columns].where(table[columns] >= 0)
             fleets.append(Fleet(name, [int(one) for one in columns if one != NO_AGE], timing))
+        self.warnings: list[Message] = []
         self._translation = Translation(config, fleets)
         self._tables: dict[str, Any] = self._weights(config, observed)
         self._tables |= {"catch_at_age": observed.pop(CATCH), "surveys": observed}
         present = {key: file for key, file in _OPTIONAL.items() if file in self._files}
         for key, file in (_NEEDED | present).items():
             self._tables[key] = lowestoft.read_by_age(self._file(file))
-        self.warnings = [
+        self.warnings += [
             message("sam.no_catch_weights" if file == "cw.dat" else "sam.no_share", file=file)
             for key, file in _OPTIONAL.items()
             if key not in present
@@ -93,12 +94,7 @@ class SamFolder:
         found: dict[str, Any] = {"variances": {}, "relative_weights": {}}
         are_variances = config.whole("fixVarToWeight", len(observed), 1, absent=0) > 0
         if not (path := self._files.get("weights.csv")):
-            if are_variances.any():
-                config.refuse(
-                    "fixVarToWeight",
-                    "is 1, and there is no weights.csv. Write the weights there, with the columns "
-                    f"{', '.join(_WEIGHTS)}; or if there are none, set it to 0",
-                )
+            self.warnings += [message("sam.no_weights")] * bool(are_variances.any())
             return found
         table = _weight_rows(path, len(observed))
         for number, (name, seen) in enumerate(observed.items(), 1):
