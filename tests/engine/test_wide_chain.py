@@ -42,7 +42,11 @@ def model(path):
     data["gap"] = np.r_[np.nan, rng.uniform(0.5, 1.5, STEPS - 1)]
     states = {name: np.zeros((STEPS, *shape)) for name, shape in SHAPES.items()}
     return aj.Model(
-        chain, {"pull": 0.1, "sd": aj.Parameter(0.5, transform="log")} | states, data, path=path
+        chain,
+        {"pull": 0.1, "sd": aj.Parameter(0.5, transform="log", prior=aj.LogNormal(0.5, 0.3))}
+        | states,
+        data,
+        path=path,
     )
 
 

@@ -21,6 +21,7 @@ PLOTS = {
     "south": EVERY | REFITS | {"phase", "priors", "production", "process_residuals", "optima"},
     "age": AGES,
     "mect": AGES | {"priors"},
+    "sam": EVERY | REFITS | {"phase", "per_recruit", "fishing_at_age", "process_residuals"},
     "cohort": EVERY | CLASSES | {"priors", "cohorts", "seasons", "regimes"},
     "semester": EVERY
     | REFITS

@@ -131,8 +131,7 @@ class SamStock(Stock):
         return simulation.drawn(self.layout.form, p, problem.data, rng, keep_forcing)
 
     def largest_catch(self, fit: Fit) -> float:
-        caught = self.layout.years <= self.layout.last_catch(problem_of(fit).data)
-        return float(aggregate(fit, self.layout, 0).values[caught].max())
+        return float(self.catches(fit)["value"].max())
 
     def plausibility(self, fit: Fit) -> list[Message]:
         return super().plausibility(fit) + plausibility.findings(fit, self.layout)
@@ -147,6 +146,11 @@ class SamStock(Stock):
 
     def status(self, fit: Fit) -> pd.DataFrame:
         return results.status(fit, self.layout)
+
+    def catches(self, fit: Fit) -> pd.DataFrame:
+        weights = aggregate(fit, self.layout, 0).values
+        weights = weights[weights.index <= self.layout.last_catch(problem_of(fit).data)]
+        return pd.DataFrame({"time": weights.index, "duration": 1.0, "value": weights.to_numpy()})
 
     def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
         return results.further(fit, self.layout)

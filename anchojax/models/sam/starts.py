@@ -65,7 +65,7 @@ def rough_hessian(layout: SamLayout, problem: Problem) -> np.ndarray:
         else:
             terms = data[f"by:{name}"].sum(axis=0) if name in ("sd_N", "sd_F") else 1.0
             own += len(kept) * terms * _OF_A_TERM.get(name, 1.0)
-        columns.append(np.vstack(block))
+        columns.append(block.reshape(-1, own.size))
         others.append(own)
     design = np.hstack(columns)
     whole = _LEFT * (design.T @ design + np.diag(np.concatenate(others)))

@@ -37,7 +37,7 @@ def selectivity(sheet: Sheet, material: Material) -> pd.DataFrame:
 
 @plot("a fit of the state-space age model", "fishing_at_age")
 def fishing_at_age(sheet: Sheet, material: Material) -> pd.DataFrame:
-    """F at each age through time, and over the year's highest. Ages that share an F share a line."""
+    """F at each age through time, and over the year's highest. Ages with one F have one line."""
     table, say = material.tables["fishing_at_age"], material.say
     rates = table.pivot(index="time", columns="age", values="estimate")
     views = [
