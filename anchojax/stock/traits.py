@@ -34,6 +34,7 @@ class Traits:
     absolute_surveys: Its indices are in the unit of the catch.
     rules: The strategies to evaluate where none are given.
     limit_share: Their usual limit, as a share of Bmsy; None if there is no Bmsy.
+    apical_f: Its F is that of the most selected age, so it can be high while most fish survive.
     judges_its_catch: Its `plausibility` sets the catch that it would advise against past ones.
     scattering: How many other starts are tried before advising, and where they lie.
     """
@@ -53,6 +54,7 @@ class Traits:
         *("current_f", "fmsy(0.75)", "fmsy", "hockey_stick", "capped(hockey_stick)"),
     )
     limit_share: float | None = 0.5
+    apical_f: bool = False
     judges_its_catch: bool = False
     scattering: Scattering = field(default=Scattering(starts=5, spiky=True))
 

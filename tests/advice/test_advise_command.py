@@ -36,7 +36,7 @@ def test_advice_is_written_with_its_seed_and_repeats_from_the_folder(tmp_path):
 def test_a_failed_fit_gives_flagged_scenarios_and_no_risks(tmp_path):
     failed = dataclasses.replace(fitted(SEASONAL), converged=False, message="it was stopped")
     aj.save(failed, tmp_path / "fit")
-    done = run("advise", tmp_path / "fit", "--out", tmp_path / "out")
+    done = run("advise", tmp_path / "fit", "--out", tmp_path / "out", "--keep-start")
     assert done.status == 1 and "No advice can rest on this fit" in done.err
     assert (pd.read_csv(tmp_path / "out" / "advice.csv")["warning"] == failure_of(failed)).all()
     assert not (tmp_path / "out" / "decision_table.csv").exists()

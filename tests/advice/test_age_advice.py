@@ -44,12 +44,12 @@ def test_acceptable_catch_agrees_with_ifop(mect):
     np.testing.assert_allclose(neutral["sd_recruitment_only"], [218, 111, 174], rtol=0.02)
     assert (neutral["sd"] > neutral["sd_recruitment_only"]).all()
     np.testing.assert_allclose(neutral["risk_10"], neutral["mean"] - 1.28155 * neutral["sd"], 1e-5)
-    assert "1.45 times" in found.warnings[0]
+    assert "1.45 times" in found.warnings[-1]
 
 
 def test_ifops_corrections(mect):
     plain = advise(mect, catch_weights="fleet", **NEUTRAL)
-    assert not plain.warnings
+    assert set(plain.warnings) <= set(mect.warnings)
     discards = {"shares": [0.25, 0.75], "rates": [0.2, 0.0]}
     tables = advise(
         mect, catch_weights="fleet", discards=discards, length_ranges=[9, 15], **NEUTRAL

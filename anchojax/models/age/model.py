@@ -114,6 +114,7 @@ class AgeStock(Stock):
             shown=("SSB", "F", "SSB/Bmsy", "F/Fmsy", "biomass", "recruits", "recruit_dev", "SPR"),
             retro=("SSB", "recruits", "F"),
             steps_per_year=self.options.steps_per_year,
+            apical_f=True,
         )
         self._tables = age_tables.check(
             dict.fromkeys(Sources.model_fields) | dict(tables), self.options
