@@ -10,7 +10,7 @@ from anchojax import loaded, runtime  # noqa: F401
 from anchojax.version import __version__
 
 if TYPE_CHECKING:  # For editors and type checkers; a test keeps it like the table below.
-    from anchojax import admb, advice, densities, diagnostics, plots, regimes
+    from anchojax import admb, advice, densities, diagnostics, plots, regimes, special
     from anchojax.engine.inference.choice import fit
     from anchojax.engine.inference.mcmc import mcmc
     from anchojax.engine.inference.result import Fit
@@ -53,7 +53,7 @@ _EXPORTS = {
     "save": "io.results",
     "spawning_biomass": "models.spict.survey",
 }
-_SUBPACKAGES = ("admb", "advice", "densities", "diagnostics", "plots", "regimes")
+_SUBPACKAGES = ("admb", "advice", "densities", "diagnostics", "plots", "regimes", "special")
 
 __all__ = [
     "AgeStructured",
@@ -84,6 +84,7 @@ __all__ = [
     "regimes",
     "save",
     "spawning_biomass",
+    "special",
 ]
 
 

@@ -1,4 +1,4 @@
-"""An unstructured correlation matrix, from unconstrained numbers."""
+"""Correlations: an unstructured matrix from unconstrained numbers, and Matérn's function."""
 
 import math
 
@@ -6,9 +6,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import gammaln
 
-from anchojax.densities.common import LOG_2PI, Numbers, as_floats, as_vectors
+from anchojax.densities.common import LOG_2PI, Numbers, as_floats, as_vectors, nan_unless
 from anchojax.errors import ModelError
+from anchojax.special.bessel import log_kve
+
+
+def matern_correlation(distance: Numbers, scale: Numbers, smoothness: Numbers) -> Array:
+    """2^(1−κ)/Γ(κ) · (d/φ)^κ · K_κ(d/φ), with d = distance, φ = scale and κ = smoothness.
+
+    It is 1 at a distance of 0, and exp(−d/φ) for κ = ½. The arguments broadcast.
+    """
+    distance, scale, kappa = map(as_floats, (distance, scale, smoothness))
+    x = jnp.where(distance == 0, 1.0, distance / scale)
+    log_value = kappa * jnp.log(x / 2) - gammaln(kappa) + log_kve(kappa, x) - x
+    return jnp.where(distance == 0, 1.0, 2 * jnp.exp(log_value)) + nan_unless(
+        (scale > 0) & (kappa > 0)
+    )
 
 
 def unstructured_correlation(theta: Numbers) -> Array:
