@@ -10,17 +10,19 @@ import itertools
 import traceback
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.extend import core
 
+from anchojax.engine.compile.derivatives import explaining, with_all_derivatives
 from anchojax.engine.compile.fingerprints import Fingerprint
 from anchojax.engine.compile.jaxprs import with_own_constants
+from anchojax.engine.compile.loops import notice
+from anchojax.engine.compile.loops.rolling import rolled
 from anchojax.engine.compile.settings import require_float64
+from anchojax.engine.compile.sources import Place, is_users
 from anchojax.engine.compile.unrolling import unrolled
 from anchojax.engine.spec.data import revealing
 from anchojax.errors import ModelError
@@ -109,7 +111,7 @@ class Traced:
         self, function: Callable[..., Any], role: str, *examples: Any, copied: bool = False
     ) -> None:
         def call(*args: Any) -> Any:
-            with revealing(args, copied) as shown, afresh():
+            with revealing(args, copied) as shown, afresh(), notice.watching():
                 result = function(*shown)
             if result is None:
                 raise ModelError(f"{role} returns nothing. End it with a `return`.")
@@ -134,12 +136,13 @@ class Traced:
                     raise ModelError(f"{role}{_line(error)}: {advice}") from error
             raise
         self.jaxpr = with_own_constants(self.jaxpr)
-        self._run = core.jaxpr_as_fun(unrolled(self.jaxpr))
+        notice.warn_if_long(shorter := rolled(self.jaxpr))
+        self._run = core.jaxpr_as_fun(unrolled(with_all_derivatives(shorter)))
         found = Fingerprint((self.shapes, jax.tree.structure(examples)), self.jaxpr)
         self.outline = found.outline()
         if found.has_rules:
             # Hand-written derivative rules only show once the function is differentiated.
-            with afresh() if found.defers else nullcontext():
+            with afresh() if found.defers else nullcontext(), explaining(self, *examples):
                 found.absorb(jax.make_jaxpr(self._pullback)(*examples))
         self.fingerprint, self.defers = found.key(), found.defers
 
@@ -185,9 +188,7 @@ def _require_arguments(function: Callable[..., Any], role: str, count: int) -> N
 
 def _line(error: Exception) -> str:
     """The last place in the traceback that is the user's own code."""
-    libraries = [Path(module.__file__ or "").parent.parent for module in (jax, np)]
-    libraries.append(Path(__file__).parents[1])
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if not any(Path(frame.filename).is_relative_to(library) for library in libraries):
-            return f" ({Path(frame.filename).name}, line {frame.lineno})"
+        if is_users(frame.filename):
+            return f" ({Place(frame.filename, frame.lineno or 0)})"
     return ""

@@ -1,0 +1,46 @@
+"""Run a traced program one equation at a time, so that a caller can change some of them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+from jax.extend import core
+
+from anchojax.engine.compile.jaxprs import as_function, opened
+
+
+def evaluated(jaxpr: Any, constants: Any, arguments: Any, apply: Callable[..., Any]) -> list[Any]:
+    found = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments], strict=True))
+
+    def read(atom: Any) -> Any:
+        return atom.val if isinstance(atom, core.Literal) else found[atom]
+
+    for equation in jaxpr.eqns:
+        results = apply(equation, [read(atom) for atom in equation.invars])
+        found.update(zip(equation.outvars, results, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def applied(equation: Any, arguments: list[Any]) -> Sequence[Any]:
+    primitive = equation.primitive
+    if not primitive.name.startswith("custom_") and "call_jaxpr" not in equation.params:
+        result = primitive.bind(*arguments, **equation.params)
+        return result if primitive.multiple_results else [result]
+    # These are bound with their functions, in a way that only JAX's own evaluator knows.
+    inputs = [core.Var(atom.aval) for atom in equation.invars]
+    inner = opened(jax.make_jaxpr(lambda: None)())[0]
+    alone = inner.replace(
+        invars=inputs,
+        outvars=equation.outvars,
+        eqns=[equation.replace(invars=inputs)],
+        debug_info=inner.debug_info._replace(arg_names=None, result_paths=None),
+    )
+    return as_function(alone)(*arguments)
+
+
+def variables_in(atoms: Sequence[Any]) -> list[Any]:
+    return [atom for atom in atoms if not isinstance(atom, core.Literal)]
+
+
+def shapes_of(variables: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
+    return [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in variables]
