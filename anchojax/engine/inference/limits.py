@@ -6,8 +6,9 @@ A selectivity that has become a step, or a variance of zero, is an answer and no
 from typing import NamedTuple
 
 from anchojax.engine.inference.estimate import Estimate
+from anchojax.engine.inference.zero_variances import zero_variances
 from anchojax.engine.model import definition_of
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 
 class AtLimit(NamedTuple):
@@ -29,12 +30,17 @@ def explained(fit: Estimate) -> list[AtLimit]:
     lacking, definition = {*fit.on_bound, *fit.not_identified}, definition_of(fit)
     if not (lacking and fit.converged):
         return []
-    limits = (definition if isinstance(definition, Explainer) else Explainer()).at_limits(fit)
+    limits = definition.at_limits(fit) if isinstance(definition, Explainer) else _own_limits(fit)
     return [
         one._replace(names=names)
         for one in limits
         if (names := tuple(name for name in one.names if name in lacking))
     ]
+
+
+def _own_limits(fit: Estimate) -> list[AtLimit]:
+    names = zero_variances(fit)
+    return [AtLimit(names, "estimated at zero", message("engine.zero_variance", names=names))]
 
 
 def unexplained(fit: Estimate) -> tuple[tuple[str, ...], tuple[str, ...]]:
