@@ -1,12 +1,13 @@
 """One-step residuals of every observation, and tests of them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from anchojax.diagnostics import common, compositions, timeline
+from anchojax.diagnostics import common, compositions, counts, timeline
 from anchojax.diagnostics.common import Diagnosis
 from anchojax.diagnostics.one_step import Filter, Seen, in_order
 from anchojax.diagnostics.statistics import TESTS, is_too_narrow, shapiro_wilk, t_test
@@ -15,7 +16,6 @@ from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
 from anchojax.engine.spec.observations import class_at, with_classes
-from anchojax.errors import ModelError
 from anchojax.stock.contract import stock_if_any
 from anchojax.wording import Message, message
 
@@ -40,7 +40,7 @@ class Residuals(Diagnosis):
         tests: series, test, statistic, p_value, passed (None where there are too few values).
         summary: series, count, mean, sd, rmse. `rmse` is of observed less fitted values, on the
             log scale where the series is.
-        seed: For the compositions' residuals; None if there are none.
+        seed: For the residuals of counts and compositions; None if there are none.
     """
 
     table: pd.DataFrame
@@ -57,7 +57,7 @@ class Residuals(Diagnosis):
             "residuals": self.table,
         }
         return found | (
-            {"composition_residuals": self.compositions} if self.seed is not None else {}
+            {"composition_residuals": self.compositions} if len(self.compositions) else {}
         )
 
 
@@ -77,12 +77,7 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
     warnings, seed, model = common.check_fit(fit), common.checked_seed(seed), fit.model
     series = common.observed_series(model, "A residual")
     problem = problem_of(model)
-    for one in series:
-        if one.kind != "composition" and problem.data[one.values].dtype.kind != "f":
-            raise ModelError(
-                f"'{one.values}' holds integers, but one-step residuals are for continuous "
-                "observations. If they are continuous, give them as floats."
-            )
+    supports = counts.supports(fit, series, warnings)
     stock = stock_if_any(fit)
     forecaster = replace(fit, model=stock.for_residuals(model)) if stock else fit
     every = in_order(series, problem_of(forecaster).data)
@@ -93,7 +88,8 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
         first = sum(seen.known < start + 1 - timeline.TIE for seen in every)
 
     def stretch(start: int, _: object) -> list[_Found]:
-        return _stretch(forecaster, every, range(start, min(start + _STRETCH, len(every))), seed)
+        span = range(start, min(start + _STRETCH, len(every)))
+        return _stretch(forecaster, every, span, supports, seed)
 
     found: list[_Found] = []
     for part in each(stretch, range(first, len(every), _STRETCH), "threads"):
@@ -102,14 +98,17 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
             progress(f"Computing residuals: {len(found)} of {len(every) - first}")
     found = [one for one in found if problem.data[one.seen.series.keep].flat[one.seen.position]]
     found.sort(key=lambda one: (series.index(one.seen.series), one.seen.time, _class_of(one)))
-    return _result(fit, found, seed, warnings)
+    result = _result(fit, found, seed, warnings)
+    return replace(result, seed=seed) if supports else result
 
 
 def _class_of(one: _Found) -> float:
     return np.nan_to_num(class_at(one.seen.series, one.seen.position))
 
 
-def _stretch(fit: Fit, every: list[Seen], span: range, seed: int) -> list[_Found]:
+def _stretch(
+    fit: Fit, every: list[Seen], span: range, supports: dict[str, counts.Support], seed: int
+) -> list[_Found]:
     model, data = fit.model, problem_of(fit).data
     random = problem_of(model).program.structure is not None
     state = Filter(fit, every[span.stop :] if random else [])
@@ -117,6 +116,10 @@ def _stretch(fit: Fit, every: list[Seen], span: range, seed: int) -> list[_Found
     values, found = state.backwards(every[span.start : span.stop], normalised), []
     for number, residual in zip(reversed(span), values, strict=True):
         seen = every[number]
+        if support := supports.get(seen.series.name):
+            mass = partial(state.log_forecast, seen) if random else counts.given_effects(fit, seen)
+            count = int(data[seen.series.values].flat[seen.position])
+            residual = counts.residual(mass, count, support, np.random.default_rng([seed, number]))
         if seen.series.kind != "composition":
             found.append(_Found(seen, residual if np.isfinite(fit.objective) else np.nan))
             continue

@@ -44,6 +44,11 @@ class Seen(NamedTuple):
     def known(self) -> float:
         return float(self.series.known.flat[self.position])
 
+    def set_to(self, value: float, data: Any) -> dict[str, np.ndarray]:
+        """The entries of the data that change if it counts, with this value."""
+        settings = ((self.series.values, value), (self.series.keep, 1))
+        return {key: _with(data[key], self.position, number) for key, number in settings}
+
 
 def in_order(series: Sequence[Observed], data: Any) -> list[Seen]:
     """By when they were seen; on a tie, in the order of the series."""
@@ -88,6 +93,10 @@ class Filter:
                 yield _off_mode(with_it - self.value - HALF_LOG_TWO_PI, slope, curve)
             else:
                 yield slope / np.sqrt(curve) if curve > 0 else np.nan
+
+    def log_forecast(self, seen: Seen, value: float) -> float:
+        """The log density of a value for an observation that has been dropped."""
+        return self.value - self._evaluate(seen.set_to(value, self._data))[0]
 
     def _derivatives(self, seen: Seen, normalised: bool) -> tuple[float, float]:
         """L′ and L″; or, if `normalised`, a forward difference and its step."""
