@@ -15,6 +15,8 @@ TOPICS = (
     "advice",
     "mse",
     "tmb",
+    "mixed",
+    "special",
     "age",
     "ifop",
     "cohort",

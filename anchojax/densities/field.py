@@ -1,5 +1,6 @@
 """A Gaussian field whose sparse precision is a weighted sum of fixed matrices."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from anchojax.densities.common import LOG_2PI, Numbers, as_floats
+from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.structures import banded
 from anchojax.errors import ModelError
 
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 
 # Of a matrix's largest entry: what counts as rounding in the checks on it.
 _ROUNDING = 1e-10
+# Past this block size, and this many nodes times its square, fronts are quicker than the band.
+_WIDE_BLOCK, _DEAR_BAND = 40, 2e7
 
 
 class _Entries(NamedTuple):
@@ -25,6 +29,11 @@ class _Entries(NamedTuple):
     columns: np.ndarray
     values: np.ndarray  # (matrices, entries). Doubled off the diagonal, to stand for both halves.
     slots: np.ndarray  # Each entry's place in the flattened (diagonal, below) blocks.
+
+
+class _Band(NamedTuple):
+    size: int
+    shape: tuple[int, int, int, int]
 
 
 @jax.tree_util.register_pytree_node_class
@@ -38,12 +47,15 @@ class GaussianField:
         field = GaussianField(M0, M1, M2)
         field.logpdf(x, [kappa**4, 2 * kappa**2, 1])
 
-    For n nodes and a bandwidth b after reordering, log|Q| takes time n·b² and memory n·b.
+    log|Q| comes from a band, or on a large mesh from a sparse Cholesky factorisation.
     """
 
     def __init__(self, *matrices: Any) -> None:
+        from scipy.sparse import eye_array
+
         checked = _checked(matrices)
         pattern = sum((abs(matrix) for matrix in checked[1:]), start=abs(checked[0]))
+        pattern = pattern + eye_array(pattern.shape[0], format="csr")
         permutation, block = banded.order(pattern)
         self._size, self._block = len(permutation), block
 
@@ -58,6 +70,10 @@ class GaussianField:
             self._blocks_shape,
         )
         self._entries = _Entries(rows, columns, values * np.where(rows == columns, 1, 2), slots)
+        if self._is_wide:  # A mesh that is too large for the memory is refused here.
+            from anchojax.engine.laplace.cholesky import determinant
+
+            determinant.analysed(rows, columns)
 
     def logpdf(self, x: Numbers, weights: Numbers) -> Array:
         """½·(log|Q| − n·log 2π − xᵀQx) along the last axis of `x`, with one weight per matrix.
@@ -83,15 +99,18 @@ class GaussianField:
     def _blocks_shape(self) -> tuple[int, int, int, int]:
         return 2, -(-self._size // self._block), self._block, self._block
 
+    @property
+    def _is_wide(self) -> bool:
+        is_wide = self._block > _WIDE_BLOCK and self._size * self._block**2 > _DEAR_BAND
+        return is_wide and device().platform == "cpu"
+
     def _log_det(self, values: Array) -> Array:
-        _, count, block, _ = self._blocks_shape
-        flat = jnp.zeros(2 * count * block**2).at[self._entries.slots].add(values / 2)
-        half, below = flat.reshape(self._blocks_shape)
-        is_padding = jnp.arange(count * block).reshape(count, block, 1) >= self._size
-        return banded.log_det(half + half.mT + is_padding * jnp.eye(block), below)
+        method = _by_fronts if self._is_wide else _by_band
+        return method(_Band(self._size, self._blocks_shape), self._entries, values)
 
     def __repr__(self) -> str:
-        return f"<GaussianField of {self._size} nodes, factorised in blocks of {self._block}>"
+        method = "by fronts" if self._is_wide else f"in blocks of {self._block}"
+        return f"<GaussianField of {self._size} nodes, factorised {method}>"
 
     def tree_flatten(self) -> tuple[_Entries, tuple[int, int]]:
         """For JAX's use."""
@@ -103,6 +122,46 @@ class GaussianField:
         field = object.__new__(cls)
         vars(field).update(_size=sizes[0], _block=sizes[1], _entries=_Entries(*entries))
         return field
+
+
+def _by_band(band: _Band, entries: _Entries, values: Array) -> Array:
+    _, count, block, _ = band.shape
+    half, below = (
+        jnp.zeros(2 * count * block**2).at[entries.slots].add(values / 2).reshape(band.shape)
+    )
+    is_padding = jnp.arange(count * block).reshape(count, block, 1) >= band.size
+    return banded.log_det(half + half.mT + is_padding * jnp.eye(block), below)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _by_fronts(band: _Band, entries: _Entries, values: Array) -> Array:
+    from anchojax.engine.laplace.cholesky import determinant
+
+    return determinant.log_det(*_triangle(entries, values))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _inverse(band: _Band, entries: _Entries, values: Array) -> Array:
+    from anchojax.engine.laplace.cholesky import determinant
+
+    return determinant.inverse(*_triangle(entries, values))
+
+
+@_by_fronts.defjvp
+def _by_fronts_jvp(band: _Band, at: tuple, changes: tuple) -> tuple[Array, Array]:
+    return _by_fronts(band, *at), jnp.vdot(_inverse(band, *at), changes[1])
+
+
+@_inverse.defjvp
+def _inverse_jvp(band: _Band, at: tuple, changes: tuple) -> tuple[Array, Array]:
+    """Only weights that depend on random effects need this, and the band has every order."""
+    slopes = jax.grad(partial(_by_band, band, at[0]))
+    return _inverse(band, *at), jax.jvp(slopes, at[1:], changes[1:])[1]
+
+
+def _triangle(entries: _Entries, values: Array) -> tuple[Any, Any, Array]:
+    rows, columns = entries.rows, entries.columns
+    return rows, columns, jnp.where(rows == columns, values, values / 2)
 
 
 def _checked(matrices: tuple[Any, ...]) -> list["csr_array"]:

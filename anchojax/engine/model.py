@@ -137,7 +137,8 @@ class Model:
         observations: An `Observed` for each series of the data that diagnostics should test.
         simulate: `simulate(p, data, rng)` in plain NumPy, returning a dict of new entries of the
             data and new random effects; `rng` is a `numpy.random.Generator`.
-        path: How to hold the Hessian of the random effects: "chain", "sparse" or "dense".
+        path: How to hold the Hessian of the random effects: "chain", "sparse" or "dense";
+            or "band" or "fronts", the two forms of "sparse".
 
     In `bounds`, `fixed` and `priors`, "q[2]" names one element and "q" names them all.
     """

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from anchojax.engine.laplace.objective import Objective, Point
+from anchojax.engine.laplace.runs import ranges
 from anchojax.engine.spec.layout import split
 
 _CHUNK = 32
@@ -54,7 +55,6 @@ class _Derived:
         from scipy.sparse import csr_array
 
         from anchojax.engine.laplace.sparsity.colouring import colour_columns
-        from anchojax.engine.laplace.sparsity.graph import ranges
 
         rows, pattern = self._narrow_rows()
         colours = colour_columns(pattern)

@@ -5,6 +5,7 @@
 See Skaug and Fournier (2006) and Kristensen et al. (2016). The constant is added on the host.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,9 @@ from jax import Array, lax
 
 from anchojax.engine import tolerances
 from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
+
+# An old factor is used while each step cuts the decrement to this share; a new one costs ten steps.
+_REUSED_FACTOR_RATE = 0.2
 
 
 class Mode(NamedTuple):
@@ -49,7 +53,12 @@ def find_mode(
     cost_shapes, _, hessian_shape = jax.eval_shape(linearise, start)
     no_factor = _zeros(jax.eval_shape(factorise, hessian_shape, jnp.zeros(()), args))
 
-    def positive_factor(hessian: Any, wanted: Array, last_ridge: Array) -> tuple[Any, Array]:
+    def positive_factor(hessian: Any, wanted: Array, search: _Search) -> tuple[Any, Array]:
+        last_ridge, known = search.ridge, no_factor
+        if structure.factors_are_dear:  # A Gaussian model's H does not change.
+            known = search.trial.factor
+            wanted &= ~structure.is_factor_of(known, hessian)
+
         def attempt(state: tuple) -> tuple:
             ridge = state[2]
             larger = jnp.maximum(
@@ -64,7 +73,7 @@ def find_mode(
             )
 
         zero = jnp.zeros(())
-        return lax.while_loop(lambda state: state[3], attempt, (no_factor, zero, zero, wanted))[:2]
+        return lax.while_loop(lambda state: state[3], attempt, (known, zero, zero, wanted))[:2]
 
     def advance(search: _Search) -> _Search:
         u = search.u + search.length * search.step
@@ -79,14 +88,18 @@ def find_mode(
         better = jnp.isfinite(value) & (
             (value <= enough) | (search.decrement < tolerances.ROUNDING_DECREMENT)
         )
-        factor, ridge = positive_factor(hessian, better, search.ridge)
+        factor, ridge = positive_factor(hessian, better, search)
         step = -structure.solve(factor, gradient, args)
         decrement = -jnp.vdot(gradient, step)
         better &= jnp.isfinite(decrement) & jnp.isfinite(factor.log_det)
         stalled = (decrement < tolerances.ROUNDING_DECREMENT) & (decrement > 0.5 * search.decrement)
         found = better & (ridge == 0) & ((decrement < tolerance) | _is_rounding(stalled, step, u))
+        trial = Mode(u, step, factor, costs, found, search.trial.evaluations + 1)
+        if structure.factors_are_dear:
+            wanted = better & ~found & (ridge == 0)
+            step = _continued(structure, linearise, trial, decrement * wanted, tolerance, args)
         return _Search(
-            Mode(u, step, factor, costs, found, search.trial.evaluations + 1),
+            trial,
             u=jnp.where(better, u, search.u),
             step=jnp.where(better, step, search.step),
             value=jnp.where(better, value, search.value),
@@ -106,6 +119,31 @@ def find_mode(
     trial = Mode(start, still, no_factor, _zeros(cost_shapes), jnp.array(False), jnp.array(0))
     first = _Search(trial, start, still, zero + jnp.inf, zero + 1, zero + 1, zero)
     return lax.while_loop(unfinished, advance, first).trial
+
+
+def _continued(
+    structure: Structure,
+    linearise: Callable[[Array], Any],
+    start: Mode,
+    decrement: Array,
+    tolerance: Array,
+    args: Any,
+) -> Array:
+    """A Newton step, and further steps with the same factor for as long as they converge fast."""
+
+    def further(state: tuple) -> tuple:
+        kept, step, value, decrement, _ = state
+        costs, gradient, _ = linearise(start.u + step)
+        more = -structure.solve(start.factor, gradient, args)
+        reached, left = total_cost(costs), -jnp.vdot(gradient, more)
+        lower = reached <= value + tolerances.RELATIVE_NOISE * (1 + jnp.abs(value))
+        fast = lower & (left < _REUSED_FACTOR_RATE * decrement)
+        done = fast & (left < tolerance)
+        kept = jnp.where(done, step + more, jnp.where(lower, step, kept))
+        return kept, step + more, reached, left, fast & ~done
+
+    first = (start.step, start.step, total_cost(start.costs), decrement, decrement > 0)
+    return lax.while_loop(lambda state: state[4], further, first)[0]
 
 
 def _is_rounding(stalled: Array, step: Array, u: Array) -> Array:

@@ -43,7 +43,7 @@ class Objective:
             problem.program,
         )
         self.structure, self._names = self.program.structure, problem.component_names
-        self.kernels = kernels or {name: k.wait() for name, k in self.program.kernels.items()}
+        self.kernels = kernels or self.program.compiled()
         inputs = self._inputs = self.program.inputs(problem.data, self.effects)
         self.args = on_device(self.program.arguments(inputs))
         self.inputs = on_device(inputs) if "derived" in self.kernels else inputs

@@ -1,6 +1,7 @@
 """A density joined to a Hessian structure: it builds the kernels and their arguments."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from operator import is_
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,12 +12,11 @@ import numpy as np
 from jax import Array
 
 from anchojax.engine.compile.density import Density
+from anchojax.engine.compile.derivatives import explaining
 from anchojax.engine.compile.kernels import Kernel, kernel
-from anchojax.engine.laplace import approximation
+from anchojax.engine.laplace import approximation, memory
 from anchojax.engine.laplace.structures.base import Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
-from anchojax.engine.laplace.structures.dense import MOST_ENTRIES, Dense
-from anchojax.engine.laplace.structures.sparse import Sparse
 from anchojax.engine.laplace.structures.wide_chain import chain_structure
 from anchojax.engine.spec.chain import Chain
 from anchojax.engine.spec.data import signature
@@ -27,9 +27,10 @@ from anchojax.errors import ModelError
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from anchojax.engine.laplace.sparsity.plan import Plan, Planner
+    from anchojax.engine.laplace.planner import Planner
+    from anchojax.engine.laplace.sparsity.plan import Plan
 
-PATHS = ("auto", "chain", "sparse", "dense")
+PATHS = ("auto", "chain", "sparse", "band", "fronts", "dense")
 
 
 class Inputs(NamedTuple):
@@ -54,6 +55,7 @@ class Program:
         self.density, self.layout, self.size = density, layout, effects.size
         self._theta, self._u, self._wanted = theta, effects.start, path
         self._inputs = self.inputs(data, effects)
+        self._fits = False
         # All that the density was traced for.
         self.form = (layout, signature(data), effects.size, path)
         self._chain = self._chain_structure() if path in ("auto", "chain") else None
@@ -72,33 +74,22 @@ class Program:
 
     @cached_property
     def _planner(self) -> "Planner":
-        from anchojax.engine.laplace.sparsity.plan import Planner
+        from anchojax.engine.laplace.planner import Planner
 
-        return Planner((self.density.key, self.layout), self.joint, self._theta, self._u)
+        key = (self.density.key, self.layout)
+        return Planner(key, self.joint, self._theta, self._u, self._inputs)
 
     @cached_property
-    def _plan(self) -> "Plan | None":
-        """None unless the sparse path is taken."""
-        if self._chain or not self.size or self._wanted == "dense":
-            return None
-        plan = self._planner.plan(self._inputs, always=self._wanted == "sparse")
-        if plan is None and self._wanted == "sparse":
-            raise ModelError(
-                "The Hessian is not sparse. Leave `path` out to let the engine choose."
-            )
-        return plan
+    def _plan(self) -> "Plan":
+        with self._explained():
+            return self._planner.plan(self._inputs, self._wanted)
+
+    def _explained(self) -> AbstractContextManager:
+        return explaining(self.joint, self._theta, self._u, self._inputs)
 
     @cached_property
     def structure(self) -> Structure | None:
-        if self._chain or not self.size:
-            return self._chain
-        if not self._plan and self.size**2 > MOST_ENTRIES:
-            raise ModelError(
-                f"The Hessian of these {self.size:,} random effects is too full to hold (the limit "
-                f"is {MOST_ENTRIES:,} entries). Let each term depend on few of them: make the "
-                "states the random effects, not their increments, and avoid sums over all of them."
-            )
-        return Sparse(self.joint, self._plan.indices) if self._plan else Dense(self.joint)
+        return self._chain if self._chain or not self.size else self._plan.structure(self.joint)
 
     @property
     def path(self) -> str:
@@ -109,11 +100,12 @@ class Program:
         inputs = self.inputs(data, effects)
         if self._chain or all(map(is_, *map(jax.tree.leaves, (inputs, self._inputs)))):
             return True
-        return self._plan is None or self._planner.covers(self._plan, inputs)
+        return not self.size or self._wanted == "dense" or self._planner.covers(self._plan, inputs)
 
     def hessian(self, theta: np.ndarray, u: np.ndarray, inputs: Inputs) -> "csr_array":
         """H as a matrix, whichever path is taken."""
-        return self._planner.hessian(theta, u, inputs)
+        plan = self._planner.plan(inputs, "auto") if self._chain else self._plan
+        return self._planner.hessian(plan, theta, u, inputs)
 
     def inputs(self, data: Any, effects: Effects) -> Inputs:
         return Inputs(data, (effects.slots, effects.values) if self.layout.mapped else None)
@@ -132,7 +124,8 @@ class Program:
 
     def kernel(self, name: Any, function: Callable[..., Any], *examples: Any) -> Kernel:
         """`name` and this program must determine `function` completely."""
-        return kernel((self.density.key, self.layout, self.path, name), function, *examples)
+        kind = type(self.structure).__name__
+        return kernel((self.density.key, self.layout, kind, name), function, *examples)
 
     def structure_kernel(self, name: str, function: Callable[..., Any], *examples: Any) -> Kernel:
         """For a function of the structure alone. A chain's sees only padded time, so that one more
@@ -151,7 +144,8 @@ class Program:
 
         def add(name: str, function: Callable[..., Any], *examples: Any) -> Any:
             make = self.kernel if name == "derived" else self.structure_kernel
-            kernels[name] = make(name, function, *examples)
+            with self._explained():
+                kernels[name] = make(name, function, *examples)
             return kernels[name].output_shapes
 
         if structure is None:
@@ -169,6 +163,18 @@ class Program:
         if self.density.derived or (reports and self.path != "chain"):
             add("derived", self.derived, theta, flat, self._inputs)
         return kernels
+
+    def compiled(self) -> dict[str, Callable[..., Any]]:
+        """The kernels when they are ready, if the memory will hold them as they run."""
+        ready = {name: one.wait() for name, one in self.kernels.items()}
+        if not self._fits:
+            memory.require(
+                max(map(memory.taken_by, ready.values())),
+                "The density and its derivatives make large intermediate arrays",
+                "Avoid arrays with an entry for each pair of rows, add up rows that are alike",
+            )
+            self._fits = True
+        return ready
 
     def _penalised(self, theta: Array, inputs: Inputs) -> tuple[Array, Array, dict[str, Array]]:
         def summed(theta: Array) -> tuple[Array, dict[str, Array]]:

@@ -26,15 +26,22 @@ class Arrangement:
     products: int  # the fewest Hessian products that could give every entry
 
     @property
+    def width(self) -> int:
+        """The entries stored for each variable."""
+        return 2 * self.shape[2] + self.border.size
+
+    @property
     def entries(self) -> int:
-        return int(np.prod(self.shape)) * (2 * self.shape[2] + self.border.size)
+        return int(np.prod(self.shape)) * self.width
+
+    @property
+    def algebra(self) -> float:
+        return float(self.entries) * self.width
 
     @property
     def cost(self) -> float:
-        _, steps, block = self.shape
         size = self.interior.size + self.border.size
-        algebra = np.prod(self.shape, dtype=float) * (2 * block + self.border.size) ** 2
-        return _PRODUCT_COST * self.products * size + algebra + _STEP_COST * steps
+        return _PRODUCT_COST * self.products * size + self.algebra + _STEP_COST * self.shape[1]
 
 
 def dense_cost(size: int) -> float:

@@ -9,18 +9,19 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from anchojax.engine.laplace import memory
+from anchojax.engine.laplace.runs import ranges
+
 MOST_ENTRIES = 30_000_000
 _MOST_PRODUCTS = 1_000_000_000
+_BYTES_OF_AN_ENTRY = 40  # of a pattern, while it is found and arranged
 
 
 class TooDense(Exception):
-    """The pattern is too full to be worth finding."""
+    """The pattern is too full to be worth finding. One value depends on `widest` variables."""
 
-
-def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The concatenation of arange(start, start + length) for each pair."""
-    offsets = np.cumsum(lengths) - lengths
-    return np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())
+    def __init__(self, widest: float = 0) -> None:
+        self.widest = int(widest)
 
 
 def boolean(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> csr_array:
@@ -80,8 +81,8 @@ class Graph:
         """A row for each output, with the variables that it depends on."""
         return _variables_reached(self._matrix(), outputs.ravel(), self.size)
 
-    def hessian_pattern(self, outputs: np.ndarray) -> csr_array:
-        """Of the sum of the outputs. It is symmetric, and has the whole diagonal."""
+    def hessian_pattern(self, outputs: np.ndarray, with_diagonal: bool = True) -> csr_array:
+        """Of any weighted sum of the outputs. It is symmetric."""
         edges = self._matrix()
         pairs = boolean(*_stacked(self._pairs), edges.shape).tocoo()
         live = _reached(edges, outputs.ravel())
@@ -94,9 +95,15 @@ class Graph:
         if products.sum() > _MOST_PRODUCTS or products.max(initial=0) > min(
             MOST_ENTRIES, max(self.size**2 / 3, 1e4)
         ):
-            raise TooDense
+            raise TooDense(widths.max())
+        joined = min(products.sum(), self.size**2)
+        memory.require(
+            _BYTES_OF_AN_ENTRY * joined,
+            f"The density's terms join up to {joined:,.0f} pairs of random effects",
+            "Let each term depend on fewer of them",
+        )
         half = reach[:count].T @ reach[count:]
-        diagonal = np.arange(self.size)
+        diagonal = np.arange(self.size * with_diagonal)
         return csr_array(half + half.T + boolean(diagonal, diagonal, half.shape))
 
     def _matrix(self) -> csr_array:
@@ -138,7 +145,7 @@ def _variables_reached(edges: csr_array, roots: np.ndarray, size: int) -> csr_ar
         layer = above[needed[above] & (waiting[above] == 0)]
         owners, sources = _neighbours(edges, layer)
         if used + length[sources].sum() > MOST_ENTRIES:
-            raise TooDense
+            raise TooDense(length.max())
         variables = found[ranges(start[sources], length[sources])]
         keys = np.sort(np.repeat(owners, length[sources]) * size + variables)
         owners, variables = np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
@@ -149,7 +156,7 @@ def _variables_reached(edges: csr_array, roots: np.ndarray, size: int) -> csr_ar
         found[used : used + variables.size] = variables
         used += variables.size
     if length[roots].sum() > MOST_ENTRIES:
-        raise TooDense
+        raise TooDense(length.max())
     columns = found[ranges(start[roots], length[roots])]
     pointers = np.r_[0, np.cumsum(length[roots])]
     return csr_array((np.ones(columns.size, dtype=bool), columns, pointers), (roots.size, size))

@@ -11,6 +11,7 @@ import numpy as np
 from jax import lax
 from jax.extend import core
 
+from anchojax.engine.compile.evaluation import applied
 from anchojax.engine.compile.jaxprs import as_function, inputs_needed, opened
 from anchojax.engine.laplace.sparsity import values
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph, TooDense
@@ -41,7 +42,7 @@ class Interpreter:
     """
 
     def __init__(self, jaxpr: Any, size: int, inputs: Any, masks: Masks) -> None:
-        self.graph, self._masks, self._scans = Graph(size), masks, 0
+        self.graph, self.masks, self._scans = Graph(size), masks, 0
         self.leaves_read: set[int] = set()
         self.masks_passed: set[Masks] = set()
         data = [self._leaf(number, leaf) for number, leaf in enumerate(jax.tree.leaves(inputs))]
@@ -78,13 +79,16 @@ class Interpreter:
 
     def _apply(self, equation: Any, inputs: list[Value]) -> list[Value]:
         name, params = equation.primitive.name, equation.params
+        is_active = any(value.nodes is not None for value in inputs)
+        if name == "custom_jvp_call" and is_active and _iterates(params["call_jaxpr"]):
+            return self._by_rule(equation, inputs)
         if name in _CALLS:
             return self._run(params.get("jaxpr") or params["call_jaxpr"], inputs)
         if all(value.known for value in inputs):
             return values.computed(equation, inputs)
-        if simpler := _in_simpler_steps(equation):
+        if simpler := in_simpler_steps(equation):
             return self._call(simpler, equation, inputs)
-        if all(value.nodes is None for value in inputs):
+        if not is_active:
             return values.parametric(equation, inputs)
         if not any(map(_is_real, equation.outvars)):
             return [Value(output.aval.shape) for output in equation.outvars]
@@ -92,6 +96,29 @@ class Interpreter:
         return [
             Value.on(ids, output.aval.shape) if _is_real(output) else Value(output.aval.shape)
             for ids, output in zip(nodes, equation.outvars, strict=True)
+        ]
+
+    def _by_rule(self, equation: Any, inputs: list[Value]) -> list[Value]:
+        """A solver's loop hides what its answer depends on, but its derivative shows that."""
+        active = [at for at, value in enumerate(inputs) if value.nodes is not None]
+
+        def changes(arrays: list[Any], moves: list[Any]) -> Any:
+            def solve(*own: Any) -> Any:
+                given = dict(enumerate(arrays)) | dict(zip(active, own, strict=True))
+                results = applied(equation, list(given.values()))
+                return [r for r, v in zip(results, equation.outvars, strict=True) if _is_real(v)]
+
+            return jax.jvp(solve, [arrays[at] for at in active], moves)[1]
+
+        shapes = _shapes(equation.invars)
+        held = [Value(v.shape) if at in active else v for at, v in enumerate(inputs)]
+        rule = jax.make_jaxpr(changes)(shapes, [shapes[at] for at in active])
+        moved = iter(self._run(rule, held + [inputs[at] for at in active]))
+        return [
+            Value.on(self.graph.curve(next(moved).ids), v.aval.shape)
+            if _is_real(v)
+            else Value(v.aval.shape)
+            for v in equation.outvars
         ]
 
     def _nodes(self, equation: Any, inputs: list[Value]) -> Sequence[np.ndarray]:
@@ -113,7 +140,7 @@ class Interpreter:
     def _believes_masks(self) -> bool:
         needed = Masks.IN_SCANS if self._scans else Masks.EVERYWHERE
         self.masks_passed.add(needed)
-        return self._masks >= needed
+        return self.masks >= needed
 
     def _linear_solve(self, equation: Any, inputs: list[Value]) -> Sequence[np.ndarray]:
         """The solver's own steps show the dependence, as long as it is given the matrix."""
@@ -211,7 +238,7 @@ class _Scan:
         return np.asarray(jax.jit(history)(*arrays))
 
 
-def _in_simpler_steps(equation: Any) -> Callable[..., Any] | None:
+def in_simpler_steps(equation: Any) -> Callable[..., Any] | None:
     """The usual operations on a sparse matrix, as gathers and scatters."""
     name, params = equation.primitive.name, equation.params
     if not name.startswith(("bcoo_", "bcsr_")) or len(equation.invars[0].aval.shape) != 1:
@@ -241,6 +268,14 @@ def _in_simpler_steps(equation: Any) -> Callable[..., Any] | None:
         "bcoo_transpose": lambda data, at: (data, at[:, np.array(params["permutation"])]),
         "bcoo_todense": lambda data, at: jnp.zeros(shape).at[at[:, 0], at[:, 1]].add(data),
     }.get(name)
+
+
+def _iterates(program: Any) -> bool:
+    return any(
+        one.primitive.name in ("while", "scan")
+        or any(map(_iterates, core.jaxprs_in_params(one.params)))
+        for one in opened(program)[0].eqns
+    )
 
 
 def _is_real(variable: Any) -> bool:

@@ -1,9 +1,7 @@
-"""From a joint density to the index arrays that the sparse path runs on."""
+"""Plans for holding a Hessian, and the index arrays that a band runs on."""
 
-import threading
-from collections import OrderedDict
-from collections.abc import Hashable
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,41 +9,126 @@ import jax
 import numpy as np
 from scipy.sparse import csr_array
 
-from anchojax.engine.compile.kernels import kernel
-from anchojax.engine.laplace.sparsity.arrangement import Arrangement, arrange, dense_cost
+from anchojax.engine.laplace import memory
+from anchojax.engine.laplace.sparsity.arrangement import arrange, dense_cost
 from anchojax.engine.laplace.sparsity.colouring import colour_columns
-from anchojax.engine.laplace.sparsity.graph import TooDense
-from anchojax.engine.laplace.sparsity.interpreter import Interpreter, Masks
-from anchojax.engine.laplace.structures.dense import MOST_ENTRIES, Joint, hessian_products
-from anchojax.engine.laplace.structures.sparse import Indices
-from anchojax.engine.spec.data import signature
-
-# A pattern that needs no more products than this is not worth tying to the data's masks.
-_FEW_PRODUCTS = 16
-_KEPT = 16
-_plans: OrderedDict[Hashable, "Plan"] = OrderedDict()
-_lock = threading.Lock()
+from anchojax.engine.laplace.sparsity.interpreter import Interpreter
+from anchojax.engine.laplace.sparsity.work import Work
+from anchojax.engine.laplace.structures.base import Structure
+from anchojax.engine.laplace.structures.dense import Dense, Joint, hessian_products
+from anchojax.engine.laplace.structures.sparse import Indices, Sparse
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A Hessian's pattern. `read` holds the data that it rests on, by their place as leaves."""
+class Plan(ABC):
+    """It keeps the data that `run` read to find its pattern."""
 
-    pattern: csr_array
-    arrangement: Arrangement
-    masks: Masks
-    read: dict[int, Any]
-
-    @property
-    def beats_dense(self) -> bool:
-        return self.arrangement.cost < 0.7 * dense_cost(self.pattern.shape[0])
+    def __init__(self, run: Interpreter | None, inputs: Any, work: Work) -> None:
+        leaves, self.work = jax.tree.leaves(inputs), work
+        self._read = {at: leaves[at] for at in run.leaves_read} if run else {}
 
     def rests_on(self, inputs: Any) -> bool:
         leaves = jax.tree.leaves(inputs)
         return all(
             leaves[at] is leaf or np.array_equal(leaves[at], leaf, equal_nan=True)
-            for at, leaf in self.read.items()
+            for at, leaf in self._read.items()
         )
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Of one Newton step, in floating-point operations."""
+
+    @abstractmethod
+    def require_memory(self) -> None: ...
+
+    @abstractmethod
+    def structure(self, joint: Joint) -> Structure: ...
+
+    @abstractmethod
+    def hessian(
+        self, compiled: Callable[..., Any], joint: Joint, probe: np.ndarray, *at: Any
+    ) -> tuple[csr_array, np.ndarray]:
+        """H at (theta, u, inputs), and H·probe found without it.
+
+        `compiled(name, function, *arguments)` runs a function as a kernel.
+        """
+
+
+class _Coloured(Plan):
+    """H is read from its products with `seeds`."""
+
+    @property
+    @abstractmethod
+    def seeds(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def matrix(self, products: np.ndarray) -> csr_array: ...
+
+    def hessian(
+        self, compiled: Callable[..., Any], joint: Joint, probe: np.ndarray, *at: Any
+    ) -> tuple[csr_array, np.ndarray]:
+        chunk = self.work.chunk
+
+        def products(theta: Any, u: Any, inputs: Any, seeds: Any) -> Any:
+            return hessian_products(lambda u: joint(theta, u, inputs), u, seeds, chunk)[2]
+
+        found = np.asarray(compiled("products", products, *at, np.vstack([self.seeds, probe])))
+        return self.matrix(found[:-1]), found[-1]
+
+    def _require(self, size: int, products: int, entries: int) -> None:
+        # A search holds the matrix, the factor and the inverse of several points.
+        held = 8.0 * (8 * entries + 2 * products * size)
+        needed = held + self.work.bytes_needed(products)
+        if held < needed / 2:
+            memory.require(needed, *self.work.burden)
+        memory.require(
+            needed,
+            f"The Hessian of these {size:,} random effects takes {entries:,} entries",
+            "Use fewer random effects, or let each term depend on fewer of them",
+        )
+
+
+class DensePlan(_Coloured):
+    def __init__(self, size: int, work: Work) -> None:
+        super().__init__(None, None, work)
+        self.size = size
+
+    @property
+    def cost(self) -> float:
+        return self.work.cost(self.size) + float(self.size) ** 3
+
+    def require_memory(self) -> None:
+        self._require(self.size, self.size, self.size**2)
+
+    def structure(self, joint: Joint) -> Dense:
+        return Dense(joint, self.work.chunk)
+
+    @property
+    def seeds(self) -> np.ndarray:
+        return np.eye(self.size)
+
+    def matrix(self, products: np.ndarray) -> csr_array:
+        return csr_array(products)
+
+
+class BandPlan(_Coloured):
+    def __init__(self, pattern: csr_array, run: Interpreter, inputs: Any, work: Work) -> None:
+        super().__init__(run, inputs, work)
+        self.pattern, self.arrangement, self.masks = pattern, arrange(pattern), run.masks
+
+    @property
+    def beats_dense(self) -> bool:
+        return self.arrangement.cost < 0.7 * dense_cost(self.pattern.shape[0])
+
+    @property
+    def cost(self) -> float:
+        return self.work.cost(self.arrangement.products) + 2 * self.arrangement.algebra
+
+    def require_memory(self) -> None:
+        self._require(self.pattern.shape[0], self.arrangement.products, self.arrangement.entries)
+
+    def structure(self, joint: Joint) -> Sparse:
+        return Sparse(joint, self.indices, self.work.chunk)
 
     @cached_property
     def colours(self) -> np.ndarray:
@@ -98,90 +181,3 @@ class Plan:
             slots[stored],
         )
         return Indices(self.seeds, *(array.astype(np.int32) for array in arrays))
-
-
-class Planner:
-    """`key` determines `joint`. Patterns are confirmed near the starts `theta` and `u`."""
-
-    def __init__(self, key: Hashable, joint: Joint, theta: np.ndarray, u: np.ndarray) -> None:
-        self._key, self._joint, self._theta, self._u = key, joint, theta, u
-        self._jaxpr: Any = None
-
-    def plan(self, inputs: Any, always: bool) -> Plan | None:
-        """None if the pattern fails its check, or if dense is cheaper and this is not `always`."""
-        key = (self._key, signature(inputs), self._u.size, always)
-        with _lock:
-            plan = _plans.pop(key, None)
-        if plan is None or not plan.rests_on(inputs):
-            plan = self._cheapest(inputs)
-            if not (plan and (always or plan.beats_dense) and self._confirms(plan, inputs)):
-                return None
-        with _lock:
-            _plans[key] = plan
-            if len(_plans) > _KEPT:
-                _plans.popitem(last=False)
-        return plan
-
-    def hessian(self, theta: np.ndarray, u: np.ndarray, inputs: Any) -> csr_array:
-        if plan := self.plan(inputs, always=False):
-            return plan.matrix(self._products(theta, u, inputs, plan.seeds, np.zeros(u.size)))
-        return csr_array(self._products(theta, u, inputs, np.eye(u.size)))
-
-    def covers(self, plan: Plan, inputs: Any) -> bool:
-        """Whether the plan holds every entry of the Hessian under other data."""
-        if plan.rests_on(inputs):
-            return True
-        pattern = self._pattern(inputs, plan.masks)[0]
-        return pattern is not None and not (pattern > plan.pattern).nnz
-
-    def _products(self, theta: np.ndarray, u: np.ndarray, inputs: Any, *seeds: Any) -> np.ndarray:
-        def products(theta: Any, u: Any, inputs: Any, seeds: Any) -> Any:
-            return hessian_products(lambda u: self._joint(theta, u, inputs), u, seeds)[2]
-
-        arguments = (theta, u, inputs, np.vstack(seeds))
-        return np.asarray(kernel((self._key, "products"), products, *arguments)(*arguments))
-
-    def _cheapest(self, inputs: Any) -> Plan | None:
-        best, worth_trying = None, set(Masks)
-        for masks in Masks:
-            if masks not in worth_trying:
-                continue
-            pattern, run = self._pattern(inputs, masks)
-            worth_trying = run.masks_passed if run else worth_trying
-            if run and pattern is not None:
-                leaves = jax.tree.leaves(inputs)
-                plan = Plan(
-                    pattern, arrange(pattern), masks, {n: leaves[n] for n in run.leaves_read}
-                )
-                affordable = plan.arrangement.entries <= MOST_ENTRIES
-                if affordable and (not best or plan.arrangement.cost < best.arrangement.cost / 3):
-                    best = plan
-            if best and best.arrangement.products <= _FEW_PRODUCTS:
-                break
-        return best
-
-    def _pattern(self, inputs: Any, masks: Masks) -> tuple[csr_array | None, Interpreter | None]:
-        if self._jaxpr is None:
-            self._jaxpr = jax.make_jaxpr(self._joint)(self._theta, self._u, inputs)
-        run = None
-        try:
-            run = Interpreter(self._jaxpr, self._u.size, inputs, masks)
-            outputs = np.concatenate([nodes.ravel() for nodes in run.outputs])
-            return run.graph.hessian_pattern(outputs), run
-        except TooDense:
-            return None, run
-
-    def _confirms(self, plan: Plan, inputs: Any) -> bool:
-        """Compare with a product along a random vector, away from starts where terms vanish."""
-        rng = np.random.default_rng(0)
-        theta, u = (
-            start + rng.uniform(0.5, 1, start.shape) * np.where(start == 0, 1e-2, -1e-3 * start)
-            for start in (self._theta, self._u)
-        )
-        probe = rng.uniform(1, 2, u.size)
-        products = self._products(theta, u, inputs, plan.seeds, probe)
-        matrix = plan.matrix(products)
-        with np.errstate(invalid="ignore"):
-            return not (
-                np.abs(matrix @ probe - products[-1]) > 1e-7 * (abs(matrix) @ probe) + 1e-12
-            ).any()

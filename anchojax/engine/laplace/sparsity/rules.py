@@ -56,10 +56,11 @@ def _linear(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
 @_rule(
     "abs sign exp exp2 expm1 log log2 log1p logistic sqrt rsqrt cbrt square pow integer_pow rem "
     "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc erf_inv lgamma "
-    "digamma polygamma zeta igamma igammac regularized_incomplete_beta bessel_i0e bessel_i1e"
+    "digamma polygamma zeta igamma igammac regularized_incomplete_beta bessel_i0e bessel_i1e "
+    "elementwise_iteration"
 )
 def _curved(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
-    return [graph.curve(_linear(graph, equation, *inputs)[0])]
+    return [graph.curve(_linear(graph, equation, *inputs)[0])] * len(equation.outvars)
 
 
 @_rule("mul div")

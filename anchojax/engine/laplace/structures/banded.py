@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 # from compiling a loop as one kernel.
 _LARGEST_UNROLLED = 4
 
-_MOST_STARTS = 64
+# Of the search for an order: its starts, and the entries that it visits in all.
+_MOST_STARTS, _MOST_VISITS = 64, 5_000_000
 
 _Pair = tuple[Array, Array]
 
@@ -129,7 +130,8 @@ def order(pattern: "csr_array") -> tuple[np.ndarray, int]:
     best = min(with_block(np.arange(size)), with_block(cuthill), key=itemgetter(1))
     # On a mesh the first node matters, and SciPy tries only one. Factorising costs the square of
     # the block size, so wider blocks repay a longer search.
-    for start in cuthill[np.linspace(0, size - 1, min(best[1] // 4, _MOST_STARTS), dtype=int)]:
+    starts = min(best[1] // 4, _MOST_STARTS, _MOST_VISITS // len(rows))
+    for start in cuthill[np.linspace(0, size - 1, starts, dtype=int)]:
         reached = breadth_first_order(graph, start, return_predecessors=False)
         others = cuthill[~np.isin(cuthill, reached)]
         best = min(best, with_block(np.concatenate([reached, others])), key=itemgetter(1))
@@ -145,7 +147,7 @@ def smallest_block(rows: np.ndarray, columns: np.ndarray) -> int:
     np.minimum.at(first, rows, columns)
     block = int(np.max(index - first)) // 2 + 1
     while np.any(index // block - first // block > 1):
-        block += 1
+        block += 1 + block // 256
     return block
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from jax import Array
 
 Costs = dict[str, Array]
+# For indexing by arrays that the engine made.
+TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Structure(ABC):
@@ -19,6 +21,8 @@ class Structure(ABC):
     """
 
     name: str
+    # Whether a factorisation costs so much more than a solve that the search should spare them.
+    factors_are_dear = False
 
     @abstractmethod
     def costs(self, theta: Array, u: Array, args: Any) -> Costs:
@@ -35,6 +39,10 @@ class Structure(ABC):
     @abstractmethod
     def factorise(self, hessian: Any, ridge: Array, args: Any) -> Any:
         """A factor of H + ridge·I, whose `log_det` is not finite unless it is positive definite."""
+
+    def is_factor_of(self, factor: Any, hessian: Any) -> Array:
+        """Asked only where factors are dear."""
+        raise NotImplementedError
 
     @abstractmethod
     def solve(self, factor: Any, rhs: Array, args: Any) -> Array:

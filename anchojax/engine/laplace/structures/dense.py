@@ -1,6 +1,7 @@
 """The dense path: H as a full matrix, for small or fully coupled problems."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +12,7 @@ from jax import Array, lax
 from anchojax.engine.compile.jaxprs import hoisted
 from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
 
-# Of a Hessian on any path; each takes 8 bytes, several times over.
+# Of a dense or banded Hessian; each takes 8 bytes, several times over.
 MOST_ENTRIES = 100_000_000
 
 Joint = Callable[[Array, Array, Any], Costs]
@@ -23,9 +24,9 @@ class Factor(NamedTuple):
 
 
 def hessian_products(
-    joint: Callable[[Array], Costs], u: Array, seeds: Array
+    joint: Callable[[Array], Costs], u: Array, seeds: Array, chunk: int
 ) -> tuple[Costs, Array, Array]:
-    """The components, the gradient, and H times each row of `seeds`."""
+    """The components, the gradient, and H times each row of `seeds`, `chunk` rows at a time."""
 
     def summed(u: Array) -> tuple[Array, Costs]:
         costs = joint(u)
@@ -34,8 +35,14 @@ def hessian_products(
     def along(seed: Array) -> tuple[Array, Array, Costs]:
         return jax.jvp(jax.grad(summed, has_aux=True), (u,), (seed,), has_aux=True)
 
-    gradient, products, costs = jax.vmap(along, out_axes=(None, 0, None))(seeds)
-    return costs, gradient, products
+    if len(seeds) <= chunk:
+        gradient, products, costs = jax.vmap(along, out_axes=(None, 0, None))(seeds)
+        return costs, gradient, products
+    gradient, times, costs = jax.linearize(jax.grad(summed, has_aux=True), u, has_aux=True)
+    chunks = jnp.pad(seeds, [(0, -len(seeds) % chunk), (0, 0)]).reshape(-1, chunk, u.size)
+    # Without the checkpoint, the outer gradient would keep every chunk's arrays.
+    products = lax.map(jax.checkpoint(jax.vmap(times)), chunks)
+    return costs, gradient, products.reshape(-1, u.size)[: len(seeds)]
 
 
 def lower_solve(lower: Array, rhs: Array, transposed: bool = False) -> Array:
@@ -56,18 +63,19 @@ def cholesky_solve(factor: Factor, rhs: Array) -> Array:
 class Dense(Structure):
     name = "dense"
 
-    def __init__(self, joint: Joint) -> None:
-        self._joint = joint
+    def __init__(self, joint: Joint, chunk: int) -> None:
+        self._joint, self._chunk = joint, chunk
 
     def costs(self, theta: Array, u: Array, args: Any) -> Costs:
         return self._joint(theta, u, args)
 
     def linearise(self, theta: Array, u: Array, args: Any) -> tuple[Costs, Array, Array]:
-        return hessian_products(lambda u: self._joint(theta, u, args), u, jnp.eye(u.size))
+        joint = partial(self.costs, theta, args=args)
+        return hessian_products(joint, u, jnp.eye(u.size), self._chunk)
 
     def lineariser(self, theta: Array, u: Array, args: Any) -> Callable[[Array], Any]:
         joint = hoisted(lambda u: self._joint(theta, u, args), u)
-        return lambda u: hessian_products(joint, u, jnp.eye(u.size))
+        return lambda u: hessian_products(joint, u, jnp.eye(u.size), self._chunk)
 
     def factorise(self, hessian: Array, ridge: Array, args: Any) -> Factor:
         return cholesky(hessian + ridge * jnp.eye(len(hessian)))

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from anchojax.engine.compile.jaxprs import hoisted
 from anchojax.engine.laplace.structures import banded, dense
-from anchojax.engine.laplace.structures.base import Costs, Structure
+from anchojax.engine.laplace.structures.base import TRUSTED, Costs, Structure
 
 
 class Indices(NamedTuple):
@@ -47,9 +47,9 @@ class Factor(NamedTuple):
 class Sparse(Structure):
     name = "sparse"
 
-    def __init__(self, joint: dense.Joint, indices: Indices) -> None:
+    def __init__(self, joint: dense.Joint, indices: Indices, chunk: int) -> None:
         """Kernels take the indices as arguments, so they serve any pattern of this shape."""
-        self._joint, self._indices = joint, indices
+        self._joint, self._indices, self._chunk = joint, indices, chunk
 
     def arguments(self, inputs: Any, size: int) -> Arguments:
         return Arguments(inputs, self._indices)
@@ -58,11 +58,11 @@ class Sparse(Structure):
         return self._joint(theta, u, args.inputs)
 
     def linearise(self, theta: Array, u: Array, args: Arguments) -> tuple[Costs, Array, Blocks]:
-        return _linearise(lambda u: self.costs(theta, u, args), u, args.indices)
+        return _linearise(lambda u: self.costs(theta, u, args), u, args.indices, self._chunk)
 
     def lineariser(self, theta: Array, u: Array, args: Arguments) -> Callable[[Array], Any]:
         joint = hoisted(lambda u: self.costs(theta, u, args), u)
-        return lambda u: _linearise(joint, u, args.indices)
+        return lambda u: _linearise(joint, u, args.indices, self._chunk)
 
     def factorise(self, hessian: Blocks, ridge: Array, args: Arguments) -> Factor:
         at = args.indices
@@ -120,19 +120,16 @@ class Sparse(Structure):
 
 
 def _linearise(
-    joint: Callable[[Array], Costs], u: Array, at: Indices
+    joint: Callable[[Array], Costs], u: Array, at: Indices, chunk: int
 ) -> tuple[Costs, Array, Blocks]:
-    costs, gradient, products = dense.hessian_products(joint, u, at.seeds)
+    costs, gradient, products = dense.hessian_products(joint, u, at.seeds, chunk)
     shape, width = at.lanes.shape, at.border.size
     shapes = [(*shape, shape[2]), (*shape, shape[2]), (*shape, width), (width, width)]
     sizes = [int(np.prod(part)) for part in shapes]
-    entries = products.ravel().at[at.sources].get(unique_indices=True, **_TRUSTED)
-    flat = jnp.zeros(sum(sizes)).at[at.slots].add(entries, unique_indices=True, **_TRUSTED)
+    entries = products.ravel().at[at.sources].get(unique_indices=True, **TRUSTED)
+    flat = jnp.zeros(sum(sizes)).at[at.slots].add(entries, unique_indices=True, **TRUSTED)
     parts = zip(lax.split(flat, sizes), shapes, strict=True)
     return costs, gradient, Blocks(*(part.reshape(shape) for part, shape in parts))
-
-
-_TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def _each_lane(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -143,10 +140,10 @@ def _each_lane(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _split(vector: Array, at: Indices) -> tuple[Array, Array]:
-    return jnp.append(vector, 0.0).at[at.lanes].get(**_TRUSTED), vector[at.border]
+    return jnp.append(vector, 0.0).at[at.lanes].get(**TRUSTED), vector[at.border]
 
 
 def _joined(factor: Factor, inner: Array, outer: Array, at: Indices) -> Array:
     if factor.schur:
         inner = inner - factor.reach @ outer
-    return jnp.concatenate([inner.ravel(), outer]).at[at.position].get(**_TRUSTED)
+    return jnp.concatenate([inner.ravel(), outer]).at[at.position].get(**TRUSTED)

@@ -1,0 +1,159 @@
+"""The factorisation as operations of a kernel, which calls back to the host for them.
+
+A kernel knows an analysis only by its token, an argument, so it serves any pattern of its size.
+"""
+
+import itertools
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+from weakref import WeakValueDictionary
+
+import jax
+import numpy as np
+from jax import Array
+from jax.experimental.buffer_callback import buffer_callback
+from threadpoolctl import ThreadpoolController
+
+from anchojax.engine.compile.kernels import device
+from anchojax.engine.laplace.cholesky.analysis import Cholesky
+
+# On fronts with fewer entries, BLAS's threads cost more in hand-offs than they gain.
+_LARGEST_ON_ONE_THREAD = 4_000_000
+
+_analyses: WeakValueDictionary[int, Cholesky] = WeakValueDictionary()
+_tokens = itertools.count()
+
+
+def token_of(cholesky: Cholesky) -> np.ndarray:
+    """It is good for as long as the analysis is kept."""
+    _analyses[number := next(_tokens)] = cholesky
+    return np.array(number)
+
+
+def factorise(token: Array, entries: Array, stored: int) -> tuple[Array, Array]:
+    """The factor and log|H|."""
+    factor, log_det = on_host(_factorise, [(stored,), ()], token, entries)
+    return factor, log_det
+
+
+def selected_inverse(token: Array, factor: Array, count: int) -> Array:
+    return on_host(_invert, [(count,)], token, factor)[0]
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(3, 4))
+def solve(token: Array, factor: Array, rhs: Array, forward: bool, backward: bool) -> Array:
+    """L⁻¹, L⁻ᵀ or both times a vector. It has a derivative in that vector only."""
+    return _call(_Solve(forward, backward), [rhs.shape], token, factor, rhs)[0]
+
+
+solve.defvjp(
+    lambda token, factor, rhs, *ways: (solve(token, factor, rhs, *ways), (token, factor)),
+    lambda forward, backward, kept, pull: (None, None, solve(*kept, pull, backward, forward)),
+)
+
+
+def on_host(function: Callable[..., None], shapes: list[tuple], *arguments: Any) -> list[Array]:
+    """`function(*results, *arguments)` fills results of these shapes. Pass a vector last."""
+    return _call(_Each(function), shapes, *arguments)
+
+
+@dataclass(frozen=True)
+class _Call:
+    """Arrays have an axis for each `vmap` around the call, of length 1 if they are not mapped."""
+
+    def fill(self, results: list[np.ndarray], arguments: list[np.ndarray]) -> None:
+        raise NotImplementedError
+
+    def __call__(self, context: Any, results: list[Any], *arguments: Any) -> None:
+        with np.errstate(all="ignore"):
+            self.fill(list(map(np.asarray, results)), list(map(np.asarray, arguments)))
+
+
+@dataclass(frozen=True, repr=False)
+class _Each(_Call):
+    function: Callable[..., None]
+
+    def __repr__(self) -> str:
+        return f"{self.function.__module__}.{self.function.__name__}"
+
+    def fill(self, results: list[np.ndarray], arguments: list[np.ndarray]) -> None:
+        batch = results[0].shape[: arguments[-1].ndim - 1]
+        spread = [np.broadcast_to(a, batch + a.shape[len(batch) :]) for a in arguments]
+        for at in np.ndindex(batch):
+            self.function(*(array[(*at, ...)] for array in results + spread))
+
+
+@dataclass(frozen=True)
+class _Solve(_Call):
+    forward: bool
+    backward: bool
+
+    def fill(self, results: list[np.ndarray], arguments: list[np.ndarray]) -> None:
+        token, factor, rhs = arguments
+        if token.size == 1 and factor.size == factor.shape[-1]:
+            self._solve(results[0], token, factor.ravel(), rhs)
+        else:
+            _Each(self._solve).fill(results, arguments)
+
+    def _solve(self, x: np.ndarray, token: np.ndarray, factor: np.ndarray, rhs: np.ndarray) -> None:
+        cholesky = _analyses[token.item()]
+        with threads_for(cholesky):
+            columns = rhs.reshape(-1, cholesky.size).T
+            x[...] = cholesky.solve(factor, columns, self.forward, self.backward).T.reshape(x.shape)
+
+
+def _factorise(
+    factor: np.ndarray, log_det: np.ndarray, token: np.ndarray, entries: np.ndarray
+) -> None:
+    with threads_for(cholesky := _analyses[token.item()]):
+        log_det[...] = cholesky.factorise(entries, factor)
+
+
+def _invert(inverse: np.ndarray, token: np.ndarray, factor: np.ndarray) -> None:
+    with threads_for(cholesky := _analyses[token.item()]):
+        inverse[:] = cholesky.selected_inverse(factor)
+
+
+def _call(call: _Call, shapes: list[tuple], *arguments: Any) -> list[Array]:
+    results = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
+    if device().platform == "cpu":  # In place: a factor may be most of the memory.
+        return buffer_callback(call, results, vmap_method="expand_dims")(*arguments)
+
+    def copied(*arguments: Any) -> list[np.ndarray]:
+        filled = [np.empty(shape) for shape in shapes]
+        call(None, filled, *arguments)
+        return filled
+
+    return jax.pure_callback(copied, results, *arguments, vmap_method="sequential")
+
+
+class _OneThread:
+    """BLAS's limit is the whole process's, so the first user sets it and the last restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._restore.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._restore.close()
+
+
+_controller, _one_thread = cache(ThreadpoolController), _OneThread()
+
+
+@contextmanager
+def threads_for(cholesky: Cholesky) -> Iterator[None]:
+    with _one_thread if cholesky.largest <= _LARGEST_ON_ONE_THREAD else ExitStack():
+        yield
