@@ -77,6 +77,8 @@ def _data(material: Material) -> str:
 def _intermediate(material: Material, settings: Mapping[str, Any]) -> str:
     say, table, (start, _) = material.say, material.tables["projection"], material.advice_period
     early = table[(table["name"] == "catch") & (table["time"] < start - 1e-6)]
+    if early.empty and start < table["time"].min() - 0.5:
+        return say("Nothing is assumed: the advice is for the last year of the data.")
     if early.empty:
         return say("Nothing is assumed: the advice starts where the data end.")
     period = say.period(early["time"].min(), start)

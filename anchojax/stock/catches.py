@@ -38,11 +38,11 @@ def total(catches: pd.DataFrame, start: float, end: float) -> float:
 
 
 def last_like(catches: pd.DataFrame, start: float, end: float) -> Catch | None:
-    """The latest known catch of the same time of year as a period; or else of the last year."""
+    """The latest known catch of a period's months in an earlier year; or else of the last year."""
     if catches.empty or not math.isfinite(start + end):
         return None
     stop = (catches["time"] + catches["duration"]).max()
-    first_back = max(math.ceil(end - stop - _SLACK), 0)
+    first_back = max(math.ceil(end - stop - _SLACK), 1)
     periods = [(start - years, end - years) for years in range(first_back, first_back + 3)]
     # Where the fishing year is not the advice period, a year still compares with a year.
     periods += [(stop - 1, stop)] * (abs(end - start - 1) < _SLACK)

@@ -93,6 +93,7 @@ def test_the_last_catch_is_of_a_like_period_and_is_whole():
     past = catches.of_all_fleets(quarters, None)
     assert catches.last_like(past, 2021, 2022) == (2019, 2020, 26)
     assert catches.last_like(past, 2021, 2021.5) == (2020, 2020.5, 19)
+    assert catches.last_like(past, 2019, 2020) == (2018, 2019, 10)
     past.loc[5, "value"] = np.nan
     assert catches.last_like(past, 2021, 2022) == (2018, 2019, 10)
     fishing_years = catches.of_all_fleets(
