@@ -59,3 +59,7 @@ def test_example_scripts_recover_their_truth(script):
     assert fit.converged and not fit.warnings
     for name, truth in TRUTHS[script.stem].items():
         assert abs(fit.parameters[name] - truth) < 3 * fit.std_errors[name]
+
+
+def test_the_spanish_tutorial_has_the_same_steps():
+    assert blocks(ROOT / "docs" / "es" / "tutorial.md") == blocks(ROOT / "docs" / "tutorial.md")

@@ -65,9 +65,9 @@ def _timed_priors_moved(fit: Fit) -> Iterator[Variant]:
 
 
 def _indices_left_out(fit: Fit) -> Iterator[Variant]:
-    names = [one.name for one in problem_of(fit).observed if one.kind in ("index", "effort")]
-    # Without its only index, nothing would say how the stock has changed.
-    for name in names if len(names) > 1 else ():
+    others = [one for one in problem_of(fit).observed if one.kind != "catch"]
+    # With catches alone, nothing would say how the stock has changed.
+    for name in [one.name for one in others if one.kind != "composition" and len(others) > 1]:
         yield message("diagnostics.run_without", name=name), "", _without(fit, name)
 
 
