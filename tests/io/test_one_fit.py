@@ -1,5 +1,6 @@
 """An analysis is saved and reported with its own fit alone, and no command destroys one."""
 
+import inspect
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ from support import fitted, run
 
 import anchojax as aj
 from anchojax import advice, diagnostics, plots
+from anchojax.engine.inference import origin
 
 Y = np.random.default_rng(0).normal(3, 1, 12)
 
@@ -39,6 +41,16 @@ def test_an_analysis_is_refused_with_another_fit(tmp_path, other):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("module", [advice, diagnostics])
+def test_every_function_that_analyses_a_fit_marks_its_result(module):
+    marked = origin.of_fit(lambda fit: None).__code__
+    for function in filter(inspect.isfunction, map(vars(module).get, module.__all__)):
+        signature = inspect.signature(function)
+        takes_fit = next(iter(signature.parameters), None) in ("fit", "fits")
+        if takes_fit and hasattr(signature.return_annotation, "tables"):
+            assert function.__code__ is marked, f"{function.__name__} needs @of_fit"
+
+
 def test_analyses_without_their_fit_must_agree():
     first, second = (diagnostics.profile(aj.fit(model(y)), "a", points=3) for y in (Y, Y + 1))
     with pytest.raises(aj.InputError, match="another fit"):
@@ -53,15 +65,13 @@ def test_the_same_optimum_from_another_start_is_the_same_fit(tmp_path):
 
 @pytest.mark.parametrize("name", ["south", "age", "mect", "cohort", "viability_healthy"])
 def test_a_loaded_fit_is_the_same_fit(tmp_path, name):
-    from anchojax.engine.inference.origin import belonging_to
-
     class Note:
         def tables(self):
             return {}
 
     fit = fitted(f"example:{name}")
     aj.save(fit, tmp_path)
-    aj.save(aj.load(tmp_path), tmp_path, belonging_to(Note(), fit))
+    aj.save(aj.load(tmp_path), tmp_path, origin.belonging_to(Note(), fit))
     assert not (tmp_path / "earlier").exists()
 
 
