@@ -2,6 +2,7 @@
 
 import dataclasses
 import socket
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -58,12 +59,12 @@ def local():
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    with (
-        # Or the other worker may spend half a minute calling a dead one.
-        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"}),
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as started,
-    ):
+    # Or the other worker may spend half a minute calling a dead one.
+    with pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"}):
+        started = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings)
         yield started
+        with suppress(TimeoutError):  # On a busy machine, Dask kills a worker that is slow to end.
+            started.close()
 
 
 NOTEBOOK = """
