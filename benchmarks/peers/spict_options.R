@@ -23,7 +23,7 @@ mixes <- list(
   "shared q and sdi" = list(mapq = c(1, 1, 2), mapsdi = c(2, 1, 2), priors = list(logq = c(0, 1, 1))),
   "spin-up, no stabilisers" = list(nspinup = 13, stabilise = 0, onesdi = TRUE),
   "two seasons" = c(added(0.5), growth, list(nseasons = 2, start.in.first.data.point = FALSE)),
-  "two seasons with noise" = c(added(0.5), growth, list(nseasons = 2, seasontype = 3)),
+  "seasons with noise" = list(seasontype = 3, phases = list(logitSARphi = -1, logSdSAR = -1)),
   "a cubic spline, priors on F" = list(
     splineorder = 4, priors = list(logF = c(-1, 0.5, 1, 2005), logFFmsy = c(0, 0.5, 1, 2010.25))
   ),

@@ -32,7 +32,7 @@ def beside_r(name):
 def test_residuals(name):
     table = beside_r(name)
     if name == "blonde_ray":
-        # R gives -1.50 for this one, and -1.88 if it takes the observations in the other order.
+        # R's is inexact: see test_first_residual.py.
         table = table.drop(("catch", 2001.0))
     np.testing.assert_allclose(table["residual"], table["theirs"], atol=0.02)
 

@@ -13,6 +13,7 @@ from support import ROOT, reference, run
 
 import anchojax as aj
 from anchojax.models.spict.importer.names import KNOWN
+from anchojax.models.spict.model import spict_stock
 from anchojax.readers.r_lists import read_inp
 
 
@@ -205,6 +206,15 @@ def test_with_seasons_rs_priors_on_f_are_on_g(south, imported):
     assert settings["priors"] == {"G": {"median": 1, "sd": 1, "time": 1995}, "G/Fmsy": twice}
     assert (settings["options"]["seasons"], settings["options"]["spline_order"]) == (2, 2)
     assert settings["advice"]["scenarios"]["ffac"]["f_factor"] == 0.8
+
+
+@pytest.mark.parametrize(("dt", "grid"), [(1 / 16, "aligned"), (1 / 12, "spict")])
+def test_rs_grid_is_chosen_only_where_it_differs(south, imported, tmp_path, dt, grid):
+    result, settings = imported(south | {"nseasons": 4, "dteuler": dt})
+    assert settings["options"]["grid"] == grid and ("inexactly" in result.err) == (grid == "spict")
+    if grid == "spict":  # R's own steps of the year, which rounding error has moved.
+        phases = spict_stock(aj.read_assessment(tmp_path / "out")).layout.grid.spict_phases()
+        assert phases[:13].tolist() == [0, 0, 2, 3, 3, 5, 6, 6, 8, 9, 9, 11, 0]
 
 
 def test_a_factor_gives_its_values_and_a_blank_row_is_left_out(south, imported, tmp_path):

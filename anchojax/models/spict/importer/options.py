@@ -30,7 +30,7 @@ def options(inp: RList, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         "robust": _robust(inp),
         "shared_q": _shared(inp, "q"),
         "shared_sdi": _shared(inp, "sdi"),
-        "spin_up": round(float(np.nan_to_num(spin_up)), 10),
+        "spin_up": float(np.nan_to_num(spin_up)),
         "stabilisers": bool(inp.number("stabilise", 1)),
         "reference_points": "deterministic" if inp.text("msytype", "s") == "d" else "stochastic",
     }

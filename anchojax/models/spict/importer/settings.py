@@ -78,7 +78,7 @@ def _on_rs_grid(
         raise errors[0]
     layout = layouts[0] if _are_alike(layouts[0], layouts[-1]) else layouts[-1]
     if layout.grid.as_spict:
-        inp.notes.append(message("spict.import_grid", first=layout.grid.time[0]))
+        inp.notes.append(message("spict.import_grid"))
     return layout
 
 

@@ -61,9 +61,11 @@ class Grid:
         between = self.time[self.at_or_after(time).clip(max=self.size - 1)] - time > _INSTANT
         return (between & self.as_spict).astype(int)
 
-    def time_of_year(self) -> np.ndarray:
-        per_year = round(1 / self.dt)
-        return np.floor(self.time * per_year + _INSTANT) / per_year if self.as_spict else self.time
+    def spict_phases(self) -> np.ndarray:
+        """Each point's step of the year in R spict, which rounds down: where dt is not a power of
+        2, rounding error then puts many of them a step early."""
+        time = self.time[0] + np.arange(self.size) * self.dt
+        return (round(1 / self.dt) * (time % 1)).astype(int)
 
     def nearest(self, time: Any) -> Any:
         """The earlier one on a tie."""

@@ -209,12 +209,16 @@ def _add_seasons(layout: SpictLayout) -> None:
         )
     if layout.seasonality == "oscillator":
         return
-    basis = season_basis(grid.time_of_year(), seasons, layout.options.spline_order or 3)
-    season = layout.rows["season"] = basis[:, 1:]
     steps = np.arange(grid.size)
+    # The times of year that the grid has, and which of them each step is.
+    year, phase = grid.time[0] + np.arange(per_year) / per_year, steps % per_year
+    if grid.as_spict:
+        year, phase = np.arange(per_year) / per_year, grid.spict_phases()
+    cycle = season_basis(year, seasons, layout.options.spline_order or 3)[:, 1:]
+    season = layout.rows["season"] = cycle[phase]
     if layout.seasonality == "spline":
-        share = np.bincount(steps % per_year) / grid.size
-        layout.rest["cycle"] = {"season": season[:per_year], "share": share}
+        share = np.bincount(phase, minlength=per_year) / grid.size
+        layout.rest["cycle"] = {"season": cycle, "share": share}
     else:
         # In R spict an effect lasts as many steps as there are seasons, whatever the step.
         length = seasons if grid.as_spict else per_year // seasons
