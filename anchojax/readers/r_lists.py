@@ -80,8 +80,9 @@ class RList:
         return float(values[0]) if values.size else default
 
     def text(self, name: str, default: str) -> str:
-        item = self.items[name] if name in self else [default]
-        return str(np.ravel(item.labels() if isinstance(item, Factor) else item)[0])
+        item = self.items[name] if name in self else None
+        values = item.labels() if isinstance(item, Factor) else item
+        return str(values[0]) if isinstance(values, np.ndarray) and values.size else default
 
     def leave_out(self, name: str, reason: Message) -> None:
         self.notes.append(self._not_carried(name, reason))
@@ -94,7 +95,7 @@ class RList:
 
 
 class Found(NamedTuple):
-    """`fit` is what holds the list; it is empty unless that is a saved fit."""
+    """`fit` has the named lists of the saved fit that holds `inp`, if one does."""
 
     inp: RList
     fit: RList
@@ -113,7 +114,9 @@ def read_inp(path: Path, name: str | None = None) -> Found:
     elif name is not None:
         raise InputError("it holds one object, which has no name. Leave out --name.")
     inp = RList(content["inp"] if _is_fit(content) else content, notes=notes)
-    return Found(inp, replace(inp, items=content if _is_fit(content) else {}, place="fit"))
+    # A fit that failed holds an error's text in place of some of its parts.
+    parts = {key: one for key, one in content.items() if _is_fit(content) and isinstance(one, dict)}
+    return Found(inp, replace(inp, items=parts, place="fit"))
 
 
 def _chosen(found: dict[str, Any], name: str | None) -> str:

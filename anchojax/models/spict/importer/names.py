@@ -73,7 +73,8 @@ def name_the_rest(inp: RList) -> None:
         inp.lose("manSafeguardB", _OWN_ADVICE)
     if scenario_factor(inp) is None and not np.allclose(inp.numbers("ffacvec"), 1, atol=1e-6):
         inp.lose("ffacvec", _OWN_ADVICE)
-    if "RE" in inp and not {"logF", "logB"} <= set(np.ravel(inp.items["RE"])) <= _RANDOM:
+    effects = inp.items.get("RE")
+    if isinstance(effects, np.ndarray) and not {"logF", "logB"} <= set(effects) <= _RANDOM:
         inp.lose("RE", message("spict.why_random_effects"))
     for name in inp.names():
         if name not in KNOWN:
