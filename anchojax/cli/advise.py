@@ -1,6 +1,7 @@
 """`anchojax advise`."""
 
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -25,16 +26,22 @@ def advise(
     keep_start: fits.KeepStart = False,
     strict: common.Strict = False,
     lang: Lang = Languages.en,
+    keys: Annotated[
+        Path | None,
+        typer.Option("--advice", metavar="TOML", help="A file of keys that replace [advice]'s."),
+    ] = None,
 ) -> None:
     """Catch scenarios, their projections, and a decision table."""
     from anchojax import advice
+    from anchojax.io.assessment import read_advice
 
     common.prepare(out, device)
-    given: dict[str, Any] = {"draws": draws, "seed": seed}
+    given: dict[str, Any] = read_advice(keys) if keys else {}
+    given |= {key: one for key, one in (("draws", draws), ("seed", seed)) if one is not None}
     with Progress() as progress:
         fit = fits.searched(file, out, progress, starts, None, keep_start)[0]
         progress("Projecting")
-        result = advice.advise(fit, **{key: one for key, one in given.items() if one is not None})
+        result = advice.advise(fit, **given)
     summarise(Screen(lang, fit), fit, result)
     common.finish(out, fit, result, strict=strict, lang=lang)
 

@@ -52,6 +52,13 @@ def built(settings: Mapping[str, Any], file: Path) -> StockModel:
     return _stock(settings, file).as_model()
 
 
+def read_advice(file: Path) -> dict[str, Any]:
+    """The keys of `[advice]`, from a file that holds them alone, with or without that heading."""
+    settings = read_toml(file)
+    inner = settings.get("advice")
+    return inner if len(settings) == 1 and isinstance(inner, dict) else settings
+
+
 def locate(path: str | os.PathLike[str]) -> Path:
     name = os.fspath(path)
     file = examples.folder(name.partition(":")[2]) if name.startswith("example:") else Path(name)

@@ -62,6 +62,10 @@ def _tests(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return table.dropna(subset="p_value")
 
 
+def _process_tests(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    return _tests(table.assign(name=table["name"].map(material.title_of)), material)
+
+
 def _indicators(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     """Those with a name in words. The rest serve to check the grid."""
     named = [bool(material.say.name("indicators", name, "")) for name in table["name"]]
@@ -145,6 +149,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         Listing("residual_tests", _tests),
         Listing("residual_summary", folded=True),
         diagnostics.process_residuals,
+        Listing("process_residual_tests", _process_tests),
     ),
     "retro": (
         diagnostics.retro,

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, counting_compiles, fitted, reference
+from support import ROOT, counting_compiles, fitted, reference, run
 
 import anchojax as aj
 from anchojax.advice import advise, current_f, project
@@ -115,6 +115,15 @@ def test_the_scenarios_of_an_ices_script_agree_with_r_spict():
     assert later.loc["ices", RATIOS].to_dict() == pytest.approx(
         expected["intermediate"]["ices"], 1e-3
     )
+
+
+def test_the_command_takes_keys_from_a_file(fit, tmp_path):
+    aj.save(fit, tmp_path / "out")
+    (tmp_path / "keys.toml").write_text("[advice.scenarios]\nquota = { catch = 10 }")
+    flags = ("--advice", tmp_path / "keys.toml", "--starts", 1, "--keep-start")
+    assert run("advise", tmp_path / "out", "--out", tmp_path / "out", *flags).status == 0
+    table = pd.read_csv(tmp_path / "out" / "advice.csv", index_col="scenario")
+    assert table.at["quota", "catch"] == pytest.approx(10)
 
 
 def test_ices_closes_the_fishery_below_the_limit(fit):

@@ -33,7 +33,10 @@ def laplace(p, catches):
                 [(b[0] - np.log(p["K"]) + 0.2234) / 10, (f[0] + 0.2234) / 10],
                 (np.diff(b, axis=0) - drift(p, b, f)[:-1]) / (p["sdb"] * DT**0.5),
                 np.diff(f, axis=0) / (p["sdf"] * DT**0.5),
-                [(seen - np.log(taken[year])) / (2 * p["sdc"]) for year, seen in enumerate(catches)],
+                [
+                    (seen - np.log(taken[year])) / (2 * p["sdc"])
+                    for year, seen in enumerate(catches)
+                ],
             ]
         )
 
@@ -45,7 +48,9 @@ def laplace(p, catches):
 
     u = least_squares(errors, np.log([p["K"] / 2, 0.12]).repeat(STEPS), slopes, method="lm").x
     for _ in range(4):
-        hessian = np.array([gradient(u + h) - gradient(u - h) for h in 1e-5 * np.eye(u.size)]) / 2e-5
+        hessian = (
+            np.array([gradient(u + h) - gradient(u - h) for h in 1e-5 * np.eye(u.size)]) / 2e-5
+        )
         u = u - np.linalg.solve(hessian, gradient(u))
     constants = len(catches) * np.log(2 * p["sdc"])
     return 0.5 * (errors(u) ** 2).sum() + 0.5 * np.linalg.slogdet(hessian)[1] + constants

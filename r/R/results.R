@@ -1,0 +1,26 @@
+read_results <- function(folder) {
+  folder <- normalizePath(folder, winslash = "/")
+  read <- function(file) jsonlite::read_json(file.path(folder, file), simplifyVector = TRUE)
+  files <- grep("^[^/]+\\.csv$", names(read("manifest.json")$files), value = TRUE)
+  tables <- lapply(file.path(folder, files), function(file) {
+    utils::read.csv(file, check.names = FALSE, encoding = "UTF-8", na.strings = "")
+  })
+  names(tables) <- sub("\\.csv$", "", files)
+  structure(c(tables, list(summary = read("fit.json"), folder = folder)), class = "anchojax")
+}
+
+print.anchojax <- function(x, ...) {
+  about <- x$summary
+  cat("anchojax results in ", x$folder, "\n", sep = "")
+  cat("Objective ", format(about[["objective"]]), ". Verdict: ", about[["verdict"]], "\n", sep = "")
+  if (!is.null(about[["warning"]])) {
+    cat(about[["warning"]], "\n")
+  }
+  for (name in intersect(c("status", "retro_rho", "advice"), names(x))) {
+    cat("\n$", name, "\n", sep = "")
+    print(x[[name]][names(x[[name]]) != "warning"], digits = 4, row.names = FALSE)
+  }
+  cat("\n")
+  writeLines(strwrap(paste("Tables:", toString(names(Filter(is.data.frame, x)))), exdent = 2))
+  invisible(x)
+}

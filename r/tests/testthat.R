@@ -1,0 +1,4 @@
+library(testthat)
+library(anchojax)
+
+test_check("anchojax")
