@@ -62,6 +62,8 @@ ROUNDS = 25
 SETTLING_STEPS = 3
 # Evaluations for each parameter before another route is tried. A sound search takes about 6.
 SHORT_TURN = 25
+# And before a search that may fall into a spike is given up. A flat valley takes about 40.
+LONG_TURN = 100
 # Inner steps that count as one of those. A warm evaluation, with its gradient, costs about this.
 STEPS_OF_AN_EVALUATION = 10
 

@@ -41,6 +41,7 @@ _RESTRAINING_SD = 0.5
 def of_any_stock(fit: Fit, traits: Traits, status: pd.DataFrame) -> list[Message]:
     """From a fit's tables. A model whose fit is quicker than they are can call the parts itself."""
     rates = fit.series[fit.series["name"] == traits.fishing].dropna(subset="estimate")
+    rates = rates[:0] if traits.apical_f else rates
     ends = status.set_index("name").loc[traits.biomass, ["lower", "upper"]].astype(float)
     table = fit.estimates
     vector = table["name"].str.partition("[")[0]

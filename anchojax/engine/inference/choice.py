@@ -86,6 +86,8 @@ def explored(
         notes += [] if minima else [unsound(_remedy(first, starts, progress))]
         return replace(first, _exploration=Exploration(minima, None, starts, notes, source)), found
     best, exploration = minima[chosen].fit, Exploration(minima, chosen, starts, notes, source)
+    if failure_of(best) and not any(is_usable(one.fit) for one in minima):
+        notes.append(unsound(_remedy(best, starts, progress)))
     presenter = presenter_of(best)
     notes += filter(None, (presenter.disagreement(best, one.fit) for one in exploration.rivals()))
     model = first.model if chosen == before else presenter_of(first).started_at(best)

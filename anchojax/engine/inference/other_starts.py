@@ -53,28 +53,39 @@ def survey(
     """The minima that the fit knows of already are among those returned.
 
     Args:
-        persist: If every minimum is absurd, try as many starts again.
+        persist: If most starts reach a minimum and each is absurd, try as many starts again.
     """
     spread = spread or presenter_of(fit).scattering().spread
     minima, runs = _known(fit), []
+    dead_ends: list[Fit] = []
     for first in (1, starts + 1):
         items = [[seed, number, spread] for number in range(first, first + starts)]
         ends = study(_descend, fit, items, runner, progress, "Trying other starts")
-        runs += [_placed(fit, end, minima) for end in ends]
-        if not (persist and minima) or any(is_usable(one.fit) for one in minima):
+        runs += [_placed(fit, end, minima, dead_ends) for end in ends]
+        promising = 2 * sum(run.converged for run in runs) > len(runs)
+        if not (persist and promising) or any(is_usable(one.fit) for one in minima):
             break
     return Survey(sorted(minima, key=lambda one: one.fit.objective), runs, spread, seed)
 
 
-def _placed(fit: Fit, end: dict[str, Any], minima: list[Minimum]) -> Run:
-    """Count a descent's end with its minimum, which is added to `minima` if it is new."""
+def _placed(fit: Fit, end: dict[str, Any], minima: list[Minimum], dead_ends: list[Fit]) -> Run:
+    """Count a descent's end with its minimum. One that is new is added to `minima`; or to
+    `dead_ends` if it cannot be confirmed, so that no other start pays for that again."""
     values = problem_of(fit).coordinates.values
     x, initial = np.asarray(end["x"]), values(np.asarray(end["initial"]))
     if end["failure"]:
         objective = end["objective"] if np.isfinite(end["objective"]) else np.nan
         return Run(initial, values(x), objective, False, recognised(end["failure"]))
     at = _which(minima, end["objective"], x)
-    reached = _confirmed(fit, x, end["u"]) if at is None else minima[at].fit
+    alike = (
+        one
+        for one in dead_ends
+        if abs(one.objective - end["objective"]) < tolerances.SAME_OBJECTIVE
+    )
+    reached = next(alike, None) if at is None else minima[at].fit
+    if reached is None:
+        reached = _confirmed(fit, x, end["u"])
+        dead_ends += [reached] * (not reached.converged)
     if at is None and reached.converged:
         at = _which(minima, reached.objective, _coordinates_of(reached))
         if at is None:

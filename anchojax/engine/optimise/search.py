@@ -62,11 +62,15 @@ def limited(evaluate: Evaluate, most: int) -> Evaluate:
         if spent >= most:
             raise OutOfPatience
         point = evaluate(*arguments)
-        steps = 0 if point.mode is None else int(point.mode.evaluations)
-        spent += max(1.0, steps / tolerances.STEPS_OF_AN_EVALUATION)
+        spent += _effort(point)
         return point
 
     return counted
+
+
+def _effort(point: Point) -> float:
+    steps = 0 if point.mode is None else int(point.mode.evaluations)
+    return max(1.0, steps / tolerances.STEPS_OF_AN_EVALUATION)
 
 
 def impatient(evaluate: Evaluate) -> Evaluate:
@@ -88,6 +92,7 @@ class Search:
         self.hessian, self.inverse = np.diag(box.scale**-2.0), np.diag(box.scale**2.0)
         self.radius, self._patience = 1.0, tolerances.FIRST_PATIENCE
         self.in_spike, self._longest = False, 0.0
+        self._effort_left = tolerances.LONG_TURN * (point.x.size + 1) if box.spiky else np.inf
 
     def minimise(self) -> Result:
         """Run to a confirmed minimum, or until nothing more is gained."""
@@ -131,6 +136,7 @@ class Search:
                 not predicted > 0
                 or (x == point.x).all()
                 or self.radius < tolerances.SMALLEST_RADIUS
+                or self._effort_left <= 0
             ):
                 return
             if self._is_diving(promise):
@@ -140,6 +146,7 @@ class Search:
                 max(tolerances.INNER_SHARE * predicted, EXACT), tolerances.LOOSEST_INNER
             )
             trial = self.evaluate(x, point.u, tolerance, self._patience)
+            self._effort_left -= _effort(trial)
             self._judge(trial, x - point.x, predicted)
 
     def _is_diving(self, promise: float) -> bool:
