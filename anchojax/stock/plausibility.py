@@ -28,7 +28,7 @@ class Limits(NamedTuple):
         return [caution(text)] * bool(figure > self.doubtful)
 
 
-YEARLY_F = Limits(5.0, 20.0)
+YEARLY_F = Limits(5.0, 10.0)
 OVER_CAPACITY = Limits(3.0, 6.0)  # times the unfished biomass
 OVER_PAST_CATCH = Limits(2.5, 5.0)  # times the largest catch of a year
 UNSET_SCALE = Limits(1000.0)  # the ratio of an interval's ends

@@ -5,10 +5,11 @@ import numpy as np
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import problem_of
 from anchojax.models.age.inputs.classes import Calendar
-from anchojax.stock.plausibility import OVER_CAPACITY, YEARLY_F, Limits
+from anchojax.stock.plausibility import OVER_CAPACITY, Limits
 from anchojax.wording import Message, message, unsound
 
 _UNTOUCHED = 0.99  # of unfished spawners per recruit
+_APICAL_FMSY = Limits(5.0, 20.0)  # per year, at the most selected age
 _SHORT_LIVED = Limits(5.0, 20.0)  # M, per year
 _LONG_LIVED = Limits(50.0, 500.0)  # 1/M, in years
 
@@ -21,7 +22,7 @@ def findings(fit: Fit, calendar: Calendar) -> list[Message]:
     fmsy = np.exp(fit.derived["log_Fmsy"][steps[-1]]) * calendar.per_year
     return (
         _above_unfished(np.exp(fit.derived["log_SSB/SSB0"][steps]), calendar)
-        + YEARLY_F.findings(fmsy, message("age.fast_fmsy", rate=fmsy))
+        + _APICAL_FMSY.findings(fmsy, message("age.fast_fmsy", rate=fmsy))
         + _mortality(fit, calendar)
     )
 
