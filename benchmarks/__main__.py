@@ -11,6 +11,7 @@ from benchmarks.common import REFERENCE, Row, has_r, run_r
 TOPICS = (
     "spict",
     "spict_options",
+    "spict_lists",
     "diagnostics",
     "advice",
     "mse",

@@ -29,27 +29,28 @@ def compared(file: Path, expected: dict[str, Any] | str) -> Row:
     """`expected` is R's answer, or its error."""
     if isinstance(expected, str):
         return Row(file.stem, "", f"failed: {expected.strip()}", "")
-    fit = aj.fit(import_spict(file).model)
-    status = fit.series[np.isclose(fit.series["time"], expected["time"], rtol=0, atol=1e-6)]
-    ours = np.vstack(
-        [
-            fit.estimates.set_index("name").loc[["Bmsy", "Fmsy", "MSY"], _INTERVAL],
-            status.set_index("name").loc[["B/Bmsy", "F/Fmsy"], _INTERVAL],
-        ]
-    )
-    misses = np.abs(ours / [expected[n] for n in ("Bmsy", "Fmsy", "MSY", "B/Bmsy", "F/Fmsy")] - 1)
+    fit = aj.fit(import_spict(file).model, keep_start=True)
     catch = aj.advice.advise(fit, draws=200).table.set_index("scenario").at["ices", "catch"]
-    gaps = (
-        abs(fit.objective - expected["objective"]),
-        misses[:, 0].max(),
-        misses[:, 1:].max(),
-        abs(catch / expected["ices"] - 1),
-    )
+    gaps = (*gaps_from(fit, expected), abs(catch / expected["ices"] - 1))
     faults = _faults(fit)
     result = "objective {:.1g}, estimates {:.2%}, intervals {:.2%}, catch {:.2%}".format(*gaps)
     met = bool(np.less(gaps, (0.002, 0.005, 0.02, 0.01)).all() and not faults)
     objectives = (f"{fit.objective:.4f} ({fit.path})", f"{expected['objective']:.4f}")
     return Row(file.stem, *objectives, "; ".join([result, *faults]), _TARGET, met)
+
+
+def gaps_from(fit: aj.Fit, expected: dict[str, Any]) -> tuple[float, float, float]:
+    """From R's objective; and the largest shares by which estimates and interval ends differ."""
+    points, ratios = ["Bmsy", "Fmsy", "MSY"], ["B/Bmsy", "F/Fmsy"]
+    status = fit.series[np.isclose(fit.series["time"], expected["time"], rtol=0, atol=1e-6)]
+    ours = np.vstack(
+        [
+            fit.estimates.set_index("name").loc[points, _INTERVAL],
+            status.set_index("name").loc[ratios, _INTERVAL],
+        ]
+    )
+    misses = np.abs(ours / [expected[name] for name in points + ratios] - 1)
+    return abs(fit.objective - expected["objective"]), misses[:, 0].max(), misses[:, 1:].max()
 
 
 def _faults(fit: aj.Fit) -> list[str]:
