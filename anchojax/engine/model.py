@@ -10,8 +10,8 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from anchojax.engine.compile.density import Density
+from anchojax.engine.compile.retracing import Source
 from anchojax.engine.compile.settings import require_float64
-from anchojax.engine.compile.source import Source
 from anchojax.engine.compile.tracing import traces_of
 from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.laplace.problem import Problem, Statement
