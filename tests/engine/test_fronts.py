@@ -63,11 +63,6 @@ def test_other_groups_get_a_pattern_of_their_own():
     assert_allclose(fit.model.replace(data=regrouped).gradient()["t"], expected, rtol=1e-8)
 
 
-def test_crossed_effects_take_fronts_and_a_few_products_unasked():
-    plan = problem_of(designs.crossed(np.random.default_rng(0), 30)).program._plan
-    assert isinstance(plan, TermPlan) and plan.products <= 4
-
-
 def test_a_large_field_has_the_determinant_of_its_eigenvalues():
     side, weights = 80, np.array([0.3, 1.7])
     field = aj.densities.GaussianField(sparse.eye_array(side**2), designs.laplacian(side))
@@ -102,3 +97,23 @@ def test_arrays_that_would_not_fit_in_memory_are_refused_without_random_effects_
     monkeypatch.setenv("ANCHOJAX_MEMORY_GB", "lots")
     with pytest.raises(aj.InputError, match="number of gigabytes"):
         aj.fit(aj.Model(nll, {"rate": 1.0}, {"x": np.arange(12_000.0)}))
+
+
+def test_bias_correction_and_residuals_of_normal_crossed_effects_have_their_closed_forms():
+    def nll(p, d):
+        errors = d["y"] - p["u"][d["levels"]].sum(axis=1)
+        return 0.5 * (jnp.sum(d["keep"] * errors**2) + p["u"] @ p["u"])
+
+    rng, rows = np.random.default_rng(0), 6000
+    levels = rng.integers(0, [500, 200], (rows, 2)) + np.array([0, 500])
+    data = {"y": rng.normal(size=rows), "levels": levels, "keep": 1.0 * (np.arange(rows) < 20)}
+    settings = {"derived": lambda p, d: {"total": jnp.exp(p["u"]).sum()}}
+    settings["observations"] = [aj.Observed("y", keep="keep")]
+    fit = aj.fit(aj.Model(nll, {"u": np.zeros(700)}, data, ["u"], **settings))
+    plan = problem_of(fit).program._plan
+    assert isinstance(plan, TermPlan) and plan.products <= 3
+    expected = np.exp(fit.parameters["u"]) @ (1 + fit.std_errors["u"] ** 2 / 2)
+    assert fit.bias_corrected()["total"] == pytest.approx(expected)
+    z = np.eye(700)[levels[:20]].sum(axis=1)
+    innovations = np.linalg.solve(np.linalg.cholesky(z @ z.T + np.eye(20)), data["y"][:20])
+    assert_allclose(aj.diagnostics.residuals(fit).table["residual"], innovations, atol=1e-6)

@@ -12,6 +12,8 @@ from anchojax.engine.compile.jaxprs import opened
 _FEWEST_STEPS, _FEWEST_SAVED = 4, 24
 # The periods tried at one place, and how many steps back a step may read.
 _MOST_PERIODS, _LONGEST_LAG = 64, 12
+# Steps that look alike but read irregularly, as in a pedigree, would make the search quadratic.
+_MOST_FAILURES = 30_000
 
 
 class Run(NamedTuple):
@@ -45,17 +47,17 @@ class Finder:
 
     def runs(self) -> list[Run]:
         """From the start, each time the one that saves most."""
-        found, at = [], 0
-        while at < len(self._equations):
-            best = Run(at, 0, 1)
-            for run in self._candidates(at):
+        found, at, failed = [], 0, 0
+        while at < len(self._equations) and failed < _MOST_FAILURES:
+            best, candidates = Run(at, 0, 1), self._candidates(at)
+            for run in candidates:
                 if _saved(run) > _saved(best):
                     best = max(best, self._wired_alike(run), key=_saved)
             if _saved(best) >= _FEWEST_SAVED and best.steps >= _FEWEST_STEPS:
                 found.append(best)
                 at = best.stop
             else:
-                at += 1
+                at, failed = at + 1, failed + len(candidates)
         return found
 
     def _candidates(self, at: int) -> list[Run]:
