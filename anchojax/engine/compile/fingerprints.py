@@ -108,7 +108,7 @@ class Fingerprint:
     def _absorb_constant(self, value: Any) -> None:
         self._hash.update(repr((np.shape(value), str(getattr(value, "dtype", "")))).encode())
         self._hash.update(array_bytes(value))
-        with suppress(TypeError):  # A random key has no size.
+        with suppress(TypeError, ValueError):  # A random key has no size, nor has a float0.
             self._constants.append(_size(value))
 
 
