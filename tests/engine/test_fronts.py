@@ -101,12 +101,14 @@ def test_arrays_that_would_not_fit_in_memory_are_refused_without_random_effects_
 
 def test_bias_correction_and_residuals_of_normal_crossed_effects_have_their_closed_forms():
     def nll(p, d):
-        errors = d["y"] - p["u"][d["levels"]].sum(axis=1)
-        return 0.5 * (jnp.sum(d["keep"] * errors**2) + p["u"] @ p["u"])
+        errors = jnp.append(d["y"], d["earlier"]) - p["u"][d["levels"]].sum(axis=1)
+        counted = jnp.sum(d["keep"] * errors[:20] ** 2) + jnp.sum(errors[20:] ** 2)
+        return 0.5 * (counted + p["u"] @ p["u"])
 
     rng, rows = np.random.default_rng(0), 6000
     levels = rng.integers(0, [500, 200], (rows, 2)) + np.array([0, 500])
-    data = {"y": rng.normal(size=rows), "levels": levels, "keep": 1.0 * (np.arange(rows) < 20)}
+    y = rng.normal(size=rows)
+    data = {"y": y[:20], "earlier": y[20:], "levels": levels, "keep": np.ones(20)}
     settings = {"derived": lambda p, d: {"total": jnp.exp(p["u"]).sum()}}
     settings["observations"] = [aj.Observed("y", keep="keep")]
     fit = aj.fit(aj.Model(nll, {"u": np.zeros(700)}, data, ["u"], **settings))
@@ -114,6 +116,8 @@ def test_bias_correction_and_residuals_of_normal_crossed_effects_have_their_clos
     assert isinstance(plan, TermPlan) and plan.products <= 3
     expected = np.exp(fit.parameters["u"]) @ (1 + fit.std_errors["u"] ** 2 / 2)
     assert fit.bias_corrected()["total"] == pytest.approx(expected)
-    z = np.eye(700)[levels[:20]].sum(axis=1)
-    innovations = np.linalg.solve(np.linalg.cholesky(z @ z.T + np.eye(20)), data["y"][:20])
+    z, earlier = np.split(np.eye(700)[levels].sum(axis=1), [20])
+    reach = z @ np.linalg.inv(earlier.T @ earlier + np.eye(700))
+    root = np.linalg.cholesky(reach @ z.T + np.eye(20))
+    innovations = np.linalg.solve(root, y[:20] - reach @ (y[20:] @ earlier))
     assert_allclose(aj.diagnostics.residuals(fit).table["residual"], innovations, atol=1e-6)
