@@ -66,7 +66,7 @@ class Filter:
         self._problem, self._data = problem, dict(problem.data)
         args = self.program.arguments(self.inputs)
         self._steps = (
-            args._replace(rows=jax.device_put(args.rows)) if isinstance(args, Steps) else None
+            Steps(*jax.device_put(args[:2]), args.active) if isinstance(args, Steps) else None
         )
         for seen in dropped:
             self._drop(seen)

@@ -66,6 +66,10 @@ class Dynamics(ABC):
         loop it also has `index`: the expected value of each of the stock's surveys.
         """
 
+    def judged(self, status: dict[str, Array], outcome: Outcome) -> Array:
+        """The step's spawning biomass, as strategies are judged by it."""
+        return status["ssb"]
+
     def at_catch(
         self, p: Tree, state: Tree, forcing: Tree, noise: Tree, catch: Array
     ) -> tuple[Tree, Outcome]:

@@ -139,6 +139,12 @@ def test_a_projection_follows_the_equations(fit):
         fish = np.array([*p["mean_recruits"], *alive[:3], alive[3:].sum()]) * np.exp(sds**2 / 2)
 
 
+def test_a_strategy_is_judged_by_the_spawners_that_its_fishing_leaves(fit):
+    tried = advice.mse(fit, "constant_f(1.0)", years=3, **CERTAIN)
+    path = advice.project(fit, advice.constant_f(1.0), steps=4, **CERTAIN).paths["SSB"][0, 0, 1:]
+    assert tried.summary["ssb_mean"][0] == pytest.approx(path.mean() / 200)
+
+
 def test_the_first_draws_have_the_fits_errors(fit):
     from anchojax.stock.future import Uncertainty
 

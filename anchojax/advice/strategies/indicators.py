@@ -23,7 +23,7 @@ PATHS = ("ssb", "level", "quota", "catch", "F")
 
 @dataclass(frozen=True)
 class Watched(Dynamics):
-    """Adds to each outcome the `ssb` as the step starts, and its `level`: ssb over the limit."""
+    """Adds to each outcome the step's `ssb`, and its `level`: ssb over the limit."""
 
     inner: Dynamics
 
@@ -34,18 +34,19 @@ class Watched(Dynamics):
         self, p: Tree, state: Tree, forcing: Tree, noise: Tree, f: Array
     ) -> tuple[Tree, Outcome]:
         after, outcome = self.inner.at_f(p, state, forcing, noise, f)
-        return after, outcome | self._watch(p, state, forcing)
+        return after, outcome | self._watch(p, state, forcing, outcome)
 
     def at_catch(
         self, p: Tree, state: Tree, forcing: Tree, noise: Tree, catch: Array
     ) -> tuple[Tree, Outcome]:
         after, outcome = self.inner.at_catch(p, state, forcing, noise, catch)
-        return after, outcome | self._watch(p, state, forcing)
+        return after, outcome | self._watch(p, state, forcing, outcome)
 
-    def _watch(self, p: Tree, state: Tree, forcing: Tree) -> Outcome:
+    def _watch(self, p: Tree, state: Tree, forcing: Tree, outcome: Outcome) -> Outcome:
         status = self.status(p, state, forcing)
         limit = p["limit"] if "limit" in p else p["limit_share"] * status["bmsy"]
-        return {"ssb": status["ssb"], "level": status["ssb"] / limit}
+        ssb = self.inner.judged(status, outcome)
+        return {"ssb": ssb, "level": ssb / limit}
 
 
 @dataclass(frozen=True)

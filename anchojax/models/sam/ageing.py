@@ -25,17 +25,21 @@ class Ageing(Dynamics):
     on_curve: bool
 
     def status(self, p: Tree, state: Tree, forcing: Tree) -> dict[str, Array]:
-        """The recruits are taken at their mean, and SSB is that of a year with no fishing."""
+        """The recruits are taken at their mean, and SSB is that at Fmsy, as Bmsy is."""
         none, following = jnp.zeros(()), forcing["next"]
         after, now = self.at_f(p, state, forcing, forcing["expected"], none)
         later = self.at_f(p, after, following, following["expected"], none)[1]
         known = ("bmsy", "fmsy", "current_f", "biomass_sd", "f_sd", "catch_sd")
         return {
             "biomass": now["biomass"],
-            "ssb": now["SSB"],
+            "ssb": self.at_f(p, state, forcing, forcing["expected"], p["fmsy"])[1]["SSB"],
             "unfished": later["SSB"],
             **{name: p[name] for name in known},
         }
+
+    def judged(self, status: dict[str, Array], outcome: Outcome) -> Array:
+        """After the fishing that comes before spawning."""
+        return outcome["SSB"]
 
     def at_f(
         self, p: Tree, state: Tree, forcing: Tree, noise: Tree, f: Array
