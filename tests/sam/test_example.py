@@ -9,7 +9,9 @@ from support import counting_compiles, fitted
 
 import anchojax as aj
 from anchojax import advice, diagnostics
+from anchojax.engine.model import problem_of
 from anchojax.stock.contract import future_of, stock_of
+from anchojax.stock.future import Uncertainty
 
 CERTAIN = {"uncertainty": [], "draws": 2}
 
@@ -75,6 +77,16 @@ def test_a_survey_that_is_left_out_takes_its_parameters_along(fit):
     runs = diagnostics.leave_out(fit).runs.set_index("run")
     assert runs["converged"].all()
     assert (runs["parameters"]["base"] - runs["parameters"]).tolist() == [0, 4, 2]
+
+
+def test_survival_with_no_noise_is_estimated_at_zero_about_half_the_time(fit):
+    p, notes = fit.parameters | {"sd_N": np.array([0.5, 1e-9])}, []
+    for seed in range(4):
+        drawn = stock_of(fit).draw(problem_of(fit), p, np.random.default_rng(seed), True)
+        refit = aj.fit(fit.model.replace(data={k: drawn[k] for k in drawn.keys() - fit.random}))
+        assert refit.converged and refit.has_std_errors
+        notes.append(refit.estimates.set_index("name")["note"]["sd_N[1-4]"])
+    assert set(notes) == {"estimated at zero", ""}
 
 
 def test_a_saved_fit_comes_back(fit, tmp_path):
@@ -146,8 +158,6 @@ def test_a_strategy_is_judged_by_the_spawners_that_its_fishing_leaves(fit):
 
 
 def test_the_first_draws_have_the_fits_errors(fit):
-    from anchojax.stock.future import Uncertainty
-
     p, state = future_of(fit).start(np.random.default_rng(0), 2000, Uncertainty())
     np.testing.assert_allclose(state["log_N"].std(axis=0), fit.std_errors["log_N"][-1], rtol=0.06)
     error = fit.derived_std_errors["log_Fbar"][-2]
