@@ -61,6 +61,8 @@ def points(fit: Fit, layout: SamLayout) -> Points:
     spawners = per_recruit(fit, layout, np.array([fmsy]))[1][0]
     on_curve = _on_curve(fit, layout, spawners) if layout.form.has_curve else None
     usual = (not chosen.recruit_years and on_curve) or spawners * _mean_recruits(fit, layout)
+    if on_curve == 0:
+        usual = max(usual, fit.parameters.get("breakpoint", 0.0))
     return Points(fmsy, chosen.Bmsy or float(usual), on_curve != 0)
 
 
