@@ -65,9 +65,9 @@ class Filter:
         self.theta, self.program = problem.coordinates.values(x), problem.program
         self._problem, self._data = problem, dict(problem.data)
         args = self.program.arguments(self.inputs)
-        self._steps = (
-            Steps(*jax.device_put(args[:2]), args.active) if isinstance(args, Steps) else None
-        )
+        self._steps = None
+        if isinstance(args, Steps):
+            self._steps = Steps(jax.device_put(args.rows), jax.device_put(args.rest), args.active)
         for seen in dropped:
             self._drop(seen)
         self.value = self._settle()
