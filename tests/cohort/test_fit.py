@@ -67,7 +67,7 @@ def test_a_cohort_has_length_zero_on_its_birth_date(fit):
 
 def test_the_unseen_last_cohort_is_said_to_rest_on_its_prior(fit):
     notes = fit.estimates.set_index("name")["note"]
-    assert notes["N0[2019-08]"] == "rests on its prior" and notes["N0[2010-02]"] == ""
+    assert notes["S0[2019-08]"] == "rests on its prior" and notes["S0[2010-02]"] == ""
     assert any("rest on their priors" in warning for warning in fit.warnings)
 
 
