@@ -1,6 +1,7 @@
 """One replicate's refit in one year, as work for the batch runner: plain data in and out."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.laplace.structures.chain import Steps
 from anchojax.engine.model import Model, problem_of
-from anchojax.engine.optimise.search import OutOfPatience, limited
+from anchojax.engine.optimise.search import OutOfPatience
 from anchojax.models.spict.in_loop.forecast import estimate
 from anchojax.models.spict.model import spict_stock
 from anchojax.models.spict.timing import last_step
@@ -75,7 +76,13 @@ def until(bind: Bind, steps: int) -> Bind:
 def _limited(bind: Bind) -> Bind:
     def bound(model: Model) -> Objective:
         objective = bind(model)
-        find_mode = limited(objective.kernels["mode"], _PATIENCE * (objective.coordinates.size + 1))
+        kernel, calls = objective.kernels["mode"], itertools.count()
+
+        def find_mode(*arguments: Any) -> Any:
+            if next(calls) >= _PATIENCE * (objective.coordinates.size + 1):
+                raise OutOfPatience
+            return kernel(*arguments)
+
         objective.kernels = {**objective.kernels, "mode": find_mode}
         return objective
 
