@@ -110,8 +110,9 @@ class Filter:
         if normalised:
             step = _SLOPE_STEP * spread
             return moved(step) / step, step
-        size = abs(values.flat[seen.position])
-        # A positive series must stay positive.
+        # A positive series must stay positive. In any other, a tiny step would only lose digits.
+        is_signed = (values[self._problem.data[seen.series.keep] != 0] < 0).any()
+        size = 0 if is_signed else values.flat[seen.position]
         step = _CURVE_STEP * (spread if seen.series.logged or not size else min(spread, size))
         above, below = moved(step), moved(-step)
         return (above - below) / (2 * step), (above + below) / step**2
