@@ -9,10 +9,10 @@ import numpy as np
 from scipy import optimize
 
 import anchojax as aj
-from anchojax.engine.batch import Bind, each
-from anchojax.engine.inference.refits import Member, fit_member
-from anchojax.engine.laplace.objective import Objective
+from anchojax.engine.batch import each
+from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.model import problem_of
+from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.spec.priors import Z95
 from anchojax.io.assessment import FILE_NAME, assessment_files
 from anchojax.io.folder import write_new
@@ -109,12 +109,10 @@ def _coverage(name: str, count: int) -> Iterator[Row]:
     """Each data set has its own recruitments, and is fitted from the default starts."""
     model, truth = stocks.example(name), getattr(stocks, name)()[1]
 
-    def covered(seed: int, bind: Bind) -> np.ndarray | None:
+    async def covered(seed: int) -> np.ndarray | None:
         p, data = stocks.draw(model, truth, np.random.default_rng(seed))
-        fit, true = (
-            fit_member(Member(model.replace(data=data)), bind, True),
-            derived_at(problem_of(model), p),
-        )
+        fit = await refitted(Member(model.replace(data=data)), errors=True)
+        true = derived_at(problem_of(model), p)
         if not (fit.converged and fit.has_std_errors):
             return None
         keys = [f"log_{one}" for one in SERIES]

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import anchojax as aj
+from anchojax.stock.contract import stock_in
 from benchmarks.common import REFERENCE, Row, has_r, isolated, ratio_row, run_r, seconds, timed
 
 CASES = REFERENCE / "spict"
@@ -18,7 +19,7 @@ CASES = REFERENCE / "spict"
 def fit_case(name: str, finer: int = 1) -> tuple[float, float, float]:
     """Seconds for the first fit and for later ones, each from the tables, and the objective."""
     file = CASES / name / "assessment.toml"
-    settings, tables = aj.read_assessment(file)._inputs
+    settings, tables = stock_in(aj.read_assessment(file)).inputs
     settings = {key: value for key, value in settings.items() if key != "data"}
     settings["options"]["dt"] /= finer
 

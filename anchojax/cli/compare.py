@@ -172,11 +172,11 @@ def _advised(name: str, source: str, fit: "Fit", saved: Sequence[Any]) -> "Run":
 
 
 def _batch(jobs: "Sequence[Callable[[], Run]]", progress: Progress) -> "list[Run]":
-    from anchojax.engine.batch import each
+    from anchojax.engine.threads import in_threads
 
     runs: list[Run] = []
     progress(f"Runs: 0 of {len(jobs)}")
-    for run in each(lambda job, _: job(), jobs, "threads"):
+    for run in in_threads(lambda job: job(), jobs):
         runs.append(run)
         progress(f"Runs: {len(runs)} of {len(jobs)}")
     return runs

@@ -9,10 +9,10 @@ import pandas as pd
 
 from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import INTERVAL, Answer, Diagnosis
-from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.batch import Runner, study
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import of_fit
-from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model, Progress, definition_of, problem_of
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
@@ -126,15 +126,15 @@ def without_series(fit: Fit, name: str) -> Model:
     return stock.thinned(model) if (stock := stock_if_any(fit)) else model
 
 
-def _without_series(fit: Fit, name: str, bind: Bind) -> Answer:
-    refit = fit_member(Member(without_series(fit, name), fit), bind, errors=True)
+async def _without_series(fit: Fit, name: str) -> Answer:
+    refit = await refitted(Member(without_series(fit, name), fit), errors=True)
     return _described(refit, like=fit)
 
 
-def _with_prior(fit: Fit, item: list[str], bind: Bind) -> Answer:
+async def _with_prior(fit: Fit, item: list[str]) -> Answer:
     name, change = item
     model = fit.model.replace(priors={name: changed_prior(fit.model.priors[name], change)})
-    return _described(fit_member(Member(model, fit), bind, errors=True))
+    return _described(await refitted(Member(model, fit), errors=True))
 
 
 def changed_prior(prior: Prior, change: str) -> Prior:

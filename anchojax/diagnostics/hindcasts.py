@@ -9,9 +9,9 @@ from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import Answer, Diagnosis
 from anchojax.diagnostics.retrospective import MOST_PEELS
 from anchojax.diagnostics.timeline import TIE
-from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.batch import Runner, study
 from anchojax.engine.inference.origin import of_fit
-from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model, Progress, problem_of
 from anchojax.engine.spec.observations import (
@@ -103,7 +103,7 @@ def _indices(model: Model) -> list[Observed]:
     return indices
 
 
-def _forecast(fit: Fit, year: int, bind: Bind) -> Answer:
+async def _forecast(fit: Fit, year: int) -> Answer:
     model = timeline.peeled(fit.model, year + 1 - 10 * TIE)
     targets, dropped = [], []
     problem = problem_of(model)
@@ -113,7 +113,7 @@ def _forecast(fit: Fit, year: int, bind: Bind) -> Answer:
             if at.size > 1 and one.known.flat[at[-1]] >= year - TIE:
                 targets.append((one, at[-1], at[-2]))
                 dropped.append((one, np.arange(one.time.size).reshape(one.time.shape) == at[-1]))
-    refit = fit_member(Member(common.without(model, dropped), fit), bind)
+    refit = await refitted(Member(common.without(model, dropped), fit))
     rows = []
     for one, last, before in targets:
         observed, naive = problem.data[one.values].flat[[last, before]]

@@ -11,11 +11,11 @@ from anchojax.diagnostics import common, compositions, counts, timeline
 from anchojax.diagnostics.common import Diagnosis
 from anchojax.diagnostics.one_step import Filter, Seen, in_order
 from anchojax.diagnostics.statistics import TESTS, is_too_narrow, shapiro_wilk, t_test
-from anchojax.engine.batch import each
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
 from anchojax.engine.spec.observations import class_at, with_classes
+from anchojax.engine.threads import in_threads
 from anchojax.stock.contract import stock_if_any
 from anchojax.wording import Message, message
 
@@ -87,12 +87,12 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
         start = min(seen.time for seen in every)
         first = sum(seen.known < start + 1 - timeline.TIE for seen in every)
 
-    def stretch(start: int, _: object) -> list[_Found]:
+    def stretch(start: int) -> list[_Found]:
         span = range(start, min(start + _STRETCH, len(every)))
         return _stretch(forecaster, every, span, supports, seed)
 
     found: list[_Found] = []
-    for part in each(stretch, range(first, len(every), _STRETCH), "threads"):
+    for part in in_threads(stretch, range(first, len(every), _STRETCH)):
         found += part
         if progress:
             progress(f"Computing residuals: {len(found)} of {len(every) - first}")

@@ -137,10 +137,10 @@ class Filter:
         return value
 
     def _evaluate(self, changes: dict[str, np.ndarray]) -> tuple[float, Any]:
-        kernels, (args, effects) = self.program.kernels, self._arguments(changes)
+        args, effects = self._arguments(changes)
         if self.program.structure is None:
-            return float(np.asarray(kernels["penalised"](self.theta, args)[0])), None
-        mode = kernels["mode"](self.theta, self._u, args, _TOLERANCE, MAX_EVALUATIONS)
+            return float(np.asarray(self.program.penalised(self.theta, args)[0])), None
+        mode = self.program.mode(self.theta, self._u, args, _TOLERANCE, np.int64(MAX_EVALUATIONS))
         joint = sum(float(np.asarray(cost)) for cost in jax.tree.leaves(mode.costs))
         value = joint + 0.5 * self._log_det(mode, args) - effects * HALF_LOG_TWO_PI
         return value if np.asarray(mode.found) else np.nan, mode
@@ -149,7 +149,7 @@ class Filter:
         if self._steps and self._stock and (changes := self._stock.unrounded()):
             for key, value in changes.items():
                 args = args.with_data(key, value)
-            mode = self.program.kernels["mode"](self.theta, mode.u, args, _TOLERANCE, np.int64(1))
+            mode = self.program.mode(self.theta, mode.u, args, _TOLERANCE, np.int64(1))
         return float(np.asarray(mode.factor.log_det))
 
     def _arguments(self, changes: dict[str, np.ndarray]) -> tuple[Any, int]:

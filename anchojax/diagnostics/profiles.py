@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from anchojax.diagnostics import common
 from anchojax.diagnostics.common import Answer, Diagnosis
 from anchojax.diagnostics.targets import Target, target
-from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.batch import Runner, study
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
@@ -138,11 +138,11 @@ def _grid(held: Target, values: Sequence[float] | None, points: int, z: float) -
     return [float(at) for at in np.unique(grid) if abs(at - held.estimate) > 1e-9 * held.sd]
 
 
-def _point(fit: Fit, item: list[Any], bind: Bind) -> Answer:
+async def _point(fit: Fit, item: list[Any]) -> Answer:
     name, position, start = item
     held = target(fit, name)
     start = held.guess(position) if start is None else np.asarray(start)
-    return _described(*held.hold(position, start, bind))
+    return _described(*await held.hold(position, start))
 
 
 def _described(position: float, fit: Fit) -> Answer:

@@ -10,9 +10,9 @@ import pandas as pd
 from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import INTERVAL, Answer, Diagnosis
 from anchojax.diagnostics.timeline import TIE
-from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.batch import Runner, study
 from anchojax.engine.inference.origin import of_fit
-from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, problem_of
 from anchojax.errors import InputError
@@ -134,14 +134,14 @@ def _ends(fit: Fit, series: pd.DataFrame, peels: int, step: float | None) -> lis
     return ends
 
 
-def _peel(fit: Fit, end: float, bind: Bind) -> Answer:
+async def _peel(fit: Fit, end: float) -> Answer:
     model = fit.model
     if stock := stock_if_any(fit):
         late = (
             (one, one.known > stock.last_seen(one, end) + TIE) for one in problem_of(model).observed
         )
         model = common.without(model, late)
-    refit = fit_member(Member(timeline.peeled(model, end), fit), bind, errors=True)
+    refit = await refitted(Member(timeline.peeled(model, end), fit), errors=True)
     return _described(refit, timeline.timed_series(refit), end)
 
 

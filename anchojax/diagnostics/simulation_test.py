@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, replace
 
-import jax
 import numpy as np
 import pandas as pd
 
 from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import Answer, Diagnosis
-from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.batch import Runner, study
 from anchojax.engine.inference.origin import of_fit
-from anchojax.engine.inference.refits import Member, fit_member, starting_point
+from anchojax.engine.inference.refits import Member, refitted, starting_point
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import Progress, definition_of, problem_of
+from anchojax.engine.model import Progress, definition_of, objective_of, problem_of
 from anchojax.errors import InputError, ModelError
 from anchojax.names import suggestion
 from anchojax.stock.analysis import Documents
@@ -88,7 +87,7 @@ def simtest(
     return SimulationTest(summary, runs, estimates, seed, warnings + _warnings(summary, runs))
 
 
-def _replicate(fit: Fit, item: list[int], bind: Bind) -> Answer:
+async def _replicate(fit: Fit, item: list[int]) -> Answer:
     model = fit.model
     try:
         drawn = definition_of(fit).draw(
@@ -104,22 +103,17 @@ def _replicate(fit: Fit, item: list[int], bind: Bind) -> Answer:
         raise ModelError(f"`simulate` returns '{name}', which the model does not have. {remedy}")
     effects = {name: one for name, one in drawn.items() if name in problem.parameters}
     simulated = model.replace(data={k: one for k, one in drawn.items() if k not in effects})
-    refit = fit_member(Member(simulated, fit, effects), bind, errors=True)
-    truth = _truth(replace(fit, model=simulated, parameters=fit.parameters | effects), bind)
+    refit = await refitted(Member(simulated, fit, effects), errors=True)
+    truth = _truth(replace(fit, model=simulated, parameters=fit.parameters | effects))
     true, found = (timeline.headlines(one, timeline.latest(one)) for one in (truth, refit))
     values = [true["estimate"], *(found[key] for key in common.INTERVAL)]
     return common.status(refit) | {"values": np.array(values)}
 
 
-def _truth(fit: Fit, bind: Bind) -> Fit:
+def _truth(fit: Fit) -> Fit:
     """The fit with its derived quantities brought up to date with its parameters."""
-    objective, kernels = bind(fit.model), problem_of(fit).program.kernels
-    inverse = None
-    if "report" in kernels:  # It takes an inverse Hessian, for variances that are not needed.
-        shapes = kernels["marginal"].output_shapes[2]
-        inverse = jax.tree.map(lambda part: np.zeros(part.shape), shapes)
     x, u = starting_point(fit.model, fit.parameters)
-    return replace(fit, derived=objective.report(x, u, inverse))
+    return replace(fit, derived=objective_of(fit).report(x, u))
 
 
 def _summary(rows: pd.DataFrame, names: np.ndarray) -> pd.DataFrame:

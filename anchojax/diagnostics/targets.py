@@ -12,14 +12,14 @@ import numpy as np
 from jax import Array
 
 from anchojax.diagnostics import common, timeline
-from anchojax.engine.batch import Bind
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.fitting import fit_with
-from anchojax.engine.inference.refits import Member, fit_member, hessian_from, starting_point
+from anchojax.engine.inference.refits import Member, hessian_from, refitted, starting_point
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.model import problem_of
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.layout import join, split
 from anchojax.engine.spec.parameters import RANGES, element_names, locate
 from anchojax.errors import InputError
@@ -66,16 +66,16 @@ class Target(ABC):
             (self._x + shift).clip(self._coordinates.lower, self._coordinates.upper)
         )
 
-    def hold(self, position: float, start: np.ndarray, bind: Bind) -> tuple[float, Fit]:
+    async def hold(self, position: float, start: np.ndarray) -> tuple[float, Fit]:
         """The position reached, and the fit there."""
-        return self._hold(position, split(start, self._shapes), bind)
+        return await self._hold(position, split(start, self._shapes))
 
     def _within_reach(self, low: float, high: float) -> tuple[float, float]:
         reach = _FARTHEST if self.transformed else np.inf
         return max(low, self.estimate - reach), min(high, self.estimate + reach)
 
     @abstractmethod
-    def _hold(self, position: float, start: Mapping[str, Any], bind: Bind) -> tuple[float, Fit]: ...
+    async def _hold(self, position: float, start: Mapping[str, Any]) -> tuple[float, Fit]: ...
 
     @abstractmethod
     def natural(self, position: float) -> float: ...
@@ -109,9 +109,9 @@ class Element(Target):
         with np.errstate(all="ignore"):
             return float(self._coordinates.working(np.full(self._values.size, value))[self._at])
 
-    def _hold(self, position: float, start: Mapping[str, Any], bind: Bind) -> tuple[float, Fit]:
+    async def _hold(self, position: float, start: Mapping[str, Any]) -> tuple[float, Fit]:
         model = self.fit.model.replace(fixed={self.name: self.natural(position)})
-        return position, fit_member(Member(model, self.fit, start), bind)
+        return position, await refitted(Member(model, self.fit, start))
 
 
 class Derived(Target):
@@ -151,16 +151,16 @@ class Derived(Target):
         with np.errstate(all="ignore"):
             return float(np.log(value) if self.transformed else value)
 
-    def _hold(self, position: float, start: Mapping[str, Any], bind: Bind) -> tuple[float, Fit]:
+    async def _hold(self, position: float, start: Mapping[str, Any]) -> tuple[float, Fit]:
         model, slack = self.fit.model, _SLACK * self.sd
-        pinned: Any = _Pinned(bind(model), self, slack)
+        pinned = _Pinned(self, slack)
         # This offset balances the slope of a quadratic profile.
         pinned.centre = position + _SLACK**2 * (position - self.estimate)
         near, values = self.fit, {**self.fit.parameters, **start}
         hessian = hessian_from(near, model) + np.outer(self.gradient, self.gradient) / slack**2
         for _ in range(5):
             x, u = starting_point(model, values)
-            near = fit_with(model, pinned, x, u=u, hessian=hessian, errors=False)
+            near = await fit_with(model, pinned, x, u=u, hessian=hessian, errors=False)
             reached = self.at(starting_point(model, near.parameters)[0])[0]
             if not near.converged or abs(reached - position) < _ACCURACY * self.sd:
                 break
@@ -171,19 +171,17 @@ class Derived(Target):
         return reached, replace(near, objective=sum(near.components.values()))
 
 
-class _Pinned:
+class _Pinned(Objective):
     """An objective, plus a penalty on a derived quantity's distance from `centre`."""
 
-    centre = 0.0
+    centre, is_pure = 0.0, False
 
-    def __init__(self, objective: Objective, target: Derived, slack: float) -> None:
-        self._objective, self._target, self._slack = objective, target, slack
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._objective, name)
+    def __init__(self, target: Derived, slack: float) -> None:
+        super().__init__(problem_of(target.fit))
+        self._target, self._slack = target, slack
 
     def __call__(self, x: np.ndarray, *arguments: Any, **settings: Any) -> Point:
-        point = self._objective(x, *arguments, **settings)
+        point = super().__call__(x, *arguments, **settings)
         with np.errstate(all="ignore"):
             position, slope = self._target.at(x)
             miss = np.float64(position - self.centre) / self._slack

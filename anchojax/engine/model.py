@@ -13,9 +13,10 @@ from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.retracing import Source
 from anchojax.engine.compile.settings import require_float64
 from anchojax.engine.compile.tracing import traces_of
-from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.laplace.program import PATHS, Program
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Point
 from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.engine.spec.chain import Chain
 from anchojax.engine.spec.coordinates import Coordinates

@@ -11,9 +11,14 @@ Answer = TypeVar("Answer")
 
 
 def in_threads(
-    work: Callable[[Item], Answer], items: Iterable[Item], threads: int, ahead: int
+    work: Callable[[Item], Answer], items: Iterable[Item], threads: int = 0, ahead: int = 0
 ) -> Iterator[Answer]:
-    """`work(item)` in order. At most `ahead` answers wait for the reader, which bounds memory."""
+    """`work(item)` in order. At most `ahead` answers wait for the reader, which bounds memory.
+
+    By default there is a thread for each core.
+    """
+    threads = threads or cores()
+    ahead = ahead or 16 * threads
     pool = ThreadPoolExecutor(threads, thread_name_prefix="anchojax-work")
     pending: deque[Future] = deque()
     try:

@@ -3,8 +3,6 @@
 Gradients and steps are in the optimiser's coordinates, and values in units of the objective.
 """
 
-import numpy as np
-
 # ---- The inner search, for the mode of the random effects
 
 # A Newton decrement this small leaves the outer gradient accurate to about 1e-9.
@@ -22,10 +20,10 @@ SHORTEST_LENGTH = 1e-14
 # From too small to harm a step, to larger than any curvature that is not an overflow.
 SMALLEST_RIDGE, LARGEST_RIDGE = 1e-4, 1e20
 # A warm search takes 3 to 5, and a cold one some tens.
-MAX_EVALUATIONS = np.int64(400)
+MAX_EVALUATIONS = 400
 # One wild step's inner search can cost a third of a fit, so the first is cut short. Cutting every
 # one short loses fits from poor starts, where the mode is slow to find.
-FIRST_PATIENCE = np.int64(60)
+FIRST_PATIENCE = 60
 # The inner search need only be as exact as an outer step can tell: this share of its promise,
 INNER_SHARE = 1e-6
 # and at most this,
@@ -66,11 +64,15 @@ SHORT_TURN = 25
 LONG_TURN = 100
 # Inner steps that count as one of those. A warm evaluation, with its gradient, costs about this.
 STEPS_OF_AN_EVALUATION = 10
+# With more elements than this, the outer algebra is better left to the host's BLAS.
+MOST_IN_KERNEL = 64
 
 # ---- The Hessian
 
 # Differences as a share of the conditional standard deviation: both errors are then near 1e-7.
 DIFFERENCE_STEP = 5e-4
+# For each coordinate. The first guesses the curvature, and the second nearly always suits.
+DIFFERENCE_TRIES = 4
 # Eigenvalues of the Hessian scaled to a unit diagonal; anything smaller is lost in that error.
 SINGULAR = 2e-7
 # Well beyond that error, so the point is a saddle.

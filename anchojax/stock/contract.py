@@ -329,7 +329,8 @@ def derived_at(problem: Problem, p: Values) -> dict[str, np.ndarray]:
     theta = join(p, program.layout.theta)
     effects = problem.effects.contract(join(p, program.layout.random))
     inputs = program.inputs(problem.data, problem.effects)
-    return jax.tree.map(np.asarray, program.kernels["derived"](theta, effects, inputs))
+    assert program.derived_kernel
+    return jax.tree.map(np.asarray, program.derived_kernel(theta, effects, inputs))
 
 
 def series_names(observed: Sequence[Observed]) -> dict[str, str]:

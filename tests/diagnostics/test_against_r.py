@@ -9,6 +9,7 @@ from support import ROOT, fitted, reference
 from anchojax import diagnostics
 from anchojax.engine.inference.fitting import fit_with
 from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.optimise.tasks import alone
 
 
 def case(name):
@@ -73,5 +74,5 @@ def test_a_start_whose_mode_is_far_away_is_reached_in_stages():
     fit, _ = case("north_centre")
     start, reach = problem_of(fit).coordinates.start, np.log(10)
     far = np.random.default_rng([0, 80]).uniform(start - reach, start + reach)  # n starts at 17
-    answer = fit_with(fit.model, objective_of(fit), far)
+    answer = alone(fit_with(fit.model, objective_of(fit), far))
     assert answer.objective == pytest.approx(fit.objective, abs=1e-6)

@@ -3,15 +3,16 @@
 import jax
 import numpy as np
 import pytest
-from small_models import local_level, two_samples
+from small_models import draw_levels, local_level, two_samples
 from support import counting_compiles
 
 import anchojax as aj
 from anchojax.engine import batch
-from anchojax.engine.batch import rendezvous
+from anchojax.engine.batch import lanes
 from anchojax.engine.inference.estimate import working_covariance
-from anchojax.engine.inference.refits import Member, hessian_from, refit, starting_point
+from anchojax.engine.inference.refits import Member, hessian_from, refit, refitted
 from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.optimise import objective
 
 
 def members(fit):
@@ -48,46 +49,89 @@ def test_no_member_compiles_anything(method):
     assert compiled == []
 
 
-def test_chunks_keep_within_their_memory(monkeypatch):
-    fit, widths, mapped = two_samples(), set(), rendezvous.mapped
+@pytest.fixture
+def trips(monkeypatch):
+    """Each call of a mapped kernel: the kernel, its arguments and its results."""
+    calls, mapped = [], lanes.mapped
 
-    def watched(single, stacked):
-        widths.add(len(stacked[0]))
-        return mapped(single, stacked)
+    def watched(*examples):
+        kernel = mapped(*examples)
 
-    monkeypatch.setattr(rendezvous, "mapped", watched)
-    monkeypatch.setattr(rendezvous, "CHUNK_BYTES", 900)
+        def call(*arguments):
+            calls.append((kernel, arguments, kernel(*arguments)))
+            return calls[-1][2]
+
+        return call
+
+    monkeypatch.setattr(lanes, "mapped", watched)
+    return calls
+
+
+def test_chunks_keep_within_their_memory(monkeypatch, trips):
+    fit = two_samples()
+    monkeypatch.setattr(lanes, "CHUNK_BYTES", 3 * objective_of(fit).leg_bytes)
     data = [fit.model.data["a"] + shift for shift in range(40)]
     fits = refit((Member(fit.model.replace(data={"a": a})) for a in data), method="vmap")
-    assert widths == {3}
+    assert {len(ended.point.x) for *_, ended in trips} == {3}
     expected = fit.parameters["mean"] + 0.75 * np.arange(40)
     np.testing.assert_allclose([one.parameters["mean"] for one in fits], expected, atol=1e-6)
 
 
-def test_an_error_in_one_thread_does_not_hang_the_others():
-    def work(item, bind):
+def test_256_refits_make_few_round_trips_and_send_shared_data_once(trips):
+    fit, rng = local_level(), np.random.default_rng(0)
+    data = [{"y": draw_levels(fit.parameters, None, rng)["y"]} for _ in range(256)]
+    given = [Member(fit.model.replace(data=one), fit) for one in data]
+    fits = refit(given, method="vmap")
+    assert all(one.converged for one in fits) and 0 < len(trips) < 20
+    alone = refit(given[::32], method="serial")
+    np.testing.assert_allclose([f.objective for f in fits[::32]], [f.objective for f in alone])
+    settings = [jax.tree.leaves(arguments[2]) for _, arguments, _ in trips]
+    for first, *later in zip(*settings, strict=True):
+        assert all(one is first for one in later) or first.shape[0] == 256
+    assert [isinstance(leaf, np.ndarray) for leaf in settings[0]].count(True) == 1  # y
+    moved = [leaf for trip in trips for leaf in jax.tree.leaves(trip[1:])]
+    assert sum(leaf.nbytes for leaf in moved) < 256 * 20_000
+
+
+@pytest.mark.parametrize("method", ["threads", "vmap"])
+def test_an_error_in_one_member_does_not_hang_the_others(method):
+    async def work(item):
         if item == 2:
             raise KeyError("lost")
-        return bind(two_samples().model)(np.zeros(1)).value
+        return await refitted(Member(two_samples().model))
 
     with pytest.raises(KeyError, match="lost"):
-        list(batch.each(work, range(6), "vmap"))
+        list(batch.each(work, range(6), method))
 
 
-def test_the_mapped_kernels_export_for_cuda():
-    fit = local_level()
-    objective, kernels = objective_of(fit), problem_of(fit).program.kernels
-    x, u = starting_point(fit.model, fit.parameters)
-    theta, mode = objective.coordinates.values(x), objective(x, u).mode
-    calls = {
-        "mode": (theta, u, objective.args, np.zeros(()), np.int64(9)),
-        "marginal": (theta, mode, objective.args),
-    }
-    for name, arguments in calls.items():
-        stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 8), arguments)
-        function = jax.jit(rendezvous.mapped(kernels[name], stacked).function)
-        exported = jax.export.export(function, platforms=["cuda"])(*stacked)
-        assert "callback" not in exported.mlir_module()
+def on_path(path):
+    if path == "none":
+        return two_samples().model
+    model = local_level("chain" if path == "chain" else "joint").model
+    problem = problem_of(model)
+    arguments = (problem.program.density.nll, problem.parameters, model.data)
+    return aj.Model(*arguments, random=["level"], path=path)
+
+
+@pytest.mark.parametrize("path", ["none", "chain", "band", "dense"])
+def test_the_mapped_search_is_right_and_exports_for_cuda(path, trips):
+    model = on_path(path)
+    assert problem_of(model).program.path == path
+    for fit in refit([Member(model)] * 3, method="vmap"):
+        assert fit.converged and fit.objective == pytest.approx(aj.fit(model).objective, abs=1e-9)
+    kernel, arguments, _ = trips[0]
+    exported = jax.export.export(jax.jit(kernel.function), platforms=["cuda"])(*arguments)
+    assert "callback" not in exported.mlir_module()
+
+
+@pytest.mark.parametrize("path", ["none", "chain"])
+def test_the_host_and_the_kernel_take_the_same_steps(path, monkeypatch):
+    in_kernel = aj.fit(on_path(path))
+    monkeypatch.setattr(objective, "MOST_IN_KERNEL", 0)
+    on_host = aj.fit(on_path(path).replace())
+    assert objective_of(on_host)._search is None
+    assert on_host.objective == pytest.approx(in_kernel.objective, abs=1e-10)
+    np.testing.assert_allclose(working_covariance(on_host), working_covariance(in_kernel), 1e-6)
 
 
 def test_a_member_inherits_the_hessian_of_what_it_still_estimates():

@@ -72,16 +72,18 @@ def test_a_single_fit_stays_on_the_cpu_and_a_batch_takes_the_gpu(tmp_path):
 import anchojax as aj, jax, json, numpy as np
 gpu, cpu = jax.devices()
 jax.devices = lambda kind=None: [cpu if kind == "cpu" else gpu]
-from anchojax.engine.batch import local, rendezvous
+from anchojax.engine.batch import lanes
 from anchojax.engine.compile.kernels import use_device
-from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.model import objective_of
 def places():
     model = aj.Model(lambda p, d: ((d - p["a"]) ** 2).sum(), {"a": 0.0}, np.arange(3.0))
-    single, data = problem_of(model).program.kernels["penalised"], objective_of(model).args
-    stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 2), (np.zeros(1), data))
-    mapped = rendezvous.mapped(single, stacked)
-    stacked = jax.device_put(stacked, data.data.device)
-    found = (data.data, single(np.zeros(1), data)[0], mapped(*stacked)[0])
+    objective = objective_of(model)
+    *own, setting = objective.arguments(*objective.looking(np.zeros(1), None))
+    stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 2), own)
+    axes = (None,) * len(jax.tree.leaves(setting))
+    mapped = lanes.mapped(objective.program, axes, *stacked, setting)
+    ends = (objective._search(*own, setting), mapped(*stacked, setting))
+    found = (objective.args.data, *(end.point.x for end in ends))
     names = ["gpu" if one.devices() == {gpu} else "cpu" for one in found]
     print(json.dumps([*names, round(aj.fit(model).parameters["a"], 6)]))
 places()

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from anchojax.engine.batch.agreement import disagreement
-from anchojax.engine.batch.local import MOST_LANES, each
+from anchojax.engine.batch.lanes import WIDTHS
+from anchojax.engine.batch.local import each
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.model import Fitted
 from anchojax.errors import InputError
@@ -41,7 +42,7 @@ def answers(
         ) from None
     with _connected(distributed, address) as client:
         threads = sum(client.nthreads().values())
-        most = MOST_LANES if method == "vmap" else _CHUNK
+        most = WIDTHS[-1] if method == "vmap" else _CHUNK
         size = chunk or min(most, max(1, len(items) // max(1, 2 * threads)))
         # A task, unlike scattered data, is run again if its worker is lost.
         packed = client.submit(bytes, sent, pure=False)
@@ -120,4 +121,4 @@ def _run_chunk(
     if method == "auto" and device(wide=True).platform == "cpu":
         method = "serial"  # Dask already gives each core a chunk.
     fit = _unpack(packed)
-    return list(each(lambda item, bind: work(fit, item, bind), chunk.items, method))
+    return list(each(lambda item: work(fit, item), chunk.items, method))

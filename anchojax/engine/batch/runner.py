@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from anchojax.engine.batch.checkpoint import Checkpoint
-from anchojax.engine.batch.local import Bind, check_method, each
+from anchojax.engine.batch.local import check_method, each
 from anchojax.engine.model import Fitted, Progress
+from anchojax.engine.optimise.tasks import Task
 from anchojax.errors import InputError
 
 # Items and answers are plain data (numbers, strings, lists, dicts and arrays), so that they can be
 # sent and saved. The function must be importable, and depend on nothing but its arguments.
 Subject = TypeVar("Subject", bound=Fitted)
-Work = Callable[[Subject, Any, Bind], dict[str, Any]]
+Work = Callable[[Subject, Any], Task[dict[str, Any]]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,7 @@ def study(
     progress: Progress | None = None,
     stage: str = "Refitting",
 ) -> list[dict[str, Any]]:
-    """`work(fit, item, bind)` for each item, in order."""
+    """`work(fit, item)` for each item, in order."""
     runner, progress = runner or Runner(), progress or (lambda text: None)
     saved = None if runner.checkpoint is None else Checkpoint(Path(runner.checkpoint), work, fit)
     found = saved.read(items) if saved else {}
@@ -70,7 +71,7 @@ def _answers(
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each item's position and answer, as they come."""
     if runner.scheduler is None:
-        return enumerate(each(lambda item, bind: work(fit, item, bind), items, runner.method))
+        return enumerate(each(lambda item: work(fit, item), items, runner.method))
     from anchojax.engine.batch.cluster import answers
 
     return answers(work, fit, items, runner.scheduler, runner.method, runner.chunk)

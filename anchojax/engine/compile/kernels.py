@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -68,6 +69,14 @@ class Kernel:
     def wait(self) -> Callable[..., Any]:
         require_float64()
         return self._compiled.result()
+
+    @cached_property
+    def memory(self) -> float:
+        """The bytes that a call allocates on the host. Asking takes as long as a fit."""
+        sizes = (
+            self._compiled.result().memory_analysis() if self._device.platform == "cpu" else None
+        )
+        return sizes.temp_size_in_bytes + sizes.output_size_in_bytes if sizes else 0.0
 
     def __call__(self, *args: Any) -> Any:
         if self._shares_work:  # They may come from a kernel on the other device.

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.laplace.runs import ranges
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.layout import split
 
 _CHUNK = 32
@@ -20,7 +21,8 @@ _WIDEST_LOCAL = 100
 
 
 def derived_variances(objective: Objective, point: Point) -> dict[str, np.ndarray]:
-    shapes = objective.program.kernels["derived"].output_shapes
+    assert objective.program.derived_kernel
+    shapes = objective.program.derived_kernel.output_shapes
     derived = _Derived(objective, point, sum(shape.size for shape in shapes.values()))
     return split(derived.variances(), tuple((name, shapes[name].shape) for name in sorted(shapes)))
 

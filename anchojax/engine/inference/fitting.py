@@ -10,17 +10,12 @@ import numpy as np
 
 from anchojax.engine.inference import uncertainty
 from anchojax.engine.inference.result import Fit, presenter_of
-from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.model import Model, Progress, definition_of, objective_of, problem_of
 from anchojax.engine.optimise.curvature import Curvature
-from anchojax.engine.optimise.search import (
-    Box,
-    OutOfPatience,
-    Result,
-    Search,
-    last_phase,
-    limited,
-)
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Box, Point
+from anchojax.engine.optimise.search import OutOfPatience, Result, Search, evaluated, last_phase
+from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import split
 from anchojax.engine.tolerances import INNER_RESTARTS, MAX_EVALUATIONS, SHORT_TURN, STAGES
 from anchojax.wording import Message, message
@@ -33,10 +28,10 @@ def fit_own_start(model: Model, progress: Progress | None = None) -> Fit:
     model = definition_of(model).tuned(model, report)
     objective = objective_of(model)
     start, hessian = definition_of(model).first_guess(model, objective, report)
-    return fit_with(model, objective, start, progress, hessian=hessian)
+    return alone(fit_with(model, objective, start, progress, hessian=hessian))
 
 
-def fit_with(
+async def fit_with(
     model: Model,
     objective: Objective,
     x: np.ndarray,
@@ -59,25 +54,22 @@ def fit_with(
         if progress:
             progress(f"Fitting: step {next(steps)}, objective {point.value:.4f}")
 
-    start = first_point(objective, x, u)
+    start = await first_point(objective, x, u)
     if not np.isfinite(start.value):
         return _failed(
             model, objective, start, message("engine.end_at_start", reason=objective.failure(start))
         )
-    with np.errstate(all="ignore"):
-        try:
-            if hessian is None:
-                routes = routes_of(model)[: None if detours else 1]
-                result = _by_any(routes, objective, start, box, watch)
-            else:
-                search = Search(objective, start, box, watch)
-                search.hessian, search.inverse = hessian.copy(), np.linalg.inv(hessian)
-                result = search.minimise()
-            if progress:
-                progress("Computing standard errors")
-            return _summarise(model, objective, result, box, errors)
-        except np.linalg.LinAlgError:
-            return _failed(model, objective, start, message("engine.end_rounding"))
+    try:
+        if hessian is None:
+            routes = routes_of(model)[: None if detours else 1]
+            result = await _by_any(routes, objective, start, box, watch)
+        else:
+            result = await Search(objective, start, box, watch, hessian).minimise()
+        if progress:
+            progress("Computing standard errors")
+        return _summarise(model, objective, result, box, errors)
+    except np.linalg.LinAlgError:
+        return _failed(model, objective, start, message("engine.end_rounding"))
 
 
 def box_of(model: Model) -> Box:
@@ -86,31 +78,31 @@ def box_of(model: Model) -> Box:
     return Box(coordinates.lower, coordinates.upper, coordinates.scale, spiky)
 
 
-def first_point(
+async def first_point(
     objective: Objective, x: np.ndarray, u: np.ndarray | None, restarts: int = INNER_RESTARTS
 ) -> Point:
     """From a distant start the inner search may need more steps than it is otherwise allowed."""
-    point = objective(x, u)
+    point = await evaluated(objective, x, u)
     for _ in range(restarts):
         mode = point.mode
         if mode is None or mode.found or mode.evaluations < MAX_EVALUATIONS:
             break
-        point = objective(x, np.asarray(mode.u))
+        point = await evaluated(objective, x, np.asarray(mode.u))
     if (
         point.mode is None
         or np.isfinite(point.value)
         or np.array_equal(x, objective.coordinates.start)
     ):
         return point
-    followed = _follow_mode(objective, x)
+    followed = await _follow_mode(objective, x)
     return followed if np.isfinite(followed.value) else point
 
 
-def _follow_mode(objective: Objective, x: np.ndarray) -> Point:
+async def _follow_mode(objective: Objective, x: np.ndarray) -> Point:
     """Carry the mode to x in stages from the model's own start, where it is easier to find."""
     u = None
     for stage in np.linspace(objective.coordinates.start, x, STAGES):
-        point = objective(stage, u)
+        point = await evaluated(objective, stage, u)
         if not np.isfinite(point.value):
             break
         u = point.u
@@ -134,7 +126,7 @@ def routes_of(model: Model, held_first: Sequence[str] = ()) -> list[np.ndarray]:
     return [holding(held_first), *(phases for phases in detours if (phases == last).any())]
 
 
-def _by_any(
+async def _by_any(
     routes: list[np.ndarray],
     objective: Objective,
     start: Point,
@@ -145,13 +137,13 @@ def _by_any(
     ended: dict[int, Result] = {}
     for at, phases in enumerate(routes) if len(routes) > 1 else ():
         with suppress(OutOfPatience):
-            brief = limited(objective, SHORT_TURN * (objective.coordinates.size + 1))
-            ended[at] = last_phase(brief, start, box, phases, watch).minimise()
+            brief = objective.limited(SHORT_TURN * (objective.coordinates.size + 1))
+            ended[at] = await (await last_phase(brief, start, box, phases, watch)).minimise()
             if ended[at].converged:
                 return ended[at]
     for at, phases in enumerate(routes):
         if at not in ended:
-            ended[at] = last_phase(objective, start, box, phases, watch).minimise()
+            ended[at] = await (await last_phase(objective, start, box, phases, watch)).minimise()
             if ended[at].converged:
                 return ended[at]
     return ended[0]
@@ -175,14 +167,14 @@ def _summarise(model: Model, objective: Objective, result: Result, box: Box, eve
     effects = objective.effects.expand(objective.flat_effects(point.u))
     return Fit(
         model=model,
-        objective=point.value,
+        objective=float(point.value),
         converged=converged,
         message=message("engine.end_minimum")
         if converged
         else message("engine.end_spike")
         if in_spike
         else _diagnosis(objective, point, curvature, box),
-        max_gradient=box.max_gradient(point),
+        max_gradient=float(box.max_gradient(point)),
         components=objective.components(point),
         parameters=_named(model, coordinates.values(point.x), effects),
         std_errors=errors,

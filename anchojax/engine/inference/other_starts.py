@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anchojax.engine import tolerances
-from anchojax.engine.batch import Bind, Runner, study
+from anchojax.engine.batch import Runner, study
 from anchojax.engine.inference.estimate import failure_of, working_covariance
 from anchojax.engine.inference.fitting import box_of, first_point, fit_with, routes_of
 from anchojax.engine.inference.refits import hessian_from, starting_point
 from anchojax.engine.inference.result import Fit, Minimum, exploration_of, is_usable, presenter_of
 from anchojax.engine.model import Progress, objective_of, problem_of
-from anchojax.engine.optimise.search import OutOfPatience, impatient, last_phase, limited
+from anchojax.engine.optimise.search import OutOfPatience, last_phase
+from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import join
 from anchojax.wording import message, recognised
 
@@ -108,7 +109,7 @@ def _known(fit: Fit) -> list[Minimum]:
     ]
 
 
-def _descend(fit: Fit, item: list, bind: Bind) -> dict[str, Any]:
+async def _descend(fit: Fit, item: list) -> dict[str, Any]:
     """From a start drawn uniformly on the transformed scale. Random effects start afresh."""
     seed, number, spread = item
     model, box = fit.model, box_of(fit.model)
@@ -121,22 +122,22 @@ def _descend(fit: Fit, item: list, bind: Bind) -> dict[str, Any]:
     initial = np.random.default_rng([seed, number]).uniform(
         np.maximum(centre - reach, box.lower), np.minimum(centre + reach, box.upper)
     )
-    objective = bind(model)
-    point = start = first_point(objective, initial, None, restarts=0)
+    objective = objective_of(model)
+    point = start = await first_point(objective, initial, None, restarts=0)
     failure = ""
     if not np.isfinite(start.value):
         failure = message("engine.end_at_start", reason=objective.failure(start))
     routes = routes_of(model, scattering.held if number % 2 == 0 else ())
     for phases in () if failure else routes[:_MOST_ROUTES]:
         failure = message("engine.end_crawl")
-        brief = limited(impatient(objective), tolerances.SHORT_TURN * (initial.size + 1))
-        with suppress(OutOfPatience, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            search = last_phase(brief, start, box, phases)
-            search.descend(tolerances.ROUGH_GAIN)
+        brief = objective.impatient().limited(tolerances.SHORT_TURN * (initial.size + 1))
+        with suppress(OutOfPatience):
+            search = await last_phase(brief, start, box, phases)
+            await search.descend(tolerances.ROUGH_GAIN)
             point, failure = search.point, message("engine.end_spike") if search.in_spike else ""
         if not failure:
             break
-    return {"initial": initial, "x": point.x, "u": point.u, "objective": point.value} | {
+    return {"initial": initial, "x": point.x, "u": point.u, "objective": float(point.value)} | {
         "failure": failure
     }
 
@@ -147,7 +148,7 @@ def _confirmed(near: Fit, x: np.ndarray, u: Any) -> Fit:
     hessian = (
         np.diag(box_of(model).scale ** -2.0) if failure_of(near) else hessian_from(near, model)
     )
-    return fit_with(model, objective_of(model), x, u=u, hessian=hessian)
+    return alone(fit_with(model, objective_of(model), x, u=u, hessian=hessian))
 
 
 def _which(minima: list[Minimum], objective: float, x: np.ndarray) -> int | None:

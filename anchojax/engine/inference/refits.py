@@ -1,16 +1,18 @@
 """One member of a batch, and its warm start from a fit nearby."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from anchojax.engine.batch.local import Bind, each
+from anchojax.engine.batch.local import each
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.fitting import fit_with
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model, Progress, objective_of, problem_of
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import Shapes, join
 
 
@@ -45,23 +47,31 @@ def refit(
     """
     members = list(members)
     fits = []
-    for fit in each(lambda member, bind: fit_member(member, bind, errors), members, method):
+    for fit in each(lambda member: refitted(member, errors), members, method):
         fits.append(fit)
         if progress:
             progress(f"{stage}: {len(fits)} of {len(members)}")
     return fits
 
 
-def fit_member(member: Member, bind: Bind = objective_of, errors: bool = False) -> Fit:
+def fit_member(member: Member, errors: bool = False) -> Fit:
+    return alone(refitted(member, errors))
+
+
+async def refitted(
+    member: Member, errors: bool = False, bind: Callable[[Model], Objective] = objective_of
+) -> Fit:
     model, near = member.model, member.near
     objective, warm = bind(model), None
     if near is not None and np.isfinite(near.objective):
         x, u = starting_point(model, {**near.parameters, **(member.start or {})})
-        warm = fit_with(model, objective, x, u=u, hessian=hessian_from(near, model), errors=errors)
+        warm = await fit_with(
+            model, objective, x, u=u, hessian=hessian_from(near, model), errors=errors
+        )
         if warm.converged:
             return warm
     x, u = starting_point(model, member.start if near is None and member.start else {})
-    cold = fit_with(model, objective, x, u=u, errors=errors, detours=warm is None)
+    cold = await fit_with(model, objective, x, u=u, errors=errors, detours=warm is None)
     if warm is None or cold.converged or np.isnan(warm.objective):
         return cold
     return warm

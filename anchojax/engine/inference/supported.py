@@ -7,7 +7,6 @@ deviance is z². No draw goes further than the normal one would, so a flat side 
 """
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,8 +17,9 @@ from anchojax.engine.inference.fitting import box_of
 from anchojax.engine.inference.joint import Approximation
 from anchojax.engine.inference.refits import hessian_from
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.objective import Point
-from anchojax.engine.optimise.search import OutOfPatience, Search, limited
+from anchojax.engine.optimise.points import Point
+from anchojax.engine.optimise.search import OutOfPatience, Search
+from anchojax.engine.optimise.tasks import alone
 
 # A coordinate with a larger sd spans over a factor of 10, where a quadratic is seldom near enough.
 _WEAK = 0.6
@@ -112,13 +112,10 @@ class Supported:
         start = objective(x, near.u)
         if not np.isfinite(start.value):
             return start
-        lower, upper = (np.where(held, x, side) for side in (box.lower, box.upper))
-        search = Search(
-            limited(objective, _EVALUATIONS), start, replace(box, lower=lower, upper=upper), None
-        )
-        search.hessian, search.inverse = self._hessian.copy(), np.linalg.inv(self._hessian)
-        with suppress(OutOfPatience, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            search.descend(_GAIN)
+        brief = objective.limited(_EVALUATIONS)
+        search = Search(brief, start, box.holding(held, x), hessian=self._hessian)
+        with suppress(OutOfPatience):
+            alone(search.descend(_GAIN))
         # The floor of a spike is no better fit.
         return start if search.in_spike else search.point
 

@@ -12,8 +12,9 @@ import jax
 import numpy as np
 
 from anchojax.engine.inference.derived_errors import derived_variances
-from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.optimise.curvature import Curvature, Displaced
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.layout import Shapes, join, split
 
 
@@ -44,10 +45,10 @@ def conditional_variances(objective: Objective, point: Point) -> dict[str, Any]:
     """Of the derived quantities, given the parameters. Empty with no random effects."""
     found: dict[str, Any] = {}
     structure, theta = objective.structure, objective.coordinates.values(point.x)
-    if structure and "report" in objective.kernels:
-        _, own = objective.kernels["report"](theta, point.u, objective.args, point.inverse)
+    if structure and objective.report_kernel:
+        _, own = objective.report_kernel(theta, point.u, objective.args, point.inverse)
         found |= structure.trim(jax.tree.map(np.asarray, own), objective.effects.size)
-    if structure and "derived" in objective.kernels:
+    if structure and objective.program.derived_kernel:
         found |= derived_variances(objective, point)
     return found
 

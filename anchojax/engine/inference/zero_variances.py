@@ -10,8 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from anchojax.engine.inference.estimate import Estimate
-from anchojax.engine.laplace.objective import Objective, Point
 from anchojax.engine.model import objective_of
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.layout import join, split
 
 # Changes in the objective that are none, and that are clear.

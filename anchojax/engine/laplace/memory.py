@@ -3,9 +3,7 @@
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from anchojax.engine.compile.kernels import device
 from anchojax.errors import InputError, ModelError
 
 _SETTING = "ANCHOJAX_MEMORY_GB"
@@ -33,12 +31,6 @@ def available() -> float:
     if hasattr(process, "rlimit") and (most := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(most - used.vms)
     return max(min(limits), 0.0)
-
-
-def taken_by(compiled: Any) -> float:
-    """The bytes that a compiled kernel allocates in this machine's memory."""
-    sizes = compiled.memory_analysis() if device().platform == "cpu" else None
-    return sizes.temp_size_in_bytes + sizes.output_size_in_bytes if sizes else 0.0
 
 
 def fits(needed: float) -> bool:

@@ -21,7 +21,6 @@ from anchojax.engine.laplace.structures.wide_chain import chain_structure
 from anchojax.engine.spec.chain import Chain
 from anchojax.engine.spec.data import signature
 from anchojax.engine.spec.layout import Effects, Layout
-from anchojax.engine.tolerances import MAX_EVALUATIONS
 from anchojax.errors import ModelError
 
 if TYPE_CHECKING:
@@ -55,7 +54,8 @@ class Program:
         self.density, self.layout, self.size = density, layout, effects.size
         self._theta, self._u, self._wanted = theta, effects.start, path
         self._inputs = self.inputs(data, effects)
-        self._fits = False
+        self._kernels: dict[str, Kernel] = {}
+        self._fitting: set[Kernel] = set()
         # All that the density was traced for.
         self.form = (layout, signature(data), effects.size, path)
         self._chain = self._chain_structure() if path in ("auto", "chain") else None
@@ -122,59 +122,89 @@ class Program:
         p = self.layout.name_all(theta, u, inputs.mapping)
         return self.density.report(p, inputs.data, with_chain=self._chain is None)
 
-    def kernel(self, name: Any, function: Callable[..., Any], *examples: Any) -> Kernel:
-        """`name` and this program must determine `function` completely."""
-        kind = type(self.structure).__name__
-        return kernel((self.density.key, self.layout, kind, name), function, *examples)
+    def evaluation(self, theta: Array, u: Array, args: Any, tolerance: Array, most: Array) -> tuple:
+        """The value, its gradient, the components, the mode and the selected inverse."""
+        if self.structure is None:
+            return (*self._penalised(theta, args), None, None)
+        mode = approximation.find_mode(self.structure, theta, u, args, tolerance, most)
+        value, gradient, inverse = approximation.marginal(self.structure, theta, mode, args)
+        return value, gradient, mode.costs, mode, inverse
 
-    def structure_kernel(self, name: str, function: Callable[..., Any], *examples: Any) -> Kernel:
+    def kernel(
+        self, name: Any, function: Callable[..., Any], *examples: Any, wide: bool = False
+    ) -> Kernel:
+        """`name` and this program must determine `function` completely."""
+        key = (self.density.key, self.layout, type(self.structure).__name__, name)
+        with self._explained():
+            return kernel(key, function, *examples, wide=wide)
+
+    def structure_kernel(
+        self, name: Any, function: Callable[..., Any], *examples: Any, wide: bool = False
+    ) -> Kernel:
         """For a function of the structure alone. A chain's sees only padded time, so that one more
         year seldom compiles anything."""
         if not self._chain:
-            return self.kernel(name, function, *examples)
+            return self.kernel(name, function, *examples, wide=wide)
         key = (self.density.key, self.layout.theta, self._chain.step_shapes, name)
-        return kernel(key, function, *examples)
+        with self._explained():
+            return kernel(key, function, *examples, wide=wide)
 
-    @cached_property
-    def kernels(self) -> dict[str, Kernel]:
-        """All that a fit needs. They compile in the background."""
-        theta, structure, chain = self._theta, self.structure, self.density.nll
-        flat, args = np.zeros(self.size), self.arguments(self._inputs)
-        kernels = {}
+    def kept(
+        self, name: str, function: Callable[..., Any], examples: Callable[[], tuple]
+    ) -> Kernel:
+        """A `structure_kernel` that every fit needs. It compiles in the background."""
+        if name not in self._kernels:
+            self._kernels[name] = self.structure_kernel(name, function, *examples())
+        return self._kernels[name]
 
-        def add(name: str, function: Callable[..., Any], *examples: Any) -> Any:
-            make = self.kernel if name == "derived" else self.structure_kernel
-            with self._explained():
-                kernels[name] = make(name, function, *examples)
-            return kernels[name].output_shapes
-
-        if structure is None:
-            add("penalised", self._penalised, theta, args)
-        else:
-            u = structure.pack(flat)
-            limits = (np.zeros(()), MAX_EVALUATIONS)
-            mode = add("mode", partial(approximation.find_mode, structure), theta, u, args, *limits)
-            _, _, inverse = add(
-                "marginal", partial(approximation.marginal, structure), theta, mode, args
-            )
-        reports = isinstance(chain, Chain) and (chain.series or chain.derived)
-        if reports and isinstance(structure, ChainStructure):
-            add("report", structure.report, theta, u, args, inverse)
-        if self.density.derived or (reports and self.path != "chain"):
-            add("derived", self.derived, theta, flat, self._inputs)
-        return kernels
-
-    def compiled(self) -> dict[str, Callable[..., Any]]:
-        """The kernels when they are ready, if the memory will hold them as they run."""
-        ready = {name: one.wait() for name, one in self.kernels.items()}
-        if not self._fits:
+    def ready(self, one: Kernel) -> Callable[..., Any]:
+        """A kernel when it is compiled, if the memory will hold it as it runs."""
+        if one not in self._fitting:
             memory.require(
-                max(map(memory.taken_by, ready.values())),
+                one.memory,
                 "The density and its derivatives make large intermediate arrays",
                 "Avoid arrays with an entry for each pair of rows, add up rows that are alike",
             )
-            self._fits = True
-        return ready
+            self._fitting.add(one)
+        return one.wait()
+
+    @cached_property
+    def penalised(self) -> Kernel:
+        return self.structure_kernel("penalised", self._penalised, self._theta, self._inputs)
+
+    @cached_property
+    def mode(self) -> Kernel:
+        function = partial(approximation.find_mode, self.structure)  # type: ignore[arg-type]
+        limits = (np.zeros(()), np.int64(0))
+        return self.structure_kernel("mode", function, *self._examples, *limits)
+
+    @cached_property
+    def marginal(self) -> Kernel:
+        function = partial(approximation.marginal, self.structure)  # type: ignore[arg-type]
+        theta, _, args = self._examples
+        return self.structure_kernel("marginal", function, theta, self.mode.output_shapes, args)
+
+    def report(self, inverse: Any) -> Kernel | None:
+        """Of what a chain reports itself. `inverse` gives the shapes of the selected inverse."""
+        if not (self._chain and self._chain_reports):
+            return None
+        return self.kept("report", self._chain.report, lambda: (*self._examples, inverse))
+
+    @cached_property
+    def derived_kernel(self) -> Kernel | None:
+        if not (self.density.derived or (self._chain_reports and not self._chain)):
+            return None
+        return self.kernel("derived", self.derived, self._theta, np.zeros(self.size), self._inputs)
+
+    @property
+    def _chain_reports(self) -> bool:
+        chain = self.density.nll
+        return isinstance(chain, Chain) and bool(chain.series or chain.derived)
+
+    @property
+    def _examples(self) -> tuple[np.ndarray, np.ndarray, Any]:
+        assert self.structure
+        return self._theta, self.structure.pack(np.zeros(self.size)), self.arguments(self._inputs)
 
     def _penalised(self, theta: Array, inputs: Inputs) -> tuple[Array, Array, dict[str, Array]]:
         def summed(theta: Array) -> tuple[Array, dict[str, Array]]:

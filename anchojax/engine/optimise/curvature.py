@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anchojax.engine.laplace.objective import Point
-from anchojax.engine.tolerances import BENT, DIFFERENCE_STEP, NEGATIVE, SINGULAR, VALLEY, WIDE
-
-Evaluate = Callable[..., Point]
+from anchojax.engine.optimise.differences import Differences
+from anchojax.engine.tolerances import NEGATIVE, SINGULAR, VALLEY
 
 
 class Displaced(NamedTuple):
@@ -31,6 +29,18 @@ class Curvature:
     hessian: np.ndarray
     flat: np.ndarray
     pairs: dict[int, tuple[Displaced, Displaced]]
+
+    @classmethod
+    def of(cls, centre: np.ndarray, free: np.ndarray, measured: Differences) -> "Curvature":
+        def displaced(row: int) -> Displaced:
+            x = centre.copy()
+            x[row // 2] = measured.places[row]
+            return Displaced(x, None if measured.modes is None else measured.modes[row])
+
+        known = np.flatnonzero(measured.known).tolist()
+        pairs = {i: (displaced(2 * i), displaced(2 * i + 1)) for i in known}
+        hessian = (measured.hessian + measured.hessian.T) / 2 * free * free[:, None]
+        return cls(centre, free, hessian, measured.flat, pairs)
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -116,41 +126,3 @@ class Curvature:
         for i, (above, below) in self.pairs.items():
             rows[i] = (function(above) - function(below)) / (above.x[i] - below.x[i])
         return rows
-
-
-def measure(evaluate: Evaluate, point: Point, free: np.ndarray, guess: np.ndarray) -> Curvature:
-    """`guess` is a rough diagonal of the Hessian, which sets the first step tried."""
-    size = point.x.size
-    hessian, flat, pairs = np.zeros((size, size)), np.zeros(size, dtype=bool), {}
-    for i in map(int, np.flatnonzero(free)):
-        reach = max(1.0, abs(point.x[i]))
-        step = min(DIFFERENCE_STEP / guess[i] ** 0.5, 1e-3 * reach)
-        for _ in range(4):
-            above, below = _either_side(evaluate, point, i, step)
-            if above is point and below is point:
-                step /= 30
-                continue
-            hessian[i] = (above.gradient - below.gradient) / (above.x[i] - below.x[i])
-            pairs[i] = (Displaced(above.x, above.u), Displaced(below.x, below.u))
-            sd = max(abs(hessian[i, i]), 1e-100) ** -0.5
-            bend = above.gradient[i] - 2 * point.gradient[i] + below.gradient[i]
-            bent = abs(bend) / step**2 * sd**3 > BENT and above is not point and below is not point
-            flat[i] = sd > 1e6 * reach or (sd > WIDE and bent)
-            ideal = min(DIFFERENCE_STEP * sd, 1e-3 * reach)
-            if 1 / 30 < step / ideal < 5:
-                break
-            step = ideal
-        flat[i] |= i not in pairs or hessian[i, i] == 0
-    hessian = (hessian + hessian.T) / 2 * free * free[:, None]
-    return Curvature(point.x, free, hessian, flat, pairs)
-
-
-def _either_side(evaluate: Evaluate, point: Point, i: int, step: float) -> tuple[Point, Point]:
-    """The centre stands in for a side where the objective does not exist."""
-    shift = np.zeros_like(point.x)
-    shift[i] = step
-    u = point.u
-    above = evaluate(point.x + shift, u)
-    above = above if np.isfinite(above.value) else point
-    below = evaluate(point.x - shift, None if u is None else 2 * u - above.u)
-    return above, below if np.isfinite(below.value) else point

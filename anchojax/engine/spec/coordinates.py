@@ -1,7 +1,7 @@
 """The optimiser's coordinates, and the map from them to parameters on the natural scale.
 
-Kernels see natural values only. Transforms, bounds, priors, and which elements are fixed or shared
-all live here, on the host, so changing them compiles nothing.
+Densities see natural values only. Transforms, bounds, priors, and which elements are fixed or
+shared all live here, as values, so changing them compiles nothing.
 """
 
 from collections.abc import Sequence
@@ -9,24 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from anchojax.engine.spec.chart import TO_NATURAL, Chart
 from anchojax.engine.spec.parameters import RANGES, Elements
-from anchojax.engine.spec.priors import LogNormal, Prior, normal_cost
+from anchojax.engine.spec.priors import LogNormal, Prior
 
-_TO_NATURAL = {
-    "log": lambda z, xp: xp.exp(z),
-    "logit": lambda z, xp: 1 / (1 + xp.exp(-z)),
-    "tanh": lambda z, xp: xp.tanh(z),
-}
 _TO_WORKING: dict[str, Any] = {
     "log": np.log,
     "logit": lambda v: np.log(v) - np.log1p(-v),
     "tanh": np.arctanh,
 }
-_SLOPE = {"log": lambda v: v, "logit": lambda v: v * (1 - v), "tanh": lambda v: 1 - v * v}
 
 
-class Coordinates:
-    """values = transform(offset + basis @ x), for the parameters that are not random."""
+class Coordinates(Chart):
+    """Of the parameters that are not random."""
 
     def __init__(self, parameters: Sequence[Elements]) -> None:
         def joined(field: str) -> np.ndarray:
@@ -37,8 +32,8 @@ class Coordinates:
         self.initial = joined("value")
         self.fixed = joined("fixed").astype(bool)
         kinds = np.array([str(p.transform) for p in parameters for _ in range(p.size)], dtype=str)
-        self._transformed = {
-            kind: where for kind in _TO_NATURAL if (where := (kinds == kind) & ~self.fixed).any()
+        self.transformed = {
+            kind: where for kind in TO_NATURAL if (where := (kinds == kind) & ~self.fixed).any()
         }
         self._lay_out(parameters)
         self._gather_priors(parameters)
@@ -59,14 +54,14 @@ class Coordinates:
         self.start = self.start.clip(self.lower, self.upper)
         # A large untransformed start says that the parameter moves in large steps.
         logged = np.zeros(self.size, dtype=bool)
-        logged[coordinate] = np.isin(kinds[element], list(_TO_NATURAL))
+        logged[coordinate] = np.isin(kinds[element], list(TO_NATURAL))
         self.scale = np.where(logged, 1.0, np.maximum(1.0, np.abs(self.start) / 10))
 
     def _lay_out(self, parameters: Sequence[Elements]) -> None:
         blocks = [_basis(p) for p in parameters]
         self.size = sum(block.shape[1] for block in blocks)
         self.basis = np.zeros((self.initial.size, self.size))
-        self._offset = np.where(self.fixed, self.initial, 0.0)
+        self.offset = np.where(self.fixed, self.initial, 0.0)
         self.phases = np.ones(self.size, dtype=int)
         row = column = 0
         for parameter, block in zip(parameters, blocks, strict=True):
@@ -75,50 +70,25 @@ class Coordinates:
             self.phases[columns] = parameter.phase
             if parameter.transform == "sum_to_zero" and not parameter.fixed.all():
                 free = ~parameter.fixed
-                self._offset[rows] -= free * parameter.value[~free].sum() / free.sum()
+                self.offset[rows] -= free * parameter.value[~free].sum() / free.sum()
             row, column = rows.stop, columns.stop
 
     def _gather_priors(self, parameters: Sequence[Elements]) -> None:
         priors = [prior for p in parameters for prior in _counted_priors(p)]
-        given = [prior for prior in priors if prior is not None]
-        self._prior_at = np.flatnonzero([prior is not None for prior in priors])
-        self._prior_logged = np.array([isinstance(p, LogNormal) for p in given], dtype=bool)
-        self._prior_sd = np.array([p.sd for p in given])
-        self._prior_mean = np.array(
-            [np.log(p.median) if isinstance(p, LogNormal) else p.mean for p in given]
-        )
-
-    def natural(self, working: Any, xp: Any = np) -> Any:
-        """Each element's value from its value on the transformed scale."""
-        for kind, where in self._transformed.items():
-            working = xp.where(where, _TO_NATURAL[kind](xp.where(where, working, 0), xp), working)
-        return working
+        rows = [_prior_row(prior) for prior in priors]
+        self.priors = np.array(rows).T if any(priors) else None
 
     def working(self, values: np.ndarray) -> np.ndarray:
         """Each element on its transformed scale."""
         result = np.array(values, dtype=float)
         with np.errstate(divide="ignore"):
-            for kind, where in self._transformed.items():
+            for kind, where in self.transformed.items():
                 result[where] = _TO_WORKING[kind](result[where])
         return result
 
-    def slopes(self, values: Any, xp: Any = np) -> Any:
-        """The derivative of each element's value with respect to its transformed value."""
-        result = xp.ones_like(values)
-        for kind, where in self._transformed.items():
-            result = xp.where(where, _SLOPE[kind](values), result)
-        return result
-
-    def pull_back(self, gradient: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """A gradient in the elements as a gradient in the coordinates."""
-        return np.where(self.fixed, 0.0, gradient * self.slopes(values)) @ self.basis
-
-    def values(self, x: Any, xp: Any = np) -> Any:
-        return self.natural(self._offset + x @ self.basis.T, xp)
-
     def of(self, values: np.ndarray) -> np.ndarray:
         """The nearest coordinates: shared elements are averaged, sum-to-zero ones centred."""
-        return (self.working(values) - self._offset) @ self.basis / (self.basis**2).sum(axis=0)
+        return (self.working(values) - self.offset) @ self.basis / (self.basis**2).sum(axis=0)
 
     def elements_of(self, coordinates: np.ndarray) -> np.ndarray:
         """Which elements move with any of the marked coordinates."""
@@ -128,28 +98,11 @@ class Coordinates:
     def coordinate_names(self) -> list[str]:
         return [name for parameter in self._parameters for name in _coordinate_names(parameter)]
 
-    @property
-    def has_priors(self) -> bool:
-        return self._prior_at.size > 0
 
-    def prior_cost(self, values: Any, xp: Any = np) -> Any:
-        return normal_cost(self._prior_residuals(values, xp), self._prior_sd, xp).sum()
-
-    def prior_log_jacobian(self, values: Any, xp: Any) -> Any:
-        """What turns the priors, each a density on its own scale, into one of the coordinates."""
-        at, logged = self._prior_at, self._prior_logged
-        slopes = self.slopes(values, xp)[at] / xp.where(logged, values[at], 1.0)
-        return xp.log(xp.abs(slopes)).sum()
-
-    def prior_gradient(self, values: np.ndarray) -> np.ndarray:
-        gradient = np.zeros_like(values)
-        inner = np.where(self._prior_logged, values[self._prior_at], 1.0)
-        gradient[self._prior_at] = self._prior_residuals(values, np) / (self._prior_sd**2 * inner)
-        return gradient
-
-    def _prior_residuals(self, values: Any, xp: Any) -> Any:
-        chosen, logged = values[self._prior_at], self._prior_logged
-        return xp.where(logged, xp.log(xp.where(logged, chosen, 1.0)), chosen) - self._prior_mean
+def _prior_row(prior: Prior | None) -> tuple[float, float, float, float]:
+    if isinstance(prior, LogNormal):
+        return 1.0, 1.0, np.log(prior.median), prior.sd
+    return (1.0, 0.0, prior.mean, prior.sd) if prior else (0.0, 0.0, 0.0, 1.0)
 
 
 def _counted_priors(parameter: Elements) -> list[Prior | None]:

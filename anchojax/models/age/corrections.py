@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anchojax.engine.inference.fitting import fit_with
+from anchojax.engine.inference.fitting import box_of, fit_with
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import join
 from anchojax.errors import InputError
 from anchojax.models.age import reference
@@ -93,11 +94,8 @@ def with_discards(fit: Fit, layout: AgeLayout, discards: Discards) -> Fit:
     start = problem_of(model).coordinates.of(
         join(fit.parameters, problem_of(model).program.layout.theta)
     )
-    return fit_with(
-        model,
-        objective_of(model),
-        start.clip(problem_of(model).coordinates.lower, problem_of(model).coordinates.upper),
-    )
+    box = box_of(model)
+    return alone(fit_with(model, objective_of(model), start.clip(box.lower, box.upper)))
 
 
 def length_shares(fit: Fit, layout: AgeLayout, cuts: Sequence[float]) -> np.ndarray:

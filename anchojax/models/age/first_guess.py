@@ -3,9 +3,11 @@
 import numpy as np
 
 from anchojax.engine.inference.refits import Member, fit_member, hessian_from, starting_point
-from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.model import Model, problem_of
-from anchojax.engine.optimise.search import Box, Search
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Box
+from anchojax.engine.optimise.search import Search
+from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import split
 from anchojax.engine.tolerances import FIRST_GAIN, PHASE_GAIN
 from anchojax.models.age import curves
@@ -33,18 +35,17 @@ def past_plateaus(model: Model, objective: Objective) -> Guess:
     if not (widths and np.isfinite((start := objective(coordinates.start)).value)):
         return coordinates.start, None
     box = Box(coordinates.lower, coordinates.upper, coordinates.scale)
-    best = Search(objective, start, box, None)
-    best.descend(FIRST_GAIN)
+    best = Search(objective, start, box)
+    alone(best.descend(FIRST_GAIN))
     if widths & _steep(model, best.point.x):
         held = coordinates.basis[np.isin(coordinates.element_names, list(widths))].any(axis=0)
-        lower, upper = (np.where(held, start.x, side) for side in (box.lower, box.upper))
-        gentle = Search(objective, start, Box(lower, upper, box.scale), None)
-        gentle.descend(PHASE_GAIN)
-        other = Search(objective, gentle.point, box, None)
-        other.descend(FIRST_GAIN)
+        gentle = Search(objective, start, box.holding(held, start.x))
+        alone(gentle.descend(PHASE_GAIN))
+        other = Search(objective, gentle.point, box)
+        alone(other.descend(FIRST_GAIN))
         if other.point.value < best.point.value - _SAME_FIT:
             best = other
-    return best.point.x, best.hessian
+    return best.point.x, best.region.hessian
 
 
 def _steep(model: Model, x: np.ndarray) -> set[str]:

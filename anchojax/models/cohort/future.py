@@ -11,8 +11,8 @@ import pandas as pd
 from jax import Array
 
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.model import problem_of
+from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.spec.layout import split
 from anchojax.models.cohort import equations
 from anchojax.models.cohort.density import ADULTS, selectivity, totals

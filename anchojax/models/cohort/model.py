@@ -9,9 +9,9 @@ import pandas as pd
 
 from anchojax.engine.compile.density import Density
 from anchojax.engine.inference.result import Fit, Scattering
-from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.model import Model, Progress, Values
+from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import Layout
 from anchojax.engine.spec.observations import Observed

@@ -6,10 +6,10 @@ starts descends while the rounded cut is tightened, and the best one goes on.
 
 import numpy as np
 
-from anchojax.engine.batch import Bind, each
-from anchojax.engine.laplace.objective import Point
-from anchojax.engine.model import Model, Progress, problem_of
-from anchojax.engine.optimise.search import Box, Search
+from anchojax.engine.batch import each
+from anchojax.engine.model import Model, Progress, objective_of, problem_of
+from anchojax.engine.optimise.points import Box, Point
+from anchojax.engine.optimise.search import Search, evaluated
 
 # The cut's softness as a multiple of the final one, and the gain at which a stage ends.
 _STAGES = ((10.0, 3.0), (3.0, 1.0), (1.0, 0.1))
@@ -30,26 +30,27 @@ def best_start(model: Model, starts: int, seed: int, progress: Progress) -> np.n
     )
     ends: list[Point] = []
     progress(f"Searching: 0 of {starts} starts")
-    for end in each(lambda x, bind: _descend(model, x, bind), list(points)):
+    for end in each(lambda x: _descend(model, x), list(points)):
         ends.append(end)
         progress(f"Searching: {len(ends)} of {starts} starts")
     return min(ends, key=lambda end: end.value).x
 
 
-def _descend(model: Model, x: np.ndarray, bind: Bind) -> Point:
+async def _descend(model: Model, x: np.ndarray) -> Point:
     problem = problem_of(model)
     coordinates, search = problem.coordinates, None
     for factor, gain in _STAGES:
-        objective = bind(model.replace(data={"softness": factor * problem.data["softness"]}))
-        point = objective(x)
+        objective = objective_of(
+            model.replace(data={"softness": factor * problem.data["softness"]})
+        )
+        point = await evaluated(objective, x)
         if not np.isfinite(point.value):
             return point
         # One search serves all stages, so that it keeps what it has learnt of the curvature.
         search = search or Search(
-            objective, point, Box(coordinates.lower, coordinates.upper, coordinates.scale), None
+            objective, point, Box(coordinates.lower, coordinates.upper, coordinates.scale)
         )
-        search.evaluate, search.point = objective, point
-        with np.errstate(all="ignore"):
-            search.descend(gain)
+        search.objective, search.point = objective, point
+        await search.descend(gain)
         point, x = search.point, search.point.x
     return point

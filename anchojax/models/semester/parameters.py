@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.model import Model, problem_of
-from anchojax.engine.optimise.search import Box, Search
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Box
+from anchojax.engine.optimise.search import Search
+from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.parameters import Parameter
 from anchojax.models.semester.inputs.layout import SemesterLayout
 
@@ -46,17 +48,17 @@ def guided_start(model: Model, objective: Objective) -> np.ndarray:
     x = coordinates.start
     with np.errstate(all="ignore"):
         for pull in _PULLS:
-            pulled = Objective(problem_of(model.replace(data={"pull": pull})), objective.kernels)
+            pulled = Objective(problem_of(model.replace(data={"pull": pull})))
             if np.isfinite((point := pulled(x)).value):
-                search = Search(pulled, point, box, None)
-                search.descend(gain=1e-3)
+                search = Search(pulled, point, box)
+                alone(search.descend(gain=1e-3))
                 x = search.point.x
         # The user's start is tried on equal terms.
         ends = []
         for start in filter(
             lambda point: np.isfinite(point.value), map(objective, (x, coordinates.start))
         ):
-            search = Search(objective, start, box, None)
-            search.descend(gain=1e-3)
+            search = Search(objective, start, box)
+            alone(search.descend(gain=1e-3))
             ends.append(search.point)
     return min(ends, key=lambda point: point.value).x if ends else coordinates.start

@@ -23,6 +23,11 @@ class Structure(ABC):
     name: str
     # Whether a factorisation costs so much more than a solve that the search should spare them.
     factors_are_dear = False
+    # Whether it does all its work on the device.
+    is_pure = True
+    # With more random effects than this, an evaluation dwarfs the cost of calling it. The host then
+    # leads a single search, which compiles sooner, shows its progress and can be interrupted.
+    most_in_kernel = 0
 
     @abstractmethod
     def costs(self, theta: Array, u: Array, args: Any) -> Costs:

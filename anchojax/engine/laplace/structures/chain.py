@@ -47,6 +47,7 @@ class ChainStructure(Structure):
     """u has shape [d, T]: time is the last axis wherever work is vectorised over it."""
 
     name = "chain"
+    most_in_kernel = 20_000
     padded_size = staticmethod(bucket)
 
     def __init__(

@@ -62,6 +62,7 @@ def cholesky_solve(factor: Factor, rhs: Array) -> Array:
 
 class Dense(Structure):
     name = "dense"
+    most_in_kernel = 100
 
     def __init__(self, joint: Joint, chunk: int) -> None:
         self._joint, self._chunk = joint, chunk

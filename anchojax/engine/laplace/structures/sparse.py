@@ -46,6 +46,7 @@ class Factor(NamedTuple):
 
 class Sparse(Structure):
     name = "sparse"
+    most_in_kernel = 2_000
 
     def __init__(self, joint: dense.Joint, indices: Indices, chunk: int) -> None:
         """Kernels take the indices as arguments, so they serve any pattern of this shape."""

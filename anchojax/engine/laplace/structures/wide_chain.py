@@ -33,6 +33,8 @@ class WideChain(ChainStructure):
     most of a density is, then gives curvatures that are computed once for all steps.
     """
 
+    most_in_kernel = 0
+
     @staticmethod
     def padded_size(steps: int) -> int:
         """Its steps are dear, so fewer are wasted: eight sizes in each doubling, from 32 on."""

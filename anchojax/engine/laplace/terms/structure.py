@@ -31,7 +31,7 @@ class Factor(NamedTuple):
 
 class ByFronts(Structure):
     name = "sparse"
-    factors_are_dear = True
+    factors_are_dear, is_pure = True, False
 
     def __init__(self, joint: Joint, terms: assembly.Assembly, cholesky: Cholesky) -> None:
         self._joint, self._terms, self._cholesky = joint, terms, cholesky

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.model import problem_of
+from anchojax.engine.optimise.tasks import alone
 from anchojax.errors import InputError
 from anchojax.models.spict.in_loop.forecast import estimate
 from anchojax.models.spict.in_loop.refit import until
@@ -64,7 +65,8 @@ class Assessor:
         nothing = self.data(0, np.zeros(0), np.zeros((0, len(future.surveys))))
         masked = model.replace(data=nothing)
         member = Member(masked, operating if isinstance(operating.model, Spict) else None)
-        self.first = fit_member(member, until(objective_of, self.span(assessed[0])[1]))
+        stop = self.span(assessed[0])[1]
+        self.first = alone(refitted(member, bind=lambda model: until(model, stop)))
         if not self.first.converged:
             raise InputError(
                 f"The closed loop cannot fit SPiCT to this stock's history: {self.first.message} "

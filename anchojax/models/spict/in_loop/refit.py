@@ -1,20 +1,17 @@
 """One replicate's refit in one year, as work for the batch runner: plain data in and out."""
 
 import dataclasses
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
-from anchojax.engine.batch import Bind
 from anchojax.engine.inference.estimate import working_covariance
-from anchojax.engine.inference.refits import Member, fit_member
+from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.objective import Objective
 from anchojax.engine.laplace.structures.chain import Steps
-from anchojax.engine.model import Model, problem_of
+from anchojax.engine.model import Model, objective_of, problem_of
+from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.search import OutOfPatience
 from anchojax.models.spict.in_loop.forecast import estimate
 from anchojax.models.spict.model import spict_stock
@@ -25,11 +22,13 @@ from anchojax.models.spict.timing import last_step
 _PATIENCE = 10
 
 
-def reassess(first: Fit, item: Mapping[str, Any], bind: Bind) -> dict[str, Any]:
+async def reassess(first: Fit, item: Mapping[str, Any]) -> dict[str, Any]:
     """The `estimate` and the next `warm` start; nothing if the refit cannot be used."""
     point, stop = item["span"]
     try:
-        refit = fit_member(_member(first, item), _limited(until(bind, stop)), item["errors"])
+        refit = await refitted(
+            _member(first, item), item["errors"], lambda model: _limited(until(model, stop))
+        )
     except OutOfPatience:
         return {}
     if not refit.converged:
@@ -57,33 +56,16 @@ def _member(first: Fit, item: Mapping[str, Any]) -> Member:
     return Member(model.replace(data=data | {"before": before}), near, start)
 
 
-def until(bind: Bind, steps: int) -> Bind:
+def until(model: Model, steps: int) -> Objective:
     """End the chain after so many steps, as a grid made in that year would.
 
     Later steps integrate to 1, but decades of forecast make the mode slower to find.
     """
-
-    def bound(model: Model) -> Objective:
-        objective = bind(model)
-        if isinstance(args := objective.args, Steps):
-            active = np.arange(args.active.size) < steps
-            objective.args = args._replace(active=jax.device_put(active))
-        return objective
-
-    return bound
+    objective = objective_of(model)
+    if isinstance(args := objective.args, Steps):
+        objective.args = args._replace(active=np.arange(args.active.size) < steps)
+    return objective
 
 
-def _limited(bind: Bind) -> Bind:
-    def bound(model: Model) -> Objective:
-        objective = bind(model)
-        kernel, calls = objective.kernels["mode"], itertools.count()
-
-        def find_mode(*arguments: Any) -> Any:
-            if next(calls) >= _PATIENCE * (objective.coordinates.size + 1):
-                raise OutOfPatience
-            return kernel(*arguments)
-
-        objective.kernels = {**objective.kernels, "mode": find_mode}
-        return objective
-
-    return bound
+def _limited(objective: Objective) -> Objective:
+    return objective.limited(_PATIENCE * (objective.coordinates.size + 1))

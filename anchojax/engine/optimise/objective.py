@@ -1,0 +1,222 @@
+"""The function that the optimiser minimises, evaluated through the compiled kernels."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from anchojax.engine.compile.kernels import Kernel, on_device
+from anchojax.engine.laplace.problem import Problem
+from anchojax.engine.optimise import differences, in_kernel, legs
+from anchojax.engine.optimise.arithmetic import ON_HOST
+from anchojax.engine.optimise.legs import Leg, Orders
+from anchojax.engine.optimise.points import Box, Point
+from anchojax.engine.optimise.region import Region
+from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
+from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, MOST_IN_KERNEL
+from anchojax.wording import Message, message
+
+
+@dataclass
+class Allowance:
+    left: float
+
+
+class Objective:
+    """It remembers nothing between calls: a warm start is always passed in."""
+
+    allowances: tuple[Allowance, ...] = ()
+    most_inner = MAX_EVALUATIONS
+
+    def __init__(self, problem: Problem) -> None:
+        self.coordinates, self.effects = problem.coordinates, problem.effects
+        program = self.program = problem.program
+        self.structure, self._names = program.structure, problem.component_names
+        inputs = self._inputs = program.inputs(problem.data, self.effects)
+        self.args = on_device(program.arguments(inputs))
+        self._search: Kernel | None = None
+        few = self.coordinates.initial.size <= MOST_IN_KERNEL
+        if self.structure is None:
+            needed, self._inverse = [program.penalised], None
+        elif (
+            few
+            and self.coordinates.initial.size
+            and self.effects.size <= self.structure.most_in_kernel
+        ):
+            function = partial(in_kernel.run, program.evaluation)
+            self._search = program.kept("search", function, self._examples)
+            needed, self._inverse = [self._search], self._search.output_shapes.point.inverse
+        else:
+            needed, self._inverse = (
+                [program.mode, program.marginal],
+                program.marginal.output_shapes[2],
+            )
+        self.report_kernel, derived = program.report(self._inverse), program.derived_kernel
+        self._compiled = [program.ready(one) for one in needed]
+        if derived:
+            program.ready(derived)
+        self.inputs = on_device(inputs) if derived else inputs
+
+    def __call__(
+        self,
+        x: np.ndarray,
+        u: np.ndarray | None = None,
+        tolerance: float = EXACT,
+        most: int = MAX_EVALUATIONS,
+    ) -> Point:
+        leg, orders = self.looking(x, u, tolerance)
+        if self._search:
+            return self._run_in_kernel(leg, orders._replace(most_inner=most)).point
+        setting = in_kernel.Setting(self.coordinates, self.args, self._constant, x.size)
+        request = (x, leg.point.u, np.float64(tolerance), np.int64(most))
+        with np.errstate(all="ignore"):
+            return in_kernel.point_at(ON_HOST, self._evaluation, setting, *request)
+
+    def limited(self, most: float) -> Self:
+        """Searches of it raise `OutOfPatience` when together they have spent this effort."""
+        other = copy.copy(self)
+        other.allowances = (*self.allowances, Allowance(most))
+        return other
+
+    def impatient(self) -> Self:
+        """For one start among many: every inner search that wanders is cut short."""
+        other = copy.copy(self)
+        other.most_inner = FIRST_PATIENCE
+        return other
+
+    @property
+    def is_pure(self) -> bool:
+        """Whether a leg can run in a kernel."""
+        return bool(self.coordinates.size) and (self.structure is None or self.structure.is_pure)
+
+    def looking(
+        self, x: np.ndarray, u: np.ndarray | None, tolerance: float = EXACT
+    ) -> tuple[Leg, Orders]:
+        """A leg of one evaluation."""
+        if u is None and self.structure:
+            u = self.structure.pack(self.effects.start)
+        unknown, ones = np.zeros(x.size), np.ones(x.size)
+        square = np.broadcast_to(0.0, (x.size, x.size))
+        leg = Leg(legs.LOOK, Point(x, np.inf, unknown, u, tolerance), Region(square, square))
+        return leg, Orders(Box(x, x, ones))
+
+    def run(self, leg: Leg, orders: Orders, watch: Callable[[Point], None] | None = None) -> Leg:
+        if self._search and self.is_pure:
+            ended = self._run_in_kernel(leg, orders)
+            if watch and ended.moved:
+                watch(ended.point)
+            return ended
+        if orders.measures:
+            leg = leg._replace(differences=differences.blank(leg.point, np))
+        with np.errstate(all="ignore"):
+            return legs.run(ON_HOST, leg, orders, leg.point.x.size, self, watch)
+
+    def arguments(self, leg: Leg, orders: Orders) -> tuple[Leg, Orders, in_kernel.Setting]:
+        """Of the search's kernel."""
+        chart, constant, size = self._padded
+        setting = in_kernel.Setting(chart, self.args, constant, size)
+        return *in_kernel.packed(leg, orders, chart.offset.size), setting
+
+    @property
+    def leg_bytes(self) -> int:
+        """About what the search's kernel returns."""
+        room, inverse = self.coordinates.initial.size, jax.tree.leaves(self._inverse)
+        return 8 * (room * (3 * room + 2 * self.effects.size) + 3 * sum(a.size for a in inverse))
+
+    @cached_property
+    def _padded(self) -> tuple[Any, Any, Any]:
+        return (
+            self.coordinates.padded(),
+            np.float64(self._constant),
+            np.int64(self.coordinates.size),
+        )
+
+    @property
+    def _constant(self) -> float:
+        return -self.effects.size * HALF_LOG_TWO_PI
+
+    def _examples(self) -> tuple:
+        return self.arguments(*self.looking(self.coordinates.start, None))
+
+    def _run_in_kernel(self, leg: Leg, orders: Orders) -> Leg:
+        ended = self._compiled[0](*self.arguments(leg, orders))
+        return in_kernel.unpacked(jax.tree.map(np.asarray, ended), leg)
+
+    def _evaluation(self, theta: np.ndarray, u: Any, args: Any, *limits: Any) -> tuple:
+        if self.structure is None:
+            value, gradient, costs = self._compiled[0](theta, args)
+            return np.asarray(value)[()], np.asarray(gradient), costs, None, None
+        mode = self._compiled[0](theta, u, args, *limits)
+        value, gradient, inverse = self._compiled[1](theta, mode, args)
+        read = {name: np.asarray(getattr(mode, name)) for name in ("u", "step", "evaluations")}
+        return (
+            np.asarray(value)[()],
+            np.asarray(gradient),
+            mode.costs,
+            mode._replace(**read),
+            inverse,
+        )
+
+    def flat_effects(self, u: np.ndarray | None) -> np.ndarray:
+        if self.structure is None or u is None:
+            return np.empty(0)
+        return self.structure.unpack(u, self.effects.size)
+
+    def components(self, point: Point) -> dict[str, float]:
+        """Named parts that add up to the objective."""
+        parts = {
+            self._names.get(key, key): float(np.asarray(cost)) for key, cost in point.costs.items()
+        }
+
+        def add(name: str, amount: float) -> None:
+            parts[name] = parts.get(name, 0.0) + amount
+
+        if self.coordinates.has_priors:
+            add("priors", float(self.coordinates.prior_cost(self.coordinates.values(point.x), np)))
+        if point.mode is not None:
+            log_det = float(np.asarray(point.mode.factor.log_det))
+            add("laplace", 0.5 * log_det - self.effects.size * HALF_LOG_TWO_PI)
+        return parts
+
+    def report(
+        self, x: np.ndarray, u: np.ndarray | None, inverse: Any = None
+    ) -> dict[str, np.ndarray]:
+        """All derived quantities."""
+        theta = self.coordinates.values(x)
+        found: dict[str, np.ndarray] = {}
+        if self.report_kernel and self.structure:
+            if inverse is None:  # It is only for the variances.
+                inverse = jax.tree.map(lambda part: np.zeros(part.shape), self._inverse)
+            values, _ = self.report_kernel(theta, u, self.args, inverse)
+            found |= self.structure.trim(jax.tree.map(np.asarray, values), self.effects.size)
+        if derived := self.program.derived_kernel:
+            values = derived(theta, self.flat_effects(u), self.inputs)
+            found |= jax.tree.map(np.asarray, values)
+        return found
+
+    def failure(self, point: Point) -> Message:
+        """Why the objective does not exist at a point."""
+        broken = [name for name, cost in self.components(point).items() if not np.isfinite(cost)]
+        broken = [name for name in broken if name != "laplace"]
+        # An inner search that got under way had a finite density to start from.
+        if broken and (point.mode is None or point.mode.evaluations == 1):
+            return message("engine.end_not_finite", names=broken)
+        if point.mode is not None and not point.mode.found and point.mode.evaluations > 1:
+            if idle := self._idle_effects(point):
+                return message("engine.end_no_curve", name=idle[0], count=len(idle))
+            return message("engine.end_no_mode")
+        return message("engine.end_no_gradient")
+
+    def _idle_effects(self, point: Point) -> list[str]:
+        """The random effects whose row of H is zero at their starts. A chain is not examined."""
+        if self.program.path == "chain":
+            return []
+        hessian = self.program.hessian(
+            self.coordinates.values(point.x), self.effects.start, self._inputs
+        )
+        idle = self.effects.expand(abs(hessian).sum(axis=1) == 0, held=False)
+        return np.array(self.effects.names)[idle].tolist()

@@ -1,0 +1,46 @@
+"""A search is a coroutine that awaits its legs, so that many can take theirs together."""
+
+from collections.abc import Callable, Coroutine, Generator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from anchojax.engine.optimise.legs import Leg, Orders
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Point
+
+Answer = TypeVar("Answer")
+
+
+class Wanted(NamedTuple):
+    objective: Objective
+    leg: Leg
+    orders: Orders
+    watch: Callable[[Point], None] | None = None
+
+    def __await__(self) -> Generator["Wanted", Leg, Leg]:
+        return (yield self)
+
+
+class Finished(NamedTuple):
+    answer: Any
+
+
+Task = Coroutine[Any, Any, Answer]
+
+
+def resume(task: Task, ended: Leg | None = None) -> Wanted | Finished:
+    # Points where the objective overflows are part of any search.
+    with np.errstate(all="ignore"):
+        try:
+            return task.send(ended)
+        except StopIteration as end:
+            return Finished(end.value)
+
+
+def alone(task: Task[Answer], state: Wanted | Finished | None = None) -> Answer:
+    """Run a task to its end; from `state`, if it has begun."""
+    state = state or resume(task)
+    while isinstance(state, Wanted):
+        state = resume(task, state.objective.run(*state[1:]))
+    return state.answer
