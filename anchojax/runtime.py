@@ -7,18 +7,22 @@ import warnings
 from pathlib import Path
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
-_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+_LOOP_OPTIONS = {
+    "xla_cpu_small_while_loop_byte_threshold": 100_000_000,
+    # Unrolling takes a third of the time to compile, and gains nothing here.
+    "xla_cpu_disable_loop_unrolling": 1,
+}
 
 
 def with_loop_flag(flags: str) -> str:
-    """The user's XLA flags, plus one that compiles a small loop as a single kernel.
+    """The user's XLA flags, plus those that compile a small loop as a single kernel.
 
-    Without it a sweep over time is tens of times slower, but no less correct.
+    Without them a sweep over time is tens of times slower, but no less correct.
     """
     flags = _spelled_out(flags)
-    if _LOOP_OPTION in flags:
+    option = ",".join(f"{key}={value}" for key, value in _LOOP_OPTIONS.items() if key not in flags)
+    if not option:
         return flags
-    option = f"{_LOOP_OPTION}=100000000"
     if _EXTRA_OPTIONS in flags:
         return re.sub(f"{_EXTRA_OPTIONS}[\"']?", rf"\g<0>{option},", flags)
     return f"{flags} {_EXTRA_OPTIONS}{option}".strip()

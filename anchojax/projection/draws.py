@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from anchojax.errors import InputError
@@ -49,33 +51,48 @@ def mean_taken(errors: Errors) -> float:
     return float(errors.bias * np.prod(np.add(1.0, shares)))
 
 
-def _taken(errors: Errors, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray | None:
+class _DeviceGenerator:
+    """Stands in for NumPy's in a kernel."""
+
+    def __init__(self, seed: jax.Array) -> None:
+        self._key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+
+    def standard_normal(self, shape: tuple[int, ...]) -> jax.Array:
+        self._key, own = jax.random.split(self._key)
+        return jax.random.normal(own, shape)
+
+
+_Generator = np.random.Generator | _DeviceGenerator
+
+
+def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Any:
     if errors.bias == 1 and not errors.sd and not errors.excesses:
         return None
-    factor = np.full(shape, float(errors.bias))
+    factor = np.broadcast_to(float(errors.bias), shape)
     if errors.sd:
-        factor *= _lognormal(rng, shape, np.exp(-(errors.sd**2) / 2), errors.sd)
+        factor = _lognormal(rng, shape, np.exp(-(errors.sd**2) / 2), errors.sd) * errors.bias
     for median, sd in errors.excesses:
         share = _lognormal(rng, shape, median, sd)
         share += 1
-        factor *= share
+        share *= factor
+        factor = share
     return factor
 
 
-def _seen(errors: Errors, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray | None:
+def _seen(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Any:
     if not errors.assessment_sd:
         return None
-    error, rho = rng.standard_normal(shape), errors.assessment_rho
-    for step in range(1, shape[0]):
-        error[step] = rho * error[step - 1] + np.sqrt(1 - rho**2) * error[step]
-    return np.exp(errors.assessment_sd * error)
+    rows, rho = list(rng.standard_normal(shape)), errors.assessment_rho
+    xp = np if isinstance(rng, np.random.Generator) else jnp
+    errors_by_step = accumulate(rows, lambda last, new: rho * last + np.sqrt(1 - rho**2) * new)
+    return xp.exp(errors.assessment_sd * xp.stack(list(errors_by_step)))
 
 
-def _lognormal(rng: np.random.Generator, shape: tuple, median: float, sd: float) -> np.ndarray:
+def _lognormal(rng: _Generator, shape: tuple, median: float, sd: float) -> Any:
     # In place, because this is most of the cost of a cheap model's projection.
-    values = rng.standard_normal(shape)
+    values: Any = rng.standard_normal(shape)
     values *= sd
-    np.exp(values, out=values)
+    values = np.exp(values, out=values) if isinstance(values, np.ndarray) else jnp.exp(values)
     values *= median
     return values
 
@@ -100,6 +117,33 @@ class Sample(NamedTuple):
     recent_catches: np.ndarray
     intermediate: Steps | None
     advice: Steps
+    seeds: np.ndarray | None = None  # for what is left to `OnDevice`
+
+
+@dataclass(frozen=True)
+class OnDevice:
+    """Draws in a kernel the management errors, and the process noise if that is `normal`."""
+
+    errors: Errors
+    draws: int
+    normal: bool
+
+    def completed(self, drawn: Sample) -> Sample:
+        assert drawn.seeds is not None
+        process, taken, seen = (_DeviceGenerator(seed) for seed in jnp.asarray(drawn.seeds))
+
+        def with_noise(period: Steps) -> Steps:
+            if not self.normal:
+                return period
+            steps, *each = period.expected.shape
+            return period._replace(noise=process.standard_normal((steps, self.draws, *each)))
+
+        first = drawn.intermediate and with_noise(drawn.intermediate)
+        shape = (len(drawn.advice.number), self.draws)
+        advice = with_noise(drawn.advice)._replace(
+            taken=_taken(self.errors, taken, shape), seen=_seen(self.errors, seen, shape)
+        )
+        return drawn._replace(intermediate=first, advice=advice)
 
 
 def sample(
@@ -111,13 +155,15 @@ def sample(
     block: int = 0,
     uncertainty: Uncertainty | None = None,
     errors: Errors | None = None,
+    device: OnDevice | None = None,
 ) -> Sample:
     """Draws for the intermediate period and `steps` more. Each `block` of a seed has its own.
 
     Each source of randomness has its own stream, so turning one off leaves the others as they were.
+    What `device` will draw is left out.
     """
     check_sizes(draws, steps, seed)
-    uncertainty, errors = uncertainty or Uncertainty(), errors or Errors()
+    uncertainty, errors = uncertainty or Uncertainty(), Errors() if device else errors or Errors()
     streams = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(4)
     first, process, taken, seen = (np.random.Generator(np.random.SFC64(s)) for s in streams)
     parameters, state = future.start(first, draws, uncertainty)
@@ -127,7 +173,9 @@ def sample(
         np.r_[:before, :steps],
         future.forcing(total),
         jax.tree.map(lambda values: values[:, 0], future.noise(None, total, 1)),
-        future.noise(process if uncertainty.process else None, total, draws),
+        None
+        if device and device.normal
+        else future.noise(process if uncertainty.process else None, total, draws),
     )
     advice = jax.tree.map(lambda rows: rows[before:], whole)._replace(
         taken=_taken(errors, taken, (steps, draws)), seen=_seen(errors, seen, (steps, draws))
@@ -139,6 +187,7 @@ def sample(
         np.asarray(future.recent_catches, dtype=float),
         jax.tree.map(lambda rows: rows[:before], whole) if before else None,
         advice,
+        np.stack([stream.generate_state(2) for stream in streams[1:]]) if device else None,
     )
 
 

@@ -142,6 +142,7 @@ def simulate(
         draws=settings.draws,
         steps=steps,
         seed=settings.seed,
+        noise=settings.noise,
         uncertainty=Uncertainty(*(kind in settings.uncertainty for kind in Uncertainty._fields)),
         errors=errors or Errors(**settings.implementation_errors()),
         intermediate=intermediate or intermediate_rule(future, settings),

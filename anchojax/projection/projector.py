@@ -11,8 +11,8 @@ import numpy as np
 from anchojax.engine.compile.kernels import kernel
 from anchojax.engine.threads import cores, in_threads
 from anchojax.errors import InputError
-from anchojax.projection.draws import Errors, Sample, Steps, check_sizes, sample
-from anchojax.projection.kernel import Indicators, plan
+from anchojax.projection.draws import Errors, OnDevice, Sample, Steps, check_sizes, sample
+from anchojax.projection.kernel import Indicators, Values, plan
 from anchojax.projection.rules import current_f
 from anchojax.stock.future import Dynamics, Future, Outcome, Tree, Uncertainty
 from anchojax.stock.harvest import Rule
@@ -36,6 +36,7 @@ def blocks(
     intermediate: Rule | None = None,
     keep: Indicators | Sequence[str] | None = None,
     all_held: bool = False,
+    noise: str = "host",
 ) -> Iterator[Arrays]:
     """Each block's outcomes as [rules, draws, steps], or its `Indicators` as [rules, draws].
 
@@ -48,11 +49,16 @@ def blocks(
         raise InputError(f"There are {len(rules):,} rules. Give from 1 to {MOST_RULES:,}.")
     first = (intermediate or current_f()) if future.intermediate else None
     planned, values, places = plan(future.dynamics, rules, first, keep)
-    draw = partial(
-        sample, future, future.block, steps, seed=seed, uncertainty=uncertainty, errors=errors
-    )
+    normal = future.normal_noise and (uncertainty or Uncertainty()).process
+    device = OnDevice(errors or Errors(), future.block, normal) if noise == "device" else None
+    how: dict[str, Any] = {"uncertainty": uncertainty, "errors": errors, "device": device}
+    draw = partial(sample, future, future.block, steps, seed=seed, **how)
+
+    def simulate(values: Values, drawn: Sample) -> Any:
+        return planned.simulate(values, device.completed(drawn) if device else drawn)
+
     example = draw(block=0)
-    compiled = kernel(("projection", planned), planned.simulate, values, example, wide=True)
+    compiled = kernel(("projection", planned, repr(device)), simulate, values, example, wide=True)
     count = -(-draws // future.block)
     # A block is held twice while it is rearranged.
     in_memory = count * all_held + 2 * min(count, 2 * _THREADS + 1)

@@ -47,6 +47,7 @@ class ProjectionSettings(Settings):
     steps: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] | None = None
     draws: Draws = 2_000
     seed: Annotated[Whole, Field(lt=2**63)] = 0
+    noise: Literal["host", "device"] = "host"
     uncertainty: tuple[Literal["parameters", "state", "process"], ...] = (
         "parameters",
         "state",

@@ -124,6 +124,7 @@ class Future(ABC):
         surveys, catch_sd: What a closed loop can simulate, and how precisely.
         advised_rules: Rules that the usual advice shows besides the multiples of F.
         block: The draws that are projected at once.
+        normal_noise: Whether `noise` is one array of standard normals, which a kernel can draw.
     """
 
     dynamics: Dynamics
@@ -141,6 +142,7 @@ class Future(ABC):
     catch_sd: float = 0.0
     advised_rules: tuple[str, ...] = ()
     block: int = 2048
+    normal_noise: bool = False
 
     @property
     def strategy_steps(self) -> int:

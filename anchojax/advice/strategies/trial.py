@@ -79,19 +79,21 @@ class Trial:
         steps = self.steps + 1
         return {"steps": steps, "seed": self.seed, "errors": self.errors, "uncertainty": carried}
 
+    def _projecting(self) -> dict[str, Any]:
+        return self._drawing() | {"intermediate": self.intermediate, "noise": self.settings.noise}
+
     def sample(self, draws: int) -> Sample:
         return sample(self.future, draws, **self._drawing())
 
     def paths(self, rules: Sequence[Rule], draws: int) -> Arrays:
         """[rules, draws, steps + 1]."""
-        how = self._drawing() | {"intermediate": self.intermediate, "keep": PATHS}
-        found = projector.run(self.future, rules, draws=draws, **how)
+        found = projector.run(self.future, rules, draws=draws, keep=PATHS, **self._projecting())
         return {name: part[..., self.future.intermediate :] for name, part in found.items()}
 
     def runs(self, rules: Sequence[Rule], draws: int) -> Iterator[Arrays]:
         """Each run's indicators, in blocks; no path is stored."""
-        how: dict[str, Any] = {"intermediate": self.intermediate, "keep": self.performance}
-        return projector.blocks(self.future, rules, draws=draws, **how, **self._drawing())
+        how = self._projecting()
+        return projector.blocks(self.future, rules, draws=draws, keep=self.performance, **how)
 
     def summary(self, names: Sequence[str], runs: Iterable[Arrays]) -> pd.DataFrame:
         table = indicators.summary(runs, self.unit_quota)

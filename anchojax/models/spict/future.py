@@ -86,6 +86,7 @@ class Production(Dynamics):
 
 class SpictFuture(Future):
     at_end, spawners, horizon = ("B", "B/Bmsy"), "B", 3
+    normal_noise = True
 
     def __init__(self, fit: Fit, layout: SpictLayout) -> None:
         self._fit, self._layout, self._problem = fit, layout, problem_of(fit)

@@ -12,6 +12,7 @@ from anchojax.errors import InputError
 from anchojax.models.spict.density import SpictDensity
 from anchojax.models.spict.equations import OSCILLATOR
 from anchojax.models.spict.inputs.groups import leaders
+from anchojax.models.spict.inputs.intervals import ROUNDING
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.names import suggestion
 
@@ -48,7 +49,8 @@ def parameters(
 
 def _equilibrium_msy(layout: SpictLayout) -> float | None:
     """By Schaefer's line through the first index against effort = catch/index, if it falls."""
-    if not layout.indices:
+    # A season's catch is no yield at equilibrium.
+    if not layout.indices or np.median(layout.catch.end - layout.catch.time) < 1 - ROUNDING:
         return None
     catch, rows = layout.catch, next(iter(layout.indices.values()))
     at = np.searchsorted(catch.time, rows["time"], side="right") - 1

@@ -11,9 +11,12 @@ Solves and covariances are then linear recurrences. Arrays have time as their fi
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from anchojax.engine.laplace.structures import scalars
 from anchojax.engine.laplace.structures.tiny_matrices import (
     MOST_UNROLLED,
     cut,
@@ -22,6 +25,9 @@ from anchojax.engine.laplace.structures.tiny_matrices import (
     sweep,
     transpose,
 )
+
+# On scalars a sweep is twice as fast, but the code to compile grows as the cube of the state.
+_MOST_SCALAR = 4
 
 
 class StepHessians(NamedTuple):
@@ -74,6 +80,8 @@ def factorise(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
         future, rows, pivots = sweep(transition + own, d)
         return future, (-rows[:, :d], -rows[:, d:], ahead, pivots)
 
+    if m <= _MOST_SCALAR:
+        return _factorise_scalars(hessians, carry, ridge)
     each = eliminate_wide if m == d > MOST_UNROLLED else eliminate
     _, (propagator, innovation, ahead, pivots) = lax.scan(
         each,
@@ -82,6 +90,37 @@ def factorise(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
         reverse=True,
     )
     return Factor(propagator, innovation, ahead, jnp.log(pivots).sum())
+
+
+def _factorise_scalars(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
+    """One sweep of (s[t-1], x[t]) at each step."""
+    m, d = hessians.local.shape[1], hessians.amounts.shape[2]
+    upper = list(zip(*np.triu_indices(m), strict=True))
+    own = [*range(d), *range(m, m + d)]
+
+    def eliminate(future: list[Array], step: tuple) -> tuple[list[Array], tuple]:
+        (ahead, transition, amounts), carried, ridge = jax.tree.map(scalars.apart, step)
+        for (i, j), entry in zip(upper, future, strict=True):
+            ahead[i, j] = ahead[j, i] = entry + ahead[i, j]
+        entry = np.vstack([np.eye(d, dtype=object), amounts])
+        kept = np.zeros((m, m), dtype=object)
+        kept[range(d, m), range(d, m)] = carried[d:]
+        mapped = np.hstack([kept, entry])  # to s[t]
+        pair = scalars.product(scalars.product(mapped.T, ahead), mapped, symmetric=True)
+        transition[range(d, 2 * d), range(d, 2 * d)] = scalars.plus(
+            transition.diagonal()[d:], ridge
+        )
+        pair[np.ix_(own, own)] = scalars.plus(pair[np.ix_(own, own)], transition)
+        corner, rows, pivots = scalars.sweep(pair, m)
+        pushed = scalars.product(entry, -rows)
+        propagator = scalars.plus(pushed[:, :m], kept)
+        innovation = scalars.product(pushed[:, m:], entry.T, symmetric=True)
+        found = tuple(map(scalars.together, (propagator, innovation, ahead, pivots)))
+        return [corner[at] for at in upper], found
+
+    last = [jnp.zeros(())] * len(upper)
+    *matrices, pivots = lax.scan(eliminate, last, (hessians, carry, ridge), reverse=True)[1]
+    return Factor(*matrices, jnp.log(pivots).sum())
 
 
 def solve(factor: Factor, rhs: Array) -> Array:
