@@ -15,6 +15,7 @@ TOPICS = (
     "diagnostics",
     "advice",
     "mse",
+    "batches",
     "tmb",
     "mixed",
     "special",
@@ -24,8 +25,8 @@ TOPICS = (
     "sam",
     "scale",
 )
-# Too long to run unless they are named.
-STUDIES = ("optima", "risks")
+# These are long or need a GPU, and run only when they are named.
+STUDIES = ("optima", "risks", "gpu")
 
 
 def line(row: Row) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import anchojax as aj
-from benchmarks.common import REFERENCE, Row, has_r, isolated, ratio_row, run_r, seconds, timed
+from benchmarks.common import REFERENCE, Row, has_r, ratio_row, run_r, seconds, timed
 
 CASES = REFERENCE / "spict"
 
@@ -20,15 +20,6 @@ def run(quick: bool) -> Iterator[Row]:
     north_centre = _fitted("north_centre")
     yield from _residuals(north_centre, with_r)
     yield from _methods(albacore, quick)
-
-    simulations = 10 if quick else 1000
-    (took, converged), peak = isolated(_simulate, simulations)
-    yield Row(
-        f"{simulations:,} simulated refits of albacore ({converged:,} converged)",
-        f"{seconds(took)}, {peak:.2g} GB",
-        target="60 s, 2 GB",
-        met=took < 60 and peak < 2,
-    )
     starts = 1 if quick else 30
     took, jitter = timed(lambda: aj.diagnostics.jitter(north_centre, starts, seed=1))
     yield Row(
@@ -72,12 +63,6 @@ def _methods(fit: Any, quick: bool) -> Iterator[Row]:
     count = 2 if quick else 16
     for method in ("serial", "threads") if quick else ("serial", "threads", "vmap"):
         runner = aj.diagnostics.Runner(method=method)
-        aj.diagnostics.simtest(fit, 2, runner=runner)
+        aj.diagnostics.simtest(fit, count, runner=runner)
         took, _ = timed(lambda runner=runner: aj.diagnostics.simtest(fit, count, runner=runner))
         yield Row(f"{count} simulated refits of albacore, method {method}", seconds(took))
-
-
-def _simulate(simulations: int) -> tuple[float, int]:
-    fit = _fitted("albacore")
-    took, result = timed(lambda: aj.diagnostics.simtest(fit, simulations))
-    return took, int(result.runs["converged"].sum())

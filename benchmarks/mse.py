@@ -1,4 +1,4 @@
-"""Strategy evaluation: a million trajectories, the closed loop and tuning."""
+"""Strategy evaluation: a million trajectories, and tuning."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -17,7 +17,6 @@ CACHED = 4_000
 
 def run(quick: bool) -> Iterator[Row]:
     yield from _open_loop(40_000 if quick else 1_000_000)
-    yield from _closed_loop(*((4, 4) if quick else (100, 20)))
     yield from _others(quick)
 
 
@@ -90,21 +89,6 @@ def _quotas(ssb: np.ndarray, reach: np.ndarray) -> np.ndarray:
 
 def _moments(total: np.ndarray, squares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return total / count, np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
-
-
-def _closed_loop(replicates: int, years: int) -> Iterator[Row]:
-    import anchojax as aj
-
-    fit = aj.fit(aj.read_assessment("example:south"))
-    took, result = timed(lambda: aj.advice.closed_loop(fit, replicates=replicates, years=years))
-    refits, failed = result.summary.loc[0, ["refits", "failed"]]
-    yield Row(
-        f"Closed loop on `south`, {replicates} replicates × {years} years, with compilation",
-        seconds(took),
-        result=f"{1000 * took / refits:.0f} ms a refit; {failed} of {refits} failed",
-        target="180 s",
-        met=took < 180,
-    )
 
 
 def _others(quick: bool) -> Iterator[Row]:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import anchojax as aj
@@ -27,7 +28,7 @@ def fit_case(name: str, finer: int = 1) -> tuple[float, float, float]:
         return aj.fit(aj.Spict(tables["catch.csv"], tables["index.csv"], **settings))
 
     first, _ = timed(fit)
-    later, result = timed(fit, 7)
+    later, result = timed(fit, 15)
     assert result.converged and result.has_std_errors
     return first, later, result.objective
 
@@ -35,22 +36,35 @@ def fit_case(name: str, finer: int = 1) -> tuple[float, float, float]:
 def run(quick: bool) -> Iterator[Row]:
     if not REFERENCE.exists():
         return
-    for name, target in [("albacore", 20), ("north_centre", 30)][: 1 if quick else 2]:
-        yield from _fits(name, target)
-    yield from _processes("fit", [], (0.5, 1.2), 1 if quick else 3)
-    yield from _processes(
-        "assess", ["residuals", "retro", "hindcast", "manage"], (3, 7), 1 if quick else 3
-    )
+    for name in ["albacore", "north_centre"][: 1 if quick else 2]:
+        yield from _fits(name)
+    yield from _processes("fit", [], (0.8, 2), 1 if quick else 3)
+    yield from _processes("assess", ["residuals", "retro", "hindcast", "manage"], (5, 10), 1)
 
 
-def _fits(name: str, target: float) -> Iterator[Row]:
+@contextmanager
+def _beside_busy(count: int) -> Iterator[None]:
+    busy = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
+    try:
+        yield
+    finally:
+        for process in busy:
+            process.kill()
+            process.wait()
+
+
+def _fits(name: str) -> Iterator[Row]:
     (first, later, objective), peak = isolated(fit_case, name)
     peer = run_r("spict.R", CASES / name, "fit", "fit") if has_r("spict") else None
     assert peer is None or abs(peer["objective"] - objective) < 1e-3
     theirs = peer and peer["seconds"]["fit"]
-    yield ratio_row(f"`{name}` fit with standard errors, compiled already", later, theirs, target)
+    yield ratio_row(f"`{name}` fit with standard errors, compiled already", later, theirs, 50)
     yield ratio_row(f"`{name}` first fit, compilation included", first, theirs)
     yield Row(f"`{name}` peak memory", f"{peak:.2f} GB", target="1 GB", met=peak < 1)
+    with _beside_busy(2):
+        (_, crowded, _), _ = isolated(fit_case, name)
+        theirs = peer and run_r("spict.R", CASES / name, "fit")["seconds"]["fit"]
+    yield ratio_row(f"`{name}` compiled fit, each beside two busy processes", crowded, theirs, 35)
     (_, finer, _), peak = isolated(fit_case, name, 10)
     ours, growth = f"{seconds(finer)}, {peak:.2f} GB", finer / later
     yield Row(

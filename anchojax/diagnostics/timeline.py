@@ -87,10 +87,16 @@ def latest(fit: Fit) -> pd.DataFrame:
 
 def dated(last: pd.DataFrame) -> list[str]:
     """Names for rows of series, as in "SSB[2019.5]"."""
-    return [f"{name}[{time:.7g}]" for name, time in zip(last["name"], last["time"], strict=True)]
+    return [
+        f"{name}[{time:.7g}]"
+        for name, time in zip(last["name"].tolist(), last["time"].tolist(), strict=True)
+    ]
 
 
 def headlines(fit: Fit, last: pd.DataFrame) -> Answer:
     """The columns of the estimates, followed by those of the series' `last` rows."""
-    columns = {name: np.r_[fit.estimates[name], last[name]].astype(float) for name in INTERVAL}
-    return {"name": [*fit.estimates["name"], *dated(last)], **columns}
+    both = (fit.estimates, last)
+    columns = {
+        name: np.concatenate([one[name].to_numpy(float) for one in both]) for name in INTERVAL
+    }
+    return {"name": [*fit.estimates["name"].tolist(), *dated(last)], **columns}

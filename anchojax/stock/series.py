@@ -30,7 +30,7 @@ def checked_series(
         if column not in table:
             found = ", ".join(map(str, table.columns)) or "none"
             raise InputError(f"{name} needs a column '{column}'; its columns are: {found}.")
-    for column in map(str, table.columns.difference(["time", "value", "origin", *optional])):
+    for column in sorted(map(str, {*table.columns} - {"time", "value", "origin", *optional})):
         # A misspelt column must not be ignored.
         if (remedy := suggestion(column, optional, cutoff=0.8)).startswith("Did"):
             raise InputError(f"{name} has an unknown column '{column}'. {remedy}")
@@ -72,8 +72,9 @@ def _series_names(column: pd.Series, origin: np.ndarray) -> np.ndarray:
 def numbers(column: pd.Series, origin: np.ndarray) -> np.ndarray:
     if column.dtype.kind in "Mm":
         raise InputError(f"{origin[0]}: {column.name} holds dates. Give decimal years.")
-    values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    faulty = np.isinf(values) | (np.isnan(values) & column.notna().to_numpy())
+    read = column if column.dtype == float else pd.to_numeric(column, errors="coerce")
+    values = read.to_numpy(dtype=float, na_value=np.nan)
+    faulty = np.isinf(values) | (np.isnan(values) & pd.notna(column.to_numpy()))
     refuse(faulty, origin, f"{column.name} is not a finite number. Correct it, or leave it blank.")
     return values
 

@@ -8,6 +8,7 @@ from support import ROOT, fitted, reference
 
 from anchojax import diagnostics
 from anchojax.engine.inference.fitting import fit_with
+from anchojax.engine.inference.refits import starting_point
 from anchojax.engine.model import objective_of, problem_of
 from anchojax.engine.optimise.tasks import alone
 
@@ -67,7 +68,13 @@ def test_peels_and_hindcasts(name):
 
 def test_a_start_that_stalls_is_rescued():
     fit, _ = case("north_centre")
-    assert diagnostics.jitter(fit, 2).reached == 2
+    start = starting_point(fit.model, {"m": 14.0})[0]  # The first route crawls from here.
+    answer = alone(fit_with(fit.model, objective_of(fit), start))
+    assert answer.objective == pytest.approx(fit.objective, abs=1e-6)
+
+
+def test_random_starts_reach_the_minimum_as_often_as_in_the_published_assessment():
+    assert diagnostics.jitter(case("north_centre")[0], 30).reached >= 24
 
 
 def test_a_start_whose_mode_is_far_away_is_reached_in_stages():

@@ -49,7 +49,9 @@ STOCKS = {
 @pytest.mark.parametrize("name", STOCKS)
 def test_the_analyses_run_and_compile_nothing(name, tmp_path):
     fit = STOCKS[name]()
-    fit.simulate()  # SPiCT's simulation is a kernel of its own.
+    # SPiCT's simulation is a kernel of its own, and so is a small model's mode alone.
+    diagnostics.simtest(fit, 1)
+    diagnostics.residuals(fit)
     with counting_compiles() as compiled:
         residuals, retro = diagnostics.residuals(fit), diagnostics.retro(fit, 2)
         hindcast, jitter = diagnostics.hindcast(fit, 2), diagnostics.jitter(fit, 2, spread=0.01)

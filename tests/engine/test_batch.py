@@ -12,7 +12,7 @@ from anchojax.engine.batch import lanes
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.refits import Member, hessian_from, refit, refitted
 from anchojax.engine.model import objective_of, problem_of
-from anchojax.engine.optimise import objective
+from anchojax.engine.optimise.objective import single_search
 
 
 def members(fit):
@@ -42,8 +42,8 @@ def test_members_equal_fits_of_their_own(method):
 @pytest.mark.parametrize("method", ["threads", "vmap"])
 def test_no_member_compiles_anything(method):
     given = members(local_level())
-    if method == "vmap":
-        refit(given[:2], errors=True, method=method)
+    if method == "vmap":  # Its kernel depends on which data the members share.
+        refit(given[::-1], errors=True, method=method)
     with counting_compiles() as compiled:
         refit(given, errors=True, method=method)
     assert compiled == []
@@ -116,7 +116,7 @@ def on_path(path):
 @pytest.mark.parametrize("path", ["none", "chain", "band", "dense"])
 def test_the_mapped_search_is_right_and_exports_for_cuda(path, trips):
     model = on_path(path)
-    assert problem_of(model).program.path == path
+    assert problem_of(model).program.path == {"band": "sparse"}.get(path, path)
     for fit in refit([Member(model)] * 3, method="vmap"):
         assert fit.converged and fit.objective == pytest.approx(aj.fit(model).objective, abs=1e-9)
     kernel, arguments, _ = trips[0]
@@ -124,12 +124,13 @@ def test_the_mapped_search_is_right_and_exports_for_cuda(path, trips):
     assert "callback" not in exported.mlir_module()
 
 
-@pytest.mark.parametrize("path", ["none", "chain"])
-def test_the_host_and_the_kernel_take_the_same_steps(path, monkeypatch):
+@pytest.mark.parametrize("path", ["chain", "band", "dense"])
+def test_the_host_and_the_kernel_take_the_same_steps(path):
     in_kernel = aj.fit(on_path(path))
-    monkeypatch.setattr(objective, "MOST_IN_KERNEL", 0)
-    on_host = aj.fit(on_path(path).replace())
-    assert objective_of(on_host)._search is None
+    assert objective_of(in_kernel)._search
+    with single_search():
+        on_host = aj.fit(on_path(path))
+        assert objective_of(on_host)._search is None
     assert on_host.objective == pytest.approx(in_kernel.objective, abs=1e-10)
     np.testing.assert_allclose(working_covariance(on_host), working_covariance(in_kernel), 1e-6)
 

@@ -82,8 +82,8 @@ def places():
     stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 2), own)
     axes = (None,) * len(jax.tree.leaves(setting))
     mapped = lanes.mapped(objective.program, axes, *stacked, setting)
-    ends = (objective._search(*own, setting), mapped(*stacked, setting))
-    found = (objective.args.data, *(end.point.x for end in ends))
+    single = objective.program.penalised(np.zeros(1), objective.args)[0]
+    found = (objective.args.data, single, mapped(*stacked, setting).point.x)
     names = ["gpu" if one.devices() == {gpu} else "cpu" for one in found]
     print(json.dumps([*names, round(aj.fit(model).parameters["a"], 6)]))
 places()

@@ -65,7 +65,9 @@ def test_a_refit_and_its_quota_are_those_of_an_ordinary_assessment():
         name: stock_in(south().model).inputs.settings[name]
         for name in ("options", "priors", "fixed")
     }
-    fit = aj.fit(aj.Spict(catch, index, **settings))
+    # These data have three minima. The loop follows one, and this start leads to the same.
+    model = aj.Spict(catch, index, **settings, start={"m": catch["value"].mean()})
+    fit = aj.fit(model, keep_start=True)
     for name in ("m", "K", "n", "sdb", "q"):
         assert answer["warm"]["parameters"][name] == pytest.approx(fit.parameters[name], rel=1e-4)
     expected = advice.project(fit, CAUTIOUS, steps=1, draws=2, uncertainty=[]).paths["quota"]
@@ -96,6 +98,23 @@ def test_a_failed_refit_keeps_the_quota_and_is_counted(monkeypatch, tmp_path):
     assert pd.read_csv(tmp_path / "mse_refits.csv")["failed"].tolist() == [3] * 4
     quotas = pd.read_csv(tmp_path / "mse_trajectories.csv").query("name == 'quota'")
     assert quotas[["q05", "q95"]].to_numpy() == pytest.approx(719.9)
+
+
+def test_a_refit_that_slides_is_made_again_with_parameters_held(monkeypatch):
+    reach = refit._minimum
+
+    async def only_when_held(member, *rest):
+        coordinates = problem_of(member.model).coordinates
+        held = coordinates.fixed[coordinates.element_names.index("sdb")]
+        return await reach(member, *rest) if held else None
+
+    monkeypatch.setattr(refit, "_minimum", only_when_held)
+    result, rounds = recorded.__wrapped__(CAUTIOUS)
+    assert result.summary[["refits", "failed", "held"]].to_numpy().tolist() == [[4, 0, 4]]
+    assert any("4 of 4 refits found a minimum only with" in one for one in result.warnings)
+    last = rounds[-1][2]["warm"]["parameters"]
+    assert last["sdb"] == pytest.approx(south().parameters["sdb"], rel=1e-4)
+    assert last["m"] != pytest.approx(south().parameters["m"], rel=1e-4)
 
 
 def test_a_dask_cluster_gives_the_same_answers():

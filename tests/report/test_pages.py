@@ -49,7 +49,8 @@ def test_the_spanish_report_is_whole_and_spanish(model, assessed, tmp_path):
     assert {one for one in headings if one[0].islower() or "_" in one} <= {"p", "n"}
     seen = browser.opened(page, tmp_path)
     browser.assert_whole(seen, PLOTS[model])
-    assert len(seen["first_screen"]) == 4  # the title, and the verdicts on fit, status and advice
+    # The title, and the verdicts on fit, status and advice, and on strategies if any were tried.
+    assert len(seen["first_screen"]) == 4 + ("strategies" in PLOTS[model])
 
 
 def test_the_english_report_is_whole(assessed, tmp_path):
@@ -74,7 +75,7 @@ def test_the_summary_agrees_with_the_tables(assessed):
 
 def test_a_fit_alone_does_not_claim_to_be_checked():
     page = aj.html_report(fitted("example:south"))
-    assert "It converged, but is not checked here." in page
+    assert "The acceptance checklist was not run for this report." in page
     assert "Catch advice" not in page
 
 
@@ -132,8 +133,8 @@ def test_every_part_has_a_caption():
     outline = catalogue("outline")
     assert set(SECTIONS) == set(outline["sections"])
     assert set(aj.plots.__all__) <= set(outline["plots"])
-    listed = {one.table for parts in SECTIONS.values() for one in parts if isinstance(one, Listing)}
-    assert listed <= set(outline["tables"])
+    listed = [one for parts in SECTIONS.values() for one in parts if isinstance(one, Listing)]
+    assert {one.caption or one.table for one in listed} <= set(outline["tables"])
 
 
 @pytest.mark.parametrize("given", [(None,), (pd.DataFrame(),)])

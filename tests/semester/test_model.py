@@ -76,7 +76,7 @@ def test_an_example_without_data_is_fitted_saved_and_loaded(tmp_path):
 def test_a_catch_that_empties_the_stock_is_flagged():
     catch = pd.DataFrame({"time": [1963.75, 1964.25], "value": [1e6, 1e9]})
     fit = aj.fit(aj.SemesterBiomass(catch, options=OPTIONS, fixed=KNOWN))
-    assert fit.derived["SSB"][-1] == 2 and "from: 1964.25." in fit.warnings[1]
+    assert fit.derived["SSB"][-1] == 2 and any("from: 1964.25." in one for one in fit.warnings)
 
 
 def el_nino_from(oni, first=1963.75):

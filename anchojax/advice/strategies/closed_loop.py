@@ -33,6 +33,7 @@ _USUAL = "hockey_stick(target=0.5, limit=0.3)"
 MOST_REPLICATES = 2_000
 MOST_REFITS = 500_000
 # Keeps the errors of observation apart from every stream of the projector.
+_OF_REFITS = ("estimated", "held")
 _OBSERVATION_STREAM = 2**31
 
 
@@ -73,10 +74,10 @@ def closed_loop(
         tried, assessor, tried.sample(replicates), *assessor.observe(rng, replicates), runner, say
     )
     runs = {name: loop.run(name, *as_they_stand([rule])) for name, rule in named.items()}
-    paths = {key: np.stack([run[key] for run in runs.values()]) for key in (*PATHS, "estimated")}
+    paths = {key: np.stack([run[key] for run in runs.values()]) for key in (*PATHS, *_OF_REFITS)}
     summary = tried.summary(list(named), [tried.performance.of_paths({k: paths[k] for k in PATHS})])
     refits = _refits(tried, list(named), paths)
-    counts = refits.groupby("strategy", sort=False)[["refits", "failed"]].sum()
+    counts = refits.groupby("strategy", sort=False)[["refits", "failed", "held"]].sum()
     settings = {"loop": "closed", **tried.describe(replicates), "assessment": assessor.settings}
     return Evaluation(
         summary=summary.join(counts, on="strategy"),
@@ -108,6 +109,7 @@ class _Manager:
     quotas: np.ndarray
     warm: list[Any]
     estimated: list[np.ndarray] = field(default_factory=list)
+    held: list[np.ndarray] = field(default_factory=list)
     reads_errors: bool = False
 
 
@@ -138,7 +140,7 @@ class _Loop:
         outcomes.append(stepper.advance(0.0) | {"quota": np.zeros(replicates)})
         judged = outcomes[future.intermediate :]
         paths = {key: np.stack([outcome[key] for outcome in judged], axis=1) for key in PATHS}
-        return paths | {"estimated": np.stack(manager.estimated, axis=1)}
+        return paths | {key: np.stack(getattr(manager, key), axis=1) for key in _OF_REFITS}
 
     def _decide(self, manager: _Manager, outcomes: list[Arrays], step: int) -> None:
         """Set the year's quotas. Standard errors are costly, and wait until a rule reads them."""
@@ -156,6 +158,7 @@ class _Loop:
             new.get("warm", old) for new, old in zip(answers, manager.warm, strict=True)
         ]
         manager.estimated.append(np.where(usable, np.exp(found["log_B"]), np.nan))
+        manager.held.append(np.array([answer.get("held", False) for answer in answers]))
 
     def _intermediate(self, stepper: Stepper) -> list[Arrays]:
         """Its rule is a given catch or F, or the current F."""
@@ -189,14 +192,19 @@ def _refits(tried: Trial, names: list[str], paths: Mapping[str, np.ndarray]) -> 
     blocks = [
         {"strategy": name, "time": tried.times[years], "refits": len(found)}
         | {"failed": np.isnan(found).sum(axis=0), **results.quantiles(ratio)}
-        for name, found, ratio in zip(names, paths["estimated"], ratios, strict=True)
+        | {"held": held.sum(axis=0)}
+        for name, found, held, ratio in zip(
+            names, paths["estimated"], paths["held"], ratios, strict=True
+        )
     ]
     return pd.concat(map(pd.DataFrame, blocks), ignore_index=True)
 
 
 def _warnings(counts: pd.DataFrame) -> list[Message]:
-    return [
-        message("advice.refits_failed", name=name, failed=failed, refits=refits)
-        for name, refits, failed in counts.itertuples()
-        if failed
-    ]
+    found = []
+    for name, refits, failed, held in counts.itertuples():
+        if failed:
+            found.append(message("advice.refits_failed", name=name, failed=failed, refits=refits))
+        if held:
+            found.append(message("advice.refits_held", name=name, held=held, refits=refits))
+    return found

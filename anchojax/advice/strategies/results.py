@@ -25,7 +25,8 @@ class Evaluation:
         summary: A row of indicators for each strategy.
         trajectories: strategy, name, time, mean, q05, q25, median, q75, q95.
         refits: In a closed loop, for each strategy and year: the refits made, those that failed,
-            and quantiles of the estimated over the true spawning biomass.
+            quantiles of the estimated over the true spawning biomass, and the refits that `held`
+            some parameters.
     """
 
     summary: pd.DataFrame

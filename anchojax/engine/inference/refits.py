@@ -62,19 +62,24 @@ async def refitted(
     member: Member, errors: bool = False, bind: Callable[[Model], Objective] = objective_of
 ) -> Fit:
     model, near = member.model, member.near
-    objective, warm = bind(model), None
-    if near is not None and np.isfinite(near.objective):
-        x, u = starting_point(model, {**near.parameters, **(member.start or {})})
-        warm = await fit_with(
-            model, objective, x, u=u, hessian=hessian_from(near, model), errors=errors
-        )
-        if warm.converged:
-            return warm
+    objective = bind(model)
+    if (warm := await warm_fit(member, objective, errors)) and warm.converged:
+        return warm
     x, u = starting_point(model, member.start if near is None and member.start else {})
     cold = await fit_with(model, objective, x, u=u, errors=errors, detours=warm is None)
     if warm is None or cold.converged or np.isnan(warm.objective):
         return cold
     return warm
+
+
+async def warm_fit(member: Member, objective: Objective, errors: bool) -> Fit | None:
+    """From the fit nearby, if there is one."""
+    model, near = member.model, member.near
+    if near is None or not np.isfinite(near.objective):
+        return None
+    x, u = starting_point(model, {**near.parameters, **(member.start or {})})
+    hessian = hessian_from(near, model)
+    return await fit_with(model, objective, x, u=u, hessian=hessian, errors=errors)
 
 
 def starting_point(model: Model, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray | None]:

@@ -37,14 +37,12 @@ def stack(blocks: Iterable[Columns], columns: Sequence[str]) -> pd.DataFrame:
     blocks = list(blocks)
     if not blocks:
         return pd.DataFrame(columns=list(columns))
-    return pd.DataFrame(
-        {
-            column: np.concatenate(
-                [np.broadcast_to(block.get(column, ""), len(block["estimate"])) for block in blocks]
-            )
-            for column in columns
-        }
-    )
+
+    def whole(block: Columns, column: str) -> np.ndarray:
+        part, size = np.asarray(block.get(column, "")), len(block["estimate"])
+        return part if part.shape == (size,) else part.repeat(size)
+
+    return pd.DataFrame({at: np.concatenate([whole(one, at) for one in blocks]) for at in columns})
 
 
 def parameter_rows(fit: Estimate) -> dict[str, Columns]:

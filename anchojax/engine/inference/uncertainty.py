@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from anchojax.engine.inference.derived_errors import derived_variances
-from anchojax.engine.optimise.curvature import Curvature, Displaced
+from anchojax.engine.optimise.curvature import Curvature
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.layout import Shapes, join, split
@@ -29,7 +29,8 @@ def parameter_errors(objective: Objective, point: Point, curvature: Curvature) -
 
 def mode_derivative(objective: Objective, curvature: Curvature) -> np.ndarray:
     """dû/dx, with a row for each coordinate."""
-    return curvature.derivative(lambda at: objective.flat_effects(at.u), objective.effects.size)
+    modes = (objective.flat_effects(at.u) for at in curvature.displaced)
+    return curvature.derivative(modes, objective.effects.size)
 
 
 def effect_errors(objective: Objective, point: Point, curvature: Curvature) -> np.ndarray:
@@ -59,13 +60,10 @@ def report_errors(
     shapes: Shapes = tuple((name, value.shape) for name, value in report.items())
     conditional = {name: np.zeros(shape) for name, shape in shapes}
     conditional |= conditional_variances(objective, point)
-
-    def flat_report(at: Displaced) -> np.ndarray:
-        return join(objective.report(at.x, at.u, point.inverse), shapes)
-
+    reports = objective.reports(curvature.displaced, point.inverse)
     variances = join(conditional, shapes)
     with np.errstate(invalid="ignore"):
-        slopes = curvature.derivative(flat_report, variances.size)
+        slopes = curvature.derivative((join(one, shapes) for one in reports), variances.size)
         return split(_combine(variances, slopes, curvature, join(report, shapes)), shapes)
 
 

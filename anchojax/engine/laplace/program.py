@@ -190,6 +190,17 @@ class Program:
             return None
         return self.kept("report", self._chain.report, lambda: (*self._examples, inverse))
 
+    def reports(self, count: int) -> Kernel | None:
+        """The values of `report`, at so many points."""
+        if not ((chain := self._chain) and self._chain_reports):
+            return None
+
+        def examples() -> tuple:
+            theta, u, args = self._examples
+            return np.tile(theta, (count, 1)), np.tile(u, (count, 1, 1)), args
+
+        return self.kept("reports", jax.vmap(chain.reported, (0, 0, None)), examples)
+
     @cached_property
     def derived_kernel(self) -> Kernel | None:
         if not (self.density.derived or (self._chain_reports and not self._chain)):
@@ -201,7 +212,7 @@ class Program:
         chain = self.density.nll
         return isinstance(chain, Chain) and bool(chain.series or chain.derived)
 
-    @property
+    @cached_property
     def _examples(self) -> tuple[np.ndarray, np.ndarray, Any]:
         assert self.structure
         return self._theta, self.structure.pack(np.zeros(self.size)), self.arguments(self._inputs)

@@ -4,7 +4,7 @@ The same displaced points give the derivatives of the mode and of every derived 
 further kernel is compiled.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -120,9 +120,13 @@ class Curvature:
             for i, (above, below) in self.pairs.items()
         )
 
-    def derivative(self, function: Callable[[Displaced], np.ndarray], size: int) -> np.ndarray:
-        """The total derivative of a function of x and the mode: one row for each coordinate."""
-        rows = np.zeros((self.centre.size, size))
+    @property
+    def displaced(self) -> list[Displaced]:
+        return [one for pair in self.pairs.values() for one in pair]
+
+    def derivative(self, values: Iterable[np.ndarray], size: int) -> np.ndarray:
+        """Of a function with these values at the `displaced` points: a row for each coordinate."""
+        rows, each = np.zeros((self.centre.size, size)), iter(values)
         for i, (above, below) in self.pairs.items():
-            rows[i] = (function(above) - function(below)) / (above.x[i] - below.x[i])
+            rows[i] = (next(each) - next(each)) / (above.x[i] - below.x[i])
         return rows

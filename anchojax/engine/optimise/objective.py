@@ -1,7 +1,9 @@
 """The function that the optimiser minimises, evaluated through the compiled kernels."""
 
 import copy
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
@@ -13,12 +15,26 @@ from anchojax.engine.compile.kernels import Kernel, on_device
 from anchojax.engine.laplace.problem import Problem
 from anchojax.engine.optimise import differences, in_kernel, legs
 from anchojax.engine.optimise.arithmetic import ON_HOST
+from anchojax.engine.optimise.curvature import Displaced
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
 from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, MOST_IN_KERNEL
 from anchojax.wording import Message, message
+
+_REPORTED_TOGETHER = 16
+_host_leads = threading.Event()
+
+
+@contextmanager
+def single_search() -> Iterator[None]:
+    """For a process that ends after one fit: its search's kernel would not repay compiling."""
+    _host_leads.set()
+    try:
+        yield
+    finally:
+        _host_leads.clear()
 
 
 @dataclass
@@ -37,16 +53,12 @@ class Objective:
         program = self.program = problem.program
         self.structure, self._names = program.structure, problem.component_names
         inputs = self._inputs = program.inputs(problem.data, self.effects)
-        self.args = on_device(program.arguments(inputs))
+        self.args = program.arguments(inputs)
         self._search: Kernel | None = None
-        few = self.coordinates.initial.size <= MOST_IN_KERNEL
+        few = 0 < self.coordinates.initial.size <= MOST_IN_KERNEL and not _host_leads.is_set()
         if self.structure is None:
             needed, self._inverse = [program.penalised], None
-        elif (
-            few
-            and self.coordinates.initial.size
-            and self.effects.size <= self.structure.most_in_kernel
-        ):
+        elif few and self.effects.size <= self.structure.most_in_kernel:
             function = partial(in_kernel.run, program.evaluation)
             self._search = program.kept("search", function, self._examples)
             needed, self._inverse = [self._search], self._search.output_shapes.point.inverse
@@ -56,6 +68,9 @@ class Objective:
                 program.marginal.output_shapes[2],
             )
         self.report_kernel, derived = program.report(self._inverse), program.derived_kernel
+        self._reports = self._search and program.reports(_REPORTED_TOGETHER)
+        if not self._search:  # They are sent for every evaluation.
+            self.args = on_device(self.args)
         self._compiled = [program.ready(one) for one in needed]
         if derived:
             program.ready(derived)
@@ -122,6 +137,12 @@ class Objective:
         return *in_kernel.packed(leg, orders, chart.offset.size), setting
 
     @property
+    def largest_matrix(self) -> int:
+        """At most so many entries, in any that a search factorises."""
+        effects = 0 if self.program.path == "chain" else self.effects.size
+        return max(self.coordinates.size, effects) ** 2
+
+    @property
     def leg_bytes(self) -> int:
         """About what the search's kernel returns."""
         room, inverse = self.coordinates.initial.size, jax.tree.leaves(self._inverse)
@@ -186,13 +207,31 @@ class Objective:
         self, x: np.ndarray, u: np.ndarray | None, inverse: Any = None
     ) -> dict[str, np.ndarray]:
         """All derived quantities."""
-        theta = self.coordinates.values(x)
-        found: dict[str, np.ndarray] = {}
-        if self.report_kernel and self.structure:
+        theta, values = self.coordinates.values(x), {}
+        if self.report_kernel:
             if inverse is None:  # It is only for the variances.
                 inverse = jax.tree.map(lambda part: np.zeros(part.shape), self._inverse)
-            values, _ = self.report_kernel(theta, u, self.args, inverse)
-            found |= self.structure.trim(jax.tree.map(np.asarray, values), self.effects.size)
+            values = jax.tree.map(np.asarray, self.report_kernel(theta, u, self.args, inverse)[0])
+        return self._completed(values, theta, u)
+
+    def reports(self, points: Sequence[Displaced], inverse: Any) -> Iterator[dict[str, np.ndarray]]:
+        """`report` at each point. For a small chain, a call costs more than its work."""
+        if not self._reports:
+            yield from (self.report(at.x, at.u, inverse) for at in points)
+            return
+        for first in range(0, len(points), _REPORTED_TOGETHER):
+            own = points[first : first + _REPORTED_TOGETHER]
+            lanes = np.arange(_REPORTED_TOGETHER) % len(own)
+            thetas = np.array([self.coordinates.values(at.x) for at in own])[lanes]
+            found = self._reports(thetas, np.array([at.u for at in own])[lanes], self.args)
+            found = jax.tree.map(np.asarray, found)
+            for lane, at in enumerate(own):
+                values = {name: part[lane, ...] for name, part in found.items()}
+                yield self._completed(values, thetas[lane], at.u)
+
+    def _completed(self, own: dict, theta: np.ndarray, u: Any) -> dict[str, np.ndarray]:
+        """What the structure reports itself, with the other derived quantities."""
+        found = self.structure.trim(own, self.effects.size) if self.structure else {}
         if derived := self.program.derived_kernel:
             values = derived(theta, self.flat_effects(u), self.inputs)
             found |= jax.tree.map(np.asarray, values)

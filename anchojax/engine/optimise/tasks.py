@@ -8,6 +8,7 @@ import numpy as np
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Point
+from anchojax.engine.threads import blas_for
 
 Answer = TypeVar("Answer")
 
@@ -41,6 +42,7 @@ def resume(task: Task, ended: Leg | None = None) -> Wanted | Finished:
 def alone(task: Task[Answer], state: Wanted | Finished | None = None) -> Answer:
     """Run a task to its end; from `state`, if it has begun."""
     state = state or resume(task)
-    while isinstance(state, Wanted):
-        state = resume(task, state.objective.run(*state[1:]))
+    with blas_for(state.objective.largest_matrix if isinstance(state, Wanted) else 0):
+        while isinstance(state, Wanted):
+            state = resume(task, state.objective.run(*state[1:]))
     return state.answer

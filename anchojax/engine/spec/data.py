@@ -119,4 +119,4 @@ def _unwrapped(data: Any, opened: Callable[[Snapshot], Any]) -> Any:
 def signature(tree: Any) -> tuple:
     """All that compiled code depends on in its arguments."""
     leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+    return structure, tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)

@@ -40,11 +40,7 @@ def series(fit: Fit, time: np.ndarray, first: int) -> pd.DataFrame:
 
 def status(fit: Fit, time: np.ndarray, step: int) -> pd.DataFrame:
     """At the last observed grid point. If the fishery is closed then, F is its level when open."""
-    blocks = [
-        {"name": name, "time": time[step]}
-        | {column: part[[step]] for column, part in _logged(fit, name).items()}
-        for name in TIMED
-    ]
+    blocks = [{"name": name, "time": time[step], **_logged(fit, name, step)} for name in TIMED]
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
@@ -86,8 +82,8 @@ def production_curves(fit: Fit) -> pd.DataFrame:
     return pd.concat(curves, ignore_index=True)
 
 
-def _logged(fit: Fit, name: str) -> tables.Columns:
+def _logged(fit: Fit, name: str, at: int | slice = slice(None)) -> tables.Columns:
     key = f"log_{name}"
-    if key in fit.parameters:
-        return tables.interval(fit.parameters[key], fit.std_errors[key], logged=True)
-    return tables.interval(fit.derived[key], fit.derived_std_errors[key], logged=True)
+    own = key in fit.parameters
+    parts = (fit.parameters, fit.std_errors) if own else (fit.derived, fit.derived_std_errors)
+    return tables.interval(*(np.ravel(part[key])[at] for part in parts), logged=True)

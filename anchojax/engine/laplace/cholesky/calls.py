@@ -4,11 +4,10 @@ A kernel knows an analysis only by its token, an argument, so it serves any patt
 """
 
 import itertools
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -16,13 +15,10 @@ import jax
 import numpy as np
 from jax import Array
 from jax.experimental.buffer_callback import buffer_callback
-from threadpoolctl import ThreadpoolController
 
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.cholesky.analysis import Cholesky
-
-# On fronts with fewer entries, BLAS's threads cost more in hand-offs than they gain.
-_LARGEST_ON_ONE_THREAD = 4_000_000
+from anchojax.engine.threads import blas_for
 
 _analyses: WeakValueDictionary[int, Cholesky] = WeakValueDictionary()
 _tokens = itertools.count()
@@ -131,29 +127,5 @@ def _call(call: _Call, shapes: list[tuple], *arguments: Any) -> list[Array]:
     return jax.pure_callback(copied, results, *arguments, vmap_method="sequential")
 
 
-class _OneThread:
-    """BLAS's limit is the whole process's, so the first user sets it and the last restores it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._restore.enter_context(_controller().limit(limits=1, user_api="blas"))
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._restore.close()
-
-
-_controller, _one_thread = cache(ThreadpoolController), _OneThread()
-
-
-@contextmanager
-def threads_for(cholesky: Cholesky) -> Iterator[None]:
-    with _one_thread if cholesky.largest <= _LARGEST_ON_ONE_THREAD else ExitStack():
-        yield
+def threads_for(cholesky: Cholesky) -> AbstractContextManager:
+    return blas_for(cholesky.largest)

@@ -59,6 +59,7 @@ class ChainStructure(Structure):
         self.step_shapes = tuple(shapes.items())
         self._widths = [math.prod(shape) for shape in shapes.values()]
         self._d = sum(self._widths)
+        self._known_positions: dict[int, np.ndarray] = {}
 
     def arguments(self, inputs: Any, size: int) -> Steps:
         steps = size // self._d
@@ -68,9 +69,11 @@ class ChainStructure(Structure):
 
     def _positions(self, size: int) -> np.ndarray:
         """Where each entry of the [d, T] array stands among the flat random effects."""
-        steps = size // self._d
-        blocks = np.split(np.arange(size), steps * np.cumsum(self._widths)[:-1])
-        return np.concatenate([block.reshape(steps, -1).T for block in blocks])
+        if size not in self._known_positions:
+            steps = size // self._d
+            blocks = np.split(np.arange(size), steps * np.cumsum(self._widths)[:-1])
+            self._known_positions[size] = np.concatenate([b.reshape(steps, -1).T for b in blocks])
+        return self._known_positions[size]
 
     def pack(self, u: np.ndarray) -> np.ndarray:
         packed = u[self._positions(u.size)]
@@ -181,10 +184,7 @@ class ChainStructure(Structure):
         self, theta: Array, u: Array, args: Steps, inverse: StepHessians
     ) -> tuple[dict, dict]:
         terms = self._terms(theta, u, args)
-        values, variances = {}, {}
-        if self._chain.derived:
-            for name, value in self._chain.derived(terms.p, args.rest).items():
-                values["derived", name] = jnp.asarray(value, dtype=float)
+        values, variances = self._derived(terms, args), {}
         if self._chain.series:
             series, slopes = _each_direction(terms.series, terms.now + terms.totals)
             for name, value in series.items():
@@ -193,6 +193,16 @@ class ChainStructure(Structure):
                 values["series", name] = value
                 variances["series", name] = spread.sum(axis=(1, 2)).reshape(value.shape)
         return values, variances
+
+    def reported(self, theta: Array, u: Array, args: Steps) -> dict:
+        """The values of `report` alone."""
+        terms = self._terms(theta, u, args)
+        series = terms.series(terms.now + terms.totals) if self._chain.series else {}
+        return self._derived(terms, args) | {("series", name): v for name, v in series.items()}
+
+    def _derived(self, terms: "_Terms", args: Steps) -> dict:
+        found = self._chain.derived(terms.p, args.rest) if self._chain.derived else {}
+        return {("derived", name): jnp.asarray(one, dtype=float) for name, one in found.items()}
 
 
 class _Terms:

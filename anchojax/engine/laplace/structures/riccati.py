@@ -100,8 +100,8 @@ def _factorise_scalars(hessians: StepHessians, carry: Array, ridge: Array) -> Fa
 
     def eliminate(future: list[Array], step: tuple) -> tuple[list[Array], tuple]:
         (ahead, transition, amounts), carried, ridge = jax.tree.map(scalars.apart, step)
-        for (i, j), entry in zip(upper, future, strict=True):
-            ahead[i, j] = ahead[j, i] = entry + ahead[i, j]
+        for (i, j), later in zip(upper, future, strict=True):
+            ahead[i, j] = ahead[j, i] = later + ahead[i, j]
         entry = np.vstack([np.eye(d, dtype=object), amounts])
         kept = np.zeros((m, m), dtype=object)
         kept[range(d, m), range(d, m)] = carried[d:]
@@ -119,8 +119,9 @@ def _factorise_scalars(hessians: StepHessians, carry: Array, ridge: Array) -> Fa
         return [corner[at] for at in upper], found
 
     last = [jnp.zeros(())] * len(upper)
-    *matrices, pivots = lax.scan(eliminate, last, (hessians, carry, ridge), reverse=True)[1]
-    return Factor(*matrices, jnp.log(pivots).sum())
+    found = lax.scan(eliminate, last, (hessians, carry, ridge), reverse=True)[1]
+    propagator, innovation, ahead, pivots = found
+    return Factor(propagator, innovation, ahead, jnp.log(pivots).sum())
 
 
 def solve(factor: Factor, rhs: Array) -> Array:

@@ -5,6 +5,7 @@ Every refit has the same shapes, so none compiles anything, and each starts from
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,12 +67,14 @@ class Assessor:
         masked = model.replace(data=nothing)
         member = Member(masked, operating if isinstance(operating.model, Spict) else None)
         stop = self.span(assessed[0])[1]
-        self.first = alone(refitted(member, bind=lambda model: until(model, stop)))
-        if not self.first.converged:
+        first = alone(refitted(member, bind=lambda model: until(model, stop)))
+        if not first.converged:
             raise InputError(
-                f"The closed loop cannot fit SPiCT to this stock's history: {self.first.message} "
+                f"The closed loop cannot fit SPiCT to this stock's history: {first.message} "
                 "in its `assessment`."
             )
+        # It is only a start: a minimum of the chain until `stop`, and not of its whole model.
+        self.first = replace(first, converged=False)
         # It fills the place of a failed refit in the arrays, and sets no quota.
         self.stand_in = estimate(self.first, self.point(assessed[0]), errors=False)
 

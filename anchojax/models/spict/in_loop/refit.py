@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from anchojax.engine.inference.estimate import working_covariance
-from anchojax.engine.inference.refits import Member, refitted
+from anchojax.engine.inference.refits import Member, warm_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.structures.chain import Steps
 from anchojax.engine.model import Model, objective_of, problem_of
@@ -20,24 +21,36 @@ from anchojax.models.spict.timing import last_step
 # A sound refit takes about 3 evaluations for each parameter. One that slides towards a
 # singularity of the Laplace approximation, as at a very high F, takes a hundred and still fails.
 _PATIENCE = 10
+# A search slides there along these. With them held, nine in ten of such refits reach a minimum.
+_SLIDING = ("sdb", "sdf", "n")
 
 
 async def reassess(first: Fit, item: Mapping[str, Any]) -> dict[str, Any]:
     """The `estimate` and the next `warm` start; nothing if the refit cannot be used."""
     point, stop = item["span"]
-    try:
-        refit = await refitted(
-            _member(first, item), item["errors"], lambda model: _limited(until(model, stop))
-        )
-    except OutOfPatience:
-        return {}
-    if not refit.converged:
+    member = _member(first, item)
+    near = member.near or first
+    refit = free = await _minimum(member, stop, item["errors"])
+    if free is None:
+        held = member.model.replace(fixed={name: near.parameters[name] for name in _SLIDING})
+        refit = await _minimum(dataclasses.replace(member, model=held), stop, item["errors"])
+    if refit is None:
         return {}
     found = estimate(refit, point, item["errors"])
     if not all(np.isfinite(value).all() for value in found.values()):
         return {}
-    warm = {"parameters": refit.parameters, "covariance": working_covariance(refit), "point": point}
-    return {"estimate": found, "warm": warm}
+    covariance = working_covariance(free or near)
+    warm = {"parameters": refit.parameters, "covariance": covariance, "point": point}
+    return {"estimate": found, "warm": warm, "held": free is None}
+
+
+async def _minimum(member: Member, stop: int, errors: bool) -> Fit | None:
+    objective = until(member.model, stop)
+    brief = objective.limited(_PATIENCE * (objective.coordinates.size + 1))
+    with suppress(OutOfPatience):
+        refit = await warm_fit(member, brief, errors)
+        return refit if refit and refit.converged else None
+    return None
 
 
 def _member(first: Fit, item: Mapping[str, Any]) -> Member:
@@ -65,7 +78,3 @@ def until(model: Model, steps: int) -> Objective:
     if isinstance(args := objective.args, Steps):
         objective.args = args._replace(active=np.arange(args.active.size) < steps)
     return objective
-
-
-def _limited(objective: Objective) -> Objective:
-    return objective.limited(_PATIENCE * (objective.coordinates.size + 1))

@@ -128,14 +128,15 @@ def _split_indices(table: pd.DataFrame | None) -> tuple[dict[str, pd.DataFrame],
     """In order of first observation, so that the order of rows does not matter."""
     if table is None:
         return {}, []
-    names = table["series"] if "series" in table else pd.Series("index", index=table.index)
+    names = table["series"].to_numpy() if "series" in table else np.full(len(table), "index")
+    time, value = table["time"].to_numpy(), table["value"].to_numpy()
     problem = "an index cannot be called catch or effort. Rename it."
-    refuse(names.isin(["catch", "effort"]), table["origin"], problem)
+    refuse((names == "catch") | (names == "effort"), table["origin"], problem)
     indices, notes = {}, []
-    for name, rows in table.groupby(names):
-        if len(zeros := rows["time"][rows["value"] == 0]):
+    for name in np.unique(names).tolist():
+        if len(zeros := time[(names == name) & (value == 0)]):
             notes.append(message("spict.zero_index", name=name, times=listed_times(zeros)))
-        if len(used := rows[rows["value"] > 0]):
+        if len(used := table[(names == name) & (value > 0)]):
             indices[str(name)] = used
         else:
             notes.append(message("spict.empty_index", name=name))
