@@ -9,7 +9,6 @@ from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp, ndtri_exp
 
 from anchojax.diagnostics.one_step import Seen
@@ -167,5 +166,7 @@ def _total(counts: np.ndarray, logs: np.ndarray) -> float:
     lengths = np.diff(counts)
     points = np.minimum(lengths, _POINTS_IN_A_STEP)
     widths = np.repeat(lengths / points, points)
+    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
     between = CubicSpline(counts, logs)(0.5 + np.cumsum(widths) - widths / 2) + np.log(widths)
     return float(logsumexp(np.append(between, logs[0])))

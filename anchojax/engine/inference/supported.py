@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from anchojax.engine.inference.fitting import box_of
 from anchojax.engine.inference.joint import Approximation
@@ -55,6 +54,8 @@ class Supported:
         for path in self._paths if scores.any() else ():
             along = scores @ path.direction
             ends = path.scores[[0, -1]]
+            from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+
             followed = PchipInterpolator(path.scores, path.shifts)(along.clip(*ends))
             shifts += followed - np.outer(along, path.direction @ linear)
         x, u = np.hsplit(shifts, [normal.point.x.size])
