@@ -3,26 +3,28 @@
 
 template <class Type>
 Type objective_function<Type>::operator()() {
-  using namespace density;
   DATA_VECTOR(y);
   DATA_IVECTOR(node);
   DATA_IVECTOR(year);
-  DATA_SPARSE_MATRIX(I);
   DATA_SPARSE_MATRIX(L);
-  DATA_SPARSE_MATRIX(LL);
+  DATA_VECTOR(eigenvalues);
   PARAMETER_VECTOR(b);
   PARAMETER(log_kappa);
   PARAMETER(log_tau);
   PARAMETER(rho);
   PARAMETER_ARRAY(x);  // nodes by years
 
-  Type kappa2 = exp(2 * log_kappa), tau2 = exp(2 * log_tau), cost;
-  if (b.size() == 1) {
-    Eigen::SparseMatrix<Type> Q = tau2 * (kappa2 * I + L);
-    cost = GMRF(Q)(x.vec());
-  } else {
-    Eigen::SparseMatrix<Type> Q = tau2 * (kappa2 * kappa2 * I + Type(2) * kappa2 * L + LL);
-    cost = SEPARABLE(AR1(tanh(rho)), GMRF(Q))(x);
+  // The determinant is from L's eigenvalues, as in ours. Taping a factorisation takes over 24 GB.
+  int years = b.size(), nodes = eigenvalues.size(), order = years == 1 ? 1 : 2;
+  Type kappa2 = exp(2 * log_kappa), tau2 = exp(2 * log_tau), phi = tanh(rho);
+  Type log_det = nodes * log(tau2) + Type(order) * log(kappa2 + eigenvalues).sum();
+  Type cost = Type(0.5 * years) * (nodes * log(Type(2 * M_PI)) - log_det);
+  cost += Type(0.5 * (years - 1) * nodes) * log(1 - phi * phi);
+  for (int t = 0; t < years; t++) {
+    vector<Type> shock = x.col(t).vec();
+    if (t) shock = (shock - phi * x.col(t - 1).vec()) / sqrt(1 - phi * phi);
+    vector<Type> pushed = kappa2 * shock + L * shock;
+    cost += Type(0.5) * tau2 * (order == 1 ? (shock * pushed).sum() : (pushed * pushed).sum());
   }
   for (int i = 0; i < y.size(); i++) {
     cost -= dpois(y(i), exp(b(year(i)) + x(node(i), year(i))), true);

@@ -14,8 +14,9 @@ lattice <- function(table, side) {
   steps <- diff(Diagonal(side))
   line <- crossprod(steps)
   L <- kronecker(line, Diagonal(side)) + kronecker(Diagonal(side), line)
-  triplets <- function(m) as(as(as(m, "dMatrix"), "generalMatrix"), "TsparseMatrix")
-  data <- c(table, lapply(list(I = Diagonal(side^2), L = L, LL = L %*% L), triplets))
+  L <- as(as(as(L, "dMatrix"), "generalMatrix"), "TsparseMatrix")
+  waves <- 2 - 2 * cos(pi * (seq_len(side) - 1) / side)
+  data <- c(table, list(L = L, eigenvalues = c(outer(waves, waves, "+"))))
   years <- max(table$year) + 1
   start <- list(b = numeric(years), log_kappa = 0, log_tau = 0, rho = 0, x = matrix(0, side^2, years))
   map <- if (years == 1) list(rho = factor(NA)) else list()
