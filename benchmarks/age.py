@@ -11,7 +11,7 @@ from scipy import optimize
 import anchojax as aj
 from anchojax.engine.batch import each
 from anchojax.engine.inference.refits import Member, refitted
-from anchojax.engine.model import problem_of
+from anchojax.engine.model import objective_of, problem_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.spec.priors import Z95
 from anchojax.io.assessment import FILE_NAME, assessment_files
@@ -67,7 +67,7 @@ def _speed(quick: bool) -> Iterator[Row]:
     yield Row(what, seconds(later), target="under 3 s", met=later < 3)
     yield Row("The same, with compilation", seconds(first))
     yield Row("Peak memory", f"{memory:.2f} GB", target="under 1.5 GB", met=memory < 1.5)
-    objective = Objective(_mect())
+    objective = objective_of(_mect())
     peer, found = timed(lambda: _scipy_fit(objective))
     yield ratio_row("Beside SciPy's L-BFGS-B and a finite-difference Hessian", later, peer)
     gap = f"SciPy ends {found.fun - value:.2g} above"

@@ -54,6 +54,7 @@ def run(quick: bool) -> Iterator[Row]:
 def _fit(stock: simulator.Simulated, starts: int) -> dict[str, Any]:
     start = time.perf_counter()
     import anchojax as aj
+    from anchojax.regimes.detection import confirmed
 
     model = aj.Cohort(*stock[:3], options={"starts": starts})
     model.objective()
@@ -65,7 +66,7 @@ def _fit(stock: simulator.Simulated, starts: int) -> dict[str, Any]:
         "compiling": compiling,
         "converged": fit.converged and fit.has_std_errors,
         "objective": model.replace(data={"softness": 0.0}).objective(fit.parameters),
-        "shifts": aj.regimes.detect(fit)._confirmed("stars"),
+        "shifts": confirmed(aj.regimes.detect(fit), "stars"),
         **tables,
     }
 

@@ -1,6 +1,6 @@
 """The same work on JAX's default device and on the CPU.
 
-With no GPU both are the CPU, and it compares `vmap` and the device's noise with the usual ways.
+With no GPU both are the CPU, and small sizes only check the script.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,8 @@ from benchmarks.common import Row, ratio_row, timed
 
 def run(quick: bool) -> Iterator[Row]:
     fit = aj.fit(aj.read_assessment("example:south"))
-    refits, draws = (8, 2000) if quick else (256, 200_000)
+    # On a CPU, 256 lanes that wait for the slowest take many minutes.
+    refits, draws = (8, 2000) if quick or jax.default_backend() == "cpu" else (256, 200_000)
 
     def simulations(method):
         runner = aj.diagnostics.Runner(method=method)

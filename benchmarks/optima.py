@@ -1,6 +1,6 @@
 """The default search beside 200 starts, and the verdict on each stock.
 
-It takes about half an hour, so it runs only when it is named.
+It takes about an hour, so it runs only when it is named.
 """
 
 import time

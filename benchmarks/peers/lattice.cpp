@@ -14,7 +14,7 @@ Type objective_function<Type>::operator()() {
   PARAMETER(rho);
   PARAMETER_ARRAY(x);  // nodes by years
 
-  // The determinant is from L's eigenvalues, as in ours. Taping a factorisation takes over 24 GB.
+  // The determinant is from eigenvalues, which spares TMB our factorisation. Taping one passes 24 GB.
   int years = b.size(), nodes = eigenvalues.size(), order = years == 1 ? 1 : 2;
   Type kappa2 = exp(2 * log_kappa), tau2 = exp(2 * log_tau), phi = tanh(rho);
   Type log_det = nodes * log(tau2) + Type(order) * log(kappa2 + eigenvalues).sum();

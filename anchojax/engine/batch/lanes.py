@@ -17,8 +17,8 @@ from anchojax.engine.optimise.legs import Leg
 from anchojax.engine.optimise.tasks import Finished, Task, Wanted, alone, resume
 from anchojax.engine.threads import Answer, Item, in_threads
 
-# Few, since each is compiled.
-WIDTHS = (8, 64, 256)
+# Each that is used is compiled.
+WIDTHS = (8, 16, 32, 64, 128, 256)
 # For the results of one call; a kernel's temporaries are a small multiple of them.
 CHUNK_BYTES = 1 << 28
 # A sound refit has 2 to 4 legs. Members that need many more, or that are left nearly alone, would

@@ -21,7 +21,7 @@ from anchojax.models.spict.timing import last_step
 # A sound refit takes about 3 evaluations for each parameter. One that slides towards a
 # singularity of the Laplace approximation, as at a very high F, takes a hundred and still fails.
 _PATIENCE = 10
-# A search slides there along these. With them held, nine in ten of such refits reach a minimum.
+# A search slides there along these. With them held, most such refits reach a minimum.
 _SLIDING = ("sdb", "sdf", "n")
 
 
@@ -31,9 +31,11 @@ async def reassess(first: Fit, item: Mapping[str, Any]) -> dict[str, Any]:
     member = _member(first, item)
     near = member.near or first
     refit = free = await _minimum(member, stop, item["errors"])
-    if free is None:
-        held = member.model.replace(fixed={name: near.parameters[name] for name in _SLIDING})
-        refit = await _minimum(dataclasses.replace(member, model=held), stop, item["errors"])
+    every = [name for name in near.parameters if name not in first.random]
+    for names in (_SLIDING, every):
+        if refit is None:
+            held = member.model.replace(fixed={name: near.parameters[name] for name in names})
+            refit = await _minimum(dataclasses.replace(member, model=held), stop, item["errors"])
     if refit is None:
         return {}
     found = estimate(refit, point, item["errors"])
