@@ -5,6 +5,7 @@ import pytest
 from support import fitted, run
 
 import anchojax as aj
+from anchojax.engine.optimise.objective import single_search
 
 
 @pytest.fixture
@@ -31,7 +32,9 @@ def test_fit_writes_the_files_of_the_interface(stock, tmp_path):
     assert "Warning" not in result.out
     written = summary(out)
     assert (written["format"], written["converged"]) == (1, True)
-    assert written["objective"] == fitted("example:south").objective
+    with single_search():
+        assert written["objective"] == aj.fit(aj.read_assessment(stock)).objective
+    assert written["objective"] == pytest.approx(fitted("example:south").objective, abs=1e-9)
     assert sum(written["components"].values()) == pytest.approx(written["objective"])
     assert written.keys() >= {"max_gradient", "warnings", "versions", "seed"}
     assert list(pd.read_csv(out / "estimates.csv"))[:4] == ["name", "estimate", "lower", "upper"]
