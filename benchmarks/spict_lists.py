@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import anchojax as aj
+from anchojax.engine.inference.result import is_usable
 from anchojax.models.spict.importer.settings import import_spict
 from benchmarks.common import REFERENCE, Row
 from benchmarks.spict_options import gaps_from
@@ -20,7 +21,7 @@ def run(quick: bool) -> Iterator[Row]:
             continue
         model, search = import_spict(file).model, ""
         fit = aj.fit(model, keep_start=True)
-        if not fit.objective < expected["objective"] + _TOLERANCES[0]:
+        if not (is_usable(fit) and fit.objective < expected["objective"] + _TOLERANCES[0]):
             fit, search = aj.fit(model, starts=16), ", from 16 starts"
         gaps = gaps_from(fit, expected)
         yield Row(
