@@ -101,6 +101,8 @@ def as_of_now(functions: Iterable[Callable[..., Any]]) -> list[Callable[..., Any
 class Traced:
     """A function as it stands now. `copied` is that of `revealing`.
 
+    It returns an array or a dict of arrays; or with `any_tree`, any pytree. All become floats.
+
     Attributes:
         guard: Called before each use. It raises if code that is yet to run has changed.
     """
@@ -108,19 +110,26 @@ class Traced:
     guard: Callable[[], None] | None = None
 
     def __init__(
-        self, function: Callable[..., Any], role: str, *examples: Any, copied: bool = False
+        self,
+        function: Callable[..., Any],
+        role: str,
+        *examples: Any,
+        copied: bool = False,
+        any_tree: bool = False,
     ) -> None:
         def call(*args: Any) -> Any:
             with revealing(args, copied) as shown, afresh(), notice.watching():
                 result = function(*shown)
             if result is None:
                 raise ModelError(f"{role} returns nothing. End it with a `return`.")
+            if any_tree:
+                return jax.tree.map(lambda leaf: _as_floats(leaf, role), result)
             if isinstance(result, Mapping):
                 return {name: jnp.asarray(value, dtype=float) for name, value in result.items()}
             return jnp.asarray(result, dtype=float)
 
         require_float64()
-        _require_arguments(function, role, len(examples))
+        _require_arguments(function, role, len(examples), any_tree)
         try:
             self.jaxpr, self.shapes = jax.make_jaxpr(call, return_shape=True)(*examples)
         except KeyError as error:
@@ -174,13 +183,24 @@ def require_dict(traced: Traced, role: str) -> None:
         raise ModelError(f"{role} must return a dict, as in {{'name': value}}.")
 
 
-def _require_arguments(function: Callable[..., Any], role: str, count: int) -> None:
+def _as_floats(leaf: object, role: str) -> jax.Array:
+    if not isinstance(leaf, int | float) and not hasattr(leaf, "__array__"):
+        raise ModelError(
+            f"{role} returns a {type(leaf).__name__}. Return numbers and arrays, or dicts and "
+            "tuples of them."
+        )
+    return jnp.asarray(leaf, dtype=float)
+
+
+def _require_arguments(function: Callable[..., Any], role: str, count: int, any_tree: bool) -> None:
     try:
         inspect.signature(function, follow_wrapped=False).bind(*range(count))
     except TypeError:
+        rest = " and the data last, even if it uses no data"
+        if any_tree:  # Its last argument need not be the data.
+            rest = ", even if it does not use them all"
         raise ModelError(
-            f"{role} must be a function of {count} arguments, the parameters first and the data "
-            "last, even if it uses no data."
+            f"{role} must be a function of {count} arguments, the parameters first{rest}."
         ) from None
     except ValueError:  # Some compiled functions have no signature.
         pass

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from anchojax.engine.inference.estimate import Estimate, require_sound, working_covariance
+from anchojax.engine.inference.jacobian import in_chunks
 from anchojax.engine.model import objective_of, problem_of
 from anchojax.engine.spec.layout import join, split
 from anchojax.errors import InputError
@@ -75,6 +76,22 @@ class Approximation:
             result[start : start + _CHUNK] = structure.unpack(np.asarray(drawn), size)[
                 : draws - start
             ]
+        return result
+
+    def solved(self, rows: np.ndarray) -> np.ndarray:
+        """H⁻¹ times each row."""
+        structure, mode, size = self.objective.structure, self.point.mode, self.mode.size
+        assert structure and mode
+
+        def solve(factor: Any, sides: Any, args: Any) -> Any:
+            return jax.vmap(lambda one: structure.solve(factor, one, args))(sides)
+
+        result, packing = np.empty(rows.shape), structure.pack(np.arange(1, size + 1))
+        for lanes, used in in_chunks(np.arange(len(rows)), _CHUNK):
+            sides = np.pad(rows[lanes], [(0, 0), (1, 0)])[:, packing]
+            arguments = (mode.factor, sides, self.objective.args)
+            found = self.objective.program.structure_kernel("solve", solve, *arguments)(*arguments)
+            result[lanes[:used]] = structure.unpack(np.asarray(found), size)[:used]
         return result
 
 

@@ -17,8 +17,10 @@ import numpy as np
 from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.errors import ModelError
 
+# A pytree: arrays in any nest of dicts, lists and tuples, which no static type can describe.
+Tree: TypeAlias = Any
 # Usually a dict, but any tree of arrays and settings.
-Data: TypeAlias = Any
+Data: TypeAlias = Tree
 
 
 @jax.tree_util.register_static
