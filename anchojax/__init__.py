@@ -29,11 +29,14 @@ if TYPE_CHECKING:  # For editors and type checkers; a test keeps it like the tab
     from anchojax.models.spict.model import Spict
     from anchojax.models.spict.survey import spawning_biomass
     from anchojax.report.document import html_report
+    from anchojax.stock.building import StockModel
+    from anchojax.stock.contract import Finding, Stock
 
 _EXPORTS = {
     "AgeStructured": "models.age.model",
     "Chain": "engine.spec.chain",
     "Cohort": "models.cohort.model",
+    "Finding": "stock.contract",
     "Fit": "engine.inference.result",
     "InputError": "errors",
     "LogNormal": "engine.spec.priors",
@@ -45,6 +48,8 @@ _EXPORTS = {
     "Sam": "models.sam.model",
     "SemesterBiomass": "models.semester.model",
     "Spict": "models.spict.model",
+    "Stock": "stock.contract",
+    "StockModel": "stock.building",
     "fit": "engine.inference.choice",
     "html_report": "report.document",
     "load": "io.results",
@@ -59,6 +64,7 @@ __all__ = [
     "AgeStructured",
     "Chain",
     "Cohort",
+    "Finding",
     "Fit",
     "InputError",
     "LogNormal",
@@ -70,6 +76,8 @@ __all__ = [
     "Sam",
     "SemesterBiomass",
     "Spict",
+    "Stock",
+    "StockModel",
     "__version__",
     "admb",
     "advice",

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
 
-from anchojax.engine.spec.priors import LogNormal
 from anchojax.errors import InputError
 from anchojax.names import suggestion
 
@@ -40,16 +40,10 @@ class AssessmentFile(Settings):
     sensitivity: dict[str, Any] = Field(default_factory=dict)
 
 
-class PriorSettings(Settings):
-    median: Positive
-    sd: Positive
-    time: Number | None = None
-
-
 Checked = TypeVar("Checked", bound=BaseModel)
 
 
-def checked(kind: type[Checked], given: Any, table: str = "") -> Checked:
+def checked(kind: type[Checked], given: object, table: str = "") -> Checked:
     """`table` is where the settings stand in an assessment file, such as "options"."""
     if isinstance(given, kind):
         return given
@@ -70,24 +64,10 @@ def plain(given: Any) -> Any:
     return given.tolist() if hasattr(given, "tolist") else given
 
 
-def read_prior(name: str, given: Any) -> PriorSettings | None:
-    """`{median, sd}` or a `LogNormal`; None where false or None removes the prior."""
-    if given is False or given is None:
-        return None
-    if isinstance(given, LogNormal):
-        given = {"median": given.median, "sd": given.sd}
-    if not isinstance(given, Mapping | PriorSettings):
-        raise InputError(
-            f"[priors] {name} = {given!r} is not a prior. Write {{ median = …, sd = … }}, with sd "
-            "on the log scale, or false for none."
-        )
-    return checked(PriorSettings, given, f"priors.{name}")
-
-
 def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
     """The numbers, or lists of numbers, of `[fixed]` or `[start]`."""
 
-    def is_number(value: Any) -> bool:
+    def is_number(value: object) -> bool:
         return (
             all(map(is_number, value)) if isinstance(value, list) else type(value) in (int, float)
         )
@@ -103,7 +83,7 @@ def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
     return values
 
 
-def _explain(kind: type[BaseModel], fault: Any, table: str) -> str:
+def _explain(kind: type[BaseModel], fault: ErrorDetails, table: str) -> str:
     tables, path, is_key = [kind], [], False
     for part in fault["loc"]:
         fields = {f.alias or name: f for one in tables for name, f in one.model_fields.items()}
@@ -127,7 +107,7 @@ def _explain(kind: type[BaseModel], fault: Any, table: str) -> str:
     return f"{place}{shown}: {problem[0].lower()}{problem[1:].rstrip('.')}."
 
 
-def _tables_in(annotation: Any) -> list[type[BaseModel]]:
+def _tables_in(annotation: object) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [table for part in typing.get_args(annotation) for table in _tables_in(part)]

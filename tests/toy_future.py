@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
-
 from anchojax.stock.future import Dynamics, Future
 
 

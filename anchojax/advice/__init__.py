@@ -1,12 +1,14 @@
 """From a fit to a quota: projections, harvest rules and catch advice."""
 
 from anchojax.advice.advising import Advice, advise
+from anchojax.advice.frameworks.base import Advised
 from anchojax.advice.projecting import project
 from anchojax.advice.strategies.closed_loop import closed_loop
 from anchojax.advice.strategies.open_loop import mse
 from anchojax.advice.strategies.tuning import tune
 from anchojax.models.semester.advice import viability
 from anchojax.projection.draws import Errors
+from anchojax.projection.future import Uncertainty
 from anchojax.projection.outcomes import Projection
 from anchojax.projection.quota_rules import E1, E2, E3, E4, E5
 from anchojax.projection.rules import (
@@ -20,7 +22,6 @@ from anchojax.projection.rules import (
     rule,
 )
 from anchojax.projection.viability_grid import viability_kernel
-from anchojax.stock.future import Uncertainty
 from anchojax.stock.harvest import Rule, View
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "E4",
     "E5",
     "Advice",
+    "Advised",
     "Errors",
     "Projection",
     "Rule",

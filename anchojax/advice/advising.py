@@ -1,37 +1,47 @@
-"""Catch advice from the fit of any built-in model."""
+"""The one advice of a fit and its settings, which every output reads."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from anchojax.advice.frameworks import FRAMEWORKS
+from anchojax.advice.frameworks.base import SPREAD, Advised, Framework
+from anchojax.advice.outlook import Outlook
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.inference.verdict import graded
 from anchojax.errors import InputError
-from anchojax.projection.decisions import decision_table, empty_findings, mean_quotas, round_catches
-from anchojax.projection.outcomes import named_rules, period_catches, simulate, with_own
-from anchojax.projection.rules import current_f, fmsy
+from anchojax.projection.draws import errs
+from anchojax.projection.future import Corrected, Future
+from anchojax.projection.outcomes import named_rules
+from anchojax.stock import catches
 from anchojax.stock.advice_settings import ProjectionSettings
-from anchojax.stock.analysis import Documents, Findings
-from anchojax.stock.contract import future_of, stock_of
+from anchojax.stock.analysis import Analysis, Documents, documents_of
+from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
 from anchojax.stock.plausibility import OVER_PAST_CATCH
 from anchojax.wording import Message, message
 
-_FACTORS = {"currentF": 1.0, "noF": 0.0, "reduceF25": 0.75, "increaseF25": 1.25}
+_NO_PERIOD = (math.nan, math.nan)
+_NO_CATCH = Advised()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice:
-    """The scenarios' catches, with their projections and a decision table.
+    """The advised catch, with the options that it was chosen from and their risks.
 
     Attributes:
         settings: The `[advice]` that was in force.
         interval: When the advice period starts and ends; NaN for a failed fit.
+        seed: Of the draws.
+        warnings: All that a reader should know before using the catch.
+        framework: The convention that was followed: "general", "ices" or "chile".
+        advised: The advised catch, as an `Advised`.
+        zone: The stock's legal status, under a framework that has one.
     """
 
     settings: dict[str, Any]
@@ -39,6 +49,9 @@ class Advice:
     seed: int
     warnings: list[Message]
     _tables: dict[str, pd.DataFrame]
+    framework: str = "general"
+    advised: Advised = _NO_CATCH
+    zone: str = ""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -46,83 +59,120 @@ class Advice:
         return self._tables["advice"]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`advice`; and from a sound fit, `decision_table`, `projection` and `scenario_risks`."""
+        """The tables of a results folder.
+
+        Returns:
+            `advice`; and from a sound fit, `decision_table`, `projection` and `scenario_risks`.
+        """
         return dict(self._tables)
 
     def documents(self) -> Documents:
+        """The JSON files of a results folder.
+
+        Returns:
+            What advice.json holds, under "advice".
+        """
+        stated = {"framework": self.framework, **({"zone": self.zone} if self.zone else {})}
+        stated |= {f"advised_{name}": value for name, value in self.advised._asdict().items()}
         fields = ("interval", "seed", "settings", "warnings")
-        return {"advice": {name: getattr(self, name) for name in fields}}
+        return {"advice": stated | {name: getattr(self, name) for name in fields}}
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.5g}".format)
-        return "\n".join([*self.warnings, table])
+        catch, _, option, statistic = self.advised
+        stated = [f"Advised catch: {catch:.5g} ({option}, {statistic})"] * math.isfinite(catch)
+        return "\n".join([*self.warnings, *stated, table])
 
 
 @of_fit
-def advise(fit: Fit, *, rules: Mapping[str, Rule | str] | None = None, **settings: Any) -> Advice:
-    """SPiCT's eight scenarios, an age model's acceptable catch, or else multiples of the last F.
+def advise(
+    fit: Fit, *, rules: Mapping[str, Rule | str] | None = None, **settings: object
+) -> Advice:
+    """The catch that a committee's framework advises, with its options and a decision table.
 
     Args:
+        fit: Of a stock model.
         rules: Rules to project as well as those of `[advice.rules]`, by name.
-        settings: Keys of `[advice]` to replace, such as draws, seed and catches.
+        settings: Keys of `[advice]` to replace, such as framework, draws, seed and catches.
+
+    Returns:
+        The advice. A failed fit gets no catch, and a warning that says why.
+
+    Example:
+        >>> import anchojax as aj
+        >>> advice = aj.advice.advise(aj.fit(aj.read_assessment("example:sam")))
+        >>> advice.advised.option, round(advice.advised.catch, -1)
+        ('Fmsy', 290.0)
     """
     chosen = stock_of(fit).advice_with(settings)
     if not isinstance(rules or {}, Mapping):
         raise InputError("Give rules by name, as in {'cautious': hockey_stick(target=0.8)}.")
-    found = _findings(fit, chosen, named_rules(fit, {**chosen.rules, **(rules or {})}))
-    found.tables.setdefault("advice", pd.DataFrame(columns=["scenario", "catch"]))
-    failure = failure_of(fit)
-    failed = [message("advice.failed_fit", reason=failure)] * bool(failure)
-    warnings = failed + (graded(fit.warnings) + _beyond_experience(fit, found)) * (not failure)
-    warnings = list(dict.fromkeys(warnings + found.warnings))
-    return Advice(chosen.as_dict(), found.interval, chosen.seed, warnings, found.tables)
+    name, own = chosen.framework_name, named_rules(fit, {**chosen.rules, **(rules or {})})
+    framework = FRAMEWORKS[name]
+    outlook = Outlook(fit, chosen, own, framework.waiting)
+    if failure := failure_of(fit):
+        solved = outlook.solved if math.isfinite(fit.objective) else None
+        table = solved.table if solved else pd.DataFrame(columns=["scenario", "catch"])
+        notes = [message("advice.failed_fit", reason=failure), *(solved.warnings if solved else ())]
+        return Advice(chosen.as_dict(), _NO_PERIOD, chosen.seed, notes, {"advice": table}, name)
+    options = framework.options(outlook)
+    advised, interval = framework.choose(options), framework.interval(outlook)
+    tables = framework.tables(outlook, options) | _corrections(framework, outlook)
+    warnings = graded(fit.warnings) + _beyond_experience(fit, advised, interval)
+    warnings += [message("advice.quotas")] * errs(outlook.errors) + outlook.warnings
+    warnings, zone = list(dict.fromkeys(warnings)), framework.status(fit).zone
+    return Advice(chosen.as_dict(), interval, chosen.seed, warnings, tables, name, advised, zone)
 
 
-def _beyond_experience(fit: Fit, found: Findings) -> list[Message]:
+def advised_for(fit: Fit, settings: ProjectionSettings) -> Advised:
+    """What `advise` would choose, without its tables."""
+    framework = FRAMEWORKS[settings.framework_name]
+    return framework.choose(framework.options(Outlook(fit, settings, {}, framework.waiting)))
+
+
+def advice_among(fit: Fit, analyses: Sequence[Analysis]) -> Advice | None:
+    """The last that was given, also if it has been read back from its files."""
+    for one in reversed(analyses):
+        if isinstance(one, Advice):
+            return one
+        if "advice" in (tables := one.tables()) and (saved := documents_of(one).get("advice")):
+            return _restored(fit, saved, tables, list(one.warnings))
+    return None
+
+
+def _restored(
+    fit: Fit, saved: Mapping[str, Any], tables: dict[str, pd.DataFrame], warnings: list[Message]
+) -> Advice:
+    """A file from before there were frameworks has its catch chosen now, from its table."""
+    name = saved.get("framework") or stock_of(fit).advice.usual_framework
+    if "advised_catch" in saved:
+        values = (saved[f"advised_{field}"] for field in Advised._fields)
+        advised = Advised._make(math.nan if value is None else value for value in values)
+    else:
+        advised = _NO_CATCH if failure_of(fit) else FRAMEWORKS[name].choose(tables["advice"])
+    start, end = (math.nan if time is None else time for time in saved["interval"])
+    fields = (saved["settings"], (start, end), saved["seed"], warnings, tables)
+    return Advice(*fields, name, advised, saved.get("zone", ""))
+
+
+def _corrections(framework: Framework, outlook: Outlook) -> dict[str, pd.DataFrame]:
+    if not isinstance(future := outlook.future, Corrected):
+        return {}
+    tables, raised = dict(future.tables()), future.with_discards()
+    if isinstance(raised, Future):
+        other = Outlook(outlook.fit, outlook.settings, {}, framework.waiting, raised)
+        tables["advice_with_discards"] = framework.options(other).drop(
+            columns=SPREAD, errors="ignore"
+        )
+    elif raised:
+        outlook.warnings.append(raised)
+    return tables
+
+
+def _beyond_experience(fit: Fit, advised: Advised, interval: tuple[float, float]) -> list[Message]:
     """Unless the model has said so itself, of its fit."""
-    stock, (start, end) = stock_of(fit), found.interval
-    if failure_of(fit) or stock.traits.judges_its_catch:
+    stock, (start, end) = stock_of(fit), interval
+    if stock.traits.reviews_itself:
         return []
-    yearly = stock.advised_catch(fit, lambda: found.tables) / max(end - start, 1.0)
-    with np.errstate(all="ignore"):
-        ratio = np.divide(yearly, stock.largest_catch(fit) or np.nan)
+    ratio = advised.catch / max(end - start, 1.0) / catches.largest(stock.catches(fit))
     return OVER_PAST_CATCH.findings(ratio, message("advice.great_catch", ratio=ratio))
-
-
-def _findings(fit: Fit, settings: ProjectionSettings, own: dict[str, Rule]) -> Findings:
-    if (found := stock_of(fit).findings(fit, settings, own)) is not None:
-        return found
-    return Findings() if failure_of(fit) else _multiples_of_f(fit, settings, own)
-
-
-def _multiples_of_f(fit: Fit, settings: ProjectionSettings, own: dict[str, Rule]) -> Findings:
-    future = future_of(fit, settings)
-    found = empty_findings(future, settings)
-    rules = {name: current_f(factor) for name, factor in _FACTORS.items()}
-    rules |= named_rules(fit, {name: name for name in future.advised_rules if name not in own})
-    rules = with_own(rules | ({"Fmsy": fmsy()} if "fmsy" in future.constants else {}), own)
-    if not settings.biomass_limits:
-        limits = future.limits or _past_levels(fit, future.spawners)
-        settings = settings.model_copy(update={"biomass_limits": limits})
-    if future.constants.get("current_f") == 0:
-        found.warnings.append(message("advice.no_recent_catch"))
-    if settings.implementation_errors().get("excesses"):
-        found.warnings.append(message("advice.excesses"))
-    catches: Sequence[float] | None = settings.catches
-    scenarios = settings.recruitment_scenarios()
-    for name in scenarios or [""]:
-        given = scenarios.get(name)
-        projection = simulate(future.with_recruitment(given) if given else future, rules, settings)
-        catches = catches or round_catches(period_catches(projection).mean(axis=1).max())
-        stated = mean_quotas(projection, (name for name in rules if name not in own))
-        tables, notes = decision_table(projection, "currentF", catches, stated)
-        tables = {"advice": tables["scenario_risks"], "projection": projection.series, **tables}
-        found.add(tables, **({"recruitment": name} if given else {}))
-        found.warnings += projection.warnings + notes
-    return found
-
-
-def _past_levels(fit: Fit, name: str) -> tuple[float, ...]:
-    """The lowest and the last estimate of a series, for a stock with no limits of its own."""
-    past = fit.series["estimate"][fit.series["name"] == name]
-    return tuple(float(f"{level:.3g}") for level in (past.min(), past.iloc[-1]))

@@ -7,22 +7,24 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from anchojax.advice.advising import Advice, advise
+from anchojax.advice.advising import Advice, advice_among, advised_for
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Exploration, Fit, Minimum, exploration_of, is_usable
 from anchojax.engine.inference.verdict import judge
 from anchojax.engine.tolerances import RIVALRY
 from anchojax.errors import InputError
+from anchojax.settings import checked
 from anchojax.stock import rivalry
-from anchojax.stock.analysis import Analysis, Documents, Tables
-from anchojax.stock.contract import stock_if_any, stock_of
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.analysis import Analysis, Documents
+from anchojax.stock.assessed import stock_if_any, stock_of
 from anchojax.stock.headlines import amount
 from anchojax.wording import Message, caution, message
 from anchojax.wording.language import VERDICTS
 
 _MOST_SHOWN = 6
 # Each plot and each report of a fit asks for them, and they can take a projection.
-_CATCHES: WeakKeyDictionary[Fit, float] = WeakKeyDictionary()
+_CATCHES: WeakKeyDictionary[Fit, dict[str, float]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +53,7 @@ def with_optima(fit: Fit | None, analyses: Sequence[Analysis]) -> list[Analysis]
         return list(analyses)
     if any("optima" in one.tables() for one in analyses):
         return list(analyses)
-    advice = next((one for one in analyses if isinstance(one, Advice)), None)
+    advice = advice_among(fit, analyses) if stock_if_any(fit) else None
     return [*analyses, _optima(fit, exploration, advice)]
 
 
@@ -74,8 +76,11 @@ def _optima(fit: Fit, exploration: Exploration, advice: Advice | None) -> Optima
     if stock is None:
         return Optima(table, pd.DataFrame(), [])
     standings = [rivalry.standing(stock.status(one.fit), stock.traits) for one in minima]
+    settings = checked(type(stock.advice), advice.settings if advice else stock.advice, "advice")
     catches = [
-        _catch(fit, advice) if is_chosen else _catch(one.fit, None)
+        advice.advised.catch
+        if is_chosen and advice
+        else _catch(fit if is_chosen else one.fit, settings)
         for one, is_chosen in zip(minima, chosen, strict=True)
     ]
     table = table.join(pd.DataFrame(standings)).assign(catch=catches, rival=False)
@@ -102,19 +107,14 @@ def _verdict(fit: Fit, minima: list[Minimum]) -> str:
     return VERDICTS[max(VERDICTS.index(judge(fit).verdict), int(gap > 0) + int(gap > RIVALRY))]
 
 
-def _catch(fit: Fit, advice: Advice | None) -> float:
-    def tables() -> Tables:
-        return (advice or advise(fit)).tables()
-
-    if advice is None and fit in _CATCHES:
-        return _CATCHES[fit]
-    try:
-        catch = np.nan if failure_of(fit) else stock_of(fit).advised_catch(fit, tables)
-    except InputError:  # A minimum may lack a reference point that the rule needs.
-        catch = np.nan
-    if advice is None:
-        _CATCHES[fit] = catch
-    return catch
+def _catch(fit: Fit, settings: ProjectionSettings) -> float:
+    known, key = _CATCHES.setdefault(fit, {}), repr(settings)
+    if key not in known:
+        try:
+            known[key] = np.nan if failure_of(fit) else advised_for(fit, settings).catch
+        except InputError:  # A minimum may lack a reference point that the rule needs.
+            known[key] = np.nan
+    return known[key]
 
 
 def _series(exploration: Exploration, table: pd.DataFrame) -> pd.DataFrame:

@@ -1,17 +1,18 @@
 """A projection of the fit of any stock model, under the user's own rules."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.names import suggestion
 from anchojax.projection.draws import Errors
+from anchojax.projection.future import Future
 from anchojax.projection.outcomes import Projection, named_rules, simulate
+from anchojax.projection.recruitment import Scenario
+from anchojax.projection.stated import future_of
 from anchojax.stock.advice_settings import ProjectionSettings
-from anchojax.stock.contract import future_of, stock_of
-from anchojax.stock.future import Future
+from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
 
 
@@ -20,10 +21,10 @@ def project(
     fit: Fit,
     rules: Rule | str | Mapping[str, Rule | str],
     *,
-    recruitment: Any = None,
+    recruitment: Scenario | None = None,
     intermediate: Rule | None = None,
     errors: Errors | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Projection:
     """Project a built-in model's fit under each rule, with the same draws for all.
 
@@ -41,14 +42,14 @@ def project(
     return simulate(future, named, chosen, intermediate=intermediate, errors=errors)
 
 
-def future_under(fit: Fit, settings: ProjectionSettings, recruitment: Any) -> Future:
+def future_under(fit: Fit, settings: ProjectionSettings, recruitment: Scenario | None) -> Future:
     future = future_of(fit, settings)
     if isinstance(recruitment, str):
         recruitment = _scenario_named(recruitment, settings)
     return future if recruitment is None else future.with_recruitment(recruitment)
 
 
-def _scenario_named(name: str, settings: ProjectionSettings) -> Any:
+def _scenario_named(name: str, settings: ProjectionSettings) -> Scenario:
     if name not in (known := settings.recruitment_scenarios()):
         raise InputError(f"[advice] has no recruitment '{name}'. {suggestion(name, known)}")
     return known[name]

@@ -74,7 +74,8 @@ class _Study:
     ) -> None:
         from anchojax import advice, diagnostics
         from anchojax.diagnostics.random_starts import jitter_of
-        from anchojax.stock.contract import stock_of
+        from anchojax.stock.assessed import stock_of
+        from anchojax.stock.capabilities import FurtherAnalyses
 
         fit, stock = self._fit, stock_of(self._fit)
         seed = stock.advice.seed if seed is None else seed
@@ -89,7 +90,8 @@ class _Study:
         if profiled:
             checks["profile"] = partial(diagnostics.profile, fit, profiled, progress=progress)
         outlook: Analyses = {"advice": partial(advice.advise, fit, seed=seed)}
-        for name, analysis in stock.further_analyses().items():
+        further = stock.having(FurtherAnalyses)
+        for name, analysis in further.further_analyses().items() if further else ():
             outlook[name] = partial(analysis, fit)
         # The projection's kernels compile while the refits run.
         beside = _Study(fit)
@@ -103,9 +105,9 @@ class _Study:
 
     def _diagnose(self, checks: Analyses) -> None:
         from anchojax.diagnostics.acceptance import judged
-        from anchojax.engine.model import problem_of
+        from anchojax.engine.interface import estimated
 
-        if not problem_of(self._fit).coordinates.size and not self._fit.random:
+        if not estimated(self._fit) and not self._fit.random:
             reason = message("cli.nothing_estimated")
             self.left_out |= dict.fromkeys([*checks, "jitter", "checklist"], reason)
             return

@@ -22,7 +22,10 @@ class Devices(StrEnum):
 
 File = Annotated[
     str,
-    typer.Argument(metavar="FILE", help="An assessment file, example:NAME, or a results folder."),
+    typer.Argument(
+        metavar="FILE",
+        help="An assessment file, example:NAME, a results folder, or the .py of your own model.",
+    ),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 Device = Annotated[

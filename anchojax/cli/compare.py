@@ -17,7 +17,7 @@ from anchojax.errors import InputError
 from anchojax.wording import Message, message
 
 if TYPE_CHECKING:
-    from anchojax.advice.runs import Run
+    from anchojax.diagnostics.runs import NamedRun
     from anchojax.engine.inference.result import Fit
     from anchojax.engine.model import Model
 
@@ -60,7 +60,7 @@ def sensitivity(
     file: common.File,
     out: common.Out,
     defaults: Annotated[
-        bool, Option("--defaults", help="Run the default variants as well as the file's.")
+        bool, Option("--defaults", help="NamedRun the default variants as well as the file's.")
     ] = False,
     starts: fits.Starts = None,
     keep_start: fits.KeepStart = False,
@@ -73,7 +73,7 @@ def sensitivity(
     from anchojax.diagnostics.variants import usual_variants
     from anchojax.engine.inference.estimate import failure_of
     from anchojax.io.variants import BASE, read_variants
-    from anchojax.stock.contract import stock_of
+    from anchojax.stock.assessed import stock_of
 
     _prepare(out, device)
     with Progress() as progress:
@@ -133,7 +133,7 @@ def _numbered(names: Sequence[str]) -> list[str]:
     ]
 
 
-def _job(name: str, file: str, starts: int | None, keep: bool) -> "Callable[[], Run]":
+def _job(name: str, file: str, starts: int | None, keep: bool) -> "Callable[[], NamedRun]":
     """The file is read now, so that a fault in any is found before the first is fitted."""
     from anchojax.io import results
     from anchojax.io.assessment import read_assessment
@@ -144,9 +144,9 @@ def _job(name: str, file: str, starts: int | None, keep: bool) -> "Callable[[], 
     return partial(_advised, name, file, fit, results.analyses_in(Path(file), fit))
 
 
-def _run(name: str, source: str, model: "Model", starts: int | None, keep: bool) -> "Run":
+def _run(name: str, source: str, model: "Model", starts: int | None, keep: bool) -> "NamedRun":
     import anchojax
-    from anchojax.stock.contract import stock_if_any
+    from anchojax.stock.assessed import stock_if_any
 
     stock = stock_if_any(model)
     assert stock
@@ -155,11 +155,11 @@ def _run(name: str, source: str, model: "Model", starts: int | None, keep: bool)
     return _advised(name, source, fit, [])
 
 
-def _advised(name: str, source: str, fit: "Fit", saved: Sequence[Any]) -> "Run":
+def _advised(name: str, source: str, fit: "Fit", saved: Sequence[Any]) -> "NamedRun":
     """A saved fit stays as it is, and so does any advice that was given on it."""
     from anchojax.advice import advise
     from anchojax.advice.optima import with_optima
-    from anchojax.advice.runs import Run
+    from anchojax.diagnostics.runs import NamedRun
     from anchojax.engine.inference.estimate import failure_of
 
     analyses, notes = list(saved), []
@@ -168,13 +168,13 @@ def _advised(name: str, source: str, fit: "Fit", saved: Sequence[Any]) -> "Run":
             analyses.append(advise(fit))
         except InputError as error:
             notes.append(message("cli.no_advice", reason=error.args[0]))
-    return Run(name, source, fit, with_optima(fit, analyses), notes, saved=bool(saved))
+    return NamedRun(name, source, fit, with_optima(fit, analyses), notes, saved=bool(saved))
 
 
-def _batch(jobs: "Sequence[Callable[[], Run]]", progress: Progress) -> "list[Run]":
+def _batch(jobs: "Sequence[Callable[[], NamedRun]]", progress: Progress) -> "list[NamedRun]":
     from anchojax.engine.threads import in_threads
 
-    runs: list[Run] = []
+    runs: list[NamedRun] = []
     progress(f"Runs: 0 of {len(jobs)}")
     for run in in_threads(lambda job: job(), jobs):
         runs.append(run)
@@ -184,14 +184,14 @@ def _batch(jobs: "Sequence[Callable[[], Run]]", progress: Progress) -> "list[Run
 
 def _finish(
     out: Path,
-    runs: "Sequence[Run]",
+    runs: "Sequence[NamedRun]",
     title: Message,
     lang: Languages,
     figures: bool,
     failed: bool,
     strict: bool,
 ) -> None:
-    from anchojax.advice.runs import side_by_side
+    from anchojax.diagnostics.runs import side_by_side
     from anchojax.io import results
     from anchojax.io.ledger import ReportSettings
     from anchojax.report import runs as views
@@ -210,5 +210,5 @@ def _finish(
     screen.cards(views.cards(material))
     screen.say(message("cli.results_in", folder=str(out)), gap=True)
     screen.warn([*found.warnings, *written.faults])
-    if failed or (strict and (found.table["verdict"] != "sound").any()):
+    if failed or (strict and (found.runs["verdict"] != "sound").any()):
         raise typer.Exit(1)

@@ -42,7 +42,7 @@ def fit(
 
 
 def summarise(screen: Screen, result: "Fit") -> None:
-    from anchojax.stock.contract import stock_of
+    from anchojax.stock.assessed import stock_of
 
     stock = stock_of(result)
     unit = f" ({stock.unit})" if stock.unit else ""

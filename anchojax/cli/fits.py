@@ -63,7 +63,7 @@ def _at_hand(
     """Any fit that is already made, the model, and what identifies its file: "" for a folder."""
     from anchojax.io import results
     from anchojax.io.assessment import read_assessment
-    from anchojax.stock.contract import stock_of
+    from anchojax.stock.assessed import stock_of
 
     progress("Reading")
     if results.holds_a_fit(Path(file)):
@@ -71,7 +71,7 @@ def _at_hand(
         return saved, saved.model, ""
     model = read_assessment(file)
     source = results.source_of(model)
-    fit = results.searched_fit(out, source) if out else None
+    fit = results.searched_fit(out, source, model) if out else None
     if fit and stock_of(fit).first_start is not None:
         if keep:
             return None, model, source
@@ -90,10 +90,10 @@ def _search(
 ) -> "tuple[Fit, Survey | None]":
     from anchojax.engine.inference.choice import explored
     from anchojax.engine.inference.result import exploration_of
-    from anchojax.engine.model import problem_of
-    from anchojax.stock.contract import stock_of
+    from anchojax.engine.interface import estimated
+    from anchojax.stock.assessed import stock_of
 
-    if not problem_of(first).coordinates.size:
+    if not estimated(first):
         return first, None
     stock, earlier = stock_of(first), exploration_of(first)
     return explored(

@@ -98,7 +98,7 @@ def _evaluate(
     import anchojax
     from anchojax import advice
     from anchojax.engine.batch import Runner
-    from anchojax.stock.contract import stock_of
+    from anchojax.stock.assessed import stock_of
 
     conditions["errors"], results = (
         advice.Errors(**stock_of(fit).advice.implementation_errors() | errors),

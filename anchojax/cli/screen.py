@@ -56,12 +56,12 @@ class Screen:
             typer.echo(self.language.message(message("cli.warning", text=warning)), err=True)
 
     def table(self, heading: str, table: "pd.DataFrame") -> None:
-        from anchojax.report.options import as_advised
+        from anchojax.advice.frameworks.general import as_advised
         from anchojax.report.tabulate import tabulate
 
         shown, rest = table.head(_MOST_ROWS), len(table) - _MOST_ROWS
         if self.lang != Languages.en and len(table):
-            self.listing(heading, tabulate(as_advised(shown, self._material), self._material))
+            self.listing(heading, tabulate(as_advised(shown), self._material))
         else:
             self.say(heading, gap=True)
             self.say(_as_in_files(shown) if len(table) else message("cli.no_rows"))

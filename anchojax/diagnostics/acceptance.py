@@ -15,9 +15,10 @@ from anchojax.engine.inference import limits
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.inference.verdict import judge
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import observed_of
 from anchojax.stock.analysis import Analysis
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
+from anchojax.stock.capabilities import ProductionCurve
 from anchojax.stock.series import WIDEST_INTERVAL
 from anchojax.wording import Message, caution, message
 
@@ -54,7 +55,7 @@ def checklist(
 ) -> Checklist:
     """Judge a fit. An analysis that is not passed in is run with its defaults."""
     common.check_fit(fit)
-    if problem_of(fit).observed:
+    if observed_of(fit):
         residuals, retro = (
             residuals or observation_errors.residuals(fit),
             retro or retrospective.retro(fit),
@@ -68,9 +69,7 @@ def judged(
 ) -> Checklist:
     """A point whose analysis is missing is not passed."""
     unchecked: Check = (False, message("diagnostics.unchecked"))
-    untested = (
-        unchecked if problem_of(fit).observed else (None, message("diagnostics.no_observations"))
-    )
+    untested = unchecked if observed_of(fit) else (None, message("diagnostics.no_observations"))
     verdicts = {
         message("diagnostics.check_converged"): _convergence(fit),
         message("diagnostics.check_errors"): _standard_errors(fit),
@@ -173,7 +172,8 @@ def _pattern(retro: Retro) -> Check:
 
 def _shape(fit: Fit) -> Check:
     stock = stock_if_any(fit)
-    return (stock and stock.shape_check(fit)) or (None, message("diagnostics.only_production"))
+    curve = stock and stock.having(ProductionCurve)
+    return curve.shape_check(fit) if curve else (None, message("diagnostics.only_production"))
 
 
 def _widths(fit: Fit) -> Check:

@@ -11,6 +11,7 @@ from jax import Array
 
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import data_of
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.model import Model, problem_of
 from anchojax.engine.spec.observations import Observed
@@ -85,7 +86,7 @@ def without(model: Model, dropped: Iterable[tuple[Observed, Any]]) -> Model:
     """The model less some observations: for each series, a mask shaped like its `keep`."""
     data: dict[str, np.ndarray] = {}
     for one, mask in dropped:
-        keep = data.get(one.keep, problem_of(model).data[one.keep])
+        keep = data.get(one.keep, data_of(model)[one.keep])
         data[one.keep] = np.where(mask, np.zeros_like(keep), keep)
     return model.replace(data=data)
 

@@ -1,7 +1,7 @@
-"""Several fits side by side: any fits, a fit less each series, and a fit under other priors."""
+"""Refits beside their fit: less each series, and under other priors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,15 +10,15 @@ import pandas as pd
 from anchojax.diagnostics import common, timeline
 from anchojax.diagnostics.common import INTERVAL, Answer, Diagnosis
 from anchojax.engine.batch import Runner, study
-from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import Model, Progress, definition_of, problem_of
+from anchojax.engine.interface import observed_of
+from anchojax.engine.model import Model, Progress, problem_of
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import InputError
 from anchojax.names import suggestion
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.analysis import Documents
 from anchojax.wording import Message, message
 
 BASE = "base"
@@ -31,7 +31,8 @@ class Comparison(Diagnosis):
 
     Attributes:
         runs: run, objective, converged, message, parameters, aic, delta_aic. `delta_aic` is blank
-            unless all runs have the same observations.
+            unless all runs have the same model, observations and priors. From `compare`, it also
+            has each run's verdict and status.
         estimates: run, name, estimate, lower, upper, change (relative), outside (the first run's
             interval), converged. The series' last values are among them, as in "B[2019.938]".
         series: run, name, time, estimate, lower, upper, converged.
@@ -42,28 +43,14 @@ class Comparison(Diagnosis):
     series: pd.DataFrame
     warnings: list[Message]
     _stem: str
+    _document: dict[str, object] | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
         stem = self._stem
         return {stem: self.runs, f"{stem}_estimates": self.estimates, f"{stem}_series": self.series}
 
-
-@of_fit
-def compare(fits: Mapping[str, Fit]) -> Comparison:
-    """Tables of several fits, by name. They may be of different models."""
-    if not isinstance(fits, Mapping) or len(fits) < 2:
-        raise InputError('Give two or more fits by name, as in {"base": fit, "fox": other}.')
-    warnings = [
-        message("diagnostics.run_untrusted", name=name, reason=failure_of(fit))
-        for name, fit in fits.items()
-        if common.check_fit(fit) and fit.converged
-    ]
-    first, *others = (fit.model for fit in fits.values())
-    same = all(_same_observations(first, other) for other in others)
-    if not same:
-        warnings.append(message("diagnostics.no_aic"))
-    described = {str(name): _described(fit) for name, fit in fits.items()}
-    return _comparison("comparison", described, warnings, by_aic=same)
+    def documents(self) -> Documents:
+        return {self._stem: self._document | {"warnings": self.warnings}} if self._document else {}
 
 
 @of_fit
@@ -82,7 +69,7 @@ def leave_out(
     answers = study(_without_series, fit, names, runner, progress, "Leaving out series")
     titles = [message("diagnostics.run_without", name=name) for name in names]
     runs: dict[str, Answer] = dict(zip(titles, answers, strict=True))
-    return _comparison("leave_out", {BASE: _described(fit), **runs}, warnings)
+    return comparison_of("leave_out", {BASE: described(fit), **runs}, warnings)
 
 
 @of_fit
@@ -102,7 +89,7 @@ def prior_sensitivity(
     answers = study(_with_prior, fit, items, runner, progress, "Changing priors")
     titles = [title_of_change(*item) for item in items]
     runs: dict[str, Answer] = dict(zip(titles, answers, strict=True))
-    return _comparison("prior_sensitivity", {BASE: _described(fit), **runs}, warnings)
+    return comparison_of("prior_sensitivity", {BASE: described(fit), **runs}, warnings)
 
 
 def title_of_change(name: str, change: str) -> Message:
@@ -122,19 +109,19 @@ def _chosen(
 
 
 def without_series(fit: Fit, name: str) -> Model:
-    model = common.without(fit.model, ((one, one.name == name) for one in problem_of(fit).observed))
-    return stock.thinned(model) if (stock := stock_if_any(fit)) else model
+    model = common.without(fit.model, ((one, one.name == name) for one in observed_of(fit)))
+    return timeline.thinned(model)
 
 
 async def _without_series(fit: Fit, name: str) -> Answer:
     refit = await refitted(Member(without_series(fit, name), fit), errors=True)
-    return _described(refit, like=fit)
+    return described(refit, like=fit)
 
 
 async def _with_prior(fit: Fit, item: list[str]) -> Answer:
     name, change = item
     model = fit.model.replace(priors={name: changed_prior(fit.model.priors[name], change)})
-    return _described(await refitted(Member(model, fit), errors=True))
+    return described(await refitted(Member(model, fit), errors=True))
 
 
 def changed_prior(prior: Prior, change: str) -> Prior:
@@ -145,13 +132,7 @@ def changed_prior(prior: Prior, change: str) -> Prior:
     return Normal(prior.mean + shift, sd)
 
 
-def _same_observations(first: Model, second: Model) -> bool:
-    """And the same kind of model, since their objectives may differ in their constants."""
-    alike = type(definition_of(first)) is type(definition_of(second))
-    return alike and problem_of(first).has_observations_of(problem_of(second))
-
-
-def _described(fit: Fit, like: Fit | None = None) -> Answer:
+def described(fit: Fit, like: Fit | None = None) -> Answer:
     """`like` gives the last time, where this fit's own data may end earlier."""
     series = timeline.timed_series(fit)
     last = timeline.latest(fit if like is None else replace(fit, model=like.model))
@@ -164,7 +145,7 @@ def _described(fit: Fit, like: Fit | None = None) -> Answer:
     }
 
 
-def _comparison(
+def comparison_of(
     stem: str, answers: dict[str, Answer], warnings: list[Message], by_aic: bool = False
 ) -> Comparison:
     runs = pd.DataFrame(list(answers.values()), columns=[*common.STATUS, "parameters", "aic"])

@@ -13,12 +13,13 @@ from scipy.special import logsumexp, ndtri_exp
 
 from anchojax.diagnostics.one_step import Seen
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import data_of
 from anchojax.engine.laplace.structures.base import total_cost
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.layout import join
 from anchojax.engine.spec.observations import Observed, positions
 from anchojax.errors import ModelError
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
 from anchojax.wording import Message, message
 
 LogMass = Callable[[int], float]
@@ -42,7 +43,7 @@ class Support(NamedTuple):
 
 def supports(fit: Fit, every: Sequence[Observed], warnings: list[Message]) -> dict[str, Support]:
     """The series of counts, by name. The stock models have none."""
-    found, data = {}, problem_of(fit).data
+    found, data = {}, data_of(fit)
     for series in () if stock_if_any(fit) else every:
         if series.kind == "composition":
             continue

@@ -13,10 +13,12 @@ from anchojax.diagnostics.one_step import Filter, Seen, in_order
 from anchojax.diagnostics.statistics import TESTS, is_too_narrow, shapiro_wilk, t_test
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import data_of, observed_of
 from anchojax.engine.model import Progress, problem_of
 from anchojax.engine.spec.observations import class_at, with_classes
 from anchojax.engine.threads import in_threads
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
+from anchojax.stock.capabilities import OwnForecasts
 from anchojax.wording import Message, message
 
 SIGNIFICANCE = 0.05
@@ -79,8 +81,9 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
     problem = problem_of(model)
     supports = counts.supports(fit, series, warnings)
     stock = stock_if_any(fit)
-    forecaster = replace(fit, model=stock.for_residuals(model)) if stock else fit
-    every = in_order(series, problem_of(forecaster).data)
+    own = stock and stock.having(OwnForecasts)
+    forecaster = replace(fit, model=own.for_residuals(model)) if own else fit
+    every = in_order(series, data_of(forecaster))
     first = 0
     if timeline.is_continuous(model) and model.random:
         # The first year only says where the stock starts.
@@ -109,7 +112,7 @@ def _class_of(one: _Found) -> float:
 def _stretch(
     fit: Fit, every: list[Seen], span: range, supports: dict[str, counts.Support], seed: int
 ) -> list[_Found]:
-    model, data = fit.model, problem_of(fit).data
+    model, data = fit.model, data_of(fit)
     random = problem_of(model).program.structure is not None
     state = Filter(fit, every[span.stop :] if random else [])
     normalised = bool(random and (stock := stock_if_any(fit)) and stock.traits.normalised)
@@ -150,7 +153,7 @@ def _result(fit: Fit, found: list[_Found], seed: int, warnings: list[Message]) -
     )
     tests, summary = [], []
     # Without random effects a catch has an F of its own, which leaves no residual to test.
-    exact = {one.name for one in problem_of(fit).observed if one.kind == "catch" and not fit.random}
+    exact = {one.name for one in observed_of(fit) if one.kind == "catch" and not fit.random}
     # A composition's residuals have no single order in which to look for runs or correlation.
     unordered = {"t": t_test, "Shapiro-Wilk": shapiro_wilk}
     for rows, applied in ((_tested(fit, table), TESTS), (classes, unordered)):
@@ -174,7 +177,7 @@ def _result(fit: Fit, found: list[_Found], seed: int, warnings: list[Message]) -
         if p < SIGNIFICANCE
     ]
     return Residuals(
-        with_classes(table, problem_of(fit).observed),
+        with_classes(table, observed_of(fit)),
         classes,
         pd.DataFrame(tests, columns=["series", "test", "statistic", "p_value", "passed"]),
         pd.DataFrame(summary, columns=["series", "count", "mean", "sd", "rmse"]),

@@ -23,7 +23,8 @@ from anchojax.engine.model import problem_of
 from anchojax.engine.spec.observations import Observed, positions
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
 from anchojax.engine.tolerances import MAX_EVALUATIONS
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
+from anchojax.stock.capabilities import OpenEndedChain, OwnForecasts
 
 # Differences in y, as shares of the spread of its series, for L′ alone and for L″.
 _SLOPE_STEP, _CURVE_STEP = 1e-3, 1e-2
@@ -60,7 +61,9 @@ class Filter:
     """The objective at the fitted parameters, as observations are taken off the end."""
 
     def __init__(self, fit: Fit, dropped: Sequence[Seen]) -> None:
-        problem, self._stock = problem_of(fit), stock_if_any(fit)
+        problem, stock, self._model = problem_of(fit), stock_if_any(fit), fit.model
+        self._forecasts = stock and stock.having(OwnForecasts)
+        self._chain = stock and stock.having(OpenEndedChain)
         x, self._u = starting_point(fit.model, fit.parameters)
         self.theta, self.program = problem.coordinates.values(x), problem.program
         self._problem, self._data = problem, dict(problem.data)
@@ -146,7 +149,7 @@ class Filter:
         return value if np.asarray(mode.found) else np.nan, mode
 
     def _log_det(self, mode: Any, args: Any) -> float:
-        if self._steps and self._stock and (changes := self._stock.unrounded()):
+        if self._steps and self._forecasts and (changes := self._forecasts.unrounded()):
             for key, value in changes.items():
                 args = args.with_data(key, value)
             mode = self.program.mode(self.theta, mode.u, args, _TOLERANCE, np.int64(1))
@@ -158,12 +161,12 @@ class Filter:
         A chain ends with its data. Later steps integrate to 1, but decades of forecast make the
         mode slow to find and the determinant inexact.
         """
-        problem, size, args = self._problem, self._problem.effects.size, self._steps
+        size, args = self._problem.effects.size, self._steps
         if args is None:
             return self.program.arguments(self.inputs._replace(data=self._data | changes)), size
         for key, value in changes.items():
             args = args.with_data(key, value)
-        steps = self._stock and self._stock.informed_steps(problem, self._data)
+        steps = self._chain and self._chain.informed_steps(self._model, self._data)
         if steps is None:
             return args, size
         active = np.arange(args.active.size) < steps

@@ -26,7 +26,8 @@ from anchojax.engine.spec.chain import Chain, Tree
 from anchojax.engine.spec.layout import join, split
 from anchojax.engine.spec.parameters import element_names
 from anchojax.errors import ModelError
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
+from anchojax.stock.capabilities import OwnDeviations
 from anchojax.wording import Message, message
 
 MOST_EFFECTS = 3000
@@ -85,8 +86,8 @@ def process_residuals(fit: Fit, *, seed: int = 0) -> ProcessResiduals:
 def _standardised(fit: Fit) -> pd.DataFrame:
     problem, stock = problem_of(fit), stock_if_any(fit)
     chain = problem.program.density.nll
-    if stock and (own := stock.deviations(fit)) is not None:
-        table = own.reset_index(drop=True)
+    if stock and (own := stock.having(OwnDeviations)):
+        table = own.deviations(fit).reset_index(drop=True)
     elif isinstance(chain, Chain):
         table = _table(fit, _of_chain(fit, chain))
     else:
@@ -94,7 +95,9 @@ def _standardised(fit: Fit) -> pd.DataFrame:
     if stock and stock.traits.fine_grid and len(table):
         # Of the steps outside the data, a draw is only noise.
         first = min(np.nanmin(one.time) for one in problem.observed)
-        within = table["time"].between(first + timeline.TIE, stock.data_end(problem) - timeline.TIE)
+        within = table["time"].between(
+            first + timeline.TIE, stock.data_end(fit.model) - timeline.TIE
+        )
         table = _by_year(table[within])
     return table
 
@@ -177,8 +180,8 @@ def _table(fit: Fit, arrays: dict[str, np.ndarray]) -> pd.DataFrame:
     for name, array in arrays.items():
         array = np.atleast_1d(array)
         times = timeline.row_times(model, len(array))
-        if (stock := stock_if_any(fit)) and stock.step_times is not None:
-            times = stock.step_times
+        if (stock := stock_if_any(fit)) and stock.traits.step_times is not None:
+            times = stock.traits.step_times
         columns = array.reshape(len(array), -1).T
         for label, column in zip(element_names(name, array.shape[1:]), columns, strict=True):
             rows += [(label, *row) for row in zip(times, column, strict=True)]

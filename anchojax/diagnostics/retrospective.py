@@ -14,11 +14,13 @@ from anchojax.engine.batch import Runner, study
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import Progress, problem_of
+from anchojax.engine.interface import observed_of
+from anchojax.engine.model import Progress
 from anchojax.errors import InputError
 from anchojax.names import suggestion
 from anchojax.stock.analysis import Documents
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
+from anchojax.stock.capabilities import OwnPeelEnds
 from anchojax.wording import Message, caution, message
 
 MOST_PEELS = 200
@@ -119,7 +121,7 @@ def _ends(fit: Fit, series: pd.DataFrame, peels: int, step: float | None) -> lis
         by_step = times.size > 1 and not timeline.is_continuous(model)
         step = float(np.median(np.diff(times))) if by_step else 1.0
     step = common.between("step", step, 0, math.inf)
-    last = stock.data_end(problem_of(fit)) if (stock := stock_if_any(fit)) else known.max()
+    last = stock.data_end(model) if (stock := stock_if_any(fit)) else known.max()
     ends = [float(last - peel * step) for peel in range(peels + 1)]
     if ends[-1] < known.min() - TIE:
         raise InputError(
@@ -136,10 +138,8 @@ def _ends(fit: Fit, series: pd.DataFrame, peels: int, step: float | None) -> lis
 
 async def _peel(fit: Fit, end: float) -> Answer:
     model = fit.model
-    if stock := stock_if_any(fit):
-        late = (
-            (one, one.known > stock.last_seen(one, end) + TIE) for one in problem_of(model).observed
-        )
+    if (stock := stock_if_any(fit)) and (own := stock.having(OwnPeelEnds)):
+        late = ((one, one.known > own.last_seen(one, end) + TIE) for one in observed_of(model))
         model = common.without(model, late)
     refit = await refitted(Member(timeline.peeled(model, end), fit), errors=True)
     return _described(refit, timeline.timed_series(refit), end)

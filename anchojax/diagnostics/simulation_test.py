@@ -91,7 +91,7 @@ async def _replicate(fit: Fit, item: list[int]) -> Answer:
     model = fit.model
     try:
         drawn = definition_of(fit).draw(
-            problem_of(fit), dict(fit.parameters), np.random.default_rng(item), keep_forcing=True
+            fit.model, dict(fit.parameters), np.random.default_rng(item), keep_forcing=True
         )
     except InputError:
         raise

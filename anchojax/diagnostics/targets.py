@@ -16,6 +16,7 @@ from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.fitting import fit_with
 from anchojax.engine.inference.refits import Member, hessian_from, refitted, starting_point
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import parameters_of
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.model import problem_of
 from anchojax.engine.optimise.objective import Objective
@@ -86,7 +87,7 @@ class Target(ABC):
 
 class Element(Target):
     def __init__(self, fit: Fit, name: str) -> None:
-        parameter, element = locate(problem_of(fit).parameters, name)
+        parameter, element = locate(parameters_of(fit), name)
         if parameter.name in fit.random:
             raise InputError(f"'{name}' is a random effect, so it has no profile. {_USE_INTERVAL}")
         if element is None and parameter.size > 1:
@@ -207,7 +208,7 @@ def _slopes(
 
 def target(fit: Fit, name: str) -> Target:
     """`name` is as in the table of estimates, or a series with a time, as in "SSB[2019.5]"."""
-    base, parameters = name.partition("[")[0], problem_of(fit).parameters
+    base, parameters = name.partition("[")[0], parameters_of(fit)
     if base in parameters:
         return Element(fit, name)
     if f"log_{base}" in fit.random:

@@ -7,8 +7,10 @@ import pandas as pd
 
 from anchojax.diagnostics.common import INTERVAL, Answer, without
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import observed_of
 from anchojax.engine.model import Model, problem_of
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
+from anchojax.stock.capabilities import HoldsUninformed
 
 # Times that differ by less are the same time.
 TIE = 1e-8
@@ -32,11 +34,14 @@ def last_year(model: Model) -> int:
 
 def peeled(model: Model, last_time: float) -> Model:
     """The model without all that was seen after a time."""
-    model = without(
-        model, ((one, one.known > last_time + TIE) for one in problem_of(model).observed)
-    )
-    stock = stock_if_any(model)
-    return stock.peeled(model, float(known_times(model).max())) if stock else model
+    model = without(model, ((one, one.known > last_time + TIE) for one in observed_of(model)))
+    return thinned(model, float(known_times(model).max()))
+
+
+def thinned(model: Model, last_time: float | None = None) -> Model:
+    """With any parameters held that only the masked observations informed."""
+    own = (stock := stock_if_any(model)) and stock.having(HoldsUninformed)
+    return own.thinned(model, last_time) if own else model
 
 
 def timed_series(fit: Fit) -> pd.DataFrame:
@@ -55,7 +60,7 @@ def timed_series(fit: Fit) -> pd.DataFrame:
 
 def row_times(model: Model, rows: int) -> np.ndarray:
     """The times of an array with this many rows; its positions if nothing says otherwise."""
-    for one in problem_of(model).observed:
+    for one in observed_of(model):
         times = one.time.reshape(len(one.time), -1)[:, 0]
         if times.size == rows and np.isfinite(times).all():
             return times
@@ -67,9 +72,7 @@ def main_series(fit: Fit) -> list[str]:
     model = fit.model
     if stock := stock_if_any(fit):
         return list(stock.traits.retro)
-    predicted = {
-        name for one in problem_of(model).observed for name in (one.predicted, one.concentration)
-    }
+    predicted = {name for one in observed_of(model) for name in (one.predicted, one.concentration)}
     names = list(dict.fromkeys(fit.series["name"]))
     for arrays in (set(fit.derived) - predicted, set(fit.random)):
         if chosen := [name for name in names if name.partition("[")[0] in arrays]:

@@ -8,9 +8,10 @@ from typing import Any
 from anchojax.diagnostics.comparisons import changed_prior, title_of_change, without_series
 from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import observed_of
 from anchojax.engine.model import Model, problem_of
 from anchojax.engine.spec.priors import LogNormal, Prior
-from anchojax.stock.contract import stock_of
+from anchojax.stock.assessed import stock_of
 from anchojax.wording import Message, message
 from anchojax.wording.numbers import as_given, number
 
@@ -53,7 +54,7 @@ def _priors_moved(fit: Fit) -> Iterator[Variant]:
 
 def _timed_priors_moved(fit: Fit) -> Iterator[Variant]:
     """Those on a state at a time, which `model.priors` does not list."""
-    for name, given in stock_of(fit).written_priors().items():
+    for name, given in stock_of(fit).described.written_priors(fit.model).items():
         entries: list[Any] = given if isinstance(given, list) else [given]
         if all(isinstance(one, dict) and "time" in one for one in entries):
             for change, sign in _SIGNS.items():
@@ -65,7 +66,7 @@ def _timed_priors_moved(fit: Fit) -> Iterator[Variant]:
 
 
 def _indices_left_out(fit: Fit) -> Iterator[Variant]:
-    others = [one for one in problem_of(fit).observed if one.kind != "catch"]
+    others = [one for one in observed_of(fit) if one.kind != "catch"]
     # With catches alone, nothing would say how the stock has changed.
     for name in [one.name for one in others if one.kind != "composition" and len(others) > 1]:
         yield message("diagnostics.run_without", name=name), "", _without(fit, name)
@@ -74,7 +75,7 @@ def _indices_left_out(fit: Fit) -> Iterator[Variant]:
 def _without(fit: Fit, name: str) -> Model:
     """The parameters that only that series informed, such as its catchability, are held."""
     model, values = without_series(fit, name), fit.estimates.set_index("name")["estimate"]
-    kind = next(one.kind for one in problem_of(fit).observed if one.name == name)
+    kind = next(one.kind for one in observed_of(fit) if one.name == name)
     marks = ("qf", "sde") if kind == "effort" else (name,)
     for _ in range(_MOST_HELD_ROUNDS):
         loose = fit_member(Member(model, fit), errors=True).not_identified

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
+from jax import Array
 
 from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.retracing import Source
@@ -30,6 +31,8 @@ from anchojax.names import suggestion
 
 Progress = Callable[[str], None]
 Values = Mapping[str, Any]  # numbers and arrays, by name
+# More derived quantities, from the parameters and the model's own. Its repr determines its code.
+Further = Callable[[Values, Values], dict[str, Array]]
 
 
 class Definition(ABC):
@@ -57,10 +60,10 @@ class Definition(ABC):
         """The data, with the entries that follow from what is fixed."""
         return data
 
-    def priors(self, problem: Problem) -> dict[str, Prior]:
+    def priors(self, parameters: Mapping[str, Elements]) -> dict[str, Prior]:
         return {
             name: prior
-            for parameter in problem.parameters.values()
+            for parameter in parameters.values()
             if parameter.priors
             for name, prior in zip(parameter.names, parameter.priors, strict=True)
             if prior
@@ -78,8 +81,8 @@ class Definition(ABC):
         return {}
 
     def draw(
-        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
-    ) -> dict[str, Any]:
+        self, model: "Model", p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> Values:
         """New data and random effects. With `keep_forcing`, what drives the model stays."""
         raise ModelError("This needs simulated data. Give the Model a `simulate` function.")
 
@@ -100,18 +103,27 @@ class _Functions(Definition):
 
     source: Source
     simulate: Snapshot | None
+    further: Further | None = None
 
     def density(self, layout: Layout, data: Data) -> Density:
-        return self.source.density(layout, data)
+        own = self.source.density(layout, data)
+        if (further := self.further) is None:
+            return own
+
+        def derived(p: dict[str, Array], data: Data) -> dict[str, Array]:
+            return own.report(p, data, with_chain=False) | further(p, own.report(p, data))
+
+        return Density((own.key, further), own.nll, derived)
 
     def identity(self) -> Hashable:
         return self.source, self.simulate
 
     def draw(
-        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
-    ) -> dict[str, Any]:
+        self, model: "Model", p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> Values:
         if self.simulate is None:
-            return super().draw(problem, p, rng, keep_forcing)
+            return super().draw(model, p, rng, keep_forcing)
+        problem = problem_of(model)
         with self.simulate.running() as simulate, revealing(problem.data) as data:
             used = (self.simulate, *snapshots_in(problem.data))
             with traces_of(tuple(one.identity for one in used)):  # It may use JAX too.
@@ -211,7 +223,7 @@ class Model:
     @property
     def priors(self) -> dict[str, Prior]:
         """The priors in force, by element."""
-        return self._definition.priors(self._problem)
+        return self._definition.priors(self._problem.parameters)
 
     @property
     def path(self) -> str:
@@ -291,6 +303,19 @@ def definition_of(source: Model | Fitted) -> Definition:
 
 def objective_of(source: Model | Fitted) -> Objective:
     return Objective(problem_of(source))
+
+
+def model_from(definition: Definition, stated: Statement) -> Model:
+    model = object.__new__(Model)
+    model._build(definition, stated)
+    return model
+
+
+def extended(model: Model, further: Further) -> Model:
+    """A user's model with more derived quantities. It counts as built with its present settings."""
+    definition = definition_of(model)
+    assert isinstance(definition, _Functions)
+    return model_from(dataclasses.replace(definition, further=further), problem_of(model).statement)
 
 
 def restated(model: AnyModel, stated: Statement, definition: Definition | None = None) -> AnyModel:

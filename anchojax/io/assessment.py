@@ -7,7 +7,7 @@ import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 import tomli_w
@@ -15,13 +15,15 @@ import tomli_w
 from anchojax.errors import InputError
 from anchojax.io import examples, formats
 from anchojax.io.examples import FILE_NAME
+from anchojax.io.python_files import is_python, read_python
 from anchojax.names import suggestion
 from anchojax.readers.tables import TableSource, read_series, read_table
 from anchojax.readers.tables.decoding import decode
 from anchojax.settings import AssessmentFile, checked, plain, read_values
 from anchojax.stock import registry
-from anchojax.stock.contract import Stock, StockModel, stock_in
-from anchojax.stock.inputs import Given
+from anchojax.stock.assessed import stock_of
+from anchojax.stock.building import StockModel, model_of, read_tables
+from anchojax.stock.contract import Stock
 from anchojax.wording import Message
 
 MOST_BYTES = 5_000_000
@@ -29,27 +31,70 @@ _NUMBERS = re.compile(r"= \[\n((?: +[-+.\de]+,\n)+)\]")
 
 
 def read_assessment(path: str | os.PathLike[str]) -> StockModel:
-    """The model of an assessment file, of a folder with an assessment.toml, or "example:NAME"."""
+    """The model that a file describes.
+
+    Args:
+        path: An assessment file, a folder with an assessment.toml, or "example:NAME". Or a Python
+            file that defines a `Stock` and a dict `assessment`; it is run.
+
+    Returns:
+        The model, with its data and settings, ready for `fit`.
+
+    Example:
+        >>> import anchojax as aj
+        >>> aj.read_assessment("example:south").unit
+        'kt'
+    """
     return read_as_built(locate(path), None)
 
 
-def read_as_built(file: Path, first_start: Mapping[str, Any] | None) -> StockModel:
+def read_as_built(
+    file: Path, first_start: Mapping[str, Any] | None, stock: type[Stock] | None = None
+) -> StockModel:
     """A saved file's `[start]` may have been moved to the chosen minimum. Grids can depend on the
-    `first_start` that the model was built with, so it is built with that again."""
-    settings = read_toml(file)
+    `first_start` that the model was built with, so it is built with that again.
+
+    `stock` is a user's class, which a saved file can only name.
+    """
+    settings = read_settings(file) | ({"model": stock} if stock else {})
     try:
         if first_start is None:
             return built(settings, file)
-        stock = _stock(settings | {"start": first_start}, file)
-        stock.first_start, stock.start = stock.start, read_values("start", settings["start"])
-        return stock.as_model()
+        model = built(settings | {"start": first_start}, file)
+        moved = stock_of(model)
+        moved.first_start, moved.start = moved.start, read_values("start", settings["start"])
+        return model
     except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+        raise InputError(f"{file}: {error}") from error.__cause__
 
 
-def built(settings: Mapping[str, Any], file: Path) -> StockModel:
-    """The model of these settings, whose paths start from the folder of `file`."""
-    return _stock(settings, file).as_model()
+def read_settings(file: Path) -> dict[str, Any]:
+    return read_python(file) if is_python(file) else read_toml(file)
+
+
+def built(settings: Mapping[str, Any], path: Path) -> StockModel:
+    """The model of these settings, whose paths start from the folder of `path`."""
+    if "model" not in settings:
+        for key in settings:
+            if suggestion(key, ["model"], cutoff=0.75).startswith("Did"):
+                raise InputError(f"The file has an unknown key '{key}'. Did you mean 'model'?")
+        raise InputError('`model` is missing. Start the file with a line such as model = "spict".')
+    named, data = settings["model"], settings.get("data", {})
+    kind = named if isinstance(named, type) else registry.stock_class(str(named))
+    # Tables that a Python file holds in memory are checked with the rest of their kind.
+    bare = {"model": ""} | ({"data": {}} if isinstance(data, Mapping) else {})
+    file, reader = (
+        checked(AssessmentFile, {**settings, **bare}),
+        _Reader(path.parent, is_python(path)),
+    )
+    sections = {name: value for name, value in file if name not in ("model", "data", "sensitivity")}
+    model = model_of(kind, read_tables(kind, data, reader), **sections)
+    # Most assessment files have one name, so their folders tell them apart.
+    own = f"{path.resolve().parent.name}/{path.name}" if path.name == FILE_NAME else path.name
+    stock = stock_of(model)
+    stock.files = list(dict.fromkeys([own, *reader.files]))
+    stock.notes = [*stock.notes, *reader.notes]
+    return model
 
 
 def read_advice(file: Path) -> dict[str, Any]:
@@ -70,8 +115,8 @@ def locate(path: str | os.PathLike[str]) -> Path:
 
 def assessment_files(model: StockModel, comments: Sequence[str] = ()) -> dict[str, str]:
     """The text of an assessment file and of its tables, from which the model can be read again."""
-    settings, tables = stock_in(model).inputs
-    top = {"model": stock_in(model).kind, "title": model.title, "unit": model.unit}
+    settings, tables = stock_of(model).inputs(model)
+    top = {"model": stock_of(model).kind, "title": model.title, "unit": model.unit}
     # A model that is read back must give the same text, or its results would pass for another's.
     settings = settings | {"options": dict(sorted(settings.get("options", {}).items()))}
     filled = {key: value for key, value in plain(top | settings).items() if value not in ({}, "")}
@@ -99,8 +144,8 @@ def _side_by_side(numbers: re.Match[str]) -> str:
     return "\n    ".join(["= [", *rows]) + "\n]"
 
 
-def _toml_line(key: str, value: Any) -> str:
-    def inline(item: Any) -> str:
+def _toml_line(key: str, value: object) -> str:
+    def inline(item: object) -> str:
         if isinstance(item, dict):
             return f"{{ {', '.join(_toml_line(*entry) for entry in item.items())} }}"
         if isinstance(item, list):
@@ -108,25 +153,6 @@ def _toml_line(key: str, value: Any) -> str:
         return tomli_w.dumps({"_": item}).removeprefix("_ = ").rstrip()
 
     return tomli_w.dumps({key: 0}).removesuffix("0\n") + inline(value)
-
-
-def _stock(settings: Mapping[str, Any], path: Path) -> Stock:
-    if "model" not in settings:
-        for key in settings:
-            if suggestion(key, ["model"], cutoff=0.75).startswith("Did"):
-                raise InputError(f"The file has an unknown key '{key}'. Did you mean 'model'?")
-        raise InputError('`model` is missing. Start the file with a line such as model = "spict".')
-    kind = cast(type[Stock], registry.stock_class(str(settings["model"])))
-    file, reader = checked(AssessmentFile, settings), _Reader(path.parent)
-    tables = kind.read(file.data, reader)
-    stock = kind(
-        Given(file.model, **file.model_dump(exclude={"model", "data", "sensitivity"})), tables
-    )
-    # Most assessment files have one name, so their folders tell them apart.
-    own = f"{path.resolve().parent.name}/{path.name}" if path.name == FILE_NAME else path.name
-    stock.files = list(dict.fromkeys([own, *reader.files]))
-    stock.notes = [*stock.notes, *reader.notes]
-    return stock
 
 
 def read_toml(file: Path) -> dict[str, Any]:
@@ -184,12 +210,14 @@ def _toml_remedy(text: str, error: str) -> str:
 class _Reader:
     """A source is a path, a table of `TableSource`'s settings, or for a series a list of them."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, in_memory: bool) -> None:
+        self._folder, self._in_memory = folder, in_memory
         self.notes: list[Message] = []
         self.files: list[str] = []
 
-    def series(self, source: Any, place: str, optional: Sequence[str] = ()) -> pd.DataFrame:
+    def series(self, source: object, place: str, optional: Sequence[str] = ()) -> pd.DataFrame:
+        if self._holds_a_table(source):
+            return source
         sources = [
             _source(one, place) for one in (source if isinstance(source, list) else [source])
         ]
@@ -209,17 +237,24 @@ class _Reader:
                 part["series"] = one.usual_name
         return pd.concat(parts, ignore_index=True)
 
-    def table(self, source: Any, place: str, text: Sequence[str] = ()) -> pd.DataFrame:
-        source = _source(source, place)
-        self.files.append(source.file)
-        table = read_table(source, self._folder, text=text)
+    def table(self, source: object, place: str, text: Sequence[str] = ()) -> pd.DataFrame:
+        if self._holds_a_table(source):
+            return source
+        named = _source(source, place)
+        self.files.append(named.file)
+        table = read_table(named, self._folder, text=text)
         self.notes += table.attrs.pop("notes", [])
         return table.assign(
             **{name: table[name].map(formats.unguarded) for name in text if name in table}
         )
 
+    def _holds_a_table(self, source: object) -> bool:
+        columns = isinstance(source, Mapping) and "file" not in source
+        return self._in_memory and (columns or isinstance(source, pd.DataFrame | pd.Series))
 
-def _source(given: Any, place: str) -> TableSource:
+
+def _source(given: object, place: str) -> TableSource:
+    given = os.fspath(given) if isinstance(given, os.PathLike) else given
     if not isinstance(given, str | dict):
         raise InputError(
             f'{place} must name a table, as "catch.csv" or {{ file = "…", column = "…" }}.'

@@ -17,9 +17,9 @@ def merged(
     searched_anew: bool,
 ) -> Ledger:
     """An analysis replaces an earlier one of its kind, but a finding of "unsound" still holds."""
-    taken = {name for one in analyses for name in file_names(one)} | (
-        {"optima.csv"} if searched_anew else set()
-    )
+    taken = {name for one in analyses for name in file_names(one)}
+    if searched_anew or "advice.csv" in taken:  # Each minimum's catch follows the advice.
+        taken.add("optima.csv")
     kept = [one for one in earlier.analyses if taken.isdisjoint(file_names(one))]
     replaced = [text for one in earlier.analyses if one not in kept for text in one.warnings]
     lasting = [text for text in graded(replaced) if text.verdict == "unsound"]

@@ -17,6 +17,7 @@ from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit, exploration_of
 from anchojax.engine.inference.verdict import Judgement, judge
 from anchojax.engine.model import Model
+from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.errors import InputError
 from anchojax.io import atomic, formats, ledger, stamps, state
 from anchojax.io import folder as folders
@@ -25,7 +26,8 @@ from anchojax.io.ledger import ReportSettings
 from anchojax.io.manifest import Manifest, digest_of
 from anchojax.io.merging import merged
 from anchojax.stock.analysis import Analysis, documents_of, seed_of
-from anchojax.stock.contract import StockModel, stock_if_any, stock_in
+from anchojax.stock.assessed import stock_if_any, stock_of
+from anchojax.stock.building import StockModel
 from anchojax.version import __version__
 from anchojax.wording import Message
 
@@ -44,12 +46,25 @@ def save(fit: Fit, folder: str | os.PathLike[str], *analyses: Analysis) -> None:
     """Write a fit, and the tables of any analyses of it, to a folder that `load` can read.
 
     Earlier results that these displace are moved to `earlier/`, and other files are left alone.
+
+    Args:
+        fit: Of any model.
+        folder: It is made if it is not there.
+        analyses: Results of `diagnostics`, `advice` and `regimes` for this fit.
     """
     write(Path(folder), fit, analyses)
 
 
 def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
-    """The fit in a results folder. A model of your own is code, so it must be passed in."""
+    """The fit in a results folder. No code that the folder holds or names is ever run.
+
+    Args:
+        folder: As `save` or a command's `--out` wrote it.
+        model: A model of your own is code, so it must be passed in.
+
+    Returns:
+        The fit, with the numbers that were saved.
+    """
     folder = Path(folder)
     folders.recover(folder)
     try:
@@ -70,7 +85,7 @@ def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
         raise InputError(
             f"{folder / 'state.json'} is damaged. Fit {folder / 'inputs' / FILE_NAME} again."
         ) from None
-    if not stored["inputs"] and (found := disagreement(fit)):
+    if stored["model"] and (found := disagreement(fit)):
         raise InputError(
             f"The model that was passed in is not the one fitted in {folder}: {found}. Build it "
             "as it was then, or fit it again."
@@ -87,15 +102,22 @@ def holds_a_fit(path: Path) -> bool:
 
 def source_of(model: StockModel) -> str:
     """Identifies an assessment as this release reads it."""
-    return digest_of(repr((__version__, assessment_files(model))).encode())
+    parts = (__version__, assessment_files(model), *filter(None, [_code_of(model)]))
+    return digest_of(repr(parts).encode())
 
 
-def searched_fit(folder: Path, source: str) -> Fit | None:
+def _code_of(model: StockModel) -> str | None:
+    """Identifies a user's `Stock` and all that it refers to, so that no result outlives an edit."""
+    stock = stock_of(model)
+    return None if stock.is_packaged else Snapshot(type(stock.own), stock.kind).identity
+
+
+def searched_fit(folder: Path, source: str, model: StockModel) -> Fit | None:
     """The folder's fit, if a search from other starts chose it for that assessment."""
     folders.recover(folder)
     with suppress(InputError):
         if (_state_in(folder).get("search") or {}).get("source") == source:
-            return load(folder)
+            return load(folder, model)
     return None
 
 
@@ -158,11 +180,11 @@ def write(
 
 
 def _state(fit: Fit, inputs: Mapping[str, str]) -> dict[str, Any]:
-    stock = stock_if_any(fit)
+    stock, model = stock_if_any(fit), fit.model
     return {
         "format": FORMAT,
         "inputs": {name: digest_of(text.encode()) for name, text in inputs.items()},
-        "model": None if inputs else state.model_digest(fit.model),
+        "model": _code_of(model) if isinstance(model, StockModel) else state.model_digest(model),
         "first_start": stock and stock.first_start,
         "files": stock and list(stock.files),
         **state.describe(fit),
@@ -236,7 +258,7 @@ def _summary(fit: Fit, seed: int | None) -> dict[str, Any]:
     model = fit.model
     named = {}
     if isinstance(model, StockModel):
-        named = {"model": stock_in(model).kind, "title": model.title, "unit": model.unit}
+        named = {"model": stock_of(model).kind, "title": model.title, "unit": model.unit}
     versions = {"anchojax": __version__, "jax": jax.__version__, "numpy": np.__version__}
     return {
         "format": FORMAT,
@@ -261,7 +283,7 @@ def _fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     }
     further = {"fitted": fit.fitted, "compositions": fit.compositions}
     if stock := stock_if_any(fit):
-        further |= {"status": stock.status(fit), **stock.tables(fit)}
+        further |= {"status": stock.status(fit), **stock.extras(fit)}
     tables |= {name: table for name, table in further.items() if len(table)}
     return tables
 
@@ -281,6 +303,15 @@ def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) 
                 f"{folder / 'inputs' / FILE_NAME} again."
             )
     file = atomic.reachable(folder / "inputs" / FILE_NAME)
-    model = read_as_built(file, stored.get("first_start"))
-    stock_in(model).files = stored.get("files") or stock_in(model).files
+    own = None
+    if stored["model"]:
+        if model is None or (given := stock_if_any(model)) is None or given.is_packaged:
+            raise InputError(
+                f"{folder} holds a fit of a stock model of your own, and a results folder runs no "
+                f'code. Give its Python file, with --out "{folder}" to go on from this fit. In '
+                'Python, use load(folder, read_assessment("FILE.py")).'
+            )
+        own = type(given.own)
+    model = read_as_built(file, stored.get("first_start"), own)
+    stock_of(model).files = stored.get("files") or stock_of(model).files
     return model

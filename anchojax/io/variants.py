@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from anchojax.errors import InputError
 from anchojax.io import assessment
 from anchojax.readers.tables.cells import written
-from anchojax.stock.contract import StockModel
+from anchojax.stock.building import StockModel
 
 BASE = "base"
 MOST_VARIANTS = 200
@@ -22,7 +22,7 @@ class Variant(NamedTuple):
 def read_variants(path: str | os.PathLike[str]) -> list[Variant]:
     """All are built at once, so that a slip in the last is found before any is fitted."""
     file = assessment.locate(path)
-    settings = assessment.read_toml(file)
+    settings = assessment.read_settings(file)
     variants = settings.pop("sensitivity", {})
     if not isinstance(variants, dict) or len(variants) > MOST_VARIANTS:
         raise InputError(f"{file}: give up to {MOST_VARIANTS} tables such as [sensitivity.fox].")
@@ -38,7 +38,7 @@ def read_variants(path: str | os.PathLike[str]) -> list[Variant]:
     return found
 
 
-def _check(name: str, changes: Any) -> None:
+def _check(name: str, changes: object) -> None:
     if not isinstance(changes, dict) or not changes:
         raise InputError("give it the keys to change, such as fixed = { n = 2 }.")
     if name == BASE or "sensitivity" in changes:
@@ -64,7 +64,7 @@ def laid_over(
     return merged
 
 
-def _reread(key: str, source: Any, settings: Mapping[str, Any]) -> Any:
+def _reread(key: str, source: object, settings: Mapping[str, Any]) -> object:
     """The same table, or each of a list of them, with other settings."""
     if isinstance(source, list):
         return [_reread(key, one, settings) for one in source]

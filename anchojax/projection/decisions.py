@@ -1,39 +1,23 @@
 """Decision tables: a range of catches, each with the probability of passing each limit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from anchojax.errors import InputError
-from anchojax.projection.draws import Errors, mean_taken
 from anchojax.projection.outcomes import (
+    TAKEN,
     Projection,
     advice_period,
     conditions_of,
-    period_catches,
     simulate,
 )
 from anchojax.projection.rules import constant_catch
-from anchojax.stock.advice_settings import ProjectionSettings
-from anchojax.stock.analysis import Findings
-from anchojax.stock.future import Future
 from anchojax.stock.harvest import Rule
 from anchojax.wording import Message
 
 _LEVELS, _REACH = 11, 1.5
 _ROUND = np.array([1, 2, 2.5, 4, 5, 10])
-
-
-def empty_findings(future: Future, settings: ProjectionSettings) -> Findings:
-    """With the advice period. Fewer steps than it has would give only a part of its catch."""
-    if settings.steps and settings.steps < future.period:
-        raise InputError(
-            f"[advice] steps = {settings.steps} ends before the advice period does. Give "
-            f"{future.period} or more."
-        )
-    times = future.times(future.intermediate + future.period)
-    return Findings(interval=(float(times[future.intermediate]), float(times[-1])))
 
 
 def round_catches(reference: float) -> list[float]:
@@ -61,7 +45,8 @@ def decision_table(
     """
     future, settings = conditions_of(like)
     # A biomass that is measured within a step needs the step after the advice period.
-    steps = future.period + (future.spawners not in future.at_end)
+    steps = future.period + (not future.dynamics.judged_at_end)
+    spawners = future.dynamics.spawners
     quotas = [*((scenario, catch) for catch in catches), *stated.items()]
     found = simulate(
         future,
@@ -71,9 +56,13 @@ def decision_table(
         },
         settings.model_copy(update={"steps": steps}),
         intermediate=intermediate,
-        keep=("catch", "F", "F/Fmsy", future.spawners, f"{future.spawners}/Bmsy"),
+        keep=("catch", "quota", "F", "F/Fmsy", spawners, f"{spawners}/Bmsy"),
     )
-    table = found.risks[: len(catches)].rename(columns={"scenario": "catch", "catch": "mean taken"})
+    table = found.risks[: len(catches)]
+    table = (
+        table.drop(columns="catch") if TAKEN in table else table.rename(columns={"catch": TAKEN})
+    )
+    table = table.rename(columns={"scenario": "catch"})
     risks = like.risks.set_index("scenario")
     taken = found.risks[len(catches) :].assign(scenario=list(stated)).set_index("scenario")
     outcomes = risks.columns.intersection(taken.columns).drop("catch")
@@ -82,13 +71,6 @@ def decision_table(
         "decision_table": table.assign(catch=np.array(catches, dtype=float)),
         "scenario_risks": risks.reset_index(),
     }, found.warnings
-
-
-def mean_quotas(projection: Projection, scenarios: Iterable[str]) -> dict[str, float]:
-    """Those that, with the implementation's errors, take each scenario's mean catch."""
-    factor = mean_taken(Errors(**conditions_of(projection)[1].implementation_errors())) or 1.0
-    catches = dict(zip(projection.scenarios, period_catches(projection).mean(axis=1), strict=True))
-    return {name: float(catches[name] / factor) for name in scenarios}
 
 
 def _shares(projection: Projection, scenario: str) -> np.ndarray:

@@ -10,9 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from anchojax.engine.model import Values
+from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
+from anchojax.projection.future import Future, Uncertainty
 from anchojax.stock.advice_settings import MOST_DRAWS, MOST_STEPS
-from anchojax.stock.future import Future, Tree, Uncertainty
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,8 @@ class Errors:
     """How management goes wrong. All errors are lognormal, with sds on the log scale.
 
     Attributes:
-        bias, sd: The catch (or F) that is taken, over the rule's, has this mean and sd.
+        bias, sd: The catch (or F) that is taken, over the rule's, has this mean and sd. The rule's
+            own quota is not changed by it.
         excesses: Pairs (median, sd). Each multiplies what is taken by 1 + a lognormal share, as
             unreported landings and discards do in Oliveros-Ramos (2009).
         assessment_sd: Of the biomass that the rule sees, about the true one.
@@ -45,10 +48,9 @@ class Errors:
                 raise InputError(f"{name} is {value!r}. Give a number from 0 to {most}.")
 
 
-def mean_taken(errors: Errors) -> float:
-    """The mean of what is taken, over what the rule asks for."""
-    shares = [median * np.exp(sd**2 / 2) for median, sd in errors.excesses]
-    return float(errors.bias * np.prod(np.add(1.0, shares)))
+def errs(errors: Errors) -> bool:
+    """Whether the catch that is taken can differ from the quota."""
+    return bool(errors.bias != 1 or errors.sd or errors.excesses)
 
 
 class _DeviceGenerator:
@@ -66,7 +68,7 @@ _Generator = np.random.Generator | _DeviceGenerator
 
 
 def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Any:
-    if errors.bias == 1 and not errors.sd and not errors.excesses:
+    if not errs(errors):
         return None
     factor = np.broadcast_to(float(errors.bias), shape)
     if errors.sd:
@@ -101,7 +103,7 @@ class Steps(NamedTuple):
     """Arrays with a row for each step; the last three have the draws next."""
 
     number: Any  # from 0 in each period
-    forcing: Tree
+    forcing: Values
     expected: Tree  # the noise that a forecast assumes
     noise: Tree
     taken: Any = None  # the catch or F taken, over the rule's
@@ -111,8 +113,8 @@ class Steps(NamedTuple):
 class Sample(NamedTuple):
     """All the arguments of a projection but the rules."""
 
-    constants: dict[str, Any]
-    parameters: dict[str, Any]
+    constants: Values
+    parameters: Values
     state: Tree
     recent_catches: np.ndarray
     intermediate: Steps | None
@@ -191,7 +193,7 @@ def sample(
     )
 
 
-def check_sizes(draws: Any, steps: Any, seed: Any) -> None:
+def check_sizes(draws: object, steps: object, seed: object) -> None:
     for name, value, least, most in (
         ("draws", draws, 1, MOST_DRAWS),
         ("steps", steps, 1, MOST_STEPS),

@@ -1,18 +1,21 @@
 """The projection kernel: a scan over time, mapped over draws and rules. Pure and differentiable."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
+from anchojax.engine.spec.data import Tree
 from anchojax.projection.draws import Sample, Steps
-from anchojax.stock.future import Dynamics, Outcome, Tree
+from anchojax.projection.dynamics import Dynamics
+from anchojax.stock.contract import Outcome
 from anchojax.stock.harvest import Rule, View, as_they_stand, fingerprint_of
 
 _SEEN_WITH_ERROR = ("biomass", "ssb", "unfished")
@@ -47,9 +50,9 @@ class RuleShape:
 class Values(NamedTuple):
     """The rules' parameters, to differentiate by. Those of a group have a row for each rule."""
 
-    groups: tuple[dict[str, Any], ...]
-    intermediate: dict[str, Any]
-    softness: Any = None  # the relative width over which `View.above` rises
+    groups: tuple[Tree, ...]
+    intermediate: Tree
+    softness: ArrayLike | None = None  # the relative width over which `View.above` rises
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ def plan(
     return Plan(dynamics, tuple(members), first, kept), Values(rows, own), places
 
 
-class _Run(NamedTuple):
+class _Carried(NamedTuple):
     state: Tree
     quotas: tuple[Array, ...]  # of the past year, the oldest first
     totals: Tree
@@ -116,7 +119,7 @@ class _Period:
     dynamics: Dynamics
     keep: Indicators | tuple[str, ...] | None
     sample: Sample
-    softness: Any
+    softness: ArrayLike | None
 
     def run(
         self, groups: list[tuple[RuleShape, Tree]], state: Tree, steps: Steps
@@ -125,7 +128,9 @@ class _Period:
         length = len(steps.number)
         parameters, keep = self.sample.parameters, self.keep
 
-        def advance(rule: Rule, values: Tree, run: _Run, now: Steps) -> tuple[_Run, Outcome]:
+        def advance(
+            rule: Rule, values: Tree, run: _Carried, now: Steps
+        ) -> tuple[_Carried, Outcome]:
             draws = jax.vmap(partial(self._step, rule), (None, 0, 0, _DRAW_AXES))
             return jax.vmap(draws, (0, 0, None, None))(values, run, parameters, now)
 
@@ -145,35 +150,38 @@ class _Period:
     def _p(self, own: Tree) -> Tree:
         return {**self.sample.constants, **own}
 
-    def _start(self, forcing: Tree, own: Tree, state: Tree) -> _Run:
+    def _start(self, forcing: Tree, own: Tree, state: Tree) -> _Carried:
         p, totals = self._p(own), None
         if isinstance(self.keep, Indicators):
             totals = self.keep.start(p, self.dynamics.status(p, state, forcing))
-        return _Run(state, tuple(self.sample.recent_catches), totals)
+        return _Carried(state, tuple(self.sample.recent_catches), totals)
 
     def _step(
-        self, rule: Rule, values: Tree, run: _Run, own: Tree, now: Steps
-    ) -> tuple[_Run, Outcome]:
+        self, rule: Rule, values: Tree, run: _Carried, own: Tree, now: Steps
+    ) -> tuple[_Carried, Outcome]:
         p, dynamics = self._p(own), self.dynamics
         view = self._view(p, run, now)
         named = {name: value for name, value in values.items() if name}
         order = jnp.maximum(jnp.asarray(rule.function(view, **named), dtype=float), 0.0)
         taken = order if now.taken is None else order * now.taken
-        move: Callable[..., Any] = dynamics.at_f if rule.kind == "F" else dynamics.at_catch
+        move = dynamics.at_f if rule.kind == "F" else dynamics.at_catch
         state, outcome = move(p, run.state, now.forcing, now.noise, taken)
-        outcome = {**outcome, "quota": outcome["catch"] if rule.kind == "F" else order}
+        quota = order if rule.kind == "catch" else outcome["catch"]
+        if rule.kind == "F" and now.taken is not None:  # A quota is what was asked for.
+            quota = move(p, run.state, now.forcing, now.noise, order)[1]["catch"]
+        outcome = {**outcome, "quota": quota}
         totals, kept = None, {}
         if isinstance(self.keep, Indicators):
             totals = self.keep.update(p, run.totals, outcome, now.number)
         else:
             kept = {k: v for k, v in outcome.items() if self.keep is None or k in self.keep}
-        return _Run(state, (*run.quotas[1:], outcome["quota"]), totals), kept
+        return _Carried(state, (*run.quotas[1:], outcome["quota"]), totals), kept
 
-    def _view(self, p: Tree, run: _Run, now: Steps) -> View:
+    def _view(self, p: Tree, run: _Carried, now: Steps) -> View:
         error = 1.0 if now.seen is None else now.seen
         status = self.dynamics.status(p, run.state, now.forcing)
 
-        def forecast(f: Any) -> Outcome:
+        def forecast(f: ArrayLike) -> Outcome:
             f = jnp.asarray(f, dtype=float)
             return self.dynamics.at_f(p, run.state, now.forcing, now.expected, f)[1]
 

@@ -1,9 +1,8 @@
 """A Monte Carlo projection of a fit under some rules, and the tables that sum it up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +10,22 @@ import pandas as pd
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.projection import projector
-from anchojax.projection.draws import Errors
+from anchojax.projection.draws import Errors, errs
+from anchojax.projection.future import Future, Uncertainty
 from anchojax.projection.rule_text import parse_rule
 from anchojax.projection.rules import constant_catch, constant_f
+from anchojax.projection.scenarios import refuse_intermediate
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Documents
-from anchojax.stock.contract import stock_of
-from anchojax.stock.future import Future, Uncertainty
+from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
 from anchojax.wording import Message, message
 
-SERIES = (
+_SERIES = (
     *("catch", "quota", "F", "F/Fmsy", "B", "B/Bmsy", "SSB", "SSB/Bmsy"),
     *("biomass", "adult_biomass", "pre_recruits", "recruits"),
 )
+TAKEN = "mean taken"
 _NOTABLE_SHARE = 0.05
 _QUANTILES = {"estimate": 0.5, "lower": 0.025, "upper": 0.975, "q25": 0.25, "q75": 0.75}
 
@@ -36,7 +37,10 @@ class Projection:
     Attributes:
         scenarios: The rules' names.
         time: When each step starts, and when the last one ends.
-        paths: For each series, an array of [scenarios, draws, steps].
+        paths: For each series, an array of [scenarios, draws, steps]. `quota` is the catch that
+            the rule asks for, and `catch` the one that is taken.
+        seed: Of the draws.
+        warnings: What a reader should know of them.
     """
 
     scenarios: tuple[str, ...]
@@ -46,18 +50,17 @@ class Projection:
     warnings: list[Message]
     _future: Future
     _settings: ProjectionSettings
+    _errors: Errors = field(default_factory=Errors)
 
     @cached_property
     def series(self) -> pd.DataFrame:
         """scenario, name, time, estimate (the median), lower, upper (95%), q25, q75, mean."""
         blocks = []
-        for name in filter(
-            self.paths.__contains__, dict.fromkeys((*SERIES, self._future.spawners))
-        ):
+        for name in filter(self.paths.__contains__, shown_series(self._future)):
             values = self.paths[name]
             quantiles = np.quantile(values, list(_QUANTILES.values()), axis=1)
             summary = dict(zip(_QUANTILES, quantiles, strict=True)) | {"mean": values.mean(axis=1)}
-            time = self.time[1:] if name in self._future.at_end else self.time[:-1]
+            time = self.time[1:] if name in self._future.dynamics.at_end else self.time[:-1]
             place = {"scenario": np.repeat(self.scenarios, time.size), "name": name}
             place["time"] = np.tile(time, len(self.scenarios))
             blocks.append(pd.DataFrame(place | {k: v.ravel() for k, v in summary.items()}))
@@ -66,11 +69,15 @@ class Projection:
     @cached_property
     def risks(self) -> pd.DataFrame:
         """For each scenario: the mean catch of the advice period, the medians of its F and of the
-        biomass after it, and the probability of passing each limit."""
+        biomass after it, and the probability of passing each limit. Where the catch that is taken
+        errs from the rule's, `catch` is the rule's, and `mean taken` the other."""
         future, paths, period = self._future, self.paths, advice_period(self._future, self.time)
-        name, at_end = future.spawners, future.spawners in future.at_end
+        name, at_end = future.dynamics.spawners, future.dynamics.judged_at_end
         step = min(period.stop - at_end, len(self.time) - 2)
         table = {"scenario": self.scenarios, "catch": period_catches(self).mean(axis=1)}
+        if errs(self._errors):
+            quotas = paths["quota"][..., period].sum(axis=-1).mean(axis=1)
+            table |= {"catch": quotas, TAKEN: table["catch"]}
         chances = {}
         if "F/Fmsy" in paths and np.isfinite(ratio := paths["F/Fmsy"][..., period].mean(-1)).all():
             table["F/Fmsy"] = np.median(ratio, axis=1)
@@ -95,6 +102,11 @@ class Projection:
         return "\n".join([*self.warnings, table])
 
 
+def shown_series(future: Future) -> tuple[str, ...]:
+    spawners = future.dynamics.spawners
+    return tuple(dict.fromkeys((*_SERIES, spawners, f"{spawners}/Bmsy")))
+
+
 def conditions_of(projection: Projection) -> tuple[Future, ProjectionSettings]:
     return projection._future, projection._settings  # noqa: SLF001
 
@@ -110,13 +122,13 @@ def period_catches(projection: Projection) -> np.ndarray:
     return projection.paths["catch"][..., period].sum(axis=-1)
 
 
-def named_rules(fit: Fit, rules: Mapping[str, Any]) -> dict[str, Rule]:
+def named_rules(fit: Fit, rules: Mapping[str, object]) -> dict[str, Rule]:
     for name, one in rules.items():
         if not isinstance(one, Rule | str):
             raise InputError(
                 f"'{name}' is not a rule. Give one such as hockey_stick(), or a dict of them."
             )
-    known = stock_of(fit).rule_values
+    known = stock_of(fit).traits.levels
     return {str(k): parse_rule(v, known) if isinstance(v, str) else v for k, v in rules.items()}
 
 
@@ -133,9 +145,11 @@ def simulate(
     *,
     intermediate: Rule | None = None,
     errors: Errors | None = None,
-    keep: Sequence[str] = SERIES,
+    keep: Sequence[str] | None = None,
 ) -> Projection:
-    steps = settings.steps or future.horizon
+    """By default the errors are those of the settings, and the series that are shown are kept."""
+    steps, spawners = settings.steps or future.horizon, future.dynamics.spawners
+    errors = errors or Errors(**settings.implementation_errors())
     paths = projector.run(
         future,
         list(rules.values()),
@@ -144,11 +158,12 @@ def simulate(
         seed=settings.seed,
         noise=settings.noise,
         uncertainty=Uncertainty(*(kind in settings.uncertainty for kind in Uncertainty._fields)),
-        errors=errors or Errors(**settings.implementation_errors()),
+        errors=errors,
         intermediate=intermediate or intermediate_rule(future, settings),
-        keep=(*keep, future.spawners) if future.spawners not in keep else keep,
+        keep=keep or shown_series(future),
     )
-    sound = np.isfinite(paths["catch"] + paths[future.spawners]).all(axis=-1)
+    least = np.minimum(paths["catch"], paths[spawners])
+    sound = (np.isfinite(paths["catch"] + paths[spawners]) & (least >= 0)).all(axis=-1)
     for name in np.array(list(rules))[sound.mean(axis=1) < 0.5]:
         raise InputError(message("projection.not_finite", name=name))
     warnings = list(dict.fromkeys(future.warnings))
@@ -163,7 +178,7 @@ def simulate(
     if exhausted > _NOTABLE_SHARE:
         warnings.append(message("projection.intermediate_exhausts", exhausted=exhausted))
     time = future.times(future.intermediate + steps)
-    return Projection(tuple(rules), time, paths, settings.seed, warnings, future, settings)
+    return Projection(tuple(rules), time, paths, settings.seed, warnings, future, settings, errors)
 
 
 def intermediate_rule(future: Future, settings: ProjectionSettings) -> Rule | None:
@@ -171,18 +186,15 @@ def intermediate_rule(future: Future, settings: ProjectionSettings) -> Rule | No
     catch, f = settings.intermediate_catch, settings.intermediate_f
     if catch is None and f is None:
         return None
-    key = "intermediate_f" if catch is None else "intermediate_catch"
     if not future.intermediate:
-        raise InputError(
-            message("projection.no_intermediate_period", key=key, first_time=future.first_time)
-        )
+        refuse_intermediate(settings, future.first_time)
     if catch is None:
         return constant_f(f)
     if not isinstance(catch, list):
         return constant_catch(catch / future.intermediate)
     if len(catch) != future.intermediate:
         raise InputError(
-            f"[advice] {key} has {len(catch)} values. Give one for each of the intermediate "
-            f"period's {future.intermediate} steps, or their total."
+            f"[advice] intermediate_catch has {len(catch)} values. Give one for each of the "
+            f"intermediate period's {future.intermediate} steps, or their total."
         )
     return constant_catch(catch)

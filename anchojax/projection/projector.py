@@ -9,19 +9,20 @@ import jax
 import numpy as np
 
 from anchojax.engine.compile.kernels import kernel
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.threads import cores, in_threads
 from anchojax.errors import InputError
 from anchojax.projection.draws import Errors, OnDevice, Sample, Steps, check_sizes, sample
+from anchojax.projection.dynamics import Dynamics
+from anchojax.projection.future import Arrays, Future, Uncertainty
 from anchojax.projection.kernel import Indicators, Values, plan
 from anchojax.projection.rules import current_f
-from anchojax.stock.future import Dynamics, Future, Outcome, Tree, Uncertainty
+from anchojax.stock.contract import Outcome
 from anchojax.stock.harvest import Rule
 
 MOST_RULES = 1_000
 MOST_BYTES = 2e9
 _THREADS = min(cores(), 8)
-
-Arrays = dict[str, np.ndarray]
 
 
 def blocks(
@@ -54,7 +55,7 @@ def blocks(
     how: dict[str, Any] = {"uncertainty": uncertainty, "errors": errors, "device": device}
     draw = partial(sample, future, future.block, steps, seed=seed, **how)
 
-    def simulate(values: Values, drawn: Sample) -> Any:
+    def simulate(values: Values, drawn: Sample) -> Tree:
         return planned.simulate(values, device.completed(drawn) if device else drawn)
 
     example = draw(block=0)
@@ -77,7 +78,9 @@ def blocks(
     yield from in_threads(work, range(count), _THREADS, 2 * _THREADS)
 
 
-def _paths(name: str, before: Any, groups: list[Any], places: list[tuple[int, int]]) -> np.ndarray:
+def _paths(
+    name: str, before: Arrays | None, groups: list[Arrays], places: list[tuple[int, int]]
+) -> np.ndarray:
     earlier = [before[name]] if before else []
     paths = [np.concatenate([*earlier, groups[group][name][:, row]]) for group, row in places]
     return np.stack(paths).swapaxes(1, 2)
@@ -125,7 +128,7 @@ class Stepper:
         """The truth as the next step starts: `Dynamics.status`, for each draw."""
         return self._call("status", self._steps[0].forcing)
 
-    def advance(self, amount: Any, kind: str = "catch") -> Arrays:
+    def advance(self, amount: np.ndarray | float, kind: str = "catch") -> Arrays:
         """Take a quota (or with kind "F", an F) from each draw; gives the step's outcome."""
         now: Steps = self._steps.popleft()
         taken = np.broadcast_to(amount, len(jax.tree.leaves(self._state)[0])).astype(float)
@@ -135,11 +138,11 @@ class Stepper:
         self._state, outcome = self._call(name, now.forcing, now.noise, taken)
         return outcome
 
-    def _call(self, name: str, forcing: Tree, *each: Any) -> Any:
+    def _call(self, name: str, forcing: Tree, *each: Tree) -> Any:
         method = getattr(self._dynamics, name)
 
-        def mapped(constants: Tree, forcing: Tree, *each: Any) -> Outcome:
-            def one(own: Tree, state: Tree, *rest: Any) -> Any:
+        def mapped(constants: Tree, forcing: Tree, *each: Tree) -> Outcome:
+            def one(own: Tree, state: Tree, *rest: Tree) -> Tree:
                 return method({**constants, **own}, state, forcing, *rest)
 
             return jax.vmap(one)(*each)

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from anchojax import regimes
@@ -19,6 +19,8 @@ from anchojax.wording import Message, message
 _ROUNDING = 0.006  # of a time that was typed with two decimals
 _FOR_THE_MEAN = 20_000
 
+# A scenario's settings, or paths of [paths, steps] to draw from.
+Scenario = Recruitment | Mapping[str, object] | ArrayLike
 Sampler = Callable[[np.random.Generator, int, int], np.ndarray]
 
 
@@ -39,11 +41,14 @@ class Source:
             self._means[steps] = many.mean(axis=1, keepdims=True)
         return self._means[steps].repeat(draws, axis=1)
 
+    def times(self, factor: float) -> "Source":
+        return Source(lambda rng, *shape: factor * self.sampler(rng, *shape), self.warnings)
 
-def source(past: pd.DataFrame, per_year: int, given: Any, scale: float = 1.0) -> Source:
-    """`past` has `time` and `value`. `given` is a scenario's settings, or paths to draw from.
 
-    `scale` turns the recruits of such paths, which are as a fit reports them, into `past`'s.
+def source(past: pd.DataFrame, per_year: int, given: Scenario, scale: float = 1.0) -> Source:
+    """`past` has `time` and `value`.
+
+    `scale` turns the recruits of any paths, which are as a fit reports them, into `past`'s.
     """
     if not isinstance(given, Mapping | Recruitment):
         return _from_paths(given, scale)
@@ -136,7 +141,7 @@ def _arima(past: pd.DataFrame, chosen: Arima) -> Source:
     return Source(sample, warnings)
 
 
-def _from_paths(given: Any, scale: float) -> Source:
+def _from_paths(given: ArrayLike, scale: float) -> Source:
     paths = np.atleast_2d(given)
     numbers = paths.dtype.kind in "fiu" and paths.ndim == 2 and paths.size
     if not (numbers and np.isfinite(paths).all() and (paths >= 0).all()):

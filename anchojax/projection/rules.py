@@ -117,7 +117,15 @@ def escapement(view: View, biomass: Any, share: Any = 1.0) -> Array:
 def capped(inner: Rule, down: float = 0.2, up: float = 0.2) -> Rule:
     """A rule's catch, kept within these shares of the quota a year earlier.
 
-    The cap is lifted after a closure, from which the quota could otherwise never rise.
+    A closure is not capped. Nor is the year after it, or the quota could never rise again.
+
+    Args:
+        inner: The rule.
+        down: The largest fall, as a share.
+        up: The largest rise.
+
+    Returns:
+        A rule of catch, with the parameters of both.
     """
     if not isinstance(inner, Rule) or {"down", "up"} & set(inner.parameters):
         raise InputError("capped takes a rule that has no cap yet, as in capped(hockey_stick()).")
@@ -127,7 +135,7 @@ def capped(inner: Rule, down: float = 0.2, up: float = 0.2) -> Rule:
         if inner.kind == "F":
             wanted = view.catch_at(wanted)
         held = jnp.clip(wanted, (1 - down) * view.last_quota, (1 + up) * view.last_quota)
-        return jnp.where(view.last_quota > 0, held, wanted)
+        return jnp.where((view.last_quota > 0) & (wanted > 0), held, wanted)
 
     vars(capped)["inner"] = inner.function
     ranges = {**inner._ranges, "down": _SHARE, "up": _AMOUNT}  # noqa: SLF001

@@ -8,7 +8,7 @@ from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.names import suggestion
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
 from anchojax.wording import Message, message
 
 # Recruitment where a model has it, since fishing moves it least.

@@ -15,7 +15,8 @@ from anchojax.regimes.rank_tests import LEAST_VALUES
 from anchojax.regimes.series import is_constant, listed, read_series, real_number, whole_number
 from anchojax.regimes.stars import running_sd, stars
 from anchojax.regimes.years import by_year
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
+from anchojax.stock.capabilities import Seasons
 from anchojax.wording import Message, message
 
 _LEAST_YEARS = 6
@@ -117,10 +118,10 @@ def detect(
 
 
 def _with_months(found: Regimes, fit: Fit) -> Regimes:
-    if not (stock := stock_if_any(fit)):
+    if not (own := (stock := stock_if_any(fit)) and stock.having(Seasons)):
         return found
-    months = {one: stock.regime_patterns(fit, confirmed(found, one)) for one in ("stars", "bcp")}
-    return found if months["stars"] is None else replace(found, months=_stack(months))
+    months = {one: own.regime_patterns(fit, confirmed(found, one)) for one in ("stars", "bcp")}
+    return replace(found, months=_stack(months))
 
 
 def _check_settings(alpha: float, huber: float, year_start: float | None) -> None:

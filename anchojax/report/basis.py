@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import observed_of
 from anchojax.engine.spec.priors import LogNormal
 from anchojax.report.material import Material
 from anchojax.stock.headlines import amount
@@ -27,11 +27,12 @@ _LONGEST_VECTOR = 4
 def basis(material: Material) -> list[Line]:
     if not material.stock:
         return []
-    say, settings = material.say, (material.advice or {}).get("settings", {})
+    say, advice = material.say, material.advice
+    settings = advice.settings if advice else {}
     lines = [(say("Data"), _data(material))]
-    if "projection" in material.tables and material.advice:
+    if "projection" in material.tables and advice:
         lines += [
-            (say("Before the advice"), _intermediate(material, settings)),
+            (say("Before the advice"), _intermediate(material, settings, advice.interval[0])),
             (say("Recruitment"), _recruitment(material, settings)),
             (say("Risks"), uncertainty(say, settings, settings["draws"])),
         ]
@@ -65,7 +66,7 @@ def _data(material: Material) -> str:
     past = material.stock.catches(material.fit).dropna(subset="value")
     if len(past):
         spans["catch"] = say.period(past["time"].min(), (past["time"] + past["duration"]).max())
-    kinds = {one.name: one.kind for one in problem_of(material.fit).observed}
+    kinds = {one.name: one.kind for one in observed_of(material.fit)}
     for table in (material.tables.get(name) for name in ("fitted", "compositions")):
         for name, times in () if table is None else table.groupby("series", sort=False)["time"]:
             if not (len(past) and kinds.get(name) == "catch"):
@@ -74,8 +75,8 @@ def _data(material: Material) -> str:
     return _listed([f"{material.series_title(name)}: {span}" for name, span in spans.items()], say)
 
 
-def _intermediate(material: Material, settings: Mapping[str, Any]) -> str:
-    say, table, (start, _) = material.say, material.tables["projection"], material.advice_period
+def _intermediate(material: Material, settings: Mapping[str, Any], start: float) -> str:
+    say, table = material.say, material.tables["projection"]
     early = table[(table["name"] == "catch") & (table["time"] < start - 1e-6)]
     if early.empty and start < table["time"].min() - 0.5:
         return say("Nothing is assumed: the advice is for the last year of the data.")
@@ -91,7 +92,7 @@ def _intermediate(material: Material, settings: Mapping[str, Any]) -> str:
     totals = totals.sum()
     if "factor" in early and (early["factor"] == 1).any():
         totals = totals.xs(1.0, level="factor")
-    fishing = say.name("assumptions", "intermediate")
+    fishing = material.wording_of("assumptions", "intermediate")
     if (given := settings.get("intermediate_f")) is not None:
         fishing = f"F = {given:g}"
     said = say(
@@ -147,7 +148,7 @@ def _reference_points(material: Material, settings: Mapping[str, Any]) -> str:
     for name, value in estimates[["name", "estimate"]].to_numpy():
         if kind := _POINTS.get(name.partition("[")[0]):
             found.append(f"{say.symbols(name)} {number(value)} {units[kind]}".strip())
-    limits = material.stock.rule_values
+    limits = material.stock.traits.levels
     found += [f"{n} {number(limits[n])} {material.unit}".strip() for n in _LIMITS if n in limits]
     if stated := settings.get("Fmsy"):
         found.append(say("the advice takes Fmsy as {value:g}", value=stated))
@@ -169,7 +170,7 @@ def _priors(material: Material) -> str:
             found.append(f"{shown} {as_given(prior.median)} ({prior.sd:.3g})")
         else:
             found.append(f"{shown} {as_given(prior.mean)} ± {prior.sd:.3g}")
-    for name, given in material.stock.written_priors().items():
+    for name, given in material.stock.described.written_priors(material.fit.model).items():
         for one in given if isinstance(given, list) else [given]:
             if isinstance(one, dict) and "time" in one:
                 centre, when = as_given(one["median"]), material.when([one["time"]])[0]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from anchojax.report import options, runs, yearly
+from anchojax.advice.frameworks.general import as_advised
+from anchojax.report import runs, yearly
 from anchojax.report.canvas import Plotter
 from anchojax.report.material import COMPARISONS, Material
 from anchojax.report.plots import advice, diagnostics, regimes, stock, structure, viability
@@ -84,7 +85,7 @@ def _strategies(table: pd.DataFrame, material: Material) -> pd.DataFrame:
 
 def _advice(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     view = _without("mean_recruitment_only", "sd_recruitment_only")
-    return options.as_advised(view(table, material), material)
+    return as_advised(view(table, material))
 
 
 def _refits(stem: str) -> View:

@@ -73,7 +73,7 @@ def _parts(section: str, material: Material) -> list[_Part]:
     for item in parts_of(section, material):
         is_table = isinstance(item, Listing)
         name = item.caption or item.table if isinstance(item, Listing) else item.__name__
-        caption = material.say.name("tables" if is_table else "plots", name)
+        caption = material.caption_of(name) if is_table else material.say.name("plots", name)
         with material.attempting(name):
             if content := _content(item, material):
                 found.append(

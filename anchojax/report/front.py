@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anchojax.report import basis, options, runs, strategies, summary
+from anchojax.report import advice, basis, runs, strategies, summary
 from anchojax.report.basis import Line
 from anchojax.report.material import Material
 from anchojax.report.summary import Card
@@ -37,9 +37,7 @@ def front(material: Material, left_out: Mapping[str, str] | None = None, title: 
     files = stock.files if stock else material.documents.get("comparison", {}).get("files", [])
     table, conditions, lines = None, [], []
     with material.attempting("options"):
-        table = (
-            options.options(material) or strategies.overview(material) or runs.overview(material)
-        )
+        table = advice.options(material) or strategies.overview(material) or runs.overview(material)
     with material.attempting("conditions"):
         conditions = strategies.conditions(material)
     with material.attempting("basis"):
@@ -63,9 +61,9 @@ def cards(material: Material, advice_failed: bool = False) -> list[Card]:
         return runs.cards(material)
     advised = "advice" in material.tables
     found = summary.cards(material, advised or advice_failed)
-    if advised and material.stock and not material.judgement.flag:
+    if material.advice and advised and not material.judgement.flag:
         with material.attempting("last catch"):
-            own, last = found[-1].lines, options.beside_last_catch(material)
+            own, last = found[-1].lines, advice.beside_last_catch(material, material.advice)
             # Where minima disagree, their catches come first.
             in_doubt = material.tables.get("optima", {}).get("rival", np.False_).any()
             lines = [*own, *last] if in_doubt else [*last, *own]

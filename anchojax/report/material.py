@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchojax.advice.advising import Advice, advice_among
+from anchojax.advice.frameworks import FRAMEWORKS, Framework
 from anchojax.advice.optima import with_optima, with_verdict
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.inference.verdict import Judgement, gravest_first, judge
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import observed_of
 from anchojax.engine.spec.observations import has_classes
 from anchojax.errors import InputError
 from anchojax.stock.analysis import Analysis, Documents, documents_of
-from anchojax.stock.contract import StockModel, stock_if_any
+from anchojax.stock.assessed import stock_if_any
 from anchojax.stock.traits import UNITS
 from anchojax.wording import Message, message
 from anchojax.wording.language import Language
@@ -44,12 +46,9 @@ class Material:
         require_one_fit(self._fit, self._given)
         self.faults: list[Message] = []
         self.stock = stock = stock_if_any(fits[0]) if fits else None
-        self.say = Language(lang, stock.folder if stock else "")
+        self.say = Language(lang, stock.traits.words if stock else None)
         self.has_fit = bool(fits)
-        model = fits[0].model if fits else None
-        self.title, self.unit = (
-            (model.title, model.unit) if isinstance(model, StockModel) else ("", "")
-        )
+        self.title, self.unit = (stock.title, stock.unit) if stock else ("", "")
         self.unit = self.unit or self.documents.get("comparison", {}).get("unit", "")
         self.failure = failure_of(fits[0]) if fits else None
 
@@ -83,7 +82,7 @@ class Material:
             found |= {"compositions": fit.compositions}
             found["components"] = pd.DataFrame(fit.components.items(), columns=_COMPONENTS)
             if self.stock:
-                found |= {"status": self.stock.status(fit), **self.stock.tables(fit)}
+                found |= {"status": self.stock.status(fit), **self.stock.extras(fit)}
         if fit:  # The data are worth seeing even where there are no estimates.
             found["fitted"] = fit.fitted
         for analysis in self.analyses:
@@ -96,15 +95,28 @@ class Material:
     def documents(self) -> Documents:
         return {name: text for one in self._given for name, text in documents_of(one).items()}
 
-    @property
-    def advice(self) -> Mapping[str, Any] | None:
-        """What advice.json holds."""
-        return self.documents.get("advice")
+    @cached_property
+    def advice(self) -> Advice | None:
+        return advice_among(self.fit, self._given) if self.stock else None
 
     @property
-    def advice_period(self) -> tuple[float, float]:
-        start, end = np.array(self.documents["advice"]["interval"], dtype=float)
-        return float(start), float(end)
+    def framework(self) -> Framework:
+        return FRAMEWORKS[self._framework_name]
+
+    @property
+    def _framework_name(self) -> str:
+        if self.advice:
+            return self.advice.framework
+        return self.stock.advice.framework_name if self.stock else "general"
+
+    def wording_of(self, kind: str, name: str, default: str | None = None) -> str:
+        """As the framework words it, if it has words of its own."""
+        return self.say.name(
+            kind, f"{name}_{self._framework_name}", self.say.name(kind, name, default)
+        )
+
+    def caption_of(self, table: str, default: str | None = None) -> str:
+        return self.wording_of("tables", table, default).replace("{unit}", self.weight_unit)
 
     @cached_property
     def warnings(self) -> list[Message]:
@@ -196,10 +208,11 @@ class Material:
             "cm": "cm",
             "log": say("log scale"),
             "ratio": say("ratio"),
+            "unknown": say("value"),
         }[self.stock.traits.unit(quantity)]
 
     def observed_unit(self, series: str) -> str:
-        kinds = {one.name: one.kind for one in problem_of(self._fit).observed} if self._fit else {}
+        kinds = {one.name: one.kind for one in observed_of(self._fit)} if self._fit else {}
         if not self.stock:
             return self.say("value")
         if self._is_by_age(series):
@@ -212,12 +225,12 @@ class Material:
         """What the classes of a series are. Only a composition can be by length."""
         if not self.stock:
             return self.say("Class")
-        shares = {one.name for one in problem_of(self.fit).observed if one.kind == "composition"}
+        shares = {one.name for one in observed_of(self.fit) if one.kind == "composition"}
         is_age = series.startswith("ages") or series not in shares
         return self.age_label if is_age else self.say("Length (cm)")
 
     def _is_by_age(self, series: str) -> bool:
-        return any(one.name == series and has_classes(one) for one in problem_of(self.fit).observed)
+        return any(one.name == series and has_classes(one) for one in observed_of(self.fit))
 
     @property
     def age_label(self) -> str:

@@ -14,9 +14,8 @@ _MOST_NAMED = 4
 
 
 def assessed(material: Material) -> pd.DataFrame | None:
-    """The runs of `compare` or `sensitivity`. Those of `diagnostics.compare` have no verdict."""
-    table = material.tables.get("comparison")
-    return table if table is not None and "verdict" in table else None
+    """The runs of `compare` or `sensitivity`. `diagnostics.compare` gives no advice."""
+    return material.tables.get("comparison") if "comparison" in material.documents else None
 
 
 def cards(material: Material) -> list[Card]:
@@ -137,7 +136,7 @@ def changes(material: Material) -> list[Line]:
 def refits(stem: str, material: Material) -> pd.DataFrame:
     """For the comparisons of `diagnostics`: each run's last estimates, beside its objective."""
     table, estimates = material.tables[stem], material.tables.get(f"{stem}_estimates")
-    if "verdict" in table or estimates is None:
+    if stem in material.documents or estimates is None:
         return table[:0]
     dated = estimates["name"].str.extract(r"^(.*)\[[\d.]+\]$")[0]
     shown = material.stock.traits.retro if material.stock else dated.dropna().unique()[:4]

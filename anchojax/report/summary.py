@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import estimated
+from anchojax.report import advice
 from anchojax.report.material import Material
 from anchojax.stock import rivalry
-from anchojax.stock.contract import Stock
+from anchojax.stock.assessed import AssessedStock
 from anchojax.stock.headlines import Headline, amount, interval
 from anchojax.wording.numbers import number
 
@@ -29,7 +30,7 @@ def cards(material: Material, with_advice: bool) -> list[Card]:
         status = _status(material, stock)
         if status.tone == "good" and found[0].tone != "good":  # Green would overstate it.
             status = status._replace(tone="")
-        found += [status, *([_advice(material, stock)] if with_advice else [])]
+        found += [status, *([_advice(material)] if with_advice else [])]
     return found
 
 
@@ -43,7 +44,7 @@ def _trust(material: Material) -> Card:
         )
     count = len(material.warnings)
     read = [say("Read the warnings below ({count}).", count=count)] * bool(count)
-    if not problem_of(fit).coordinates.size and not fit.random:
+    if not estimated(fit) and not fit.random:
         lines = [say("Every value was given, so the results are only as good as those values.")]
         return Card(
             heading, say("Nothing was estimated. Use it with caution."), lines + read, "caution"
@@ -81,13 +82,13 @@ def _rivals(material: Material) -> list[pd.Series]:
     return [row for _, row in rows.head(1 + _MOST_RIVALS).iterrows()]
 
 
-def _status(material: Material, stock: Stock) -> Card:
+def _status(material: Material, stock: AssessedStock) -> Card:
     say = material.say
     if material.failure:
         return Card(say("Stock status"), say("Unknown, because the fit failed."), [], "bad")
     if material.judgement.flag:
         return Card(say("Stock status"), say("Unknown, because the fit is unsound."), [], "bad")
-    headline = stock.status_headline(material.tables)
+    headline = material.framework.status(material.fit).headline
     lines = [_latest(name, material) for name in stock.traits.headline]
     card = _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
     names = list(rivalry.standing(material.tables["status"], stock.traits))
@@ -134,21 +135,21 @@ def _when(material: Material) -> str:
     return say.date(material.now)
 
 
-def _advice(material: Material, stock: Stock) -> Card:
-    say, table = material.say, material.tables.get("advice")
+def _advice(material: Material) -> Card:
+    say, given = material.say, material.advice
     heading = say("Catch advice")
     if material.failure:
         return Card(heading, say("None, because the fit failed."), [], "bad")
     if material.judgement.flag:
         return Card(heading, say("None, because the fit is unsound."), [], "bad")
-    if table is None:
+    if given is None:
         return Card(heading, say("None could be given."), [say("The reason is below.")], "caution")
-    first, end = material.advice_period
+    first, end = given.interval
     last = say.date(end - 1 / 24)
     heading = say("Catch advice, {first} to {last}", first=say.date(first), last=last)
     if first % 1 == 0 and end == first + 1:
         heading = say("Catch advice for {year}", year=round(first))
-    card = _card(heading, stock.advice_headline(material.tables), material)
+    card = _card(heading, advice.headline(material, given), material)
     rivals = _rivals(material)
     if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
         catches = [row["catch"] for row in rivals]

@@ -6,11 +6,11 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
 
 from anchojax.report import tabulate, yearly
 from anchojax.report.front import Front
@@ -57,30 +57,41 @@ def _unique(names: Iterable[str]) -> list[str]:
 
 
 def _summary(
-    book: Any, title: str, front: Front, sheets: dict[str, str], material: Material
+    book: xlsxwriter.Workbook, title: str, front: Front, sheets: dict[str, str], material: Material
 ) -> None:
     say, sheet = material.say, book.add_worksheet(title)
+    lines: list[tuple[str, str | float]]
     lines = [(front.title, front.model), *[("", front.failure)] * bool(front.failure), ("", "")]
     for card in front.cards:
         lines += [(card.heading, card.verdict), *(("", line) for line in card.lines)]
+    if (
+        material.advice
+        and not front.failure
+        and math.isfinite(catch := material.advice.advised.catch)
+    ):
+        lines.append((say("Advised catch ({unit})", unit=material.weight_unit), catch))
     lines += [("", ""), *front.conditions, *front.basis, ("", "")]
     lines += [(say("Warnings") * (not at), text) for at, (text, _) in enumerate(front.warnings)]
     lines += [(say("Left out"), f"{', '.join(names)}. {why}") for why, names in front.left_out]
     lines += [("", ""), (say("Sheets"), say("Times are decimal years: 2020.5 is 1 July 2020."))]
     for name, own in sheets.items():
-        caption = say.name("tables", name, "").replace("{unit}", material.weight_unit)
-        lines.append((own, f"{caption} [{name}]".strip()))
+        lines.append((own, f"{material.caption_of(name, '')} [{name}]".strip()))
     styles = [
-        book.add_format({"bold": bold, "text_wrap": True, "valign": "top"}) for bold in (1, 0)
+        book.add_format({"bold": bold, "text_wrap": True, "valign": "top", "align": "left"})
+        for bold in (1, 0)
     ]
     for column, (width, style) in enumerate(zip((34, 110), styles, strict=True)):
         sheet.set_column(column, column, width)
         for row, line in enumerate(lines):
-            if line[column]:
+            if isinstance(line[column], float):
+                sheet.write_number(row, column, line[column], style)
+            elif line[column]:
                 sheet.write_string(row, column, line[column], style)
 
 
-def _table(book: Any, title: str, table: pd.DataFrame, material: Material, coded: bool) -> None:
+def _table(
+    book: xlsxwriter.Workbook, title: str, table: pd.DataFrame, material: Material, coded: bool
+) -> None:
     """`coded` says that the columns are named by parameters, which are not translated."""
     say, sheet = material.say, book.add_worksheet(title)
     if flag := material.judgement.flag:  # A sheet can be copied out on its own.
@@ -104,7 +115,7 @@ def _heading(column: str, material: Material) -> str:
     return material.say("Time") if column == "time" else tabulate.heading(column, material)
 
 
-def _value(cell: Any) -> Any:
+def _value(cell: object) -> object:
     if pd.isna(cell) is True:
         return None
     if isinstance(cell, float) and math.isinf(cell):
@@ -112,7 +123,7 @@ def _value(cell: Any) -> Any:
     return cell if isinstance(cell, bool | int | float | np.number | np.bool_) else str(cell)
 
 
-def _write_column(sheet: Any, column: int, values: Sequence[Any]) -> None:
+def _write_column(sheet: Worksheet, column: int, values: Sequence[object]) -> None:
     for row, value in enumerate(values, 1):
         if isinstance(value, bool | np.bool_):
             sheet.write_boolean(row, column, bool(value))

@@ -1,16 +1,28 @@
 """The part of `[advice]` that sets a projection, which every model shares."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from anchojax.settings import Number, Positive, Settings
+from anchojax.settings import Number, Positive, Settings, Share, checked
 
 NotNegative = Annotated[Number, Field(ge=0)]
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Order = Annotated[Whole, Field(le=12)]
 MOST_DRAWS = 10_000_000
 MOST_STEPS = 600
+FrameworkName = Literal["general", "ices", "chile"]
+Factors = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
+Risks = Annotated[
+    tuple[Annotated[Number, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)
+]
+USUAL_RISKS = (0.1, 0.2, 0.3, 0.4, 0.5)
+# The keys that act under one framework alone, in any model that has them.
+_FRAMEWORK_KEYS = {
+    "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"},
+    "chile": {"factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"},
+}
 Draws = Annotated[Whole, Field(ge=2, le=MOST_DRAWS)]
 
 
@@ -44,6 +56,8 @@ class Recruitment(Settings):
 
 
 class ProjectionSettings(Settings):
+    usual_framework: ClassVar[FrameworkName] = "general"
+
     steps: Annotated[Whole, Field(ge=1, le=MOST_STEPS)] | None = None
     draws: Draws = 2_000
     seed: Annotated[Whole, Field(lt=2**63)] = 0
@@ -60,12 +74,45 @@ class ProjectionSettings(Settings):
     limits: Annotated[tuple[Positive, ...], Field(max_length=20)] = (0.3, 0.5, 1.0)
     biomass_limits: Annotated[tuple[Positive, ...], Field(max_length=20)] = ()
     rules: Annotated[dict[str, str], Field(max_length=20)] = Field(default_factory=dict)
+    # Saved inputs identify a fit, so keys that only some files have are not spelt out.
+    framework: FrameworkName | None = None
+    factors: Factors | None = None
+    risks: Risks | None = None
+    quantiles: Literal["normal", "empirical"] | None = None
+    calendar_shares: tuple[Share, Share] | None = None
+    revision: Literal["fitted", "Fmsy"] | None = None
 
     @model_validator(mode="after")
     def _one_intermediate(self) -> Self:
         if self.intermediate_catch is not None and self.intermediate_f is not None:
             raise ValueError("give intermediate_catch or intermediate_f, not both")
         return self
+
+    @model_validator(mode="after")
+    def _every_key_acts(self) -> Self:
+        if self.calendar_shares and not any(self.calendar_shares):
+            raise ValueError("calendar_shares are both 0. Give shares such as [0.7, 0.3]")
+        stated = self.model_dump(exclude_defaults=True)
+        for framework, keys in _FRAMEWORK_KEYS.items():
+            for key in stated.keys() & keys if framework != self.framework_name else ():
+                raise ValueError(
+                    f'{key} acts only with framework = "{framework}". Set that, or remove it'
+                )
+        return self
+
+    @property
+    def framework_name(self) -> FrameworkName:
+        return self.framework or self.usual_framework
+
+    def replaced(self, changes: Mapping[str, object]) -> Self:
+        """A key that is given displaces those that it rules out."""
+        displaced: set[str] = set()
+        if (rivals := {"intermediate_catch", "intermediate_f"}) & set(changes):
+            displaced |= rivals
+        if changes.get("framework", self.framework_name) != self.framework_name:
+            displaced |= _FRAMEWORK_KEYS.get(self.framework_name, set())
+        kept = {key: one for key, one in self.as_dict().items() if key not in displaced}
+        return checked(type(self), kept | dict(changes), "advice")
 
     def recruitment_scenarios(self) -> dict[str, Recruitment]:
         """Of recruitment, by name."""

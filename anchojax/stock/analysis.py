@@ -1,10 +1,8 @@
 """What every analysis of a fit offers to the results folder, the report and the screen."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-import numpy as np
 import pandas as pd
 
 from anchojax.wording import Message
@@ -33,19 +31,3 @@ def documents_of(analysis: Analysis) -> Documents:
 
 def seed_of(analysis: Analysis) -> int | None:
     return getattr(analysis, "seed", None)
-
-
-@dataclass
-class Findings:
-    """What a model's own advice consists of."""
-
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    warnings: list[Message] = field(default_factory=list)
-    interval: tuple[float, float] = (np.nan, np.nan)
-
-    def add(self, tables: Tables, **labels: object) -> None:
-        """Append rows to tables, with constant columns that follow `scenario`."""
-        for name, table in tables.items():
-            first = [*["scenario"] * ("scenario" in table), *labels]
-            labelled = table.assign(**labels)[list(dict.fromkeys([*first, *table]))]
-            self.tables[name] = pd.concat([self.tables.get(name), labelled], ignore_index=True)

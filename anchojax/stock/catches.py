@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import data_of, observed_of
+
 # Times are often typed with two or three decimals.
 _SLACK = 0.02
 
@@ -27,6 +30,25 @@ def of_all_fleets(table: pd.DataFrame, step: float | None) -> pd.DataFrame:
     time = first + step * np.floor((table["time"] - first) / step + 0.25)
     totals = table["value"].groupby(time).agg(lambda values: values.sum(skipna=False))
     return totals.reset_index().assign(duration=step)
+
+
+def observed(fit: Fit) -> pd.DataFrame:
+    """time, value: the observations of catch that count."""
+    data, parts = data_of(fit), [np.empty((0, 2))]
+    for one in observed_of(fit):
+        if one.kind == "catch":
+            kept, values = data[one.keep] != 0, data[one.values]
+            parts.append(
+                np.c_[one.time[kept], np.exp(values[kept]) if one.logged else values[kept]]
+            )
+    return pd.DataFrame(np.concatenate(parts), columns=["time", "value"])
+
+
+def largest(catches: pd.DataFrame) -> float:
+    """Of any calendar year; NaN if none is known."""
+    years, places = np.unique(np.floor(catches["time"].to_numpy() + 1e-6), return_inverse=True)
+    totals = np.bincount(places, np.nan_to_num(catches["value"].to_numpy()), years.size)
+    return float(totals.max(initial=0.0)) or math.nan
 
 
 def total(catches: pd.DataFrame, start: float, end: float) -> float:

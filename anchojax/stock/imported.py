@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from anchojax.stock.contract import StockModel
+    from anchojax.stock.building import StockModel
     from anchojax.wording import Message
 
 

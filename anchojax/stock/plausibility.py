@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.result import Fit, Restraint
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import parameters_of
 from anchojax.engine.spec.priors import LogNormal, Prior
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, caution, message, unsound
@@ -87,19 +87,6 @@ def at_odds(estimates: Mapping[str, float], priors: Mapping[str, Prior]) -> list
     return found
 
 
-def largest_catch(fit: Fit) -> float:
-    """Of a calendar year, over all fleets; NaN if the model fits no catches."""
-    problem, times, catches = problem_of(fit), [], []
-    for one in problem.observed:
-        if one.kind == "catch":
-            kept, values = problem.data[one.keep] != 0, problem.data[one.values]
-            times.append(one.time[kept])
-            catches.append(np.exp(values[kept]) if one.logged else values[kept])
-    if not sum(map(len, times)):
-        return np.nan
-    return float(_by_year(np.concatenate(times), np.concatenate(catches))[1].max())
-
-
 def _by_year(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     years, places = np.unique(np.floor(time + 1e-6), return_inverse=True)
     return years, np.bincount(places, values)
@@ -110,7 +97,7 @@ def about_the_starts(fit: Fit) -> list[Restraint]:
     priors = fit.model.priors
     return [
         Restraint(name, float(value), LogNormal(float(start), _RESTRAINING_SD))
-        for p in problem_of(fit).parameters.values()
+        for p in parameters_of(fit).values()
         if p.transform == "log" and p.value.size <= _LONGEST_VECTOR and p.name not in fit.random
         for name, start, value, fixed in zip(
             p.names, p.value, np.ravel(fit.parameters[p.name]), p.fixed, strict=True

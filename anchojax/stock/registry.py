@@ -7,10 +7,10 @@ from typing import Any
 from anchojax.errors import InputError
 from anchojax.names import suggestion
 
-# By the `model` of an assessment file: a `Stock` class, or where to find it.
-_STOCKS: dict[str, type | str] = {
+# By the `model` of an assessment file: where to find its `Stock`.
+_STOCKS = {
     "spict": "spict.model:SpictStock",
-    "mect": "age.model:AgeStock",
+    "mect": "age.model:MectStock",
     "age": "age.model:AgeStock",
     "cohort": "cohort.model:CohortStock",
     "semester_biomass": "semester.model:SemesterStock",
@@ -24,14 +24,13 @@ _IMPORTERS = {
 }
 
 
-def register(kind: str, stock: type) -> None:
-    _STOCKS[kind] = stock
-
-
 def stock_class(kind: str) -> type:
     if kind not in _STOCKS:
-        raise InputError(f"there is no model '{kind}'. {suggestion(kind, _STOCKS)}")
-    return _found(entry) if isinstance(entry := _STOCKS[kind], str) else entry
+        raise InputError(
+            f"there is no model '{kind}'. {suggestion(kind, _STOCKS)} For a model of your own, "
+            "give its Python file in place of this one."
+        )
+    return _found(_STOCKS[kind])
 
 
 def importers() -> dict[str, Callable[..., Any]]:

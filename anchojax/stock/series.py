@@ -1,10 +1,10 @@
 """Check a table of `time` and `value`, whether it was read from a file or given as a DataFrame."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
 from anchojax.names import key, suggestion
@@ -14,7 +14,7 @@ WIDEST_INTERVAL = 10.0
 
 
 def checked_series(
-    given: Any, name: str, optional: Sequence[str] = (), *, signed: bool = False
+    given: object, name: str, optional: Sequence[str] = (), *, signed: bool = False
 ) -> pd.DataFrame:
     """The known columns in order of time, with `origin` naming each row. Missing values stay NaN.
 
@@ -36,7 +36,7 @@ def checked_series(
             raise InputError(f"{name} has an unknown column '{column}'. {remedy}")
     rows = [f"{name}, row {number}" for number in range(1, len(table) + 1)]
     origin = np.array(table.get("origin", rows), dtype=object)
-    columns: dict[str, Any] = {}
+    columns: dict[str, np.ndarray] = {}
     for column in ("time", "value", *(column for column in optional if column in table)):
         if column == "series":
             columns[column] = _series_names(table[column], origin)
@@ -79,10 +79,15 @@ def numbers(column: pd.Series, origin: np.ndarray) -> np.ndarray:
     return values
 
 
-def refuse(faulty: Any, origin: Any, problem: str) -> None:
+def refuse(faulty: ArrayLike, origin: ArrayLike, problem: str) -> None:
     """Raise an error that names the first faulty row."""
     if np.any(faulty):
         raise InputError(f"{np.asarray(origin)[np.argmax(faulty)]}: {problem}")
+
+
+def last_rows(series: pd.DataFrame) -> pd.DataFrame:
+    """Of a fit's series: each one's latest."""
+    return series[series["time"] == series.groupby("name")["time"].transform("max")]
 
 
 def listed_times(times: Iterable[float]) -> str:

@@ -4,9 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from anchojax.engine.inference.result import Scattering
+import numpy as np
 
-Unit = Literal["weight", "rate", "numbers", "fish", "cm", "log", "ratio"]
+from anchojax.engine.inference.result import Scattering
+from anchojax.wording import Message
+from anchojax.wording.catalogues import Words
+
+Unit = Literal["weight", "rate", "numbers", "fish", "cm", "log", "ratio", "unknown"]
 _WEIGHTS = ("B", "SSB", "biomass", "adult_biomass", "B1", "B2", "B3", "catch", "quota", "yield")
 # Of the names that the models and the analyses share. Any other is a ratio.
 UNITS: Mapping[str, Unit] = {
@@ -35,8 +39,15 @@ class Traits:
     rules: The strategies to evaluate where none are given.
     limit_share: Their usual limit, as a share of Bmsy; None if there is no Bmsy.
     apical_f: Its F is that of the most selected age, so it can be high while most fish survive.
-    judges_its_catch: Its `plausibility` sets the catch that it would advise against past ones.
+    reviews_itself: Its `review` makes the checks of any stock too, that of its catch among them.
+    unvouched: The ids of its findings that are only beyond what the data can vouch for.
     scattering: How many other starts are tried before advising, and where they lie.
+    levels: Its limits and thresholds by name: Blim, the zones of a status, or the values that the
+        text of a rule may leave out.
+    basis: What its reference points rest on, where the status should say so.
+    step_times: Of the rows of its chain, if they are not those of its observations.
+    settled: The keys of `[options]` whose values it chose from the data.
+    words: Its own names for things, in each language.
     """
 
     biomass: str
@@ -55,8 +66,14 @@ class Traits:
     )
     limit_share: float | None = 0.5
     apical_f: bool = False
-    judges_its_catch: bool = False
+    reviews_itself: bool = False
+    unvouched: tuple[str, ...] = ()
     scattering: Scattering = field(default=Scattering(starts=5, spiky=True))
+    levels: Mapping[str, float] = field(default_factory=dict)
+    basis: tuple[Message, ...] = ()
+    step_times: np.ndarray | None = None
+    settled: Mapping[str, object] = field(default_factory=dict)
+    words: Words = field(default_factory=dict)
 
     @property
     def relative_biomass(self) -> str:

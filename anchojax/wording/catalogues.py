@@ -7,11 +7,14 @@ names.toml and outline.toml, and its entries then win in that model's reports.
 
 import functools
 import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 LANGUAGES = ("en", "es")
 FILE_NAME = "wording.toml"
+# Tables of entries, each in every language.
+Words = Mapping[str, Mapping[str, Sequence[str]]]
 _HERE = Path(__file__).parent
 
 
@@ -22,12 +25,7 @@ def folders() -> dict[str, Path]:
     return {path.parent.name: path for path in found}
 
 
-def add_folder(folder: Path) -> None:
-    """For a model, which may lie outside the package."""
-    folders().setdefault(folder.name, folder / FILE_NAME)
-
-
-def of_folder(name: str) -> dict[str, Any]:
+def of_folder(name: str) -> Words:
     return _read(folders()[name])
 
 

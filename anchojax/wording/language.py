@@ -7,7 +7,7 @@ from string import Formatter
 from typing import Any, Literal, Self
 
 from anchojax.errors import InputError
-from anchojax.wording.catalogues import LANGUAGES, catalogue, of_folder
+from anchojax.wording.catalogues import LANGUAGES, Words, catalogue, of_folder
 from anchojax.wording.numbers import BLANK, SPACE, number, percent
 
 Verdict = Literal["sound", "caution", "unsound"]
@@ -39,16 +39,17 @@ class Language(Formatter):
     """Call it with one of the report's English phrases, and the values of its fields.
 
     A field may be a message or a list. Its format is Python's, or one of `number`, `percent`,
-    `date` and `symbols`, or `@` and a table of names, as in "{name:@series}".
+    `date` and `symbols`, or `@` and a table of names, as in "{name:@series}". With
+    `own`, the field is a list of its text in each language.
 
     Args:
-        folder: The model whose own names come first.
+        own: A model's own names, which come first.
     """
 
-    def __init__(self, code: str, folder: str = "") -> None:
+    def __init__(self, code: str, own: Words | None = None) -> None:
         if code not in LANGUAGES:
             raise InputError(f"There is no language {code!r}. Use one of: {', '.join(LANGUAGES)}.")
-        self.code, self._column, self._folder = str(code), LANGUAGES.index(code), folder
+        self.code, self._column, self._own = str(code), LANGUAGES.index(code), own or {}
 
     def __call__(self, phrase: str, /, **fields: Any) -> str:
         phrases = catalogue(f"{self.code}/phrases") if self._column else {}
@@ -64,9 +65,8 @@ class Language(Formatter):
 
     def name(self, kind: str, key: object, default: str | None = None) -> str:
         """A short name spelt out. One that is not listed, such as a user's, stays as it is."""
-        own = of_folder(self._folder) if self._folder else {}
-        for tables in (own, catalogue("names"), catalogue("outline")):
-            if spelt := tables.get(kind, {}).get(key):
+        for tables in (self._own, catalogue("names"), catalogue("outline")):
+            if spelt := tables.get(kind, {}).get(str(key)):
                 return spelt[self._column]
         return str(key) if default is None else default
 
@@ -95,6 +95,8 @@ class Language(Formatter):
     def format_field(self, value: Any, spec: str) -> str:
         if isinstance(value, Message):
             return self.message(value)
+        if spec == "own":
+            return value[self._column]
         if isinstance(value, list | tuple):
             return ", ".join(self.format_field(item, spec) for item in value)
         if isinstance(value, float) and math.isnan(value):

@@ -7,6 +7,18 @@ import numpy as np
 
 from anchojax.wording import Message, message
 
+# The ids under which earlier releases saved some warnings.
+_MOVED = {
+    f"age.{name}": f"frameworks.{name}"
+    for name in (
+        "skewed_catch",
+        "calendar_year",
+        "revised_as_fitted",
+        "revised_at_fmsy",
+        "by_model_year",
+    )
+}
+
 
 def stored(item: object) -> Any:
     """Of a message, or of a value in its fields."""
@@ -31,7 +43,8 @@ def restored(item: Any) -> Any:
     if "number" in item:
         return float(item["number"])
     fields = {name: restored(value) for name, value in item["fields"].items()}
+    id = _MOVED.get(item["id"], item["id"])
     try:
-        return Message(message(item["id"], **fields), item["id"], fields, item["verdict"])
+        return Message(message(id, **fields), id, fields, item["verdict"])
     except (KeyError, ValueError, TypeError):
         return Message(item["text"], "", {}, item["verdict"])

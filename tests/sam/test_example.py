@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sam_stock
+from anchojax.stock.future import Uncertainty
 from sam_stock import MATURITY, SPAWNING, TRUTH, WEIGHT, M
 from support import counting_compiles, fitted
 
@@ -11,7 +12,6 @@ import anchojax as aj
 from anchojax import advice, diagnostics
 from anchojax.engine.model import problem_of
 from anchojax.stock.contract import future_of, stock_of
-from anchojax.stock.future import Uncertainty
 
 CERTAIN = {"uncertainty": [], "draws": 2}
 

@@ -25,7 +25,8 @@ from anchojax.models.spict.in_loop import forecast
 from anchojax.models.spict.in_loop.assessor import Assessor
 from anchojax.models.spict.in_loop.refit import reassess
 from anchojax.projection.draws import Sample, check_sizes
-from anchojax.projection.projector import Arrays, Stepper
+from anchojax.projection.future import Arrays
+from anchojax.projection.projector import Stepper
 from anchojax.stock.harvest import Rule, View, as_they_stand
 from anchojax.wording import Message, message
 
@@ -137,7 +138,11 @@ class _Loop:
                 self._decide(manager, outcomes, step)
             quota = manager.quotas[:, season]
             outcomes.append(stepper.advance(quota) | {"quota": quota})
-        outcomes.append(stepper.advance(0.0) | {"quota": np.zeros(replicates)})
+        # The last biomass may be counted after some fishing, so last year's quota goes on.
+        outcomes.append(
+            stepper.advance(manager.quotas[:, self.tried.steps % future.steps_per_year])
+        )
+        outcomes[-1]["quota"] = np.zeros(replicates)
         judged = outcomes[future.intermediate :]
         paths = {key: np.stack([outcome[key] for outcome in judged], axis=1) for key in PATHS}
         return paths | {key: np.stack(getattr(manager, key), axis=1) for key in _OF_REFITS}

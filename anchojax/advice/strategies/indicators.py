@@ -13,8 +13,11 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from anchojax.engine.model import Values
+from anchojax.engine.spec.data import Tree
+from anchojax.projection.dynamics import Dynamics
 from anchojax.projection.kernel import Indicators
-from anchojax.stock.future import Dynamics, Outcome, Tree
+from anchojax.stock.contract import Outcome
 
 # A stock that has just reached its limit is given this many steps before it must stay above it.
 GRACE = 2
@@ -25,27 +28,22 @@ PATHS = ("ssb", "level", "quota", "catch", "F")
 class Watched(Dynamics):
     """Adds to each outcome the step's `ssb`, and its `level`: ssb over the limit."""
 
-    inner: Dynamics
-
-    def status(self, p: Tree, state: Tree, forcing: Tree) -> dict[str, Array]:
-        return self.inner.status(p, state, forcing)
-
     def at_f(
-        self, p: Tree, state: Tree, forcing: Tree, noise: Tree, f: Array
+        self, p: Values, state: Tree, forcing: Values, noise: Tree, f: Array
     ) -> tuple[Tree, Outcome]:
-        after, outcome = self.inner.at_f(p, state, forcing, noise, f)
+        after, outcome = super().at_f(p, state, forcing, noise, f)
         return after, outcome | self._watch(p, state, forcing, outcome)
 
     def at_catch(
-        self, p: Tree, state: Tree, forcing: Tree, noise: Tree, catch: Array
+        self, p: Values, state: Tree, forcing: Values, noise: Tree, catch: Array
     ) -> tuple[Tree, Outcome]:
-        after, outcome = self.inner.at_catch(p, state, forcing, noise, catch)
+        after, outcome = super().at_catch(p, state, forcing, noise, catch)
         return after, outcome | self._watch(p, state, forcing, outcome)
 
-    def _watch(self, p: Tree, state: Tree, forcing: Tree, outcome: Outcome) -> Outcome:
+    def _watch(self, p: Values, state: Tree, forcing: Values, outcome: Outcome) -> Outcome:
         status = self.status(p, state, forcing)
         limit = p["limit"] if "limit" in p else p["limit_share"] * status["bmsy"]
-        ssb = self.inner.judged(status, outcome)
+        ssb = self.judged(status, outcome)
         return {"ssb": ssb, "level": ssb / limit}
 
 

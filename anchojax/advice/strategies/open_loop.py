@@ -8,7 +8,7 @@ from anchojax.advice.strategies.trial import Rules, trial
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.projection.draws import check_sizes
-from anchojax.stock.contract import stock_of
+from anchojax.stock.assessed import stock_of
 
 # Up to so many runs, all paths are held. Of more, the quantiles come from the first few thousand.
 _MOST_PATHS, _SOME_PATHS = 10_000, 4_096

@@ -1,6 +1,5 @@
 """The conditions under which strategies are tried: the stock, its limit, the years, the errors."""
 
-import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,12 +14,12 @@ from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.projection import outcomes, projector
 from anchojax.projection.draws import Errors, Sample, sample
-from anchojax.projection.projector import Arrays
+from anchojax.projection.future import Arrays, Future, Uncertainty
+from anchojax.projection.recruitment import Scenario
 from anchojax.projection.rules import current_f
 from anchojax.settings import Positive, Settings, checked
 from anchojax.stock.advice_settings import MOST_STEPS, ProjectionSettings
-from anchojax.stock.contract import stock_of
-from anchojax.stock.future import Future, Uncertainty
+from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
 from anchojax.wording import Message, message
 
@@ -45,7 +44,7 @@ class Trial:
     errors: Errors
     unit_quota: float  # what `quota_mean` is a multiple of
     warnings: list[Message]
-    recruitment: Any  # a scenario or its name, or None for the model's own
+    recruitment: Scenario | None  # a scenario or its name, or None for the model's own
 
     @property
     def performance(self) -> Performance:
@@ -124,16 +123,18 @@ class Trial:
         }
 
 
-def trial(fit: Fit, errors: Errors | None = None, recruitment: Any = None, **given: Any) -> Trial:
+def trial(
+    fit: Fit, errors: Errors | None = None, recruitment: Scenario | None = None, **given: Any
+) -> Trial:
     """`given` are the `Conditions`, and keys of `[advice]` to replace."""
     own = {name: given.pop(name) for name in Conditions.model_fields if name in given}
     for name in given.keys() & {"steps", "draws"}:
         raise InputError(f"A strategy evaluation takes no '{name}' here. See years and replicates.")
     chosen, settings = checked(Conditions, own, "mse"), stock_of(fit).advice_with(given)
-    future = copy.copy(future_under(fit, settings, recruitment))
+    future = future_under(fit, settings, recruitment)
     limit, notes = _limit(fit, future, settings, chosen)
-    future.constants = {**future.constants, **limit}
-    future.dynamics = Watched(future.dynamics, most_f=future.dynamics.most_f)
+    watched = Watched(**vars(future.dynamics))
+    future = future.changed(constants={**future.constants, **limit}, dynamics=watched)
     return Trial(
         fit,
         future,
@@ -150,7 +151,7 @@ def trial(fit: Fit, errors: Errors | None = None, recruitment: Any = None, **giv
     )
 
 
-def _stated(recruitment: Any) -> Any:
+def _stated(recruitment: Scenario | None) -> object:
     """An array of paths is too long to keep."""
     if isinstance(recruitment, Settings):
         return recruitment.as_dict()
@@ -172,8 +173,8 @@ def _limit(
         return {"limit_share": share}, []
     if given:
         raise InputError("This model has no Bmsy. Give the limit as a biomass.")
-    lowest = float(fit.series["estimate"][fit.series["name"] == future.spawners].min())
-    note = message("advice.lowest_limit", name=future.spawners, lowest=lowest)
+    lowest = float(fit.series["estimate"][fit.series["name"] == future.dynamics.spawners].min())
+    note = message("advice.lowest_limit", name=future.dynamics.spawners, lowest=lowest)
     return {"limit": lowest}, [note]
 
 

@@ -40,7 +40,7 @@ class LaplaceCheck:
 def simulated(fit: Estimate, rng: np.random.Generator, keep_forcing: bool = False) -> Model:
     """The model with new data. Its starts are the truth: the estimates, and the drawn effects."""
     model = fit.model
-    drawn = definition_of(model).draw(problem_of(model), fit.parameters, rng, keep_forcing)
+    drawn = definition_of(model).draw(model, fit.parameters, rng, keep_forcing)
     effects = {name: drawn.pop(name) for name in model.random if name in drawn}
     return model.replace(data=drawn, start=fit.parameters | effects)
 

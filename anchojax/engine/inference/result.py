@@ -1,5 +1,6 @@
 """The result of a fit: plain numbers, and the tables made from them."""
 
+import copy
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from anchojax.engine.inference.estimate import Estimate, failure_of, heading_of,
 from anchojax.engine.inference.index_check import reads_out_of_range
 from anchojax.engine.inference.laplace_check import LaplaceCheck
 from anchojax.engine.inference.verdict import gravest_first, judge
-from anchojax.engine.model import Model, Values, definition_of, problem_of
+from anchojax.engine.model import AnyModel, Model, Values, problem_of
 from anchojax.engine.spec.layout import join
 from anchojax.engine.spec.priors import LogNormal
 from anchojax.engine.tolerances import RIVALRY
@@ -226,14 +227,20 @@ def is_usable(fit: Fit) -> bool:
 
 
 def presenter_of(source: Model | Fit) -> "Presenter":
-    definition = definition_of(source)
-    return definition if isinstance(definition, Presenter) else Presenter()
+    model = source if isinstance(source, Model) else source.model
+    return vars(model).get("_presenter") or Presenter()
 
 
-class Presenter(limits.Explainer):
+def presented_by(model: AnyModel, presenter: "Presenter") -> AnyModel:
+    changed = copy.copy(model)
+    vars(changed)["_presenter"] = presenter
+    return changed
+
+
+class Presenter:
     """A fit's tables, its warnings, and how to look for a better one.
 
-    A built-in model's definition overrides these.
+    A stock's model holds one that overrides these.
     """
 
     def scattering(self) -> Scattering:

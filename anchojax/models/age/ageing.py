@@ -1,7 +1,5 @@
 """An age-structured stock's future, with the selectivity and biology of its last step."""
 
-from dataclasses import dataclass
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -10,59 +8,54 @@ from anchojax.models.age import density, equations, reference
 from anchojax.models.age.curves import TINY, Values
 from anchojax.models.age.equations import State
 from anchojax.models.age.structure import AgeStructure, Series
-from anchojax.stock.future import Dynamics, Outcome, Tree
+from anchojax.stock.contract import Outcome
 
 
-@dataclass(frozen=True)
-class Ageing(Dynamics):
-    """The state has the survivors at age, and a step's `noise` is the recruits that join them.
+def seen(structure: AgeStructure, p: Values, state: State) -> Outcome:
+    """The recruits are taken at their mean, and SSB is that of a step with no fishing."""
+    none = jnp.zeros(())
+    after, now = step(structure, p, state, none, p["recruits"])
+    later = step(structure, p, after, none, p["next_recruits"])[1]
+    return {
+        "biomass": now["biomass"],
+        "ssb": now["SSB"],
+        "unfished": later["SSB"],
+        **{name: p[name] for name in ("bmsy", "fmsy", "current_f")},
+        **{name: p[name] for name in ("biomass_sd", "f_sd", "catch_sd")},
+    }
 
-    With a `curve`, the noise is the recruits of an unfished stock, and the curve scales it.
+
+def step(
+    structure: AgeStructure, p: Values, state: State, f: Array, noise: Array
+) -> tuple[State, Outcome]:
+    """The state has the survivors at age, and the `noise` is the recruits that join them.
+
+    Where `p` is `on_curve`, they are those of an unfished stock, and the curve scales them.
     """
-
-    structure: AgeStructure
-    curve: str
-
-    def status(self, p: Tree, state: Tree, forcing: Tree) -> dict[str, Array]:
-        """The recruits are taken at their mean, and SSB is that of a step with no fishing."""
-        none = jnp.zeros(())
-        after, now = self.at_f(p, state, forcing, forcing["recruits"], none)
-        later = self.at_f(p, after, forcing, forcing["next_recruits"], none)[1]
-        return {
-            "biomass": now["biomass"],
-            "ssb": now["SSB"],
-            "unfished": later["SSB"],
-            **{name: p[name] for name in ("bmsy", "fmsy", "current_f")},
-            **{name: p[name] for name in ("biomass_sd", "f_sd", "catch_sd")},
-        }
-
-    def at_f(
-        self, p: Tree, state: Tree, forcing: Tree, noise: Tree, f: Array
-    ) -> tuple[Tree, Outcome]:
-        structure, born = self.structure, noise * p["recruit_level"] * p["recruit_factor"]
-        state = equations.recruited(self.curve, p, state, born)
-        numbers = state.numbers
-        total = p["M"] + f * p["selectivity"].sum(0)
-        landed = numbers * equations.caught(f * p["selectivity"] * p["catch_weight"], total)
-        ssb = (numbers * equations.spawning(structure, p, total, p["spawning_weight"])).sum()
-        alive = numbers * equations.present(total, p["biomass_timing"], structure.mean_biomass)
-        met = [
-            (numbers * equations.present(total, timing, one.gear.is_mean) * mass).sum()
-            for one, timing, mass in zip(surveyed(structure), p["timing"], p["survey"], strict=True)
-        ]
-        after = equations.step(structure, state, jnp.exp(-total), ssb / p["SSB0"])
-        return after, {
-            "catch": landed.sum(),
-            "F": f,
-            "SSB": ssb,
-            "biomass": (alive * p["weight"]).sum(),
-            "recruits": alive[0],
-            "SSB/Bmsy": ssb / p["bmsy"],
-            "F/Fmsy": f / p["fmsy"],
-            "last_catch": p["last_catch"],  # which a revision needs for each draw
-            "index": jnp.array(met),
-            "catch_by_length": (landed * p["length_shares"]).sum((1, 2)),
-        }
+    curve = structure.curve if "on_curve" in p else "none"
+    state = equations.recruited(curve, p, state, noise * p["recruit_level"])
+    numbers = state.numbers
+    total = p["M"] + f * p["selectivity"].sum(0)
+    landed = numbers * equations.caught(f * p["selectivity"] * p["catch_weight"], total)
+    ssb = (numbers * equations.spawning(structure, p, total, p["spawning_weight"])).sum()
+    alive = numbers * equations.present(total, p["biomass_timing"], structure.mean_biomass)
+    met = [
+        (numbers * equations.present(total, timing, one.gear.is_mean) * mass).sum()
+        for one, timing, mass in zip(surveyed(structure), p["timing"], p["survey"], strict=True)
+    ]
+    after = equations.step(structure, state, jnp.exp(-total), ssb / p["SSB0"])
+    return after, {
+        "catch": landed.sum(),
+        "F": f,
+        "SSB": ssb,
+        "biomass": (alive * p["weight"]).sum(),
+        "recruits": alive[0],
+        "SSB/Bmsy": ssb / p["bmsy"],
+        "F/Fmsy": f / p["fmsy"],
+        "last_catch": p["last_catch"],  # which a revision needs for each draw
+        "index": jnp.array(met),
+        "catch_by_length": (landed * p["length_shares"]).sum((1, 2)),
+    }
 
 
 def surveyed(structure: AgeStructure) -> list[Series]:
@@ -71,7 +64,9 @@ def surveyed(structure: AgeStructure) -> list[Series]:
     return [one for one in indices if one.gear.measures in ("biomass", "SSB")]
 
 
-def last_step(structure: AgeStructure, per_year: int, p: Values, data: Values) -> dict[str, Array]:
+def last_step(
+    structure: AgeStructure, per_year: int, p: Values, data: Values
+) -> tuple[Values, Values]:
     """What the future takes from a history, on the scales on which its errors are near normal."""
     stock = equations.history(structure, p, data)
     total = stock.total
@@ -82,7 +77,6 @@ def last_step(structure: AgeStructure, per_year: int, p: Values, data: Values) -
     masses = [_survey_mass(structure, one, p, data, stock) for one in surveyed(structure)]
     fmsy, shares = reference.fmsy(structure, data, stock)[-1], reference.fleet_shares(stock)[:, -1]
     positive = {
-        **after._asdict(),
         "recruit_level": stock.numbers[:, 0].mean(),
         "current_f": stock.F.sum(0)[-per_year:].mean(),
         "fmsy": fmsy,
@@ -92,12 +86,16 @@ def last_step(structure: AgeStructure, per_year: int, p: Values, data: Values) -
         "catch_weight": stock.catch_weight[:, -1],
         **{name: getattr(stock, name)[-1] for name in ("M", "weight", "spawning_weight")},
     }
-    return {f"log_{name}": jnp.log(value + TINY) for name, value in positive.items()} | {
+    logged, state = (
+        {f"log_{name}": jnp.log(value + TINY) for name, value in values.items()}
+        for values in (positive, after._asdict())
+    )
+    return logged | {
         "shares": shares,
         "selectivity": stock.selectivity[:, -1],
         "survey": jnp.array(masses).reshape(-1, total.shape[1]),
         "steepness": jnp.asarray(p.get("steepness", 1.0)),
-    }
+    }, state
 
 
 def _last_catch(stock: equations.History, rates: Array) -> Array:

@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anchojax.engine.inference.fitting import box_of, fit_with
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import objective_of, problem_of
-from anchojax.engine.optimise.tasks import alone
-from anchojax.engine.spec.layout import join
+from anchojax.engine.interface import data_of, fitted_from
 from anchojax.errors import InputError
 from anchojax.models.age import reference
 from anchojax.models.age.inputs.layout import AgeLayout
@@ -35,10 +32,8 @@ class Correction(NamedTuple):
 
 def landings(fit: Fit, layout: AgeLayout) -> np.ndarray:
     """Of all fleets in each step. One that is not yet known is as the fit assumes it."""
-    model = fit.model
-    problem = problem_of(model)
     each = [
-        np.exp(problem.data[one["observed"]]) * problem.data[one["keep"]]
+        np.exp(data_of(fit)[one["observed"]]) * data_of(fit)[one["keep"]]
         + np.exp(fit.derived[one["fitted"]]) * layout.rows[one]["late"]
         for one in layout.structure.catches
     ]
@@ -80,7 +75,6 @@ def last_recruits(fit: Fit, layout: AgeLayout, next_landings: float) -> Correcti
 
 def with_discards(fit: Fit, layout: AgeLayout, discards: Discards) -> Fit:
     """The fit to catches raised to C × Σ share·(1 + rate), from the estimates that it has."""
-    model = fit.model
     fleets = {one.gear.name: one for one in layout.structure.catches}
     for name in set(discards.fleets or ()) - set(fleets):
         raise InputError(
@@ -90,24 +84,19 @@ def with_discards(fit: Fit, layout: AgeLayout, discards: Discards) -> Fit:
     time = layout.calendar.time
     raised = np.log(factor) * (True if discards.since is None else time >= discards.since - 1e-3)
     keys = [fleets[name]["observed"] for name in discards.fleets or fleets]
-    model = model.replace(data={key: problem_of(model).data[key] + raised for key in keys})
-    start = problem_of(model).coordinates.of(
-        join(fit.parameters, problem_of(model).program.layout.theta)
+    return fitted_from(
+        fit, fit.model.replace(data={key: data_of(fit)[key] + raised for key in keys})
     )
-    box = box_of(model)
-    return alone(fit_with(model, objective_of(model), start.clip(box.lower, box.upper)))
 
 
 def length_shares(fit: Fit, layout: AgeLayout, cuts: Sequence[float]) -> np.ndarray:
     """[ranges, fleets, ages]: how the weight that is caught divides among ranges of length."""
-    model = fit.model
-    problem = problem_of(model)
-    structure, data = layout.structure, problem.data
+    structure, data = layout.structure, data_of(fit)
     if not cuts:
         return np.zeros((0, len(structure.catches), data["ages"].size))
     if not structure.has_lengths:
         raise InputError("[advice] length_ranges needs [options.lengths]. Remove it.")
-    keys, masses = reference.history_at(structure, problem.data, fit.parameters).keys, []
+    keys, masses = reference.history_at(structure, data_of(fit), fit.parameters).keys, []
     assert keys is not None
     for one in structure.catches:
         weight = data.get(f"{one.gear.name}:weight", data["weight"])[-1]

@@ -1,21 +1,21 @@
 """A fit of an age-structured model, for the projector."""
 
-import copy
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import ClassVar, Protocol, Self
 
-import jax
 import numpy as np
 import pandas as pd
-from jax import Array
 
+from anchojax.engine.inference.delta import Delta
+from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.program import Inputs
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
+from anchojax.engine.model import Values
+from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError
 from anchojax.models.age import corrections
-from anchojax.models.age.ageing import Ageing, last_step, surveyed
+from anchojax.models.age.ageing import surveyed
 from anchojax.models.age.equations import State
 from anchojax.models.age.inputs.classes import Calendar
 from anchojax.models.age.inputs.layout import AgeLayout
@@ -23,28 +23,46 @@ from anchojax.models.age.options import Advice
 from anchojax.models.age.structure import SPAWNERS, Series
 from anchojax.names import suggestion
 from anchojax.projection import recruitment
-from anchojax.projection.linearised import Linearised
-from anchojax.stock.future import Future, Survey, Tree, Uncertainty
+from anchojax.projection.dynamics import Dynamics, Stepping
+from anchojax.projection.future import (
+    Arrays,
+    Corrected,
+    Future,
+    SimulatedSurvey,
+    Uncertainty,
+    drawn,
+    unlogged,
+)
 from anchojax.wording import Message, message
 
-_STATE = ("log_numbers", "log_depletions")
 _ALL_YEARS = {"regime": (-1e9, 1e9)}
 _WEIGHT_GAP = 0.05
 _MOST_YEARS = 20
 
 
-class AgeFuture(Future):
-    """With `as_ifop`, the defaults are those of IFOP's projection of MECT."""
+class AgeingStock(Stepping, Protocol):
+    kind: ClassVar[str]
+    layout: AgeLayout
 
-    def __init__(self, fit: Fit, layout: AgeLayout, settings: Advice, as_ifop: bool) -> None:
-        self._fit, self._layout, self._settings = fit, layout, settings
-        self._problem = problem_of(fit)
-        structure, calendar, data = layout.structure, layout.calendar, self._problem.data
+    def end(self, p: Values, data: Data) -> tuple[Values, Tree]: ...
+
+
+class AgeFuture(Future, Corrected):
+    """For the MECT, the defaults are those of IFOP's projection."""
+
+    recruits: recruitment.Source
+    further_outcomes = ("catch_by_length", "last_catch")
+
+    def __init__(self, fit: Fit, stock: AgeingStock, settings: Advice) -> None:
+        layout, as_ifop = stock.layout, stock.kind == "mect"
+        self._fit, self._stock, self._layout, self._settings = fit, stock, layout, settings
+        structure, calendar, data = layout.structure, layout.calendar, data_of(fit)
+        self._data = data
         self.steps_per_year = calendar.per_year
         self.first_time = calendar.start + calendar.size / calendar.per_year
         self.intermediate, self.period = _advice_steps(calendar, settings.interval, as_ifop)
         self.horizon = self.period + 1
-        self._linear = self._linearise()
+        self._end = self._linearised()
         selects_lengths = any(one.gear.length_selectivity for one in structure.catches)
         usual = "stock" if as_ifop and not selects_lengths else "fleet"
         self._weights = _stated_weights(layout, settings.weights or {})
@@ -61,50 +79,72 @@ class AgeFuture(Future):
             "biomass_sd": errors["log_SSB/Bmsy"][-1],
             "f_sd": errors["log_F/Fmsy"][-1],
             "catch_sd": errors["log_biomass"][-1],
-            "recruit_factor": 1.0,
+            **({"on_curve": True} if structure.curve != "none" else {}),
         }
+        if not (settings.Fmsy or np.isfinite(fit.derived["log_Fmsy"][-1])):
+            self.lacks_fmsy = message("age.state_fmsy")
         self.surveys = [self._survey(one) for one in surveyed(structure)]
         self.catch_sd = float(np.median([data[one["cv"]] for one in structure.catches]))
         self.correction = None
         if settings.next_landings is not None:
             self.correction = corrections.last_recruits(fit, layout, settings.next_landings)
         # Without a scenario, the deviations of all years come again, about the curve if any.
-        self.dynamics, values = Ageing(structure, structure.curve), self._recruits
+        self.dynamics, values = Dynamics(structure, stock, "SSB"), self._recruits
         if structure.curve != "none":
             values = np.exp(fit.parameters["recruit_dev"])
             shift = (data["unfished_shift"] + data["recruit_shift"]) * fit.parameters[
                 "sigma_R"
             ] ** 2
             values *= fit.parameters["R0"] * np.exp(shift)
-        self.recruit_source = recruitment.source(self._past(values), calendar.per_year, _ALL_YEARS)
+        self.recruits = recruitment.source(self._past(values), calendar.per_year, _ALL_YEARS)
 
-    def with_recruitment(self, given: Any) -> Self:
-        stock, per_year = copy.copy(self), self.steps_per_year
+    def with_recruitment(self, given: recruitment.Scenario) -> Self:
         scale = self._recruits[-1] / np.exp(self._fit.derived["log_recruits"][-1])
-        stock.recruit_source = recruitment.source(
-            self._past(self._recruits), per_year, given, scale
-        )
-        stock.dynamics = Ageing(self._layout.structure, "none")
-        return stock
+        source = recruitment.source(self._past(self._recruits), self.steps_per_year, given, scale)
+        constants = {name: value for name, value in self.constants.items() if name != "on_curve"}
+        return self.changed(recruits=source, constants=constants)
 
     @property
     def warnings(self) -> list[Message]:
-        found = list(self.recruit_source.warnings)
+        found = super().warnings
         if self._weighs_stock and abs((ratio := self._weight_ratio()) - 1) > _WEIGHT_GAP:
             found.append(message("age.stock_weights", ratio=ratio))
         if self.correction and self.correction.extrapolated:
             found.append(message("age.extrapolated"))
         return found
 
-    def with_factor(self, factor: float) -> Self:
-        """All future recruitment times `factor`."""
-        stock = copy.copy(self)
-        stock.constants = {**self.constants, "recruit_factor": float(factor)}
-        return stock
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return (
+            {"recruitment_correction": pd.DataFrame([self.correction])} if self.correction else {}
+        )
+
+    def with_discards(self) -> Future | Message | None:
+        if not (discards := self._settings.discards):
+            return None
+        raised = corrections.with_discards(self._fit, self._layout, discards)
+        if failure := failure_of(raised):
+            return message("age.no_discard_advice", reason=failure)
+        return AgeFuture(raised, self._stock, self._settings)
+
+    def breakdown(self, paths: Arrays, time: np.ndarray) -> dict[str, pd.DataFrame]:
+        if not (cuts := self._settings.length_ranges):
+            return {}
+        catch, edges = paths["catch_by_length"].mean(axis=0), [0.0, *cuts, np.nan]
+        steps, ranges = catch.shape
+        with np.errstate(invalid="ignore"):
+            share = catch / catch.sum(axis=1, keepdims=True)
+        table = {
+            "time": time[:-1].repeat(ranges),
+            "from_length": np.tile(edges[:-1], steps),
+            "to_length": np.tile(edges[1:], steps),
+            "catch": catch.ravel(),
+            "share": share.ravel(),
+        }
+        return {"catch_by_length": pd.DataFrame(table)}
 
     def _weight_ratio(self) -> float:
         """Of the last step's catch by the fleets' weights to that by the stock's."""
-        last = self._linear.centre
+        last = self._end.value[0]
         numbers = np.exp(self._fit.derived["log_numbers"][-1])
         fish = last["shares"][:, None] * last["selectivity"] * numbers
         fleets, stock = (
@@ -116,34 +156,18 @@ class AgeFuture(Future):
     def _past(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame({"time": self._layout.calendar.time, "value": values})
 
-    def _linearise(self) -> Linearised:
-        problem, per_year = self._problem, self.steps_per_year
-        program, coordinates = problem.program, problem.coordinates
-        data = dict(problem.data)
+    def _linearised(self) -> Delta:
+        data = dict(self._data)
         if self._settings.Fmsy:
             data["stated_Fmsy"] = np.full_like(data["stated_Fmsy"], self._settings.Fmsy)
-        inputs = jax.device_put(program.inputs(data, problem.effects))
-
-        def function(theta: Array, u: Array, inputs: Inputs) -> dict[str, Any]:
-            p = program.layout.name_all(theta, u, inputs.mapping)
-            return last_step(self._layout.structure, per_year, p, inputs.data)
-
-        examples = (coordinates.initial, problem.effects.start, inputs)
-        compiled = program.kernel(("last step", per_year), function, *examples)
-        return Linearised(
-            self._fit,
-            lambda x, u: jax.tree.map(np.asarray, compiled(coordinates.values(x), u, inputs)),
-        )
+        return Delta(self._fit, self._stock.end, ("end", self.steps_per_year), data)
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
-    ) -> tuple[dict[str, Any], Tree]:
-        """The state is the numbers at age; all else counts as parameters."""
+    ) -> tuple[Values, Tree]:
         own, corrected = rng.spawn(2)
-        p = self._linear.draw(
-            own, draws, lambda name: uncertainty.state if name in _STATE else uncertainty.parameters
-        )
-        p["recruit_level"] /= np.exp(self._linear.centre["log_recruit_level"])
+        p, state = map(unlogged, drawn(self._end, own, draws, uncertainty))
+        p["recruit_level"] /= np.exp(self._end.value[0]["log_recruit_level"])
         shares = p.pop("shares").clip(0)
         shares /= shares.sum(axis=1, keepdims=True)
         p["selectivity"] = p["selectivity"].clip(0, 1) * shares[..., None]
@@ -157,27 +181,28 @@ class AgeFuture(Future):
         if self.correction:
             sd = self.correction.sd * uncertainty.state
             error = corrected.normal(-(sd**2) / 2, sd, draws)
-            survivors = np.exp(self._linear.centre["log_numbers"][1] + error)
-            p["numbers"][:, 1] = survivors * self.correction.corrected / self.correction.estimated
-        return p, State._make(p.pop(name) for name in State._fields)
+            survivors = np.exp(self._end.value[1]["log_numbers"][1] + error)
+            state["numbers"][:, 1] = (
+                survivors * self.correction.corrected / self.correction.estimated
+            )
+        return p, State._make(state[name] for name in State._fields)
 
     def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> Tree:
-        return self.recruit_source(rng, steps, draws)
+        return self.recruits(rng, steps, draws)
 
-    def forcing(self, steps: int) -> Tree:
-        means = self.recruit_source(None, steps, 1)[:, 0]
+    def forcing(self, steps: int) -> Values:
+        means = self.recruits(None, steps, 1)[:, 0]
         following = np.append(means[1:], means[max(steps - self.steps_per_year, 0)])
         return {"recruits": means, "next_recruits": following}
 
-    def _survey(self, one: Series) -> Survey:
-        data, calendar = self._problem.data, self._layout.calendar
+    def _survey(self, one: Series) -> SimulatedSurvey:
+        data, calendar = self._data, self._layout.calendar
         timing = min(abs(data[one["timing"]][-1]), 0.99)
         time = calendar.time[data[one["step"]][-1]] + timing / calendar.per_year
-        return Survey(one.name, float(time % 1), float(np.median(data[one["cv"]])))
+        return SimulatedSurvey(one.name, float(time % 1), float(np.median(data[one["cv"]])))
 
     def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        problem, indices = self._problem, []
-        data, calendar = problem.data, self._layout.calendar
+        data, calendar, indices = self._data, self._layout.calendar, []
         for one in surveyed(self._layout.structure):
             time = (
                 calendar.time[data[one["step"]]] + np.abs(data[one["timing"]]) / calendar.per_year

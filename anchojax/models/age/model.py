@@ -1,51 +1,42 @@
 """The age-structured model: its public class, and its side of the contract."""
 
 import copy
-import dataclasses
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import partial
-from typing import Any, Self, cast
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self, cast
 
-import numpy as np
 import pandas as pd
+from jax import Array
+from numpy.typing import ArrayLike
 
-from anchojax.engine.compile.density import Density
-from anchojax.engine.inference.estimate import Estimate
-from anchojax.engine.inference.limits import AtLimit
-from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.problem import Problem, Statement
-from anchojax.engine.model import Model, Progress, Values, problem_of, restated
-from anchojax.engine.optimise.objective import Objective
-from anchojax.engine.spec.data import Data, prepare
-from anchojax.engine.spec.layout import Layout
-from anchojax.engine.spec.parameters import Elements, spell_out
-from anchojax.engine.spec.priors import LogNormal, Prior
-from anchojax.models.age import (
-    curves,
-    density,
-    parameters,
-    peel,
-    plausibility,
-    reference,
-    results,
-    weighting,
-)
-from anchojax.models.age.first_guess import Guess, from_penalised, past_plateaus
+from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.result import Fit, presented_by
+from anchojax.engine.interface import data_of, parameters_of
+from anchojax.engine.model import Model, Values, definition_of
+from anchojax.engine.spec.data import Data, Tree
+from anchojax.models.age import ageing, parameters, peel, plausibility, results, weighting
 from anchojax.models.age.inputs import tables as age_tables
 from anchojax.models.age.inputs.layout import AgeLayout
+from anchojax.models.age.likelihood import AgeLikelihood
 from anchojax.models.age.options import Advice, Options, Sources
-from anchojax.models.age.structure import GROWTH, AgeStructure
+from anchojax.projection.future import Future, OwnFuture
 from anchojax.settings import checked
-from anchojax.stock import headlines
-from anchojax.stock.analysis import Findings, Tables
-from anchojax.stock.contract import Stock, StockModel, derived_at
-from anchojax.stock.future import Future
-from anchojax.stock.harvest import Rule
-from anchojax.stock.headlines import Headline
-from anchojax.stock.inputs import Given, Inputs, TableReader
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.assessed import stock_of
+from anchojax.stock.building import StockModel, arguments_of
+from anchojax.stock.capabilities import (
+    HoldsUninformed,
+    OwnDeviations,
+    OwnTables,
+    Packaged,
+)
+from anchojax.stock.contract import Outcome, Stock
+from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
+from anchojax.stock.priors import Written
+from anchojax.stock.series import last_rows
 from anchojax.stock.traits import Traits
+from anchojax.stock.zones import Zones
 from anchojax.wording import Message
+from anchojax.wording.catalogues import of_folder
 
 
 class AgeStructured(StockModel):
@@ -56,153 +47,111 @@ class AgeStructured(StockModel):
             `timing`.
         index: The same, where `series` is the survey.
         ages: For each fleet or survey, a DataFrame of `time`, `sample_size` and a column for each
-            age; likewise `lengths`.
-        weight_at_age: A list, or a DataFrame with `time` and a column for each age; likewise the
-            other weights, maturity and mortality.
+            age.
+        lengths: The same, with a column for each length.
+        weight_at_age: A list, or a DataFrame with `time` and a column for each age.
+        weight_at_length: The same by length, in its place.
+        maturity_at_age: The share that is mature, given as the weights are.
+        maturity_at_length: The same by length, in its place.
+        mortality_at_age: The factor on M at each age, given as the weights are.
         ageing_error: A row for each true age, and a column for each age as read.
-        options: The `[options]` of an assessment file, as a dict; likewise `priors`, `fixed`,
-            `start` and `advice`.
+        options: The `[options]` of an assessment file, as a dict.
+        priors: Its `[priors]`. A prior may also be a `LogNormal`.
+        fixed: Its `[fixed]`: the values at which parameters are held.
+        start: Its `[start]`: the values at which the search begins.
+        advice: Its `[advice]`.
+        title: Of the report.
+        unit: Of the catch and the biomass, such as "t".
     """
 
     def __init__(
         self,
-        catch: Any,
-        index: Any = None,
+        catch: Table,
+        index: Table | None = None,
         *,
-        ages: Mapping[str, Any] | None = None,
-        lengths: Mapping[str, Any] | None = None,
-        weight_at_age: Any = None,
-        weight_at_length: Any = None,
-        maturity_at_age: Any = None,
-        maturity_at_length: Any = None,
-        mortality_at_age: Any = None,
-        ageing_error: Any = None,
+        ages: Mapping[str, Table] | None = None,
+        lengths: Mapping[str, Table] | None = None,
+        weight_at_age: Table | ArrayLike | None = None,
+        weight_at_length: Table | ArrayLike | None = None,
+        maturity_at_age: Table | ArrayLike | None = None,
+        maturity_at_length: Table | ArrayLike | None = None,
+        mortality_at_age: Table | ArrayLike | None = None,
+        ageing_error: Table | ArrayLike | None = None,
         options: Mapping[str, Any],
-        priors: Mapping[str, Any] | None = None,
-        fixed: Mapping[str, Any] | None = None,
-        start: Mapping[str, Any] | None = None,
-        advice: Mapping[str, Any] | None = None,
+        priors: Section = None,
+        fixed: Section = None,
+        start: Section = None,
+        advice: Section = None,
         title: str = "",
         unit: str = "",
     ) -> None:
-        tables = {name: table for name, table in locals().items() if name in Sources.model_fields}
-        given = Given("", title, unit, options, priors, fixed, start, advice)
-        super().__init__(AgeStock(given, tables))
+        given = locals()
+        stock = MectStock if checked(Options, options, "options").lengths else AgeStock
+        super().__init__(stock, **arguments_of(stock, given))
 
     def reweighted(self, method: str = "harmonic_mean") -> Self:
         """A copy whose compositions have the sample sizes that their residuals support.
 
-        It takes several fits, by "harmonic_mean" or "francis", and starts where the last ended.
+        Args:
+            method: "harmonic_mean" or "francis".
+
+        Returns:
+            The model after several fits. It starts where the last ended.
         """
-        stock = copy.copy(cast(AgeStock, self._definition))
-        stock.options = checked(Options, stock.options.as_dict() | {"reweight": method}, "options")
-        model = restated(self, self._problem.statement, stock)
-        return cast(Self, stock.tuned(model, lambda text: None))
+        stock, likelihood = copy.copy(stock_of(self)), copy.copy(_likelihood(self))
+        stock.options = checked(Options, stock.options | {"reweight": method}, "options").as_dict()
+        likelihood.reweight = method
+        model = presented_by(likelihood.defining(self), stock)
+        return cast(Self, likelihood.tuned(model, lambda text: None))
 
 
-class AgeStock(Stock):
-    model_class, sources, option_settings, advice_settings = AgeStructured, Sources, Options, Advice
-    incidental = ("selectivity:", "log_numbers")
-    options: Options
-    equations: AgeStructure
+class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviations):
+    tables: ClassVar = dict.fromkeys(Sources.model_fields, ())
+    biomass, options = "SSB", Options
+    kind, model_class, advice_keys = "age", AgeStructured, Advice
 
-    def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
-        super().__init__(given, tables)
-        self.kind = given.kind or ("mect" if self.options.lengths else "age")
+    def model(self, tables: Mapping[str, pd.DataFrame], options: Options) -> Model:
+        self.steps_per_year = options.steps_per_year
         self.traits = Traits(
             biomass="SSB",
             shown=("SSB", "F", "SSB/Bmsy", "F/Fmsy", "biomass", "recruits", "recruit_dev", "SPR"),
             retro=("SSB", "recruits", "F"),
-            steps_per_year=self.options.steps_per_year,
+            steps_per_year=options.steps_per_year,
             apical_f=True,
+            levels=options.reference_points.model_dump(include=set(Zones._fields)),
+            words=of_folder("age"),
         )
-        self._tables = age_tables.check(
-            dict.fromkeys(Sources.model_fields) | dict(tables), self.options
-        )
-        self.checked_tables = self._tables.named
-        self.layout = layout = AgeLayout(self._tables, self.options)
-        self.notes, self.equations = layout.notes, layout.structure
-        chosen = parameters.parameters(layout, self.start, self.fixed)
-        layout.data["F_grid"] = layout.curve_points(float(chosen["M"].value))
-        spelt = {name: spell_out(name, one) for name, one in chosen.items()}
-        self.given_priors: dict[str, LogNormal] = {}
-        self.statement = Statement(
-            spelt,
-            layout.data | self.add_priors(given.priors or {}, spelt),
-            ("recruit_dev",) * (layout.structure.deviations == "random"),
-            tuple(layout.observed),
-            "dense",
-        )
+        read = age_tables.check(dict.fromkeys(self.tables) | dict(tables), options)
+        self.saved = SavedTables(read.named, read.sources)
+        self.layout = AgeLayout(read, options)
+        self.notes = self.layout.notes
+        return AgeLikelihood(self.layout).built(self.given)
+
+    def end(self, p: Values, data: Data) -> tuple[Values, Tree]:
+        return ageing.last_step(self.layout.structure, self.steps_per_year, p, data)
+
+    def step(self, p: Values, state: Tree, f: Array, noise: Tree) -> tuple[Tree, Outcome]:
+        return ageing.step(self.layout.structure, p, state, f, noise)
+
+    def seen(self, p: Values, state: Tree) -> Outcome:
+        return ageing.seen(self.layout.structure, p, state)
+
+    def review(self, fit: Fit) -> list[Message]:
+        found = [] if failure_of(fit) else plausibility.findings(fit, self.layout.calendar)
+        unsettled = weighting.warnings(fit, _likelihood(fit).reweight)
+        return found + results.warnings(fit, self.layout) + unsettled
+
+    def extras(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        return results.further(fit, self.layout) | {"sample_sizes": weighting.table(fit)}
+
+    # ---- Its capabilities
 
     @classmethod
-    def read(cls, data: Mapping[str, Any], reader: TableReader) -> dict[str, Any]:
+    def read(cls, data: Mapping[str, object], reader: TableReader) -> Mapping[str, object]:
         return age_tables.read(checked(Sources, data, "data"), reader)
 
-    @property
-    def inputs(self) -> Inputs:
-        usual = super().inputs
-        return usual._replace(settings=usual.settings | {"data": self._tables.sources})
-
-    def density(self, layout: Layout, data: Data) -> Density:
-        form = self.equations
-        return Density(form, partial(density.costs, form), partial(reference.derived, form))
-
-    def completed(self, parameters: dict[str, Elements], data: Data) -> Data:
-        """While growth is fixed its keys are data, which makes a gradient three times faster."""
-        if not self.equations.has_lengths:
-            return data
-        data = {name: one for name, one in data.items() if name != "keys"}
-        if not all(parameters[name].fixed[0] for name in GROWTH):
-            return data
-        growth = {name: parameters[name].value[0] for name in GROWTH}
-        return data | {"keys": curves.age_length_keys(growth, data, np)}
-
-    def tuned(self, model: Model, progress: Progress) -> Model:
-        method = self.options.reweight
-        return weighting.reweighted(model, method, progress) if method else model
-
-    def first_guess(self, model: Model, objective: Objective, progress: Progress) -> Guess:
-        if model.random:
-            progress("Finding starts with penalised deviations")
-            return from_penalised(model)
-        progress("Fitting")
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            return past_plateaus(model, objective)
-        return super().first_guess(model, objective, progress)
-
-    def draw(
-        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
-    ) -> dict[str, Any]:
-        """F and penalised deviations are parameters, so they are always kept."""
-        size = self.layout.calendar.size
-        effects = {name: rng.normal(0, p["sigma_R"], size) for name in problem.random}
-        derived = derived_at(problem, {**p, **effects})
-        return effects | density.drawn_observations(self.equations, problem.data, derived, rng)
-
-    # ---- Priors are part of the density, so that each is a component with no constant.
-
-    def priors(self, problem: Problem) -> dict[str, Prior]:
-        return dict(self.given_priors)
-
-    def with_priors(self, priors: Values, stated: Statement) -> tuple[Self, Statement]:
-        stock = copy.copy(self)
-        kept = {key: one for key, one in stated.data.items() if not key.startswith("prior:")}
-        added = prepare(stock.add_priors(priors, stated.parameters))
-        return stock, stated._replace(data=kept | added)
-
-    def add_priors(self, given: Values, known: Mapping[str, Elements]) -> dict[str, Any]:
-        """Returns the data of all that are then in force."""
-        merged = self.given_priors | parameters.read_priors(known, given)
-        self.given_priors = {name: prior for name, prior in merged.items() if prior}
-        data = parameters.prior_data(known, self.given_priors)
-        names = tuple(key.removeprefix("prior:") for key in data)
-        self.equations = dataclasses.replace(self.equations, priors=names)
-        return data
-
-    def written_priors(self) -> dict[str, Any]:
-        return parameters.prior_settings(self.statement.parameters, self.given_priors)
-
-    # ---- Results and diagnostics
+    def written_priors(self, model: Model) -> Written:
+        return parameters.prior_settings(parameters_of(model), _likelihood(model).given_priors)
 
     def estimates(self, fit: Fit) -> pd.DataFrame:
         return results.estimates(fit, self.layout)
@@ -211,56 +160,31 @@ class AgeStock(Stock):
         return results.series(fit, self.layout)
 
     def status(self, fit: Fit) -> pd.DataFrame:
-        last = super().status(fit)
+        last = last_rows(fit.series)
         return last[last["name"] != "recruit_dev"]
-
-    def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
-        return results.further(fit, self.layout) | {"sample_sizes": weighting.table(fit)}
-
-    def warnings(self, fit: Fit) -> list[Message]:
-        unsettled = weighting.warnings(fit, self.options.reweight)
-        return results.warnings(fit, self.layout) + unsettled + self.notes
-
-    def plausibility(self, fit: Fit) -> list[Message]:
-        return super().plausibility(fit) + plausibility.findings(fit, self.layout.calendar)
-
-    def at_limits(self, fit: Estimate) -> list[AtLimit]:
-        return results.at_limits(fit, self.layout)
-
-    def status_headline(self, tables: Tables) -> Headline:
-        status, last = tables["status"].set_index("name"), tables["status_probabilities"].iloc[-1]
-        ratios = status.loc["SSB/Bmsy"], status.loc["F/Fmsy"]
-        return headlines.against_targets(*ratios, last["status"], last["overfishing"] > 0.5)
 
     def deviations(self, fit: Fit) -> pd.DataFrame:
         residual = fit.parameters["recruit_dev"] / fit.parameters["sigma_R"]
         time = self.layout.calendar.time
         return pd.DataFrame({"name": "recruit_dev", "time": time, "residual": residual})
 
-    def peeled(self, model: Model, last_time: float) -> Model:
-        problem = problem_of(model)
-        return model.replace(
-            **peel.changes(self.layout, problem.parameters, problem.data, last_time)
-        )
+    def thinned(self, model: Model, last_time: float | None) -> Model:
+        if last_time is None:
+            return model
+        changes = peel.changes(self.layout, parameters_of(model), data_of(model), last_time)
+        return model.replace(**changes)
 
-    # ---- Advice. Its modules are imported only when it is asked for.
-
-    def future(self, fit: Fit, settings: Advice) -> Future:
+    def future(self, fit: Fit, settings: ProjectionSettings) -> Future:
         from anchojax.models.age.future import AgeFuture
 
-        return AgeFuture(fit, self.layout, settings, self.kind == "mect")
+        return AgeFuture(fit, self, cast(Advice, settings))
 
-    def findings(self, fit: Fit, settings: Advice, own: Mapping[str, Rule]) -> Findings:
-        from anchojax.models.age import advice
 
-        return advice.findings(fit, self.layout, settings, own, self.kind == "mect")
+class MectStock(AgeStock):
+    """Its projection has the defaults of IFOP's."""
 
-    def advised_catch(self, fit: Fit, tables: Callable[[], Tables]) -> float:
-        from anchojax.models.age import advice
+    kind = "mect"
 
-        return advice.central_catch(tables())
 
-    def advice_headline(self, tables: Tables) -> Headline:
-        from anchojax.models.age import advice
-
-        return advice.headline(tables, self.unit)
+def _likelihood(source: Model | Fit) -> AgeLikelihood:
+    return cast(AgeLikelihood, definition_of(source))

@@ -7,7 +7,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from anchojax.settings import Number, Positive, Settings, Share
-from anchojax.stock.advice_settings import Draws, NotNegative, RecruitingSettings, Recruitment
+from anchojax.stock.advice_settings import (
+    USUAL_RISKS,
+    Draws,
+    Factors,
+    NotNegative,
+    RecruitingSettings,
+    Recruitment,
+    Risks,
+)
 
 MOST_AGES, MOST_LENGTHS = 120, 300
 Shape = Literal["flat", "logistic", "double_normal", "free"]
@@ -181,7 +189,6 @@ class Options(Settings):
         return ages
 
 
-Risk = Annotated[Number, Field(gt=0, lt=1)]
 _Few = Field(min_length=1, max_length=20)
 
 
@@ -201,6 +208,8 @@ class Discards(Settings):
 
 
 class Advice(RecruitingSettings):
+    usual_framework = "chile"
+
     draws: Draws = 10_000
     interval: tuple[Number, Number] | None = None
     Fmsy: Positive | None = None  # per step
@@ -208,8 +217,8 @@ class Advice(RecruitingSettings):
     recruitment_sets: Annotated[
         dict[str, Annotated[list[Number], Field(min_length=1)]], Field(max_length=20)
     ] = Field(default_factory=dict)
-    factors: Annotated[tuple[Positive, ...], _Few] = (0.8, 1.0, 1.2)
-    risks: Annotated[tuple[Risk, ...], _Few] = (0.1, 0.2, 0.3, 0.4, 0.5)
+    factors: Factors = (0.8, 1.0, 1.2)
+    risks: Risks = USUAL_RISKS
     quantiles: Literal["normal", "empirical"] = "normal"
     catch_weights: Literal["stock", "fleet"] | None = None
     weights: dict[str, list[NotNegative]] | None = None  # at age, by whose they are
@@ -225,11 +234,15 @@ class Advice(RecruitingSettings):
             raise ValueError("give length_ranges as the lengths between ranges, in rising order")
         for name in self.recruitment.keys() & self.recruitment_sets.keys():
             raise ValueError(f"two recruitment scenarios are named '{name}'. Rename one")
-        if self.calendar_shares and not any(self.calendar_shares):
-            raise ValueError("calendar_shares are both 0. Give shares such as [0.7, 0.3]")
         if self.revision and self.interval:
             raise ValueError("a revision is for the last year of the data, so remove interval")
         return self
+
+    def as_dict(self) -> dict[str, Any]:
+        """Its own keys come last, in the order above: their text identifies a saved fit."""
+        values = super().as_dict()
+        last = [key for key in Advice.__annotations__ if key in values and key != "draws"]
+        return {key: values[key] for key in (*(k for k in values if k not in last), *last)}
 
     def recruitment_scenarios(self) -> dict[str, Recruitment]:
         sets = {name: Recruitment(times=times) for name, times in self.recruitment_sets.items()}

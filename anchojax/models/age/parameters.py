@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from anchojax.engine.spec.parameters import Elements, Parameter, locate, spell_out
-from anchojax.engine.spec.priors import LogNormal
+from anchojax.engine.spec.priors import LogNormal, Prior
 from anchojax.errors import InputError, ModelError
 from anchojax.models.age import curves, equations
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.structure import CURVES, GROWTH
-from anchojax.settings import read_prior
+from anchojax.stock.priors import read_priors
 
 MOST_PARAMETERS = 2000
 LARGEST_F = 6.0
@@ -57,18 +57,15 @@ def elements_of(known: Mapping[str, Elements], key: str, table: str) -> tuple[st
     return name, np.arange(parameter.size) if element is None else element
 
 
-def read_priors(known: Mapping[str, Elements], given: Mapping[str, Any]) -> dict[str, Any]:
+def priors_by_element(known: Mapping[str, Elements], given: Mapping[str, Any]) -> dict[str, Any]:
     """A `LogNormal`, or None, for each element that `given` names."""
-    found: dict[str, LogNormal | None] = {}
-    for key in _widest_first(given):
+    found: dict[str, Prior | None] = {}
+    priors = read_priors(given)
+    for key in _widest_first(priors):
         name, at = elements_of(known, key, "priors")
-        prior = read_prior(key, given[key])
-        if prior and (name in DEVIATIONS or prior.time is not None):
-            raise InputError(
-                f"[priors] {key}: a prior here is on a positive parameter, at no time."
-            )
-        names = known[name].names
-        found |= {names[n]: LogNormal(prior.median, prior.sd) if prior else None for n in at}
+        if priors[key] and name in DEVIATIONS:
+            raise InputError(f"[priors] {key}: a prior here is on a positive parameter.")
+        found |= {known[name].names[n]: priors[key] for n in at}
     return found
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of, parameters_of
 from anchojax.models.age.inputs.classes import Calendar
 from anchojax.stock.plausibility import OVER_CAPACITY, Limits
 from anchojax.wording import Message, message, unsound
@@ -16,7 +16,7 @@ _LONG_LIVED = Limits(50.0, 500.0)  # 1/M, in years
 
 def findings(fit: Fit, calendar: Calendar) -> list[Message]:
     """The steps that a peel has dropped are not judged."""
-    steps = np.flatnonzero(problem_of(fit).data["active"])
+    steps = np.flatnonzero(data_of(fit)["active"])
     if (fit.derived["log_SPR"][steps] > np.log(_UNTOUCHED)).all():
         return [unsound(message("age.unfished"))]
     fmsy = np.exp(fit.derived["log_Fmsy"][steps[-1]]) * calendar.per_year
@@ -39,9 +39,8 @@ def _above_unfished(ratios: np.ndarray, calendar: Calendar) -> list[Message]:
 
 
 def _mortality(fit: Fit, calendar: Calendar) -> list[Message]:
-    problem = problem_of(fit)
-    if problem.parameters["M"].fixed.all():
+    if parameters_of(fit)["M"].fixed.all():
         return []
-    rate = fit.parameters["M"] * np.median(problem.data["mortality"]) * calendar.per_year
+    rate = fit.parameters["M"] * np.median(data_of(fit)["mortality"]) * calendar.per_year
     text = message("age.odd_mortality", rate=rate)
     return _SHORT_LIVED.findings(rate, text) + _LONG_LIVED.findings(1 / max(rate, 1e-300), text)

@@ -8,20 +8,20 @@ from anchojax.engine.inference import tables
 from anchojax.engine.inference.estimate import Estimate
 from anchojax.engine.inference.limits import AtLimit
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of, parameters_of
 from anchojax.models.age import curves, equations, selectivity
 from anchojax.models.age.curves import TINY
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.selectivity import KNIFE_EDGE
 from anchojax.models.age.structure import CURVES, SPAWNERS
 from anchojax.stock.series import WIDEST_INTERVAL, listed_times
+from anchojax.stock.zones import NAMES, Zones
 from anchojax.wording import Message, caution, message
 
 SERIES = (
     *("SSB", "biomass", "recruits", "F", "SSB/Bmsy", "F/Fmsy"),
     *("SSB/SSB0", "SSB/SSB_unfished", "SPR", "Fmsy"),
 )
-STATES = ("collapsed", "overexploited", "fully_exploited", "underexploited")
 _INTERVAL = ["estimate", "lower", "upper", "std_error"]
 _FIRST = ("R0", "SSB0", "B0", "Bmsy", "Fmsy", "sigma_R", "steepness", "M", "q")
 _SHORTFALL = 4.0  # in standard deviations of the catch; 1 where F is at its upper bound
@@ -68,8 +68,6 @@ def further(fit: Fit, layout: AgeLayout) -> dict[str, pd.DataFrame]:
 
 
 def warnings(fit: Fit, layout: AgeLayout) -> list[Message]:
-    if not np.isfinite(fit.objective):
-        return []
     found = _doubts_of_scale(fit) + _shortfalls(fit, layout) + selectivity.unsampled(fit, layout)
     if np.isnan(fit.derived["log_Bmsy"]):
         found.append(message("age.no_historical_b0"))
@@ -87,7 +85,7 @@ def warnings(fit: Fit, layout: AgeLayout) -> list[Message]:
 def at_limits(fit: Estimate, layout: AgeLayout) -> list[AtLimit]:
     found = selectivity.knife_edges(fit, layout)
     if layout.structure.free_initial:
-        parameter = problem_of(fit).parameters["initial_dev"]
+        parameter = parameters_of(fit)["initial_dev"]
         for at in np.flatnonzero(fit.parameters["initial_dev"] < np.log(_VANISHED)):
             warning = message("age.none_at_first", age=layout.data["ages"][at + 1])
             found.append(AtLimit((parameter.names[at],), "estimated at zero", warning))
@@ -95,7 +93,7 @@ def at_limits(fit: Estimate, layout: AgeLayout) -> list[AtLimit]:
 
 
 def _odd_first_biology(fit: Fit, layout: AgeLayout) -> list[Message]:
-    structure, data, p = layout.structure, problem_of(fit).data, fit.parameters
+    structure, data, p = layout.structure, data_of(fit), fit.parameters
     if structure.averaged_biology:
         return []
     key = curves.age_length_keys(p, data, np)[data["stock_key"]] if structure.has_lengths else None
@@ -117,16 +115,15 @@ def _doubts_of_scale(fit: Fit) -> list[Message]:
     found = []
     if 2 * tables.Z95 * fit.derived_std_errors["log_SSB"][-1] > np.log(WIDEST_INTERVAL):
         found.append(message("stock.wide_interval", name="SSB", factor=WIDEST_INTERVAL))
-    if (fit.parameters["initial_dev"] >= problem_of(fit).parameters["initial_dev"].upper).any():
+    if (fit.parameters["initial_dev"] >= parameters_of(fit)["initial_dev"].upper).any():
         found.append(message("age.first_numbers_loose"))
     return found
 
 
 def _shortfalls(fit: Fit, layout: AgeLayout) -> list[Message]:
-    problem = problem_of(fit)
     found: list[Message] = []
-    data, time = problem.data, layout.calendar.time
-    limits = problem.parameters["F"].upper.reshape(-1, time.size)
+    data, time = data_of(fit), layout.calendar.time
+    limits = parameters_of(fit)["F"].upper.reshape(-1, time.size)
     rates = fit.parameters["F"].reshape(limits.shape)
     for one, rate, limit in zip(layout.structure.catches, rates, limits, strict=True):
         excess = (data[one["observed"]] - fit.derived[one["fitted"]]) * data[one["keep"]]
@@ -159,20 +156,18 @@ def _a95(fit: Fit, labels: list[str]) -> tables.Columns:
 
 def _status_probabilities(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
     """From lognormal errors. `status` is where the estimate itself lies."""
-    points = layout.options.reference_points
-    limits = np.log([points.collapsed, points.overexploited, points.underexploited])
+    zones = Zones.among(dict(layout.options.reference_points))
 
     def below(name: str, limit: np.ndarray) -> np.ndarray:
         value, error = fit.derived[f"log_{name}"], fit.derived_std_errors[f"log_{name}"]
         return ndtr((limit - value[:, None]) / np.maximum(error[:, None], TINY))
 
-    chances = np.diff(below("SSB/Bmsy", limits), prepend=0, append=1)
-    ratio = fit.derived["log_SSB/Bmsy"]
-    status = np.where(np.isnan(ratio), "", np.array(STATES)[np.searchsorted(limits, ratio)])
-    overfishing = 1 - below("F/Fmsy", np.log([points.overfishing]))[:, 0]
+    chances = np.diff(below("SSB/Bmsy", np.log(zones[:3])), prepend=0, append=1)
+    status = zones.of(np.exp(fit.derived["log_SSB/Bmsy"]))
+    overfishing = 1 - below("F/Fmsy", np.log([zones.overfishing]))[:, 0]
     return pd.DataFrame(
         {"time": layout.calendar.time, "status": status}
-        | dict(zip(STATES, chances.T, strict=True))
+        | dict(zip(NAMES, chances.T, strict=True))
         | {"overfishing": overfishing}
     )
 

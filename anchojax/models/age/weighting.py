@@ -7,7 +7,8 @@ import pandas as pd
 
 from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import Model, problem_of
+from anchojax.engine.interface import data_of, observed_of, parameters_of
+from anchojax.engine.model import Model
 from anchojax.engine.spec.observations import Observed, positions
 from anchojax.wording import Message, message
 
@@ -43,9 +44,8 @@ METHODS = {"harmonic_mean": harmonic_mean, "francis": francis}
 
 def factors(fit: Fit, method: str) -> dict[Observed, float]:
     """What each series' sample sizes should be multiplied by; NaN where too few rows can tell."""
-    problem = problem_of(fit)
-    data, found = problem.data, {}
-    for one in problem.observed:
+    data, found = data_of(fit), {}
+    for one in observed_of(fit):
         if one.kind == "composition":
             at = positions(one, data)
             parts = data[one.values], fit.derived[str(one.predicted)], data[one.sample_size]
@@ -70,7 +70,7 @@ def reweighted(model: Model, method: str, progress: Callable[[str], None]) -> Mo
         near, model = fit, model.replace(start=_within_bounds(fit))
         if all(abs(by - 1) < SETTLED for by in change.values()):
             break
-        data = problem_of(model).data
+        data = data_of(model)
         model = model.replace(
             data={one.sample_size: data[one.sample_size] * by for one, by in change.items()}
         )
@@ -80,9 +80,10 @@ def reweighted(model: Model, method: str, progress: Callable[[str], None]) -> Mo
 def table(fit: Fit) -> pd.DataFrame:
     """Each series' mean sample size: as given, as used, and as each method would have it."""
     by_method, rows = {method: factors(fit, method) for method in METHODS}, []
-    problem = problem_of(fit)
     for one in by_method["francis"]:
-        given, used = (data[one.sample_size].mean() for data in (problem.built.data, problem.data))
+        given, used = (
+            data[one.sample_size].mean() for data in (data_of(fit, as_built=True), data_of(fit))
+        )
         rows.append((one.name, given, used, *(used * each[one] for each in by_method.values())))
     return pd.DataFrame(rows, columns=["series", "given", "used", *METHODS])
 
@@ -100,5 +101,5 @@ def _within_bounds(fit: Fit) -> dict[str, np.ndarray]:
     """The estimates, less any rounding that a transform has carried past a bound."""
     return {
         name: np.ravel(fit.parameters[name]).clip(one.lower, one.upper).reshape(one.shape)
-        for name, one in problem_of(fit).parameters.items()
+        for name, one in parameters_of(fit).items()
     }

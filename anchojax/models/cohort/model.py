@@ -1,34 +1,41 @@
 """The cohort model: its public class, and its side of the contract."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
 import pandas as pd
+from jax import Array
 
-from anchojax.engine.compile.density import Density
 from anchojax.engine.inference.result import Fit, Scattering
-from anchojax.engine.laplace.problem import Problem, Statement
-from anchojax.engine.model import Model, Progress, Values
-from anchojax.engine.optimise.objective import Objective
-from anchojax.engine.spec.data import Data
-from anchojax.engine.spec.layout import Layout
-from anchojax.engine.spec.observations import Observed
+from anchojax.engine.model import Model, Values
+from anchojax.engine.spec.data import Data, Tree
 from anchojax.engine.spec.parameters import amend, spell_out
-from anchojax.engine.spec.priors import Prior
+from anchojax.engine.spec.priors import Normal, Prior
 from anchojax.errors import InputError
-from anchojax.models.cohort import density, parameters, results, search
+from anchojax.models.cohort import months, parameters, results
 from anchojax.models.cohort.inputs import tables as inputs
 from anchojax.models.cohort.inputs.layout import catch_weights, lay_out
-from anchojax.models.cohort.options import Options, Sources, grams_in, read_priors
-from anchojax.stock.advice_settings import RecruitingSettings
-from anchojax.stock.contract import Stock, StockModel, derived_at, series_names
-from anchojax.stock.future import Future
-from anchojax.stock.inputs import Given
-from anchojax.stock.series import checked_series
+from anchojax.models.cohort.likelihood import CohortLikelihood
+from anchojax.models.cohort.options import Options, Sources, grams_in
+from anchojax.projection.dynamics import TakesCatch, f_taking
+from anchojax.projection.future import Future, OwnFuture
+from anchojax.settings import checked
+from anchojax.stock import priors
+from anchojax.stock.advice_settings import ProjectionSettings, RecruitingSettings
+from anchojax.stock.building import StockModel, arguments_of
+from anchojax.stock.capabilities import (
+    OwnCatches,
+    OwnTables,
+    Packaged,
+    Seasons,
+)
+from anchojax.stock.contract import Outcome, Stock
+from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
+from anchojax.stock.priors import Written
+from anchojax.stock.series import checked_series, last_rows
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message
+from anchojax.wording.catalogues import of_folder
 
 
 class Cohort(StockModel):
@@ -41,35 +48,42 @@ class Cohort(StockModel):
         survey_lengths: Like `catch_at_length`, with a row for each survey, on any scale.
         biology: `time` and any of M, k, Linf, Linf_sd, weight_a and weight_b. Each row holds
             until the next.
-        options: The `[options]` of an assessment file, as a dict; likewise `priors`, `fixed`,
-            `start` and `advice`. A prior may also be a `Normal` or a `LogNormal`.
+        options: The `[options]` of an assessment file, as a dict.
+        priors: Its `[priors]`. A prior may also be a `Normal` or a `LogNormal`.
+        fixed: Its `[fixed]`: the values at which parameters are held.
+        start: Its `[start]`: the values at which the search begins.
+        advice: Its `[advice]`.
+        title: Of the report.
         unit: Of biomass: "t", "kt" or "Mt".
     """
 
     def __init__(
         self,
-        catch_at_length: Any,
-        index: Any,
-        survey_lengths: Any = None,
-        biology: Any = None,
+        catch_at_length: Table,
+        index: Table,
+        survey_lengths: Table | None = None,
+        biology: Table | None = None,
         *,
-        options: Mapping[str, Any] | None = None,
-        priors: Mapping[str, Any] | None = None,
-        fixed: Mapping[str, Any] | None = None,
-        start: Mapping[str, Any] | None = None,
-        advice: Mapping[str, Any] | None = None,
+        options: Section = None,
+        priors: Section = None,
+        fixed: Section = None,
+        start: Section = None,
+        advice: Section = None,
         title: str = "",
         unit: str = "t",
     ) -> None:
-        tables = {name: table for name, table in locals().items() if name in Sources.model_fields}
-        given = Given("cohort", title, unit, options, priors, fixed, start, advice)
-        super().__init__(CohortStock(given, tables))
+        super().__init__(CohortStock, **arguments_of(CohortStock, locals()))
 
 
-class CohortStock(Stock):
-    model_class, sources, option_settings = Cohort, Sources, Options
-    advice_settings = RecruitingSettings
-    columns: ClassVar = {"index": ("series", "cv")}
+class CohortStock(Stock, Packaged, OwnTables, OwnFuture, TakesCatch, OwnCatches, Seasons):
+    tables: ClassVar = {
+        "catch_at_length": (),
+        "index": ("series", "cv"),
+        "survey_lengths": (),
+        "biology": (),
+    }
+    biomass, options, steps_per_year = "adult_biomass", Options, 12
+    kind, model_class, advice_keys = "cohort", Cohort, RecruitingSettings
     traits = Traits(
         biomass="adult_biomass",
         shown=results.MONTHLY,
@@ -81,37 +95,35 @@ class CohortStock(Stock):
         rules=("current_f(0)", "current_f(0.5)", "current_f", "current_f(1.5)"),
         limit_share=None,
         scattering=Scattering(starts=3),  # Its own search has had several already.
+        words=of_folder("cohort"),
     )
-    options: Options
 
-    def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
-        super().__init__(given, tables)
-        self.unit, chosen = given.unit or "t", self.options
-        self._priors = priors = read_priors(given.priors)
-        size = chosen.catch_sample_size
+    def model(self, tables: Mapping[str, pd.DataFrame], options: Options) -> Model:
+        self.given = given = self.given._replace(unit=self.given.unit or "t")
+        self._options, self._priors = options, priors.read_priors(given.priors, _is_normal)
+        size = options.catch_sample_size
         catch = inputs.read_lengths(tables["catch_at_length"], "catch_at_length", size)
         inputs.check_catch(catch)
-        index = checked_series(tables["index"], "index", self.columns["index"])
-        self.checked_tables = read = {"catch_at_length": catch.table, "index": index}
-        survey = None
+        index = checked_series(tables["index"], "index", self.tables["index"])
+        read, survey = {"catch_at_length": catch.table, "index": index}, None
         if (lengths := tables.get("survey_lengths")) is not None:
-            survey = inputs.read_lengths(lengths, "survey_lengths", chosen.survey_sample_size)
+            survey = inputs.read_lengths(lengths, "survey_lengths", options.survey_sample_size)
             read["survey_lengths"] = survey.table
         if tables.get("biology") is not None:
             read["biology"] = inputs.read_biology(tables["biology"])
         self.layout = layout = lay_out(
-            catch, index, survey, read.get("biology"), chosen, grams_in(self.unit)
+            catch, index, survey, read.get("biology"), options, grams_in(given.unit)
         )
-        self.notes = layout.notes
+        self.saved, self.notes = SavedTables.of(read), layout.notes
         self._check_regimes()
-        spelt = {n: spell_out(n, one) for n, one in parameters.parameters(layout, chosen).items()}
-        spelt = amend(amend(spelt, "fixed", _freed(priors) | self.fixed), "priors", priors)
-        spelt = amend(spelt, "start", self.start)
-        self.statement = Statement(spelt, layout.data, observed=tuple(layout.observed))
+        spelt = {n: spell_out(n, one) for n, one in parameters.parameters(layout, options).items()}
+        spelt = amend(spelt, "fixed", _freed(self._priors) | given.fixed)
+        spelt = amend(amend(spelt, "priors", self._priors), "start", given.start)
+        return CohortLikelihood(options).model(spelt, layout.data, layout.observed)
 
     def _check_regimes(self) -> None:
         first, last = self.layout.months[[0, -1]]
-        for time in self.options.regimes:
+        for time in self._options.regimes:
             if not (abs(time) < 1e4 and first < inputs.month_of(time) <= last):
                 raise InputError(
                     f"[options] regimes: {time:g} is not within the catches, "
@@ -119,35 +131,39 @@ class CohortStock(Stock):
                     "which each regime after the first starts."
                 )
 
-    def written_priors(self) -> dict[str, Any]:
-        priors = self._priors.items()
-        return {name: dataclasses.asdict(prior) if prior else False for name, prior in priors}
+    def end(self, p: Values, data: Data) -> tuple[Values, Tree]:
+        return months.end(p, data)
 
-    def density(self, layout: Layout, data: Data) -> Density:
-        return Density("cohort", density.costs, density.derived)
+    def step(self, p: Values, state: Tree, f: Array, noise: Tree) -> tuple[Tree, Outcome]:
+        return months.month(p, state, noise, lambda taken: f)
 
-    def first_guess(
-        self, model: Model, objective: Objective, progress: Progress
-    ) -> tuple[np.ndarray, None]:
-        return search.best_start(model, self.options.starts, self.options.seed, progress), None
+    def seen(self, p: Values, state: Tree) -> Outcome:
+        return months.seen(p, state)
 
-    def component_names(self, observed: Sequence[Observed]) -> dict[str, str]:
-        return series_names(observed)
+    def review(self, fit: Fit) -> list[Message]:
+        return results.warnings(fit)
 
-    def draw(
-        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
-    ) -> dict[str, Any]:
-        """New surveys and length samples. The catches drive the model, so they always stay."""
-        data, expected = problem.data, derived_at(problem, p)
-        drawn = {}
-        for one in problem.observed:
-            mean = expected[str(one.predicted)]
-            if one.kind == "index":
-                drawn[one.values] = rng.normal(mean, data[f"{one.values}_sd"])
-            elif one.kind == "composition":
-                size = np.maximum(np.rint(data[one.sample_size]), 1).astype(int)
-                drawn[one.values] = rng.multinomial(size, mean) / size[:, None]
-        return drawn
+    def extras(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        return {
+            "cohorts": results.cohorts(fit, self.layout),
+            "seasonal_patterns": self.regime_patterns(fit, self._options.regimes),
+            "criteria": results.criteria(fit),
+        }
+
+    # ---- Its capabilities
+
+    @classmethod
+    def read(cls, data: Mapping[str, object], reader: TableReader) -> Mapping[str, object]:
+        return {
+            name: reader.series(source, f"[data] {name}", cls.tables[name])
+            if name == "index"
+            else reader.table(source, f"[data] {name}")
+            for name, source in checked(Sources, data, "data")
+            if source is not None
+        }
+
+    def written_priors(self, model: Model) -> Written:
+        return priors.written(self._priors)
 
     def estimates(self, fit: Fit) -> pd.DataFrame:
         return results.estimates(fit)
@@ -156,7 +172,7 @@ class CohortStock(Stock):
         return results.series(fit, self.layout)
 
     def status(self, fit: Fit) -> pd.DataFrame:
-        last = super().status(fit)
+        last = last_rows(fit.series)
         return last[last["name"].isin(results.MONTHLY)]
 
     def catches(self, fit: Fit) -> pd.DataFrame:
@@ -166,20 +182,20 @@ class CohortStock(Stock):
     def regime_patterns(self, fit: Fit, shifts: Sequence[float]) -> pd.DataFrame:
         return results.seasonal_patterns(fit, shifts)
 
-    def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
-        return {
-            "cohorts": results.cohorts(fit, self.layout),
-            "seasonal_patterns": self.regime_patterns(fit, self.options.regimes),
-            "criteria": results.criteria(fit),
-        }
+    def step_by_catch(
+        self, p: Values, state: Tree, catch: Array, noise: Tree
+    ) -> tuple[Tree, Outcome]:
+        return months.month(p, state, noise, lambda taken: f_taking(catch, taken, months.MOST_F))
 
-    def warnings(self, fit: Fit) -> list[Message]:
-        return results.warnings(fit) + self.notes
-
-    def future(self, fit: Fit, settings: RecruitingSettings) -> Future:
+    def future(self, fit: Fit, settings: ProjectionSettings) -> Future:
         from anchojax.models.cohort.future import CohortFuture
 
-        return CohortFuture(fit, self.layout, self.options)
+        return CohortFuture(fit, self, self._options)
+
+
+def _is_normal(name: str, entry: object) -> bool:
+    """L0 can be negative."""
+    return name.partition("[")[0] == "L0" or isinstance(entry, Normal)
 
 
 def _freed(priors: Mapping[str, Prior | None]) -> dict[str, bool]:

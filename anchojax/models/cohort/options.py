@@ -1,14 +1,12 @@
 """The cohort model's `[data]`, `[options]` and `[priors]`."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import InputError
 from anchojax.models.cohort.equations import CLASSES
-from anchojax.settings import Number, Positive, Settings, checked, read_prior
+from anchojax.settings import Number, Positive, Settings
 
 MOST_STARTS = 64
 _SLOWEST_GROWTH = 0.2
@@ -69,11 +67,6 @@ class Options(Rates):
         return bounds
 
 
-class NormalSettings(Settings):
-    mean: Number
-    sd: Positive
-
-
 def grams_in(unit: str) -> float:
     """The weight of the unit of biomass."""
     if unit not in _TONNES:
@@ -82,24 +75,3 @@ def grams_in(unit: str) -> float:
             f"the unit. Use one of: {', '.join(_TONNES)}."
         )
     return 1e6 * _TONNES[unit]
-
-
-def read_priors(given: Mapping[str, Any] | None) -> dict[str, Prior | None]:
-    """L0 can be negative, so its prior is normal; the others are lognormal."""
-    priors: dict[str, Prior | None] = {}
-    for name, entry in (given or {}).items():
-        if entry is False or entry is None or isinstance(entry, Normal | LogNormal):
-            priors[name] = entry or None
-        elif name.partition("[")[0] == "L0":
-            if not isinstance(entry, Mapping) or "median" in entry:
-                raise InputError(
-                    f"[priors] {name} can be negative, so its prior is normal. Write "
-                    "{ mean = …, sd = … } in cm, or false for none."
-                )
-            normal = checked(NormalSettings, entry, f"priors.{name}")
-            priors[name] = Normal(normal.mean, normal.sd)
-        elif prior := read_prior(name, entry):
-            if prior.time is not None:
-                raise InputError(f"[priors] {name}: `time` does not apply here. Remove it.")
-            priors[name] = LogNormal(prior.median, prior.sd)
-    return priors

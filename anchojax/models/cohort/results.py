@@ -7,7 +7,7 @@ import pandas as pd
 
 from anchojax.engine.inference import tables
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.engine.spec.priors import LogNormal
 from anchojax.models.cohort.density import LEAD
 from anchojax.models.cohort.inputs.layout import CohortLayout
@@ -56,7 +56,7 @@ def cohorts(fit: Fit, layout: CohortLayout) -> pd.DataFrame:
         }
         on_prior[name] = (own["note"] == PRIOR_NOTE).to_numpy()
     at = layout.births - layout.months[0] + LEAD
-    k, Linf = (problem_of(fit).data[name][at] for name in ("k", "Linf"))
+    k, Linf = (data_of(fit)[name][at] for name in ("k", "Linf"))
     for suffix, source in (("", "L0"), ("_lower", "L0_upper"), ("_upper", "L0_lower")):
         with np.errstate(invalid="ignore"):
             table[f"birth{suffix}"] = table["time"] + np.log1p(-table[source] / Linf) / k
@@ -112,8 +112,6 @@ def criteria(fit: Fit) -> pd.DataFrame:
 
 
 def warnings(fit: Fit) -> list[Message]:
-    if not np.isfinite(fit.objective):
-        return []
     found = []
     for name, value, side, limit, met in criteria(fit).itertuples(index=False):
         if np.isnan(value):
@@ -138,7 +136,7 @@ def warnings(fit: Fit) -> list[Message]:
 
 def _prior_share(fit: Fit, table: pd.DataFrame) -> np.ndarray:
     """Each standard error over its prior's sd; N0's is the spread of recruitment."""
-    priors, spread = fit.model.priors, LogNormal(1.0, float(problem_of(fit).data["recruitment_sd"]))
+    priors, spread = fit.model.priors, LogNormal(1.0, float(data_of(fit)["recruitment_sd"]))
     shares = np.zeros(len(table))
     for at, (name, value, error) in enumerate(table[["name", "estimate", "std_error"]].to_numpy()):
         prior = priors.get(name, spread if name.startswith("N0[") else None)

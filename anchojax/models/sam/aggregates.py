@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.models.sam import correlations, density
 from anchojax.models.sam.inputs.layout import SamLayout
 
@@ -19,7 +19,7 @@ class Aggregate(NamedTuple):
 
 def aggregate(fit: Fit, layout: SamLayout, number: int) -> Aggregate:
     """A missing age takes its fitted value. A survey is scaled to the stock's mean biomass."""
-    p, data, form = fit.parameters, problem_of(fit).data, layout.form
+    p, data, form = fit.parameters, data_of(fit), layout.form
     fleet, kept = form.fleets[number], data[f"keep_{number}"] > 0
     fitted = fit.derived[f"fitted_{number}"]
     seen, years = np.exp(np.where(kept, data[f"observed_{number}"], fitted)), kept.any(axis=1)

@@ -1,38 +1,44 @@
 """A fit of the state-space age model, for the projector."""
 
-import copy
-from typing import Any, Self
+from typing import Protocol, Self
 
 import jax
 import numpy as np
 import pandas as pd
 
+from anchojax.engine.inference.delta import Delta
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
-from anchojax.engine.spec.layout import split
+from anchojax.engine.interface import data_of
+from anchojax.engine.model import Values
+from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError
-from anchojax.models.sam import density, equations, reference
-from anchojax.models.sam.ageing import Ageing
+from anchojax.models.sam import density, reference
 from anchojax.models.sam.aggregates import aggregate
 from anchojax.models.sam.inputs.layout import SamLayout
 from anchojax.models.sam.options import Advice
 from anchojax.projection import recruitment
-from anchojax.projection.linearised import Linearised
-from anchojax.stock.future import Future, Survey, Tree, Uncertainty
-from anchojax.wording import Message, message
+from anchojax.projection.dynamics import Dynamics, Stepping
+from anchojax.projection.future import Future, SimulatedSurvey, Uncertainty, drawn, unlogged
+from anchojax.wording import message
 
-_STATE = ("log_numbers", "log_spawners")
-_CURVE = ("plateau", "breakpoint", "alpha", "beta")
 _MOST_YEARS = 20
+
+
+class AgeingStock(Stepping, Protocol):
+    layout: SamLayout
+
+    def end(self, p: Values, data: Data) -> tuple[Values, Tree]: ...
 
 
 class SamFuture(Future):
     """It starts after the last catch. A year that has only surveys keeps its estimated numbers."""
 
     advised_rules = ("hockey_stick",)
+    recruits: recruitment.Source
 
-    def __init__(self, fit: Fit, layout: SamLayout, settings: Advice) -> None:
-        self._fit, self._layout, self._data = fit, layout, problem_of(fit).data
+    def __init__(self, fit: Fit, stock: AgeingStock, settings: Advice) -> None:
+        layout = stock.layout
+        self._fit, self._layout, self._data = fit, layout, data_of(fit)
         data, form, years = self._data, layout.form, layout.years
         last_catch, last = layout.last_catch(data), layout.last_year(data)
         self._caught, self._last = last_catch - years[0], last - years[0]
@@ -41,12 +47,12 @@ class SamFuture(Future):
         self.intermediate = _years_to_wait(self.first_time, settings.year or last + 1)
         self._sds = np.exp(density.spread("sd_N", fit.parameters, data, np))
         self._recent = np.arange(self._caught + 1)[-settings.recent_years :]
-        self._linear = Linearised(fit, self._at_the_end)
+        self._end = self._linearised(stock)
         self._fleets = [aggregate(fit, layout, number) for number in range(len(form.fleets))]
         self.recent_catches = [self._fleets[0].values[last_catch]]
         self.catch_sd = self._fleets[0].sd
         self.surveys = [
-            Survey(name, min(float(timing), 0.99), one.sd)
+            SimulatedSurvey(name, min(float(timing), 0.99), one.sd)
             for name, timing, one in zip(
                 layout.names[1:], data["timing"], self._fleets[1:], strict=True
             )
@@ -62,45 +68,39 @@ class SamFuture(Future):
             "catch_sd": errors["log_biomass"][self._last],
         }
         self.limits = (limit,) if (limit := layout.options.reference_points.Blim) else ()
-        self.dynamics, self._recruits = Ageing(form, form.has_curve), self._usual_recruits()
+        self.constants |= {"on_curve": np.ones(())} if form.has_curve else {}
+        self.dynamics, self.recruits = Dynamics(form, stock, "SSB"), self._usual_recruits()
 
-    def with_recruitment(self, given: Any) -> Self:
-        stock, before = copy.copy(self), self._layout.years < self.first_time
+    def with_recruitment(self, given: recruitment.Scenario) -> Self:
+        before = self._layout.years < self.first_time
         recruits = np.exp(self._fit.parameters["log_N"][before, 0])
         past = pd.DataFrame({"time": self._layout.years[before] * 1.0, "value": recruits})
-        dynamics, source = Ageing(self._layout.form, False), recruitment.source(past, 1, given)
-        vars(stock).update(dynamics=dynamics, _recruits=source)
-        return stock
-
-    @property
-    def warnings(self) -> list[Message]:
-        return list(self._recruits.warnings)
+        constants = {name: value for name, value in self.constants.items() if name != "on_curve"}
+        return self.changed(recruits=recruitment.source(past, 1, given), constants=constants)
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
-    ) -> tuple[dict[str, Any], Tree]:
-        """The state is the numbers at age; all else counts as parameters."""
+    ) -> tuple[Values, Tree]:
         own, process = rng.spawn(2)
-        p = self._linear.draw(
-            own, draws, lambda name: uncertainty.state if name in _STATE else uncertainty.parameters
-        )
-        p["recruit_level"] /= np.exp(self._linear.centre["log_recruit_level"])
+        logged, state = drawn(self._end, own, draws, uncertainty)
+        p = unlogged(logged)
+        p["recruit_level"] /= np.exp(self._end.value[0]["log_recruit_level"])
         rates = p.pop("rates") @ self._data["by:F"].T
         p["current_f"] = rates @ self._data["in_Fbar"]
         p["selectivity"] = rates / p["current_f"][:, None]
-        numbers = p.pop("numbers")
         if not self._is_estimated:
-            numbers *= self._survival(process if uncertainty.process else None, (draws,))
-        return p, {"log_N": np.log(numbers), "log_SSB": np.log(p.pop("spawners"))}
+            survival = self._survival(process if uncertainty.process else None, (draws,))
+            state["log_N"] = state["log_N"] + np.log(survival)
+        return p, state
 
     def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> Tree:
         recruits, survival = rng.spawn(2) if rng else (None, None)
         return {
-            "recruits": self._recruits(recruits, steps, draws),
+            "recruits": self.recruits(recruits, steps, draws),
             "survival": self._survival(survival, (steps, draws)),
         }
 
-    def forcing(self, steps: int) -> Tree:
+    def forcing(self, steps: int) -> Values:
         recent = reference.recent_biology(self._layout, self._data)
         years = {name: np.tile(row, (steps + 1, 1)) for name, row in recent.items()}
         if self._is_estimated:
@@ -121,28 +121,16 @@ class SamFuture(Future):
         catches = pd.DataFrame({"time": catch.index, "value": catch.to_numpy(), "duration": 1.0})
         return catches, pd.concat(index, ignore_index=True)
 
-    def _at_the_end(self, x: np.ndarray, u: np.ndarray) -> dict[str, np.ndarray]:
-        problem, data, form = problem_of(self._fit), self._data, self._layout.form
-        shapes = problem.program.layout
-        p = split(problem.coordinates.values(x), shapes.theta) | split(u, shapes.random)
-        log_n, f = p["log_N"], density.rates(p["log_F"], data, np)
-        numbers = log_n[self._last]
-        if not self._is_estimated:
-            total = f[self._last] + data["M"][self._last]
-            numbers = equations.step(form, numbers, total, np.asarray(numbers[0]), np)
-        first = int(self.first_time) - self._layout.years[0]
-        lagged = np.arange(first - max(form.recruit_age, 1), first).clip(0)
-        year = {name: data[name][lagged] for name in density.BIOLOGY}
-        level = log_n[self._recent, 0].mean()
-        if form.recruitment == "mean":
-            level = np.log(data["by:mean_recruits"][self._last] @ p["mean_recruits"])
-        return {
-            "log_numbers": numbers,
-            "log_spawners": np.log(equations.spawners(log_n[lagged], f[lagged], year, np)),
-            "log_rates": p["log_F"][self._caught],
-            "log_recruit_level": level,
-            **{f"log_{name}": np.log(p[name]) for name in _CURVE if name in p},
+    def _linearised(self, stock: AgeingStock) -> Delta:
+        years, form = self._layout.years, self._layout.form
+        first = int(self.first_time) - years[0]
+        end = {
+            "last": np.array(self._last),
+            "caught": np.array(self._caught),
+            "lagged": np.arange(first - max(form.recruit_age, 1), first).clip(0),
+            "recent": np.isin(np.arange(years.size), self._recent) / self._recent.size,
         }
+        return Delta(self._fit, stock.end, "end", self._data | {"end": end})
 
     def _usual_recruits(self) -> recruitment.Source:
         """A random walk would soon leave all that the stock has shown, so it is not run on."""
@@ -152,7 +140,7 @@ class SamFuture(Future):
             first, last = self._layout.years[self._recent[[0, -1]]].tolist()
             note = message("sam.recruits_resampled", first=first, last=last)
             return recruitment.Source(lambda rng, *shape: rng.choice(pool, shape), [note])
-        median = 0.0 if form.has_curve else self._linear.centre["log_recruit_level"]
+        median = 0.0 if form.has_curve else self._end.value[0]["log_recruit_level"]
         notes = [] if form.has_curve else [message("sam.recruits_constant")]
         return recruitment.Source(lambda rng, *shape: rng.lognormal(median, sd, shape), notes)
 

@@ -1,34 +1,46 @@
 """The state-space age model: its public class, and its side of the contract."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
+from jax import Array
+from numpy.typing import ArrayLike
 
-from anchojax.engine.compile.density import Density
-from anchojax.engine.inference.limits import AtLimit
+from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.problem import Problem, Statement
-from anchojax.engine.model import Model, Progress, Values, problem_of
-from anchojax.engine.optimise.objective import Objective
-from anchojax.engine.spec.data import Data
-from anchojax.engine.spec.layout import Layout
+from anchojax.engine.interface import data_of, parameters_of
+from anchojax.engine.model import Model, Values
+from anchojax.engine.spec.data import Data, Tree
 from anchojax.engine.spec.observations import Observed
-from anchojax.models.sam import density, parameters, plausibility, results, simulation, starts
+from anchojax.models.sam import ageing, parameters, plausibility, results
 from anchojax.models.sam.aggregates import aggregate
 from anchojax.models.sam.inputs import tables as sam_tables
 from anchojax.models.sam.inputs.layout import SamLayout
+from anchojax.models.sam.likelihood import SamLikelihood
 from anchojax.models.sam.options import Advice, Options, Sources
+from anchojax.projection.future import Future, OwnFuture
 from anchojax.settings import checked
-from anchojax.stock.analysis import Tables
-from anchojax.stock.contract import Stock, StockModel, series_names
-from anchojax.stock.future import Future
-from anchojax.stock.headlines import Headline
-from anchojax.stock.inputs import Given, Inputs, TableReader
+from anchojax.stock import priors
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.building import StockModel, arguments_of
+from anchojax.stock.capabilities import (
+    HoldsUninformed,
+    OpenEndedChain,
+    OwnCatches,
+    OwnDeviations,
+    OwnForecasts,
+    OwnPeelEnds,
+    OwnTables,
+    Packaged,
+)
+from anchojax.stock.contract import Outcome, Stock
+from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
+from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, message
+from anchojax.wording.catalogues import of_folder
 
 
 class Sam(StockModel):
@@ -37,106 +49,113 @@ class Sam(StockModel):
     Args:
         catch_at_age: A DataFrame of `time` (the year) and a column for each age, in numbers.
         surveys: The same for each survey, by name. An index of biomass has one column of values.
-        weight_at_age: Such a table, a list with a value for each age, or one number; likewise
-            maturity, mortality, the catch's weights, and the shares of F and M before spawning.
+        weight_at_age: Such a table, a list with a value for each age, or one number.
+        maturity_at_age: The share that is mature, given in the same way.
+        mortality_at_age: Natural mortality, likewise.
+        catch_weight_at_age: The weights in the catch; by default, the stock's.
+        f_before_spawning: The share of F that acts before spawning; by default, none.
+        m_before_spawning: The same share of M.
         variances: For "catch" or a survey, a table of the known variances of its logarithms.
         relative_weights: The same, of numbers that divide the estimated variance.
-        options: The `[options]` of an assessment file, as a dict; likewise `priors`, `fixed`,
-            `start` and `advice`.
+        options: The `[options]` of an assessment file, as a dict.
+        priors: Its `[priors]`. A prior may also be a `LogNormal`.
+        fixed: Its `[fixed]`: the values at which parameters are held.
+        start: Its `[start]`: the values at which the search begins.
+        advice: Its `[advice]`.
+        title: Of the report.
+        unit: Of the catch and the biomass, such as "t".
     """
 
     def __init__(
         self,
-        catch_at_age: Any,
-        surveys: Mapping[str, Any],
+        catch_at_age: Table,
+        surveys: Mapping[str, Table],
         *,
-        weight_at_age: Any,
-        maturity_at_age: Any,
-        mortality_at_age: Any,
-        catch_weight_at_age: Any = None,
-        f_before_spawning: Any = None,
-        m_before_spawning: Any = None,
-        variances: Mapping[str, Any] | None = None,
-        relative_weights: Mapping[str, Any] | None = None,
+        weight_at_age: Table | ArrayLike,
+        maturity_at_age: Table | ArrayLike,
+        mortality_at_age: Table | ArrayLike,
+        catch_weight_at_age: Table | ArrayLike | None = None,
+        f_before_spawning: Table | ArrayLike | None = None,
+        m_before_spawning: Table | ArrayLike | None = None,
+        variances: Mapping[str, Table] | None = None,
+        relative_weights: Mapping[str, Table] | None = None,
         options: Mapping[str, Any],
-        priors: Mapping[str, Any] | None = None,
-        fixed: Mapping[str, Any] | None = None,
-        start: Mapping[str, Any] | None = None,
-        advice: Mapping[str, Any] | None = None,
+        priors: Section = None,
+        fixed: Section = None,
+        start: Section = None,
+        advice: Section = None,
         title: str = "",
         unit: str = "",
     ) -> None:
-        tables = {name: table for name, table in locals().items() if name in Sources.model_fields}
-        given = Given("sam", title, unit, options, priors, fixed, start, advice)
-        super().__init__(SamStock(given, tables))
+        super().__init__(SamStock, **arguments_of(SamStock, locals()))
 
 
-class SamStock(Stock):
-    model_class, sources, option_settings, advice_settings = Sam, Sources, Options, Advice
-    traits = Traits(
-        biomass="SSB",
-        fishing="Fbar",
-        shown=("SSB", "Fbar", "SSB/Bmsy", "F/Fmsy", "recruits", "catch"),
-        retro=("SSB", "Fbar", "recruits"),
-        units={"Fbar": "rate"},
-        normalised=True,
-        flat_start=True,
-    )
-    options: Options
+class SamStock(
+    Stock,
+    Packaged,
+    OwnTables,
+    OwnFuture,
+    OwnCatches,
+    OwnPeelEnds,
+    HoldsUninformed,
+    OpenEndedChain,
+    OwnForecasts,
+    OwnDeviations,
+):
+    tables: ClassVar = dict.fromkeys(Sources.model_fields, ())
+    biomass, options = "SSB", Options
+    kind, model_class, advice_keys = "sam", Sam, Advice
 
-    def __init__(self, given: Given, tables: Mapping[str, Any]) -> None:
-        super().__init__(given, tables)
-        self._tables = sam_tables.check(tables, self.options)
-        self.checked_tables = self._tables.named
-        self.layout = layout = SamLayout(self._tables, self.options)
-        self.notes, self.equations = list(layout.notes), layout.form
-        self._priors = parameters.read_priors(given.priors)
-        chosen = parameters.chosen(layout, self.start, self.fixed, self._priors)
+    def model(self, tables: Mapping[str, pd.DataFrame], options: Options) -> Model:
+        self.traits = Traits(
+            biomass="SSB",
+            fishing="Fbar",
+            shown=("SSB", "Fbar", "SSB/Bmsy", "F/Fmsy", "recruits", "catch"),
+            retro=("SSB", "Fbar", "recruits"),
+            units={"Fbar": "rate"},
+            normalised=True,
+            flat_start=True,
+            basis=tuple(results.bases(options.reference_points)),
+            words=of_folder("sam"),
+        )
+        read, given = sam_tables.check(tables, options), self.given
+        self.saved = SavedTables(read.named, read.sources)
+        self.layout = layout = SamLayout(read, options)
+        self._priors = priors.read_priors(given.priors)
+        chosen = parameters.chosen(layout, given.start, given.fixed, self._priors)
         spelt = parameters.with_uninformed_held(layout, chosen, layout.data)
         idle = [
             element
             for name, one in spelt.items()
             for element in np.array(one.names)[one.fixed & ~chosen[name].fixed].tolist()
         ]
-        self.notes += [message("sam.uninformed", names=idle)] * bool(idle)
-        self.statement = Statement(spelt, layout.data, layout.form.states, tuple(layout.observed))
+        self.notes = [*layout.notes, *[message("sam.uninformed", names=idle)] * bool(idle)]
+        return SamLikelihood(layout).model(spelt, layout.data, layout.observed, layout.form.states)
+
+    def end(self, p: Values, data: Data) -> tuple[Values, Tree]:
+        return ageing.end(self.layout.form, p, data)
+
+    def step(self, p: Values, state: Tree, f: Array, noise: Tree) -> tuple[Tree, Outcome]:
+        return ageing.step(self.layout.form, p, state, f, noise)
+
+    def seen(self, p: Values, state: Tree) -> Outcome:
+        return ageing.seen(self.layout.form, p, state)
+
+    def review(self, fit: Fit) -> list[Message]:
+        found = [] if failure_of(fit) else plausibility.findings(fit, self.layout)
+        return found + results.warnings(fit, self.layout)
+
+    def extras(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        return results.further(fit, self.layout)
+
+    # ---- Its capabilities
 
     @classmethod
-    def read(cls, data: Mapping[str, Any], reader: TableReader) -> dict[str, Any]:
+    def read(cls, data: Mapping[str, object], reader: TableReader) -> Mapping[str, object]:
         return sam_tables.read(checked(Sources, data, "data"), reader)
 
-    @property
-    def inputs(self) -> Inputs:
-        usual = super().inputs
-        return usual._replace(settings=usual.settings | {"data": self._tables.sources})
-
-    def written_priors(self) -> dict[str, Any]:
-        priors = self._priors.items()
-        return {name: dataclasses.asdict(prior) if prior else False for name, prior in priors}
-
-    def density(self, layout: Layout, data: Data) -> Density:
-        return Density(self.layout.form, density.chain(self.layout.form))
-
-    def component_names(self, observed: Sequence[Observed]) -> dict[str, str]:
-        return series_names(observed)
-
-    def first_guess(
-        self, model: Model, objective: Objective, progress: Progress
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return objective.coordinates.start, starts.rough_hessian(self.layout, problem_of(model))
-
-    def draw(
-        self, problem: Problem, p: Values, rng: np.random.Generator, keep_forcing: bool
-    ) -> dict[str, Any]:
-        return simulation.drawn(self.layout.form, p, problem.data, rng, keep_forcing)
-
-    def largest_catch(self, fit: Fit) -> float:
-        return float(self.catches(fit)["value"].max())
-
-    def plausibility(self, fit: Fit) -> list[Message]:
-        return super().plausibility(fit) + plausibility.findings(fit, self.layout)
-
-    # ---- Results
+    def written_priors(self, model: Model) -> Written:
+        return priors.written(self._priors)
 
     def estimates(self, fit: Fit) -> pd.DataFrame:
         return results.estimates(fit, self.layout)
@@ -149,61 +168,41 @@ class SamStock(Stock):
 
     def catches(self, fit: Fit) -> pd.DataFrame:
         weights = aggregate(fit, self.layout, 0).values
-        weights = weights[weights.index <= self.layout.last_catch(problem_of(fit).data)]
+        weights = weights[weights.index <= self.layout.last_catch(data_of(fit))]
         return pd.DataFrame({"time": weights.index, "duration": 1.0, "value": weights.to_numpy()})
 
-    def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
-        return results.further(fit, self.layout)
-
-    def warnings(self, fit: Fit) -> list[Message]:
-        return results.warnings(fit, self.layout) + self.notes
-
-    def at_limits(self, fit: Any) -> list[AtLimit]:
-        return results.at_limits(fit)
-
-    def status_headline(self, tables: Tables) -> Headline:
-        usual = super().status_headline(tables)
-        return usual._replace(lines=[*usual.lines, *results.bases(self.options.reference_points)])
-
-    # ---- Diagnostics
-
-    def data_end(self, problem: Problem) -> float:
+    def data_end(self, model: Model) -> float:
         return float(self.layout.years[-1])
 
     def last_seen(self, series: Observed, end: float) -> float:
         """Each fleet loses as many years, counted from its own end."""
         return self.layout.ends[series.name] - (self.layout.years[-1] - end)
 
-    def peeled(self, model: Model, last_time: float) -> Model:
-        return self.thinned(model)
-
-    def thinned(self, model: Model) -> Model:
-        problem = problem_of(model)
-        held = parameters.with_uninformed_held(self.layout, problem.parameters, problem.data)
+    def thinned(self, model: Model, last_time: float | None) -> Model:
+        data = data_of(model)
+        held = parameters.with_uninformed_held(self.layout, parameters_of(model), data)
         fixed = {name: one.fixed.reshape(one.shape) for name, one in held.items()}
-        return model.replace(data={"missing": self.layout.still_missing(problem.data)}, fixed=fixed)
+        return model.replace(data={"missing": self.layout.still_missing(data)}, fixed=fixed)
 
     def for_residuals(self, model: Model) -> Model:
         """SAM's, in which a missing value is seen as 0, with a vague error."""
-        data = problem_of(model).data
+        data = data_of(model)
         added = data["missing"] * ~data["linked"]
         places = zip(self.layout.observed, self.layout.form.places, strict=True)
         keeps = {one.keep: data[one.keep] + added[:, at] for one, at in places}
         values = {one.values: data[one.values] * data[one.keep] for one in self.layout.observed}
         return model.replace(data={"vague": 1.0, **keeps, **values})
 
-    def unrounded(self) -> dict[str, Any]:
+    def unrounded(self) -> dict[str, np.ndarray]:
         return {"sharp": np.ones(())} if self.layout.form.recruitment == "hockey_stick" else {}
 
-    def informed_steps(self, problem: Problem, data: Mapping[str, Any]) -> int:
+    def informed_steps(self, model: Model, data: Data) -> int:
         return int(np.flatnonzero(self.layout.kept(data).any(axis=1)).max(initial=0)) + 1
 
     def deviations(self, fit: Fit) -> pd.DataFrame:
         return results.deviations(fit, self.layout)
 
-    # ---- Advice
-
-    def future(self, fit: Fit, settings: Advice) -> Future:
+    def future(self, fit: Fit, settings: ProjectionSettings) -> Future:
         from anchojax.models.sam.future import SamFuture
 
-        return SamFuture(fit, self.layout, settings)
+        return SamFuture(fit, self, cast(Advice, settings))

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from anchojax.engine.spec.parameters import Elements, Parameter, amend, spell_out
-from anchojax.engine.spec.priors import LogNormal, Prior
 from anchojax.errors import InputError
 from anchojax.models.sam import density, equations
 from anchojax.models.sam.equations import Values
 from anchojax.models.sam.inputs.layout import SamLayout
 from anchojax.models.sam.starts import cohort_analysis
-from anchojax.settings import read_prior
 
 _SD_OF_RECRUITS, _SD_OF_SURVIVAL, _SD_OF_F, _SD_OF_ERRORS = 0.7, 0.2, 0.25, 0.4
 _RHO, _SLOW_RHO = 0.5, 0.75
@@ -137,13 +135,3 @@ def _uninformed(layout: SamLayout, data: Mapping[str, Any]) -> dict[str, np.ndar
         if (triangle := data.get(f"triangle_{number}")) is not None:
             seen["cholesky_obs"] += (pairs.any(axis=0) | pairs.any(axis=1)) @ triangle.sum(axis=1)
     return {name: count == 0 for name, count in seen.items() if not count.all()}
-
-
-def read_priors(given: Mapping[str, Any] | None) -> dict[str, Prior | None]:
-    priors: dict[str, Prior | None] = {}
-    for name, entry in (given or {}).items():
-        prior = read_prior(name, entry)
-        if prior and prior.time is not None:
-            raise InputError(f"[priors] {name}: `time` does not apply here. Remove it.")
-        priors[name] = LogNormal(prior.median, prior.sd) if prior else None
-    return priors

@@ -3,7 +3,7 @@
 import numpy as np
 
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.models.sam import density, equations
 from anchojax.models.sam.aggregates import aggregate
 from anchojax.models.sam.inputs.layout import SamLayout
@@ -17,7 +17,7 @@ _LAST_YEARS = 3
 
 
 def findings(fit: Fit, layout: SamLayout) -> list[Message]:
-    p, data = fit.parameters, problem_of(fit).data
+    p, data = fit.parameters, data_of(fit)
     rate = np.exp(fit.derived["log_Fbar"].max())
     natural = (data["M"] @ data["in_Fbar"]).mean()
     found = _UNFISHED.findings(natural / rate, message("sam.unfished", rate=rate))
@@ -33,7 +33,7 @@ def findings(fit: Fit, layout: SamLayout) -> list[Message]:
 
 def _catch(fit: Fit, layout: SamLayout) -> list[Message]:
     """The advice scales with the fitted catch, which the model need not hold to the observed."""
-    data = problem_of(fit).data
+    data = data_of(fit)
     last = np.flatnonzero(data["keep_0"].any(axis=1))[-_LAST_YEARS:]
     if not last.size:
         return []

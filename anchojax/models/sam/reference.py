@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.models.sam import density, equations
 from anchojax.models.sam.equations import Values
 from anchojax.models.sam.inputs.layout import SamLayout
@@ -37,14 +37,14 @@ def recent_biology(layout: SamLayout, data: Values) -> dict[str, np.ndarray]:
 
 def selectivity(fit: Fit, layout: SamLayout) -> np.ndarray:
     """F at age over Fbar, in the last year with a catch."""
-    data = problem_of(fit).data
+    data = data_of(fit)
     f = density.rates(fit.parameters["log_F"][layout.last_catch(data) - layout.years[0]], data, np)
     return f / (f @ data["in_Fbar"])
 
 
 def per_recruit(fit: Fit, layout: SamLayout, fbar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The yield and the spawning biomass in equilibrium at each Fbar."""
-    year = recent_biology(layout, problem_of(fit).data)
+    year = recent_biology(layout, data_of(fit))
     f = fbar[:, None] * selectivity(fit, layout)
     total = f + year["M"]
     log_n = total - total.cumsum(axis=1)
@@ -79,7 +79,7 @@ def _proxy(chosen: ReferencePoints, landed: np.ndarray, spawners: np.ndarray) ->
 
 def _on_curve(fit: Fit, layout: SamLayout, per_recruit: float) -> float:
     """The spawning biomass in equilibrium with the curve's mean recruits; 0 if there is none."""
-    p, data = fit.parameters, problem_of(fit).data
+    p, data = fit.parameters, data_of(fit)
     spawned = per_recruit * np.exp(np.exp(density.spread("sd_N", p, data, np)[0]) ** 2 / 2)
     if layout.form.recruitment == "ricker":
         ssb, least = np.log(p["alpha"] * spawned) / p["beta"], 0.0
@@ -89,7 +89,7 @@ def _on_curve(fit: Fit, layout: SamLayout, per_recruit: float) -> float:
 
 
 def _mean_recruits(fit: Fit, layout: SamLayout) -> float:
-    data = problem_of(fit).data
+    data = data_of(fit)
     chosen = layout.years <= layout.last_catch(data)
     if stated := layout.options.reference_points.recruit_years:
         chosen = np.isin(layout.years, members(stated))

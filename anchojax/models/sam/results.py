@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference import tables
+from anchojax.engine.inference.estimate import Estimate
 from anchojax.engine.inference.limits import AtLimit
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of, parameters_of
 from anchojax.models.sam import correlations, density, equations, reference
 from anchojax.models.sam.inputs.layout import SamLayout
 from anchojax.models.sam.options import ReferencePoints
@@ -54,7 +55,7 @@ def series(fit: Fit, layout: SamLayout) -> pd.DataFrame:
 
 def status(fit: Fit, layout: SamLayout) -> pd.DataFrame:
     """A year with surveys alone says how the stock stands, but not how it was fished."""
-    table, data = fit.series, problem_of(fit).data
+    table, data = fit.series, data_of(fit)
     fished = table["name"].isin(_OF_THE_CATCH)
     return table[table["time"] == np.where(fished, layout.last_catch(data), layout.last_year(data))]
 
@@ -84,7 +85,7 @@ def _by_age(
 
 
 def _per_recruit(fit: Fit, layout: SamLayout) -> pd.DataFrame:
-    last = fit.derived["log_Fbar"][layout.last_catch(problem_of(fit).data) - layout.years[0]]
+    last = fit.derived["log_Fbar"][layout.last_catch(data_of(fit)) - layout.years[0]]
     most = np.fmax(1.2 * np.exp(last), 3 * reference.points(fit, layout).Fmsy)
     fbar = np.linspace(0, 1, _CURVE_POINTS) * most
     landed, spawners = reference.per_recruit(fit, layout, fbar)
@@ -100,7 +101,7 @@ def deviations(fit: Fit, layout: SamLayout) -> pd.DataFrame:
 
     A group of F goes by its first age. Rows are by age and then year, the order of their tests.
     """
-    p, data, form = fit.parameters, problem_of(fit).data, layout.form
+    p, data, form = fit.parameters, data_of(fit), layout.form
     log_n, log_f = p["log_N"], p["log_F"]
     f = density.rates(log_f, data, np)
     if form.has_curve:
@@ -133,23 +134,19 @@ def deviations(fit: Fit, layout: SamLayout) -> pd.DataFrame:
 
 
 def warnings(fit: Fit, layout: SamLayout) -> list[Message]:
-    if not np.isfinite(fit.objective):
-        return []
     points, found = reference.points(fit, layout), []
     if np.isnan(points.Fmsy):
         found.append(message("sam.no_fmsy"))
     elif not points.replaces_itself:
         found.append(message("sam.no_replacement"))
-    error = fit.derived_std_errors["log_SSB"][
-        layout.last_year(problem_of(fit).data) - layout.years[0]
-    ]
+    error = fit.derived_std_errors["log_SSB"][layout.last_year(data_of(fit)) - layout.years[0]]
     if 2 * tables.Z95 * error > np.log(WIDEST_INTERVAL):
         found.append(message("stock.wide_interval", name="SSB", factor=WIDEST_INTERVAL))
     return [caution(one) for one in found]
 
 
-def at_limits(fit: Fit) -> list[AtLimit]:
-    known = problem_of(fit).parameters
+def at_limits(fit: Estimate) -> list[AtLimit]:
+    known = parameters_of(fit)
     lacking = {*fit.on_bound, *fit.not_identified}
 
     def reached(names: tuple[str, ...], limit: float, within: float) -> tuple[str, ...]:

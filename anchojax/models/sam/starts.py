@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.laplace.problem import Problem
+from anchojax.engine.interface import data_of, parameters_of
+from anchojax.engine.model import Model
 from anchojax.models.sam import density, equations
 from anchojax.models.sam.inputs.layout import SamLayout
 
@@ -37,10 +38,11 @@ def cohort_analysis(layout: SamLayout) -> tuple[np.ndarray, np.ndarray]:
     return np.log(numbers), np.log(f) @ groups / groups.sum(axis=0)
 
 
-def rough_hessian(layout: SamLayout, problem: Problem) -> np.ndarray:
-    """Fisher's information at the starts. It only saves the search some steps."""
-    p = {name: one.value.reshape(one.shape) for name, one in problem.parameters.items()}
-    data, form, kept = problem.data, layout.form, layout.kept(problem.data)
+def rough_hessian(layout: SamLayout, model: Model, basis: np.ndarray) -> np.ndarray:
+    """Fisher's information at the starts. It only saves the search some steps. `basis` takes
+    its coordinates to the parameters' elements."""
+    p = {name: one.value.reshape(one.shape) for name, one in parameters_of(model).items()}
+    data, form, kept = data_of(model), layout.form, layout.kept(data_of(model))
     fitted = density.predicted(form, p, p, data, np)
     log_sd = density.error_log_sds(form, p, fitted, data, np)
     scaled = (fitted - density.spread("q", p, data, np)) * np.exp(-log_sd)
@@ -53,8 +55,8 @@ def rough_hessian(layout: SamLayout, problem: Problem) -> np.ndarray:
         "sd_link": (1, sd_slope * data["linked"] * fitted),
     }
     columns, others = [], []
-    for name, shape in problem.program.layout.theta:
-        block = np.zeros((2, kept.sum(), int(np.prod(shape))))
+    for name in (name for name in p if name not in model.random):
+        block = np.zeros((2, kept.sum(), p[name].size))
         own = np.zeros(block.shape[-1])
         if name in slopes:
             side, slope = slopes[name]
@@ -69,5 +71,4 @@ def rough_hessian(layout: SamLayout, problem: Problem) -> np.ndarray:
         others.append(own)
     design = np.hstack(columns)
     whole = _LEFT * (design.T @ design + np.diag(np.concatenate(others)))
-    basis = problem.coordinates.basis
     return basis.T @ whole @ basis + np.eye(basis.shape[1])

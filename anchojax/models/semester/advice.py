@@ -7,14 +7,22 @@ from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.models.semester.model import SemesterStock
 from anchojax.models.semester.viability.tables import Viability, analysed
-from anchojax.stock.contract import stock_if_any
+from anchojax.stock.assessed import stock_if_any
 
 
 @of_fit
 def viability(fit: Fit, **settings: Any) -> Viability:
-    """The viability kernel of a semester biomass model. Keywords override `[advice.viability]`."""
-    stock = stock_if_any(fit) if isinstance(fit, Fit) else None
-    if not isinstance(stock, SemesterStock):
+    """The viability kernel of a semester biomass model.
+
+    Args:
+        fit: Of `model = "semester_biomass"`.
+        settings: Keys of `[advice.viability]` to replace.
+
+    Returns:
+        The kernel, the viable catches and their probabilities, as tables.
+    """
+    assessed = stock_if_any(fit) if isinstance(fit, Fit) else None
+    if not (stock := assessed and assessed.having(SemesterStock)):
         raise InputError(
             'Viability needs a fit of model = "semester_biomass", as example:viability_healthy. '
             "For any other model, use anchojax.advice.viability_kernel in Python."

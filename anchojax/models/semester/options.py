@@ -1,4 +1,4 @@
-"""The semester model's `[data]`, `[options]` and `[advice]`."""
+"""The semester model's `[options]` and `[advice]`."""
 
 from typing import Annotated, Any, Literal
 
@@ -10,13 +10,6 @@ from anchojax.stock.advice_settings import NotNegative, ProjectionSettings
 MOST_SEMESTERS = 2_000
 # B3/B2 before the collapse of 1972, after it, and over both.
 _RATIOS = (0.39, 2.76, 1.55)
-
-
-class Sources(Settings):
-    catch: Any = None
-    landings: Any = None
-    index: Any = None
-    oni: Any = None
 
 
 class Weights(Settings):

@@ -5,10 +5,9 @@ import pandas as pd
 
 from anchojax.engine.inference import tables
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.models.semester.equations import SERIES
 from anchojax.models.semester.inputs.layout import SemesterLayout
-from anchojax.stock.headlines import Headline, amount
 from anchojax.stock.series import listed_times
 from anchojax.wording import Message, message, unsound
 
@@ -24,13 +23,6 @@ def series(fit: Fit, layout: SemesterLayout) -> pd.DataFrame:
 
 def emptied(fit: Fit, layout: SemesterLayout) -> list[Message]:
     """Where the catch is more than the stock holds."""
-    empty = fit.derived["SSB"][1:] <= 2 * problem_of(fit).data["constants"]["remnant"]
+    empty = fit.derived["SSB"][1:] <= 2 * data_of(fit)["constants"]["remnant"]
     text = message("semester.emptied", times=listed_times(layout.time[:-1][empty]))
     return [unsound(text)] * bool(empty.any())
-
-
-def status_headline(status: pd.DataFrame, limit: float, unit: str) -> Headline:
-    stated = amount([limit], unit)
-    if status.set_index("name").at["SSB", "estimate"] < limit:
-        return Headline(message("semester.below_limit", limit=stated), tone="bad")
-    return Headline(message("semester.above_limit", limit=stated), tone="good")

@@ -4,98 +4,44 @@ A step is as long as the advice interval, but for one that spans the intermediat
 mean over the seasons. Management sets it, so its random walk is left out.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array, lax
 
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.inference.supported import Supported
-from anchojax.engine.model import problem_of
-from anchojax.engine.spec.layout import split
+from anchojax.engine.interface import (
+    data_of,
+    named_values,
+)
+from anchojax.engine.model import Values
+from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
-from anchojax.models.spict.equations import bmsy_share, step
+from anchojax.models.spict.equations import bmsy_share
 from anchojax.models.spict.inputs.layout import SpictLayout
+from anchojax.models.spict.production import MOST_F
 from anchojax.models.spict.timing import Timing, last_step, log_season
-from anchojax.stock.future import Dynamics, Future, Outcome, Survey, Tree, Uncertainty
+from anchojax.projection.dynamics import Dynamics, Stepping
+from anchojax.projection.future import (
+    Future,
+    SimulatedSurvey,
+    Uncertainty,
+)
 from anchojax.wording import Message, message
 
 MOST_SUBSTEPS = 12_000
-# Growth of log B per year. Only extreme draws reach it, where Euler's steps would explode.
-_FASTEST = 20.0
 _AT_ONCE = 512  # draws of all the random effects
 _PROCESS = ("m", "K", "n", "sdb", "q", "sdm", "psi", "mu")
 
 
-@dataclass(frozen=True)
-class Production(Dynamics):
-    """A row of `forcing["grid"]` is a step of SPiCT's grid; one with dt = 0 is padding."""
-
-    seasonal: bool
-    varying: bool
-    covariate: bool
-
-    def status(self, p: Tree, state: Tree, forcing: Tree) -> dict[str, Array]:
-        biomass = jnp.exp(state["log_B"])
-        calm = jnp.zeros((len(forcing["grid"]["dt"]), 1 + self.varying))
-        first = {name: rows[0] for name, rows in forcing["grid"].items()}
-        return {
-            "biomass": biomass,
-            "ssb": biomass,
-            "unfished": self.at_f(p, state, forcing, calm, jnp.zeros(()))[1]["B"],
-            "fmsy": p["fmsy"] * self._productivity(p, state, first),
-            **{name: p[name] for name in ("bmsy", "current_f", "biomass_sd", "f_sd", "catch_sd")},
-        }
-
-    def at_f(
-        self, p: Tree, state: Tree, forcing: Tree, noise: Tree, f: Array
-    ) -> tuple[Tree, Outcome]:
-        f = jnp.minimum(f, self.most_f)
-
-        def advance(carried: tuple, now: tuple) -> tuple:
-            (state, catch, surveyed), (row, shocks) = carried, now
-            dt, log_b = row["dt"], state["log_B"]
-            fishing = f * p["season"][row["phase"]] if self.seasonal else f
-            m = p["m"] * self._productivity(p, state, row)
-            named = dict(zip(("log_B", "productivity"), shocks, strict=False))
-            moved = step(p, state, m, fishing, dt, named, _FASTEST)
-            biomass = jnp.exp(log_b)
-            return (moved, catch + fishing * biomass * dt, surveyed + row["survey"] * biomass), None
-
-        first = (state, forcing["first"] * p["caught"], jnp.zeros(p["q"].shape))
-        (state, catch, surveyed), _ = lax.scan(advance, first, (forcing["grid"], noise))
-        last = {name: rows[-1] for name, rows in forcing["grid"].items()}
-        biomass = jnp.exp(state["log_B"])
-        return state, {
-            "catch": catch,
-            "F": f,
-            "B": biomass,
-            "B/Bmsy": biomass / p["bmsy"],
-            "F/Fmsy": f / (p["fmsy"] * self._productivity(p, state, last)),
-            "index": p["q"] * surveyed,
-        }
-
-    def _productivity(self, p: Tree, state: Tree, row: Tree) -> Any:
-        """The multiple of m."""
-        logged = p["mu"] * row["covariate"] if self.covariate else 0.0
-        return jnp.exp(logged + state["productivity"] if self.varying else logged)
-
-
 class SpictFuture(Future):
-    at_end, spawners, horizon = ("B", "B/Bmsy"), "B", 3
-    normal_noise = True
+    horizon, normal_noise = 3, True
 
-    def __init__(self, fit: Fit, layout: SpictLayout) -> None:
-        self._fit, self._layout, self._problem = fit, layout, problem_of(fit)
-        self._at = at = Timing.of(layout, self._problem)
+    def __init__(self, fit: Fit, stock: Stepping, layout: SpictLayout) -> None:
+        self._fit, self._layout = fit, layout
+        self._at = at = Timing.of(layout, fit)
         self._grid, self._varying = layout.grid, "productivity" in fit.parameters
         self._per_year, self._length = round(1 / self._grid.dt), at.end - at.start
-        self.dynamics = Production(
-            layout.seasonality != "none", self._varying, "mu" in fit.parameters
-        )
+        self.dynamics = Dynamics("spict", stock, "B", ("B", "B/Bmsy"), MOST_F)
         self.first_time = float(self._grid.time[at.catch_end])
         self.intermediate = int(at.catch_end < at.start)
         self.steps_per_year = max(1, round(self._per_year / self._length))
@@ -109,20 +55,21 @@ class SpictFuture(Future):
         }
         self.catch_sd = float(fit.parameters["sdc"])
         self.surveys = [
-            Survey(name, float(rows["time"].iloc[-1] % 1), float(fit.parameters["sdi"][number]))
+            SimulatedSurvey(
+                name, float(rows["time"].iloc[-1] % 1), float(fit.parameters["sdi"][number])
+            )
             for number, (name, rows) in enumerate(layout.indices.items())
         ]
 
     @property
     def warnings(self) -> list[Message]:
-        return [message("spict.late_index")] * bool(last_step(self._problem) > self._at.start)
+        return [message("spict.late_index")] * bool(last_step(self._fit) > self._at.start)
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
-    ) -> tuple[dict[str, Any], Tree]:
+    ) -> tuple[Values, Tree]:
         """The state follows the parameters; its own uncertainty is what is left given them."""
-        supported, problem = self._supported, self._problem
-        coordinates, layout = problem.coordinates, problem.program.layout
+        supported = self._supported
         own, states = rng.spawn(2)
         parts = []
         for size in np.diff([*range(0, draws, _AT_ONCE), draws]):
@@ -130,13 +77,12 @@ class SpictFuture(Future):
             x, u = supported.at(scores)
             if uncertainty.state:
                 u += supported.normal.conditional_draws(size, states)
-            named = split(coordinates.values(x), layout.theta)
-            parts.append(self._needed(named | split(problem.effects.expand(u), layout.random)))
-        drawn = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            parts.append(self._needed(named_values(self._fit, x, u)))
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         names = ["log_B", *["productivity"] * self._varying]
-        return drawn, {name: drawn.pop(name) for name in names}
+        return joined, {name: joined.pop(name) for name in names}
 
-    def _needed(self, p: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def _needed(self, p: Values) -> dict[str, np.ndarray]:
         at, fit, size = self._at, self._fit, len(p["K"])
         found = {"q": np.zeros((size, 0))} | {name: p[name] for name in _PROCESS if name in p}
         found["m"] = p["m"].reshape(size, -1)[:, -1]
@@ -165,7 +111,7 @@ class SpictFuture(Future):
         if "productivity" in fit.parameters:
             logged -= fit.parameters["productivity"][end]
         if "mu" in fit.parameters:
-            logged -= fit.parameters["mu"] * self._problem.data["covariate"][end]
+            logged -= fit.parameters["mu"] * data_of(fit)["covariate"][end]
         return float(np.exp(logged))
 
     @property
@@ -188,7 +134,7 @@ class SpictFuture(Future):
             )
         return width
 
-    def forcing(self, steps: int) -> Tree:
+    def forcing(self, steps: int) -> Values:
         edges, per_year, last = self._edges(steps), self._per_year, self._grid.size - 1
         point = np.maximum(edges[:-1], self._at.now)[:, None] + np.arange(self._width(steps))
         active = point < edges[1:, None]

@@ -1,18 +1,13 @@
-"""SPiCT's `[data]`, `[options]` and `[advice]`."""
+"""SPiCT's `[options]` and `[advice]`."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from anchojax.errors import InputError
 from anchojax.settings import Number, Positive, Settings
 from anchojax.stock.advice_settings import NotNegative, ProjectionSettings, Whole
-
-
-class Sources(Settings):
-    catch: Any
-    index: Any = None
-    effort: Any = None
-    covariate: Any = None
 
 
 class Options(Settings):
@@ -92,11 +87,22 @@ class Scenario(Settings):
 
 
 class Advice(ProjectionSettings):
+    usual_framework = "ices"
+
     interval: tuple[Number, Number] | None = None
     seasonal_f: Literal["instant", "mean"] = "instant"
     intermediate_as: Literal["solved", "observation"] = "solved"
     intermediate_sd_factor: Positive = 1.0
     scenarios: Annotated[dict[str, Scenario], Field(max_length=100)] = Field(default_factory=dict)
+
+    def replaced(self, changes: Mapping[str, object]) -> Self:
+        chosen = super().replaced(changes)
+        if chosen.interval != self.interval:
+            raise InputError(
+                "The advice interval sets SPiCT's grid, so it cannot change after the fit. Set it "
+                "in [advice], or with Spict(..., advice={'interval': [from, to]}), and fit again."
+            )
+        return chosen
 
     @field_validator("scenarios")
     @classmethod

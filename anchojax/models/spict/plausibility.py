@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from anchojax.engine.inference.result import Fit, Restraint
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of, parameters_of
 from anchojax.engine.spec.priors import Z95, LogNormal, Prior
 from anchojax.models.spict.equations import bmsy_share
-from anchojax.stock import plausibility
+from anchojax.stock import catches, plausibility
 from anchojax.stock.plausibility import OVER_CAPACITY, OVER_PAST_CATCH, Limits
 from anchojax.wording import Message, message, unsound
 
@@ -38,8 +38,8 @@ def findings(
         seen: The steps from the first observation to the last.
         elements: The names of the elements of each quantity that can have a prior.
     """
-    now, largest, priors = seen.stop - 1, plausibility.largest_catch(fit), fit.model.priors
-    rates = np.exp(fit.derived["log_F"]) * problem_of(fit).data["open"]
+    now, largest, priors = seen.stop - 1, catches.largest(catches.observed(fit)), fit.model.priors
+    rates = np.exp(fit.derived["log_F"]) * data_of(fit)["open"]
     reach = Z95 * fit.std_errors["log_B"][now] * np.array([-1, 1])
     found = _priors_out_of_scale(priors, largest) + _biomass(fit, time, seen) + _rates(fit)
     found += plausibility.fishing(time[seen], rates[seen])
@@ -55,7 +55,7 @@ def findings(
 
 def _estimated(fit: Fit, elements: Mapping[str, list[str]]) -> dict[str, float]:
     """The quantities that can have a prior, by element, less those that are fixed."""
-    parameters, p = problem_of(fit).parameters, fit.parameters
+    parameters, p = parameters_of(fit), fit.parameters
     found: dict[str, float] = {}
     for name, names in elements.items():
         if name in parameters:

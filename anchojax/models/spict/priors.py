@@ -14,9 +14,9 @@ from anchojax.models.spict.inputs.grid import Grid
 from anchojax.models.spict.inputs.groups import followers
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.names import suggestion
-from anchojax.settings import PriorSettings, read_prior
+from anchojax.stock.priors import Timed
 
-Given = dict[str, list[PriorSettings]]
+Given = dict[str, list[Timed]]
 
 DEFAULTS = {
     "n": LogNormal(2.0, 2.0),
@@ -37,24 +37,6 @@ STABILISERS = {
 # R spict counts the stabiliser of sde at this value when there is no effort; so must we, to give
 # the same objective.
 _UNUSED_SDE = 0.2
-
-
-def read_priors(given: Mapping[str, Any] | None) -> Given:
-    """An empty list removes a prior. Only the quantities at a time can have several."""
-    if not isinstance(given, Mapping | None):
-        raise InputError("[priors] must be a table, with lines like n = { median = 2, sd = 0.5 }.")
-    priors = {}
-    for name, entry in (given or {}).items():
-        entries = entry if isinstance(entry, list) and name in PRIORS_IN_TIME else [entry]
-        priors[name] = [prior for item in entries if (prior := read_prior(name, item))]
-        for prior in priors[name]:
-            if name in PRIORS_IN_TIME and prior.time is None:
-                raise InputError(f"[priors] {name} needs a time. Add one, as in time = 1990.")
-            if name not in PRIORS_IN_TIME and prior.time is not None:
-                raise InputError(
-                    f"[priors] {name} has a time; only {', '.join(PRIORS_IN_TIME)} take one."
-                )
-    return priors
 
 
 def by_leader(priors: Given, layout: SpictLayout) -> Given:

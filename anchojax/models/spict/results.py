@@ -7,7 +7,7 @@ import pandas as pd
 
 from anchojax.engine.inference import tables
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.models.spict.density import TIMED
 from anchojax.models.spict.equations import bmsy_share, production
 from anchojax.stock.series import WIDEST_INTERVAL
@@ -32,7 +32,7 @@ def series(fit: Fit, time: np.ndarray, first: int) -> pd.DataFrame:
     """From the `first` step: those of a spin-up estimate nothing."""
     blocks = []
     for name in TIMED:
-        fished = problem_of(fit).data["open"] if name.startswith("F") else 1.0
+        fished = data_of(fit)["open"] if name.startswith("F") else 1.0
         columns = {column: (part * fished)[first:] for column, part in _logged(fit, name).items()}
         blocks.append({"name": name, "time": time[first:], **columns})
     return tables.stack(blocks, tables.SERIES_COLUMNS)
@@ -45,8 +45,6 @@ def status(fit: Fit, time: np.ndarray, step: int) -> pd.DataFrame:
 
 
 def warnings(fit: Fit, step: int) -> list[Message]:
-    if not np.isfinite(fit.objective):
-        return []
     found = []
     share = float(bmsy_share(fit.parameters["n"]))
     m, bmsy = fit.parameters["m"], share * fit.parameters["K"]

@@ -8,12 +8,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.errors import InputError
 from anchojax.models.spict.forecasts import Forecast
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.models.spict.options import USUAL_SCENARIOS, Advice, Scenario
 from anchojax.models.spict.timing import Timing, log_season
+from anchojax.projection.scenarios import Solved, refuse_intermediate
 from anchojax.wording import Message, message
 
 COLUMNS = ["scenario", "catch", "B/Bmsy", "F/Fmsy", "F/Fcurrent"]
@@ -27,8 +28,10 @@ class Scenarios:
 
     def __init__(self, fit: Fit, layout: SpictLayout, settings: Advice) -> None:
         self._fit, self._layout, self._settings = fit, layout, settings
-        self._at = at = Timing.of(layout, problem_of(fit))
+        self._at = at = Timing.of(layout, fit)
         self.warnings: list[Message] = []
+        if at.catch_end == at.start:
+            refuse_intermediate(settings, float(layout.grid.time[at.catch_end]))
         fitted = Forecast(fit)
         self._base = self._intermediate(fitted)
         change = self._base.values["log_G"][at.start] - fitted.values["log_G"][at.start]
@@ -40,12 +43,21 @@ class Scenarios:
         with np.errstate(all="ignore"):
             every = {name: Scenario(**one) for name, one in USUAL_SCENARIOS.items()}
             every |= settings.scenarios
-            rows = [(name, *self._row(self._solved(one))) for name, one in every.items()]
+            solved = {name: self._solved(one) for name, one in every.items()}
+            rows = [(name, *self._row(future)) for name, (future, _) in solved.items()]
+        self._spreads = [spread for _, spread in solved.values()]
         self.table = pd.DataFrame(rows, columns=COLUMNS)
         if self._layout.seasonality != "none":
             self._note_seasons()
         if blank := self.table["scenario"][self.table["catch"].isna()].tolist():
             self.warnings.append(message("spict.blank_scenarios", names=", ".join(blank)))
+
+    @property
+    def solved(self) -> Solved:
+        table, time = self.table, self._layout.grid.time
+        factors = table["F/Fcurrent"] * self.intermediate_factor
+        interval = float(time[self._at.start]), float(time[self._at.end])
+        return Solved(table, factors.to_numpy(), np.array(self._spreads), interval, self.warnings)
 
     def _note_seasons(self) -> None:
         mean = self.table["F/Fmsy"] * np.exp(-self._tilt[self._at.end])
@@ -68,12 +80,16 @@ class Scenarios:
 
     # ---- One scenario
 
-    def _solved(self, scenario: Scenario) -> Forecast | None:
+    def _solved(self, scenario: Scenario) -> tuple[Forecast | None, float]:
+        """With the sd of its median catch, where a percentile needs that."""
         at, future = self._at, self._median(scenario)
-        if future is None or scenario.catch_percentile == 50 or not self._factor(future):
-            return future
+        if future is None or scenario.catch_percentile == 50:
+            return future, np.nan
+        if not self._factor(future):
+            return future, 0.0
         wanted = _percentile(future, "log_catch", at.end - 1, scenario.catch_percentile)
-        return future.catching(wanted, at.start, at.end)
+        sd = future.sd("log_catch", at.end - 1) * np.exp(future.log_catch(at.end))
+        return future.catching(wanted, at.start, at.end), sd
 
     def _median(self, scenario: Scenario) -> Forecast | None:
         """Before the catch is lowered to its percentile."""
@@ -147,7 +163,7 @@ class Scenarios:
         at, layout, p = self._at, self._layout, self._fit.parameters
         per_year = round(1 / layout.grid.dt)
         logs = p["log_G"] + p["log_B"] + log_season(layout, p, slice(None))
-        rates = problem_of(self._fit).data["open"] * np.exp(logs)
+        rates = data_of(self._fit)["open"] * np.exp(logs)
         year = rates[: at.catch_end][-per_year:] / per_year
         if layout.seasonality == "none" or year.size < per_year:
             return float(year.mean() * (at.end - at.start))

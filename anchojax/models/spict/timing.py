@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anchojax.engine.laplace.problem import Problem
-from anchojax.engine.model import Values
+from anchojax.engine.interface import data_of, observed_of
+from anchojax.engine.model import Fitted, Model, Values
 from anchojax.models.spict.inputs.layout import SpictLayout
 
 
@@ -18,11 +18,11 @@ class Timing(NamedTuple):
     end: int
 
     @classmethod
-    def of(cls, layout: SpictLayout, problem: Problem) -> "Timing":
+    def of(cls, layout: SpictLayout, fit: Fitted) -> "Timing":
         start, end = map(int, layout.grid.at_or_after(layout.interval))
-        caught = np.flatnonzero(problem.data["catch_keep"] + (problem.data["open"] == 0))
+        caught = np.flatnonzero(data_of(fit)["catch_keep"] + (data_of(fit)["open"] == 0))
         catch_end = min(int(caught.max(initial=0)) + 1, start)
-        return cls(catch_end, min(max(catch_end, last_step(problem)), start), start, end)
+        return cls(catch_end, min(max(catch_end, last_step(fit)), start), start, end)
 
 
 def log_season(layout: SpictLayout, p: Values, steps: slice) -> np.ndarray:
@@ -38,8 +38,8 @@ def log_season(layout: SpictLayout, p: Values, steps: slice) -> np.ndarray:
     return spline + p["season_noise"][..., data["season_number"][steps]]
 
 
-def last_step(problem: Problem) -> int:
+def last_step(source: Model | Fitted) -> int:
     """The last grid point that an observation bears on."""
     return int(
-        max(np.nonzero(problem.data[one.keep])[0].max(initial=0) for one in problem.observed)
+        max(np.nonzero(data_of(source)[one.keep])[0].max(initial=0) for one in observed_of(source))
     )

@@ -16,11 +16,9 @@ def _series(material: Material) -> pd.DataFrame:
     """Of the runs that can be used. SSB/Bmsy of one model stands beside B/Bmsy of another."""
     parts = [material.tables.get(f"{stem}_series") for stem in COMPARISONS]
     table = pd.concat([part for part in parts if part is not None], ignore_index=True)
-    table = (
-        table[table["verdict"] != "unsound"] if "verdict" in table else table[table["converged"]]
-    )
-    if "unit" in table:
-        return table
+    if "comparison" in material.documents:
+        return table[(table["verdict"] != "unsound") & (table["unit"].fillna("") != "")]
+    table = table[table["converged"]]
     table = table.drop_duplicates(["run", "name", "time"])
     names = table["name"].unique()[:_MOST_QUANTITIES]
     if stock := material.stock:

@@ -49,7 +49,7 @@ def _msy_lines(sheet: Sheet, axes: Axes, time: pd.Series) -> list[float]:
     if not (material.stock and np.isfinite(yields).any()):
         return []
     past = material.stock.catches(material.fit)
-    edges = [time.min(), *getattr(material.stock.options, "regimes", ()), time.max()]
+    edges = [time.min(), *material.stock.options.get("regimes", ()), time.max()]
     usual = past["duration"].median()
     ends = np.union1d(edges, past["time"][past["time"].between(edges[0], edges[-1])])
     regime = np.searchsorted(edges[1:-1], ends, side="right").clip(max=yields.size - 1)

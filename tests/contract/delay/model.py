@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
+from anchojax.stock.future import Dynamics, Future
 from jax import lax
 
 from anchojax import Observed, Parameter
@@ -15,7 +16,6 @@ from anchojax.engine.spec.parameters import amend, spell_out
 from anchojax.engine.spec.priors import normal_cost
 from anchojax.settings import Settings
 from anchojax.stock.contract import Stock
-from anchojax.stock.future import Dynamics, Future
 from anchojax.stock.series import checked_series
 from anchojax.stock.traits import Traits
 from anchojax.wording import message

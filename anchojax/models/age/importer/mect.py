@@ -12,7 +12,7 @@ from anchojax.models.age.importer import files as ifop_files
 from anchojax.models.age.importer.files import FLEETS, Control, Data
 from anchojax.models.age.model import AgeStructured
 from anchojax.models.age.options import Advice
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 from anchojax.wording import Message, message
 
 SURVEYS = ("acoustic_peru", "acoustic_chile", "egg_production")
@@ -53,7 +53,7 @@ def imported(
         )
     except InputError as error:
         raise InputError(f"{dat} with {ctl}: {error}") from None
-    return model, warnings + notes + stock_in(model).notes
+    return model, warnings + notes + stock_of(model).notes
 
 
 def _unused(data: Data) -> set[str]:

@@ -14,7 +14,7 @@ from anchojax.models.age.options import ReferencePoints
 from anchojax.models.age.reference import SPR_OVER_DEPLETION
 from anchojax.readers.admb.dat import DatFile
 from anchojax.readers.admb.outputs import read_pin
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 from anchojax.stock.imported import Imported
 from anchojax.wording import Message, message
 
@@ -146,7 +146,7 @@ def built(dat: Path, warnings: list[Message], **arguments: Any) -> Imported:
         model = AgeStructured(**arguments, title=f"IFOP, {dat.stem}", unit="t")
     except InputError as error:
         raise InputError(f"{dat}: {error}") from None
-    return Imported(model, warnings + stock_in(model).notes)
+    return Imported(model, warnings + stock_of(model).notes)
 
 
 def read_starts(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import parameters_of
 from anchojax.errors import InputError
 from anchojax.models.sam.importer import names
 from anchojax.models.sam.importer.config import Config
@@ -79,7 +79,7 @@ class SamFolder:
             raise InputError(f"{self._folder}: {error}") from None
 
     def counterparts(self) -> dict[str, names.Counterpart]:
-        return names.counterparts(problem_of(self.model({})).parameters, self._translation.labels)
+        return names.counterparts(parameters_of(self.model({})), self._translation.labels)
 
     @property
     def _title(self) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of
 from anchojax.errors import InputError
 from anchojax.models.semester import equations, options
 from anchojax.models.semester.equations import SEMESTER, Classes
@@ -62,7 +62,7 @@ class Viability:
 
 
 def analysed(fit: Fit, layout: SemesterLayout, advice: Advice, **settings: Any) -> Viability:
-    data = problem_of(fit).data
+    data = data_of(fit)
     given = advice.viability.as_dict() | settings
     chosen = checked(options.Viability, given, "advice.viability")
     constraints = _constraints(fit, layout, chosen)

@@ -13,14 +13,16 @@ import pandas as pd
 
 from anchojax.engine.inference.refits import Member, refitted
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of, observed_of
+from anchojax.engine.model import Model
 from anchojax.engine.optimise.tasks import alone
 from anchojax.errors import InputError
 from anchojax.models.spict.in_loop.forecast import estimate
 from anchojax.models.spict.in_loop.refit import until
 from anchojax.models.spict.inputs.intervals import ROUNDING
 from anchojax.models.spict.model import Spict, spict_stock
-from anchojax.stock.future import Future, Survey
+from anchojax.projection.future import Future, SimulatedSurvey
+from anchojax.stock.assessed import stock_of
 
 _SETTINGS = ("options", "priors", "fixed", "start")
 # A survey that ended this many years before the latest one is not run again.
@@ -39,7 +41,12 @@ class Assessor:
     """`times` are those of the stock's steps, and `assessed` the steps that start a year."""
 
     def __init__(
-        self, operating: Fit, future: Future, times: np.ndarray, assessed: np.ndarray, settings: Any
+        self,
+        operating: Fit,
+        future: Future,
+        times: np.ndarray,
+        assessed: np.ndarray,
+        settings: Model | Mapping[str, Any] | None,
     ) -> None:
         tables, self.settings = _history(operating, future), _settings(operating, future, settings)
         self._future, self._times = future, times
@@ -94,8 +101,8 @@ class Assessor:
 
     def data(self, step: int, catch: np.ndarray, index: np.ndarray) -> dict[str, Any]:
         """One replicate's data as `step` starts, from what each earlier step has yielded."""
-        laid = problem_of(self._model).data
-        series = {one.name: one for one in problem_of(self._model).observed}
+        laid = data_of(self._model)
+        series = {one.name: one for one in observed_of(self._model)}
         keys = [one.values for one in series.values()]
         data = {key: laid[key].copy() for key in (*keys, *(f"{key}_keep" for key in keys), "open")}
 
@@ -124,7 +131,7 @@ def _history(operating: Fit, future: Future) -> dict[str, pd.DataFrame]:
         return {"catch": whole.reset_index(), "index": index}
     tables = {
         name: table.drop(columns="origin")
-        for name, table in spict_stock(operating).checked_tables.items()
+        for name, table in stock_of(operating).saved.named.items()
     }
     catch, gap = tables["catch"], np.diff(tables["catch"]["time"]).min()
     catch["duration"] = catch["duration"].fillna(gap) if "duration" in catch else gap
@@ -137,11 +144,11 @@ def _history(operating: Fit, future: Future) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _settings(operating: Fit, future: Future, given: Any) -> dict[str, Any]:
+def _settings(operating: Fit, future: Future, given: object) -> dict[str, Any]:
     """Those given, or those of the operating model if it is SPiCT, or else some usual ones."""
     given = operating.model if given is None else given
     if isinstance(given, Spict):
-        return {name: spict_stock(given).inputs.settings[name] for name in _SETTINGS}
+        return {name: stock_of(given).inputs(given).settings[name] for name in _SETTINGS}
     if isinstance(given, Mapping) and set(given) <= set(_SETTINGS):
         return dict(given)
     if given is not operating.model:
@@ -150,9 +157,10 @@ def _settings(operating: Fit, future: Future, given: Any) -> dict[str, Any]:
         )
     return {
         "options": {"reference_points": "deterministic", "seasonality": "none"},
-        # The surveys of these models are of absolute biomass, or nearly.
+        # Production models learn little of q, so each is told roughly what it is.
         "priors": {
             "q": {"median": 1.0, "sd": 0.2},
+            **{f"q[{s.name}]": {"median": s.q, "sd": 0.2} for s in future.surveys if s.q != 1},
             "n": {"median": 2.0, "sd": 0.3},
             "r": {"median": 1.0, "sd": 0.5},
             "bkfrac": {"median": 0.5, "sd": 0.5},
@@ -161,7 +169,9 @@ def _settings(operating: Fit, future: Future, given: Any) -> dict[str, Any]:
     }
 
 
-def _occasions(surveys: Sequence[Survey], past: pd.DataFrame, times: np.ndarray) -> list[Occasion]:
+def _occasions(
+    surveys: Sequence[SimulatedSurvey], past: pd.DataFrame, times: np.ndarray
+) -> list[Occasion]:
     last, found = past.groupby("series")["time"].max(), []
     for number, survey in enumerate(surveys):
         if last[survey.name] < last.max() - _DISCONTINUED:

@@ -10,12 +10,12 @@ import numpy as np
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.refits import Member, warm_fit
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import data_of
 from anchojax.engine.laplace.structures.chain import Steps
-from anchojax.engine.model import Model, objective_of, problem_of
+from anchojax.engine.model import Model, objective_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.search import OutOfPatience
 from anchojax.models.spict.in_loop.forecast import estimate
-from anchojax.models.spict.model import spict_stock
 from anchojax.models.spict.timing import last_step
 
 # A sound refit takes about 3 evaluations for each parameter. One that slides towards a
@@ -58,16 +58,15 @@ async def _minimum(member: Member, stop: int, errors: bool) -> Fit | None:
 def _member(first: Fit, item: Mapping[str, Any]) -> Member:
     model = first.model
     data = {key: np.asarray(value) for key, value in item["data"].items()}
-    problem = problem_of(model)
-    before = problem.data["before"] | {"open": np.r_[data["open"][0], data["open"][:-1]]}
-    near, point = first, last_step(problem)
+    before = data_of(model)["before"] | {"open": np.r_[data["open"][0], data["open"][:-1]]}
+    near, point = first, last_step(model)
     if warm := item["warm"]:
         parameters = {name: np.asarray(value) for name, value in warm["parameters"].items()}
         covariance, point = np.asarray(warm["covariance"]), warm["point"]
         near = dataclasses.replace(first, parameters=parameters, _covariance=covariance)
     # The states that the last refit only forecast, or did not reach, start where its data ended.
     known = np.minimum(np.arange(data["open"].size), point)
-    start = {name: near.parameters[name][known] for name in spict_stock(model).equations.states}
+    start = {name: near.parameters[name][known] for name in model.random if name != "season_noise"}
     return Member(model.replace(data=data | {"before": before}), near, start)
 
 

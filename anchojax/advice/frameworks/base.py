@@ -1,0 +1,102 @@
+"""What a framework must say, and the figure that it arrives at."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchojax.advice.frameworks.status import Status, usual_status
+from anchojax.advice.outlook import Outlook
+from anchojax.engine.inference.result import Fit
+from anchojax.stock.analysis import Tables
+from anchojax.stock.harvest import Rule
+from anchojax.stock.headlines import Headline
+
+# A column of `options` that is for `choose` alone, and is not written.
+SPREAD = "catch sd"
+
+
+class Advised(NamedTuple):
+    """The advised catch. Every output states this one.
+
+    Attributes:
+        catch: For the advice period, in the unit of the data; NaN if none can be advised.
+        sd: Of the catch that the option would take, over all that is uncertain.
+        option: The scenario that it is the catch of.
+        statistic: Which figure of that catch it is, such as "mean" or "median".
+    """
+
+    catch: float = np.nan
+    sd: float = np.nan
+    option: str = ""
+    statistic: str = ""
+
+
+class Sheet(NamedTuple):
+    """The options as the first page lists them. `catches` names the columns that hold one."""
+
+    caption: str
+    table: pd.DataFrame
+    catches: list[str]
+
+
+class Framework(ABC):
+    """`waiting` is the rule until the advice period, if that is not the current F."""
+
+    waiting: Rule | None = None
+
+    def status(self, fit: Fit) -> Status:
+        return usual_status(fit)
+
+    def interval(self, outlook: Outlook) -> tuple[float, float]:
+        """The period that the catch is for."""
+        return outlook.interval
+
+    @abstractmethod
+    def options(self, outlook: Outlook) -> pd.DataFrame:
+        """The catches to choose from. It does no more than that needs: each minimum asks."""
+
+    @abstractmethod
+    def choose(self, options: pd.DataFrame) -> Advised:
+        """From `options`, or from an advice.csv that was saved with no advised catch."""
+
+    @abstractmethod
+    def tables(self, outlook: Outlook, options: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """`advice`, and the tables that go with it."""
+
+    @abstractmethod
+    def headline(self, advised: Advised, tables: Tables, unit: str) -> Headline: ...
+
+    @abstractmethod
+    def sheet(self, tables: Tables, biomass: str) -> Sheet: ...
+
+
+def labelled(tables: Tables, **labels: object) -> dict[str, pd.DataFrame]:
+    """With constant columns that follow `scenario`. An empty label is left out."""
+    labels, found = {name: label for name, label in labels.items() if label != ""}, {}
+    for name, table in tables.items():
+        first = [*["scenario"] * ("scenario" in table), *labels]
+        found[name] = table.assign(**labels)[list(dict.fromkeys([*first, *table]))]
+    return found
+
+
+def joined(parts: Iterable[Tables]) -> dict[str, pd.DataFrame]:
+    """The rows of the tables of each name, one after another."""
+    parts = list(parts)
+    return {
+        name: pd.concat([part[name] for part in parts if name in part], ignore_index=True)
+        for name in dict.fromkeys(name for part in parts for name in part)
+    }
+
+
+def pooled(catches: pd.Series, sds: pd.Series | None, option: str, statistic: str) -> Advised:
+    """Over the scenarios of recruitment, which count as equally likely."""
+    variance = np.nan if sds is None else (sds**2).mean() + catches.var(ddof=0)
+    return Advised(float(catches.mean()), float(np.sqrt(variance)), option, statistic)
+
+
+def sd_of(catches: np.ndarray) -> float:
+    """Exactly 0 for equal draws, whose mean has rounding errors."""
+    return float((catches - catches[0]).std(ddof=1))

@@ -1,0 +1,200 @@
+"""All that a framework may ask of a fitted stock, whatever its model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.inference.result import Fit
+from anchojax.errors import InputError
+from anchojax.projection.decisions import decision_table, round_catches
+from anchojax.projection.draws import Errors, errs
+from anchojax.projection.future import Future
+from anchojax.projection.outcomes import (
+    Projection,
+    intermediate_rule,
+    period_catches,
+    shown_series,
+    simulate,
+    with_own,
+)
+from anchojax.projection.rules import fmsy
+from anchojax.projection.scenarios import OwnScenarios, Solved
+from anchojax.projection.stated import future_of
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.assessed import stock_of
+from anchojax.stock.harvest import Rule
+from anchojax.wording import Message
+
+_MOST_KEPT = 3e8  # bytes of projections
+_TRIED, _ROUNDS = 9, 3  # which find a multiple of Fmsy within 0.2% of the largest
+
+
+class Outlook:
+    """A catch that is advised is the one that a rule asks for. What the fishery then takes, with
+    its errors of implementation, bears only on the risks.
+
+    Args:
+        own: The user's rules, to weigh beside the framework's.
+        waiting: The rule until the advice period, unless the settings give one; else the current F.
+        future: In place of the fit's own.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        settings: ProjectionSettings,
+        own: Mapping[str, Rule],
+        waiting: Rule | None = None,
+        future: Future | None = None,
+    ) -> None:
+        self.fit, self.stock, self.settings, self.own = fit, stock_of(fit), settings, own
+        self.errors = Errors(**settings.implementation_errors())
+        self.warnings: list[Message] = []
+        self._waiting, self._given, self._catches = waiting, future, settings.catches
+        self._kept: dict[tuple, Projection] = {}
+        self._watched = settings.biomass_limits
+        self._scenarios: dict[str, Future] = {}
+
+    @cached_property
+    def future(self) -> Future:
+        future, steps = self._given or future_of(self.fit, self.settings), self.settings.steps
+        if steps and steps < future.period:
+            raise InputError(
+                f"[advice] steps = {steps} ends before the advice period does. Give "
+                f"{future.period} or more."
+            )
+        return future
+
+    @cached_property
+    def solved(self) -> Solved | None:
+        """The model's own scenarios, if it has any."""
+        own = self.stock.having(OwnScenarios)
+        return own.scenarios(self.fit, self.settings) if own else None
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """When the advice period starts and ends."""
+        future = self.future
+        times = future.times(future.intermediate + future.period)
+        return float(times[future.intermediate]), float(times[-1])
+
+    @property
+    def recruitments(self) -> list[str]:
+        """The names of the scenarios; "" is the model's own recruitment, where there are none."""
+        return list(self.settings.recruitment_scenarios()) or [""]
+
+    @property
+    def limits(self) -> tuple[float, ...]:
+        """On the biomass: the user's, or else the model's."""
+        return self.settings.biomass_limits or self.future.limits
+
+    def watch(self, limits: tuple[float, ...]) -> None:
+        """Let the risks be those of passing these levels of biomass."""
+        self._watched = limits
+
+    @property
+    def has_fmsy(self) -> bool:
+        return self.stock.traits.limit_share is not None
+
+    def require_fmsy(self, framework: str) -> None:
+        if not self.has_fmsy:
+            raise InputError(
+                f'[advice] framework = "{framework}" needs Fmsy and Bmsy, and this model has none. '
+                'Use framework = "general".'
+            )
+        if self.future.lacks_fmsy:
+            raise InputError(self.future.lacks_fmsy)
+
+    def draws(
+        self,
+        rules: Mapping[str, Rule],
+        recruitment: str = "",
+        factor: float = 1.0,
+        uncertainty: Sequence[str] | None = None,
+    ) -> Projection:
+        """With each catch taken as it is asked for. Rules of one name must be the same.
+
+        Args:
+            factor: On recruitment.
+            uncertainty: The kinds to carry, if not those of the settings.
+        """
+        key = (*rules, recruitment, factor, uncertainty)
+        if (found := self._kept.get(key)) is None:
+            found = self._projected(rules, recruitment, Errors(), factor, uncertainty)
+            held = (paths for one in (found, *self._kept.values()) for paths in one.paths.values())
+            if sum(paths.nbytes for paths in held) < _MOST_KEPT:
+                self._kept[key] = found
+        return found
+
+    def largest_f(
+        self, allowed: Callable[[pd.DataFrame], pd.Series], most: float, recruitment: str = ""
+    ) -> float:
+        """The largest multiple of Fmsy, up to `most`, whose row of `Projection.risks` is allowed;
+        0 if none is."""
+        least = 0.0
+        for _ in range(_ROUNDS):
+            tried = np.linspace(least, most, _TRIED)
+            rules = {str(at): fmsy(factor) for at, factor in enumerate(tried)}
+            passed = allowed(self._projected(rules, recruitment, Errors()).risks).to_numpy()
+            if passed[-1] or not passed[0]:
+                return float(most if passed[-1] else least)
+            least, most = tried[passed.argmin() - 1], tried[passed.argmin()]
+        return float(least)
+
+    def weighed(
+        self,
+        rules: Mapping[str, Rule],
+        recruitment: str,
+        like: str,
+        stated: Mapping[str, float] | None = None,
+        reaching: Sequence[str] = (),
+    ) -> dict[str, pd.DataFrame]:
+        """`projection`, `decision_table` and `scenario_risks`, for these rules and the user's.
+
+        Args:
+            like: The rule whose catch shows how a quota is spread over the steps.
+            stated: Each rule's quota, if not the mean of its catch.
+            reaching: The rules whose catches the decision table goes beyond; by default, all.
+        """
+        every = with_own(rules, self.own)
+        asked = self.draws(every, recruitment)
+        taken = self._projected(every, recruitment, self.errors) if errs(self.errors) else asked
+        catches = dict(zip(every, period_catches(asked).mean(axis=1), strict=True))
+        catches |= stated or {}
+        reach = max((catches[name] for name in reaching or every if name in catches), default=0.0)
+        self._catches = self._catches or tuple(round_catches(reach))
+        quotas = {name: float(catches[name]) for name in rules}
+        tables, notes = decision_table(taken, like, self._catches, quotas, self._intermediate)
+        tables["scenario_risks"]["catch"] = list(catches.values())
+        self.warnings += taken.warnings + notes
+        return {"projection": taken.series, **tables}
+
+    @cached_property
+    def _intermediate(self) -> Rule | None:
+        return intermediate_rule(self.future, self.settings) or self._waiting
+
+    def _projected(
+        self,
+        rules: Mapping[str, Rule],
+        recruitment: str,
+        errors: Errors,
+        factor: float = 1.0,
+        uncertainty: Sequence[str] | None = None,
+    ) -> Projection:
+        if recruitment not in self._scenarios:
+            given = self.settings.recruitment_scenarios().get(recruitment)
+            own = self.future.with_recruitment(given) if given else self.future
+            self._scenarios[recruitment] = own
+        future = self._scenarios[recruitment].with_factor(factor)
+        carried = self.settings.uncertainty if uncertainty is None else uncertainty
+        changes = {"uncertainty": carried, "biomass_limits": self._watched}
+        return simulate(
+            future,
+            rules,
+            self.settings.model_copy(update=changes),
+            intermediate=self._intermediate,
+            errors=errors,
+            keep=(*shown_series(future), *future.further_outcomes),
+        )

@@ -1,0 +1,173 @@
+"""Fits side by side, of any models: each one's objective, verdict, status and advised catch."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchojax.advice.advising import advice_among
+from anchojax.advice.frameworks.base import Advised
+from anchojax.diagnostics import common
+from anchojax.diagnostics.comparisons import Comparison, comparison_of, described
+from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.origin import of_fit
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.inference.verdict import judge
+from anchojax.engine.interface import same_likelihood
+from anchojax.errors import InputError
+from anchojax.stock.analysis import Analysis
+from anchojax.stock.assessed import stock_if_any, stock_of
+from anchojax.wording import Message, message
+
+_RATIOS = ("B/Bmsy", "F/Fmsy")
+_LAST = [
+    "objective",
+    "aic",
+    "delta_aic",
+    "converged",
+    "checked",
+    "reasons",
+    "message",
+    "parameters",
+]
+_MOST_REASONS = 3
+
+
+class NamedRun(NamedTuple):
+    """`source` says what the run is: its file, or what it changes. `notes` are about the run."""
+
+    name: str
+    source: str
+    fit: Fit
+    analyses: Sequence[Analysis] = ()
+    notes: Sequence[Message] = ()
+    saved: bool = False  # in a results folder of its own
+
+
+@of_fit
+def compare(fits: Mapping[str, Fit]) -> Comparison:
+    """Tables of several fits. They may be of different models.
+
+    Args:
+        fits: Two or more, by name. The first is the one that the others are compared with.
+
+    Returns:
+        Their objectives, verdicts, status, estimates and series. No catch is worked out.
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError('Give two or more fits by name, as in {"base": fit, "fox": other}.')
+    warnings = [
+        message("diagnostics.run_untrusted", name=name, reason=failure_of(fit))
+        for name, fit in fits.items()
+        if common.check_fit(fit) and fit.converged
+    ]
+    runs = [NamedRun(str(name), "", fit) for name, fit in fits.items()]
+    return _compared(
+        runs, warnings + [message("diagnostics.no_aic")] * (not _share_a_likelihood(runs))
+    )
+
+
+def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
+    """Of assessments, with their analyses. Its warnings are the reasons for their verdicts."""
+    found = _compared(runs, [])
+    files, units = [name for run in runs for name in stock_of(run.fit).files], found.runs["unit"]
+    document = {
+        "runs": {run.name: run.source for run in runs},
+        "files": list(dict.fromkeys(files)),
+        "unit": units[0] if units.nunique() == 1 else "",
+    }
+    return replace(found, warnings=_warnings(runs), _document=document)
+
+
+def _compared(runs: Sequence[NamedRun], warnings: list[Message]) -> Comparison:
+    answers = {run.name: described(run.fit) for run in runs}
+    found = comparison_of("comparison", answers, warnings, _share_a_likelihood(runs))
+    table = pd.DataFrame([_row(run) for run in runs])
+    first, length = table.iloc[0], table["advice_end"] - table["advice_start"]
+    alike = (table["unit"] == first["unit"]) & ((length - length[0]).abs() < 1e-3)
+    base = first["catch"] if first["catch"] > 0 and first["verdict"] != "unsound" else math.nan
+    change = (table["catch"] / base - 1).where(alike & (table.index > 0))
+    table.insert(table.columns.get_loc("catch") + 1, "catch_change", change)
+    table = found.runs.join(table)[["run", *(name for name in table if name not in _LAST), *_LAST]]
+    parts = [found.series[found.series["run"] == run.name] for run in runs]
+    series = pd.concat(map(_series, runs, parts, table["verdict"]), ignore_index=True)
+    return replace(found, runs=table, series=series)
+
+
+def _share_a_likelihood(runs: Sequence[NamedRun]) -> bool:
+    """AIC compares fits of one model to the same data; its objective holds the priors too."""
+
+    def priors(fit: Fit) -> tuple:
+        stock = stock_if_any(fit)
+        return fit.model.priors, stock and (stock.kind, stock.described.written_priors(fit.model))
+
+    first, *others = (run.fit for run in runs)
+    return all(
+        same_likelihood(first.model, fit.model) and priors(fit) == priors(first) for fit in others
+    )
+
+
+def _row(run: NamedRun) -> dict[str, object]:
+    fit, stock, judgement = run.fit, stock_if_any(run.fit), judge(run.fit, run.analyses)
+    advice = advice_among(fit, run.analyses) if stock else None
+    advised, (start, end) = (
+        (advice.advised, advice.interval) if advice else (Advised(), [math.nan] * 2)
+    )
+    return {
+        "model": stock.kind if stock else "",
+        "verdict": judgement.verdict,
+        **_status(fit),
+        "catch": advised.catch,
+        "unit": stock.unit if stock else "",
+        "rule": advised.option,
+        "advice_start": start,
+        "advice_end": end,
+        "checked": any("checklist" in one.tables() for one in run.analyses),
+        "reasons": " ".join(judgement.as_dict()["reasons"]),
+    }
+
+
+def _status(fit: Fit) -> dict[str, float]:
+    rows = np.full((3, 4), np.nan)
+    if (stock := stock_if_any(fit)) and math.isfinite(fit.objective):
+        names = (stock.traits.relative_biomass, "F/Fmsy", stock.traits.biomass)
+        status = stock.status(fit).set_index("name").reindex(names)
+        rows = status[["time", *common.INTERVAL]].to_numpy(float)
+    found = {"time": np.fmax.reduce(rows[:, 0])}
+    for name, (_, *figures) in zip((*_RATIOS, "biomass"), rows, strict=True):
+        found |= dict(zip((name, f"{name} lower", f"{name} upper"), figures, strict=True))
+    return found
+
+
+def _series(run: NamedRun, rows: pd.DataFrame, verdict: str) -> pd.DataFrame:
+    """A `unit` marks what stocks of any model can be compared by, up to the time of the status."""
+    unit = pd.Series("", rows.index)
+    if (stock := stock_if_any(run.fit)) and math.isfinite(run.fit.objective):
+        traits = stock.traits
+        units = dict.fromkeys((traits.relative_biomass, "F/Fmsy"), "ratio")
+        units |= {
+            traits.biomass: stock.unit or "weight",
+            traits.fishing: f"rate {traits.steps_per_year}",
+        }
+        past = rows["time"] <= stock.status(run.fit)["time"].max()
+        unit = rows["name"].map(units).where(past).fillna("")
+    return rows.drop(columns="converged").assign(
+        unit=unit, verdict=verdict, converged=rows["converged"]
+    )
+
+
+def _warnings(runs: Sequence[NamedRun]) -> list[Message]:
+    """Each once, with the runs that it is about."""
+    about: dict[Message, list[str]] = {}
+    for run in runs:
+        for text in (*run.notes, *judge(run.fit, run.analyses).reasons[:_MOST_REASONS]):
+            about.setdefault(text, []).append(run.name)
+    found = []
+    for text, names in about.items():
+        whose = message("diagnostics.every_run") if len(names) == len(runs) else names
+        said = message("diagnostics.of_runs", names=whose, text=text)
+        found.append(Message(said, said.id, said.fields, getattr(text, "verdict", "sound")))
+    return found

@@ -1,0 +1,207 @@
+"""A stock under assessment: its model with its data and settings, as the shared code sees it."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from anchojax.engine.inference.estimate import failure_of
+from anchojax.engine.inference.result import (
+    Fit,
+    Presenter,
+    Restraint,
+    Scattering,
+    absurdities,
+    presented_by,
+    presenter_of,
+)
+from anchojax.engine.interface import data_of, observed_of, parameters_of
+from anchojax.engine.model import Model, Values
+from anchojax.engine.spec.parameters import Elements
+from anchojax.errors import InputError, ModelError
+from anchojax.stock import catches, plausibility, rivalry
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.capabilities import OwnCatches, OwnPeelEnds, Packaged, ProductionCurve
+from anchojax.stock.contract import Finding, Stock
+from anchojax.stock.derivation import Derivation, users_code
+from anchojax.stock.inputs import Given, Inputs, SavedTables
+from anchojax.wording import Message, caution, message
+from anchojax.wording.language import VERDICTS
+
+Capability = TypeVar("Capability")
+
+
+class AssessedStock(Presenter):
+    """It answers from the contract, unless the model has the capability of answering itself.
+
+    Attributes:
+        own: The stock model.
+        described: Gives its traits and tables: itself, or what is derived from its `Model`.
+        options: Every key of `[options]` that is in force.
+        notes: What was done to the data.
+        files: Those that it was read from, as the user named them.
+        first_start: The user's `[start]`, once `start` has been moved to another minimum.
+    """
+
+    files: Sequence[str] = ()
+    first_start: dict[str, Any] | None = None
+
+    def __init__(
+        self,
+        own: Stock,
+        described: Packaged | Derivation,
+        title: str,
+        given: Given,
+        options: dict[str, Any],
+        saved: SavedTables,
+    ) -> None:
+        self.own, self.described, self.options, self.saved = own, described, options, saved
+        self.kind, self.title, self.unit = described.kind, title, given.unit
+        self.fixed, self.start, self.advice = given.fixed, given.start, given.advice
+        self.traits, self.notes = described.traits, list(described.notes)
+
+    def having(self, capability: type[Capability]) -> Capability | None:
+        return self.own if isinstance(self.own, capability) else None
+
+    @property
+    def is_packaged(self) -> bool:
+        return self.described is self.own
+
+    def inputs(self, model: Model) -> Inputs:
+        """With every default spelt out, so that a later one cannot change a result."""
+        settings = {
+            "data": self.saved.sources,
+            "options": self.options,
+            "priors": self.described.written_priors(model),
+            "fixed": self.fixed,
+            "start": self.start,
+            "advice": self.advice.as_dict(),
+        }
+        return Inputs(settings, {f"{name}.csv": one for name, one in self.saved.named.items()})
+
+    def advice_with(self, changes: Mapping[str, object]) -> ProjectionSettings:
+        """Its `[advice]`, with some keys replaced."""
+        return self.advice.replaced(changes)
+
+    # ---- Other starts, and whether a minimum can be true
+
+    def scattering(self) -> Scattering:
+        return self.traits.scattering
+
+    def started_at(self, fit: Fit) -> Model:
+        """With a `[start]` of the estimates, so that the saved inputs lead back to them."""
+        free = [
+            p for p in parameters_of(fit).values() if not (p.fixed.all() or p.name in fit.random)
+        ]
+        start, moved = {p.name: _rounded(p, fit.parameters[p.name]) for p in free}, copy.copy(self)
+        moved.first_start = self.start if self.first_start is None else self.first_start
+        moved.start = {name: values.tolist() for name, values in start.items()}
+        return presented_by(fit.model.replace(start=start), moved)
+
+    def first_values(self, fit: Fit) -> Values:
+        built = {} if self.first_start is None else parameters_of(fit, as_built=True)
+        return {name: p.value.reshape(p.shape) for name, p in built.items()}
+
+    def disagreement(self, fit: Fit, rival: Fit) -> Message | None:
+        ours, theirs = (rivalry.standing(self.status(one), self.traits) for one in (fit, rival))
+        if not rivalry.differ(ours, theirs):
+            return None
+        figures = {"ours": rivalry.spelt(ours), "theirs": rivalry.spelt(theirs)}
+        return caution(
+            message("stock.rival_status", objective=rival.objective, own=fit.objective, **figures)
+        )
+
+    def plausibility(self, fit: Fit) -> list[Message]:
+        """What no stock could be like, and what its own model finds."""
+        if self.traits.reviews_itself:
+            return self._reviewed(fit)
+        return plausibility.of_any_stock(fit, self.traits, self.status(fit)) + self._reviewed(fit)
+
+    def could_exist(self, fit: Fit) -> bool:
+        found = {finding.id for finding in absurdities(fit)}
+        return bool(found) and found.issubset(self.traits.unvouched)
+
+    def restraints(self, fit: Fit) -> list[Restraint]:
+        curve = self.having(ProductionCurve)
+        return curve.restraints(fit) if curve else plausibility.about_the_starts(fit)
+
+    def warnings(self, fit: Fit) -> list[Message]:
+        """A failed fit is not tried for plausibility, but its review may say why it failed."""
+        found = self._reviewed(fit) if failure_of(fit) and np.isfinite(fit.objective) else []
+        return found + ([] if self.is_packaged else super().warnings(fit)) + self.notes
+
+    def _reviewed(self, fit: Fit) -> list[Message]:
+        with users_code(self.own, "review"):
+            found = self.own.review(fit) or ()
+        return [
+            _as_message(one) for one in ([found] if isinstance(found, str | Finding) else found)
+        ]
+
+    # ---- Results
+
+    def estimates(self, fit: Fit) -> pd.DataFrame:
+        return self.described.estimates(fit)
+
+    def series(self, fit: Fit) -> pd.DataFrame:
+        return self.described.series(fit)
+
+    def status(self, fit: Fit) -> pd.DataFrame:
+        return self.described.status(fit)
+
+    def extras(self, fit: Fit) -> Mapping[str, pd.DataFrame]:
+        return (
+            self.described.extras(fit)
+            if isinstance(self.described, Derivation)
+            else self.own.extras(fit)
+        )
+
+    def catches(self, fit: Fit) -> pd.DataFrame:
+        """time, duration, value: past catches in weight, of all fleets. One not known is NaN."""
+        if own := self.having(OwnCatches):
+            return own.catches(fit)
+        step = None if self.traits.fine_grid else 1 / self.traits.steps_per_year
+        given = self.saved.named.get("catch")
+        return catches.of_all_fleets(catches.observed(fit) if given is None else given, step)
+
+    def data_end(self, model: Model) -> float:
+        """The time from which peels count back."""
+        if own := self.having(OwnPeelEnds):
+            return own.data_end(model)
+        data = data_of(model)
+        return max(
+            one.known[data[one.keep] != 0].max(initial=-np.inf) for one in observed_of(model)
+        )
+
+
+def _as_message(found: Finding | str) -> Message:
+    if isinstance(found, Message):
+        return found
+    text, verdict, spanish = Finding(found) if isinstance(found, str) else found
+    if verdict not in VERDICTS:
+        raise ModelError(f"A Finding's verdict is {verdict!r}. Use one of: {', '.join(VERDICTS)}.")
+    said = message("stock.own_words", words=[text, spanish or text])
+    return Message(said, said.id, said.fields, verdict)
+
+
+def _rounded(parameter: Elements, estimate: np.ndarray | float) -> np.ndarray:
+    """Short enough to read. What is fixed keeps every digit, and so does a share next to 1."""
+    exact = np.ravel(estimate)
+    short = np.array([float(f"{value:.6g}") for value in exact])
+    kept = parameter.fixed | (short == 1) | (short <= parameter.lower) | (short >= parameter.upper)
+    return np.where(kept, exact, short).reshape(parameter.shape)
+
+
+def stock_if_any(source: Model | Fit) -> AssessedStock | None:
+    """None for a plain `Model`."""
+    return found if isinstance(found := presenter_of(source), AssessedStock) else None
+
+
+def stock_of(source: Model | Fit) -> AssessedStock:
+    if isinstance(source, Model | Fit) and (stock := stock_if_any(source)):
+        return stock
+    raise InputError(
+        "Advice needs the fit of a stock model: a built-in model, as in "
+        "fit(read_assessment(path)), or a Stock of your own."
+    )
