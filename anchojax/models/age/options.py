@@ -67,7 +67,7 @@ class Fleet(GearOptions):
         return {"selectivity": "flat"} | given if by_length else given
 
 
-class Survey(GearOptions):
+class AgeSurveyOptions(GearOptions):
     selectivity: Shape = "flat"
     measures: Literal["biomass", "SSB", "numbers", "recruits"] = "biomass"
     timing: Share | Literal["mean"] | None = None
@@ -163,7 +163,7 @@ class Options(Settings):
     lengths: Lengths | None = None
     recruitment: Recruits = Field(default_factory=Recruits)
     fleets: dict[str, Fleet] = Field(default_factory=dict)
-    surveys: dict[str, Survey] = Field(default_factory=dict)
+    surveys: dict[str, AgeSurveyOptions] = Field(default_factory=dict)
     reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
     bounds: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
 

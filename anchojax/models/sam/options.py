@@ -92,7 +92,7 @@ class Catch(Fleet):
     factors: list[Factor] = Field(default_factory=list)
 
 
-class Survey(Fleet):
+class SamSurveyOptions(Fleet):
     timing: Share | None = None
     measures: Literal["numbers", "SSB", "fishable_biomass"] = "numbers"
     plus_group: bool | None = None
@@ -152,7 +152,7 @@ class Options(Settings):
     numbers: Numbers = Field(default_factory=Numbers)
     recruitment: Recruits = Field(default_factory=Recruits)
     catch: Catch = Field(default_factory=Catch)
-    surveys: dict[str, Survey] = Field(default_factory=dict)
+    surveys: dict[str, SamSurveyOptions] = Field(default_factory=dict)
     reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
     bounds: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
 

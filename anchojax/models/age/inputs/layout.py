@@ -13,7 +13,7 @@ from anchojax.models.age.inputs import classes as inputs
 from anchojax.models.age.inputs import series, tables
 from anchojax.models.age.inputs.series import Rows
 from anchojax.models.age.inputs.tables import AgeTables
-from anchojax.models.age.options import Fleet, Options, Survey
+from anchojax.models.age.options import AgeSurveyOptions, Fleet, Options
 from anchojax.models.age.structure import SPAWNERS, AgeStructure, Gear, Series
 from anchojax.names import suggestion
 from anchojax.wording import Message
@@ -147,7 +147,7 @@ class AgeLayout:
         for one, rows in self.rows.items():
             given, timing = self.gears[one.gear.name], rows["timing"]
             grown[one] = timing
-            if isinstance(given, Survey):
+            if isinstance(given, AgeSurveyOptions):
                 self.data[one["timing"]] = timing * (-1 if given.mortality_sign == "plus" else 1)
                 if given.growth_timing is not None:
                     grown[one] = np.full(timing.size, given.growth_timing)
@@ -268,7 +268,7 @@ def _split(table: pd.DataFrame | None, default: str) -> dict[str, pd.DataFrame]:
 
 def _gear_options(
     options: Options, fleets: list[str], surveys: list[str]
-) -> dict[str, Fleet | Survey]:
+) -> dict[str, Fleet | AgeSurveyOptions]:
     for name in options.fleets.keys() - set(fleets):
         raise InputError(
             f"[options.fleets.{name}] has no catches. Those of [data] are of: {', '.join(fleets)}."
@@ -280,8 +280,10 @@ def _gear_options(
             f"{', '.join(options.surveys)}. Correct its name, or add a table for it there."
         )
     surveys = sorted({*surveys, *options.surveys})
-    gears: dict[str, Fleet | Survey] = {name: options.fleets.get(name, Fleet()) for name in fleets}
-    gears |= {name: options.surveys.get(name, Survey()) for name in surveys}
+    gears: dict[str, Fleet | AgeSurveyOptions] = {
+        name: options.fleets.get(name, Fleet()) for name in fleets
+    }
+    gears |= {name: options.surveys.get(name, AgeSurveyOptions()) for name in surveys}
     lowered = [name.lower() for name in (*fleets, *surveys)]
     for name, given in gears.items():
         # Names become parts of file names.

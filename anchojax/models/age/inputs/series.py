@@ -8,7 +8,7 @@ import pandas as pd
 from anchojax.errors import InputError
 from anchojax.models.age.inputs import classes as inputs
 from anchojax.models.age.inputs.classes import Calendar
-from anchojax.models.age.options import Fleet, Survey
+from anchojax.models.age.options import AgeSurveyOptions, Fleet
 from anchojax.stock.series import listed_times, refuse
 from anchojax.wording import Message, message
 
@@ -63,7 +63,11 @@ def catches(
 
 
 def index(
-    table: pd.DataFrame, name: str, survey: Survey, calendar: Calendar, notes: list[Message]
+    table: pd.DataFrame,
+    name: str,
+    survey: AgeSurveyOptions,
+    calendar: Calendar,
+    notes: list[Message],
 ) -> Rows:
     table = _without(table, ~(table["value"].to_numpy() > 0), name, notes)
     cv = _column(table, "cv", survey.cv) * _column(table, "sd_factor", 1.0)
@@ -79,7 +83,7 @@ def composition(
     table: pd.DataFrame,
     name: str,
     count: int,
-    gear: Fleet | Survey,
+    gear: Fleet | AgeSurveyOptions,
     beside: Rows | None,
     calendar: Calendar,
     notes: list[Message],
@@ -123,7 +127,7 @@ def _without(
 
 
 def _placed(
-    table: pd.DataFrame, gear: Fleet | Survey, calendar: Calendar, beside: Rows | None
+    table: pd.DataFrame, gear: Fleet | AgeSurveyOptions, calendar: Calendar, beside: Rows | None
 ) -> Rows:
     steps, time = calendar.steps(table), table["time"].to_numpy()
     timing = calendar.timing_of(time)

@@ -12,7 +12,7 @@ from anchojax.models.sam.density import BIOLOGY
 from anchojax.models.sam.inputs import groups
 from anchojax.models.sam.inputs.biology import biology
 from anchojax.models.sam.inputs.tables import CATCH, NO_AGE, SamTables, columns_of
-from anchojax.models.sam.options import MOST_YEARS, Fleet, Options, Survey, members, spelt
+from anchojax.models.sam.options import MOST_YEARS, Fleet, Options, SamSurveyOptions, members, spelt
 from anchojax.models.sam.structure import FleetForm, Form
 from anchojax.wording import Message, message
 
@@ -181,7 +181,7 @@ class SamLayout:
             self._cells[key].append(cells)
         correlation = chosen.correlation if len(ages) > 1 else "independent"
         first = self.ages.index(ages[0]) if ages else 0
-        if not isinstance(chosen, Survey):
+        if not isinstance(chosen, SamSurveyOptions):
             return FleetForm("catch", first, len(ages), False, correlation)
         # At the model's last age there are no older fish to add.
         plus = bool(chosen.plus_group and ages and ages[-1] < self.ages[-1])
@@ -191,7 +191,7 @@ class SamLayout:
         self, name: str, chosen: Fleet, ages: list[int], needs_sd: np.ndarray
     ) -> dict[str, list[str | None]]:
         """For each parameter of the observations, its element at each of this fleet's ages."""
-        is_survey = isinstance(chosen, Survey)
+        is_survey = isinstance(chosen, SamSurveyOptions)
         needed = {"q": ages * is_survey, "sd_obs": np.array(ages)[needs_sd] if ages else []}
         usual = {
             "q": groups.apart(ages) if ages and is_survey else [],
