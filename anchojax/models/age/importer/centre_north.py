@@ -32,7 +32,7 @@ _WIDTH_BOUNDS = (0.01, 100)
 
 
 @dataclass(frozen=True)
-class Run:
+class CentreNorthFile:
     years: Years
     ages: np.ndarray
     lengths: np.ndarray
@@ -51,7 +51,7 @@ class Run:
     recruitment_scenario: int
 
 
-def read(path: Path) -> Run:
+def read(path: Path) -> CentreNorthFile:
     file = DatFile(path)
     count, ages, lengths = yearly.read_sizes(file)
     years = yearly.read_years(file, path, count, COLUMNS)
@@ -81,7 +81,7 @@ def read(path: Path) -> Run:
     file.numbers("vec_var and tmp_f", 2, ages.size)
     file.integer("test")
     file.expect_end()
-    return Run(
+    return CentreNorthFile(
         years=years,
         ages=ages,
         lengths=lengths,
@@ -101,7 +101,7 @@ def read(path: Path) -> Run:
     )
 
 
-def imported(run: Run, dat: Path, par: Path | None) -> Imported:
+def imported(run: CentreNorthFile, dat: Path, par: Path | None) -> Imported:
     table = run.years.table
     years = Years(table.assign(**{"eggs cv": _EGG_CV}), run.years.file)
     sizes = {name: table[f"{name} n"] for name in GEARS}
@@ -135,7 +135,9 @@ def imported(run: Run, dat: Path, par: Path | None) -> Imported:
     )
 
 
-def _options(run: Run, present: set[str], logistic: tuple[str, ...], dat: Path) -> dict[str, Any]:
+def _options(
+    run: CentreNorthFile, present: set[str], logistic: tuple[str, ...], dat: Path
+) -> dict[str, Any]:
     def blocks(name: str) -> np.ndarray:
         starts = run.blocks[name]
         if not (starts.size and starts[0] <= run.years.time[0]):
@@ -174,7 +176,7 @@ def _options(run: Run, present: set[str], logistic: tuple[str, ...], dat: Path) 
 
 
 def _values(
-    run: Run, seen: list[str], logistic: tuple[str, ...], par: Path | None
+    run: CentreNorthFile, seen: list[str], logistic: tuple[str, ...], par: Path | None
 ) -> tuple[dict[str, tuple[int, Any]], dict[str, Any]]:
     """Each parameter's phase and the value that it is held at, and the starts."""
     phases = {name: run.phases[name] for name in ("R0", "F", "recruit_dev", "initial_dev")}
@@ -193,7 +195,7 @@ def _values(
     return {name: (phase, held.get(name)) for name, phase in phases.items()}, starts
 
 
-def _starts(run: Run, par: Path) -> dict[str, np.ndarray]:
+def _starts(run: CentreNorthFile, par: Path) -> dict[str, np.ndarray]:
     years = run.years.time.size
     sizes = {f"{n}[{gear}]": run.blocks[gear].size for gear in GEARS for n in ("a50", "width")}
     sizes |= {"R0": 1, "recruit_dev": years, "initial_dev": run.ages.size, "F": years}
@@ -202,7 +204,7 @@ def _starts(run: Run, par: Path) -> dict[str, np.ndarray]:
     return yearly.read_starts(par, sizes | {"Fmsy": run.targets.size})
 
 
-def _advice(run: Run) -> dict[str, Any]:
+def _advice(run: CentreNorthFile) -> dict[str, Any]:
     count, scenario = run.years.time.size, run.recruitment_scenario
     advice: dict[str, Any] = {"catch_weights": "fleet"}
     if scenario == 1:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from anchojax.errors import InputError
 from anchojax.models.age.importer import yearly
-from anchojax.models.age.importer.centre_south_file import GEARS, SURVEYS, Run
+from anchojax.models.age.importer.centre_south_file import GEARS, SURVEYS, CentreSouthFile
 from anchojax.stock.imported import Imported
 from anchojax.wording import Message, message
 
@@ -27,7 +27,7 @@ _LOG_BOUNDS = {
 _EARLY_F_WEIGHT = 1000
 
 
-def imported(run: Run, dat: Path, par: Path | None) -> Imported:
+def imported(run: CentreSouthFile, dat: Path, par: Path | None) -> Imported:
     tables = _tables(run)
     seen = {name for name in SURVEYS if run.years.table[name].any()}
     present = {"fleet", *seen, *tables["ages"], *tables["lengths"]}
@@ -60,7 +60,7 @@ def imported(run: Run, dat: Path, par: Path | None) -> Imported:
     return yearly.built(dat, warnings, **tables, **settings, advice=_advice(run))
 
 
-def _tables(run: Run) -> dict[str, Any]:
+def _tables(run: CentreSouthFile) -> dict[str, Any]:
     years, sizes = run.years, dict(zip((*GEARS, "lengths"), run.sample_sizes, strict=True))
     counts = run.lengths_seen[:, 1:]
     share = counts.sum(axis=1) / run.lengths_seen.sum(axis=1).clip(min=1e-300)
@@ -76,18 +76,18 @@ def _tables(run: Run) -> dict[str, Any]:
     }
 
 
-def _midpoints(run: Run) -> np.ndarray:
+def _midpoints(run: CentreSouthFile) -> np.ndarray:
     """The program takes each length as the top of its class, and so has no fish in the first."""
     return (run.lengths[1:] + run.lengths[:-1]) / 2
 
 
-def _length_at_birth(run: Run, first_length: Any) -> Any:
+def _length_at_birth(run: CentreSouthFile, first_length: Any) -> Any:
     """The program's growth curve starts from the length at the first age."""
     top = run.growth["Linf"]
     return top - (top - first_length) * np.exp(run.growth["k"] * run.ages[0])
 
 
-def _weights(run: Run, present: set[str]) -> pd.DataFrame:
+def _weights(run: CentreSouthFile, present: set[str]) -> pd.DataFrame:
     own = {"fleet": run.mid_weight, "reclas": run.mid_weight}
     if run.misread is not None:  # The program weighs a fish by the age that it is read as.
         own = {k: v @ run.misread.T for k, v in (own | {"pelaces": run.first_weight}).items()}
@@ -98,7 +98,7 @@ def _weights(run: Run, present: set[str]) -> pd.DataFrame:
     )
 
 
-def _shapes(run: Run, dat: Path) -> dict[str, str]:
+def _shapes(run: CentreSouthFile, dat: Path) -> dict[str, str]:
     phases = run.phases
     if phases.get("free fleet", -1) > 0:
         if phases["free surveys"] > 0:
@@ -113,7 +113,7 @@ def _shapes(run: Run, dat: Path) -> dict[str, str]:
     return dict.fromkeys(GEARS, "logistic") | ({} if phases["reclas"] > 0 else {"reclas": "flat"})
 
 
-def _options(run: Run, shapes: dict[str, str], present: set[str]) -> dict[str, Any]:
+def _options(run: CentreSouthFile, shapes: dict[str, str], present: set[str]) -> dict[str, Any]:
     gears: dict[str, dict[str, Any]] = {name: {"selectivity": one} for name, one in shapes.items()}
     gears["eggs"] = {"measures": "SSB"}
     if run.version.is_sardine:
@@ -135,7 +135,9 @@ def _options(run: Run, shapes: dict[str, str], present: set[str]) -> dict[str, A
     }
 
 
-def _phases(run: Run, shapes: dict[str, str], seen: set[str]) -> dict[str, tuple[int, Any]]:
+def _phases(
+    run: CentreSouthFile, shapes: dict[str, str], seen: set[str]
+) -> dict[str, tuple[int, Any]]:
     """With the value that ADMB holds each at: that of the program, or the middle of its bounds."""
     held = {"R0": None, "M": None, "F": None, "recruit_dev": 0.0}
     held["initial_dev"] = run.recruitment_sd**2 / 2
@@ -148,14 +150,14 @@ def _phases(run: Run, shapes: dict[str, str], seen: set[str]) -> dict[str, tuple
     return found
 
 
-def _bounds(run: Run, estimated: set[str]) -> dict[str, Any]:
+def _bounds(run: CentreSouthFile, estimated: set[str]) -> dict[str, Any]:
     bounds = {name: np.exp(ends) for name, ends in _LOG_BOUNDS.items()}
     bounds["L0"] = _length_at_birth(run, bounds["first_length"]).clip(min=1e-3)
     bounds |= {f"a50[{gear}]": np.array(_A50_BOUNDS) for gear in GEARS}
     return {name: ends for name, ends in bounds.items() if name in estimated}
 
 
-def _starts(run: Run, par: Path) -> dict[str, Any]:
+def _starts(run: CentreSouthFile, par: Path) -> dict[str, Any]:
     ages, years = run.ages.size, run.years.time.size
     sizes = {f"{name}[{gear}]": 1 for gear in GEARS for name in ("a50", "width")}
     sizes |= {} if run.version.is_sardine else {"free": 3 * ages}
@@ -170,7 +172,7 @@ def _starts(run: Run, par: Path) -> dict[str, Any]:
     return {name: value.tolist() for name, value in values.items() if name not in unused}
 
 
-def _advice(run: Run) -> dict[str, Any]:
+def _advice(run: CentreSouthFile) -> dict[str, Any]:
     plan = run.projection
     weights = {"stock": plan.first_weight, "fleet": plan.mid_weight}
     return {
@@ -182,7 +184,7 @@ def _advice(run: Run) -> dict[str, Any]:
     }
 
 
-def _differences(run: Run, shapes: dict[str, str], has_lengths: bool) -> list[Message]:
+def _differences(run: CentreSouthFile, shapes: dict[str, str], has_lengths: bool) -> list[Message]:
     found = []
     if run.misread is not None and not np.allclose(run.misread.sum(axis=1), 1):
         found.append(message("age.ageing_rescaled"))

@@ -48,7 +48,7 @@ class Projection(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
+class CentreSouthFile:
     version: Version
     years: Years
     ages: np.ndarray
@@ -71,7 +71,7 @@ class Run:
     projection: Projection
 
 
-def read(path: Path) -> Run:
+def read(path: Path) -> CentreSouthFile:
     """As the version that reads it to its end. Of their errors, the latest is the likeliest."""
     faults = []
     for version in VERSIONS:
@@ -83,7 +83,7 @@ def read(path: Path) -> Run:
     raise InputError(min(faults)[1])
 
 
-def _read(file: DatFile, path: Path, version: Version) -> Run:
+def _read(file: DatFile, path: Path, version: Version) -> CentreSouthFile:
     count, ages, lengths = yearly.read_sizes(file)
     maturity = file.numbers("maturity", ages.size)
     years = yearly.read_years(file, path, count, COLUMNS)
@@ -108,7 +108,7 @@ def _read(file: DatFile, path: Path, version: Version) -> Run:
     targets = yearly.read_targets(file)
     projection, typical_f = _projection(file, version, weights)
     file.expect_end()
-    return Run(
+    return CentreSouthFile(
         version=version,
         years=years,
         ages=ages,

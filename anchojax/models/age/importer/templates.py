@@ -64,9 +64,9 @@ def import_ifop(dat: Path, ctl: Path | None, par: Path | None, as_published: boo
     if ctl or as_published:
         extra = f"has no control file. Leave out {ctl}" if ctl else "takes no --as-published"
         raise InputError(f"{dat} is for the {template.name} template, which {extra}.")
-    if isinstance(content, centre_south_file.Run):
+    if isinstance(content, centre_south_file.CentreSouthFile):
         return centre_south.imported(content, dat, par)
-    assert isinstance(content, centre_north.Run)
+    assert isinstance(content, centre_north.CentreNorthFile)
     return centre_north.imported(content, dat, par)
 
 
