@@ -1,24 +1,18 @@
-"""Check the tables of an age-structured assessment, and place their rows on the model's steps."""
+"""The steps of an age-structured model, and the place of each row of a table among them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
-from anchojax.stock.series import checked_series, listed_times, numbers, refuse
+from anchojax.stock.series import refuse
 
 MOST_STEPS = 600
-COLUMNS = {
-    "catch": ("series", "cv", "sd_factor", "timing", "duration"),
-    "index": ("series", "cv", "sd_factor", "timing"),
-}
 # Decimal years are often typed with two decimals.
 _SLACK = 0.005
-_CLASS = re.compile(r"[^\d]*(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)\s*(?:\+|cm|mm)?")
 
 
 @dataclass(frozen=True)
@@ -36,14 +30,14 @@ class Calendar:
     def span(self) -> str:
         return f"{self.start:.7g} to {self.time[-1]:.7g}"
 
-    def step_of(self, time: Any) -> np.ndarray:
+    def step_of(self, time: ArrayLike) -> np.ndarray:
         return np.floor((np.asarray(time) - self.start + _SLACK) * self.per_year).astype(int)
 
-    def timing_of(self, time: Any) -> np.ndarray:
+    def timing_of(self, time: ArrayLike) -> np.ndarray:
         """How much of its step has passed."""
         return np.maximum((np.asarray(time) - self.start) * self.per_year - self.step_of(time), 0)
 
-    def starts_a_step(self, time: Any) -> np.ndarray:
+    def starts_a_step(self, time: ArrayLike) -> np.ndarray:
         return self.timing_of(time) <= _SLACK * self.per_year
 
     def steps(self, table: pd.DataFrame) -> np.ndarray:
@@ -98,97 +92,3 @@ def calendar_of(catch: pd.DataFrame, others: list[pd.DataFrame], per_year: int) 
     if last < 2:
         raise InputError("[data] catch needs at least 3 steps. Add more.")
     return Calendar(grid.start, per_year, last + 1)
-
-
-def series_table(given: Any, name: str) -> pd.DataFrame:
-    table = checked_series(given, name, COLUMNS[name])
-    _check_timing(table)
-    return table
-
-
-def class_table(
-    given: Any, name: str, classes: np.ndarray, extras: tuple[str, ...] = ()
-) -> pd.DataFrame:
-    """The `extras` that are there, a column for each class, and `origin`. A list is one row."""
-    labels = [f"{one:.7g}" for one in classes]
-    table = _as_frame(given, name, labels)
-    rows = [f"{name}, row {number}" for number in range(1, len(table) + 1)]
-    origin = np.array(table.get("origin", rows), dtype=object)
-    columns: dict[str, Any] = {
-        extra: table[extra].fillna("").astype(str).to_numpy()
-        if extra == "series"
-        else numbers(table[extra], origin)
-        for extra in extras
-        if extra in table
-    }
-    found = [column for column in table if column not in (*extras, "origin")]
-    for label, column in zip(labels, _in_order(found, classes, name), strict=True):
-        columns[label] = numbers(table[column], origin)
-        refuse(columns[label] < 0, origin, f"class {label} is negative. Correct it.")
-    result = pd.DataFrame({**columns, "origin": origin})
-    if "time" in result:
-        refuse(result["time"].isna(), origin, "the time is missing. Give it, or remove the row.")
-        result = result.sort_values("time", kind="stable", ignore_index=True)
-    _check_timing(result)
-    return result
-
-
-def class_values(table: pd.DataFrame, count: int) -> np.ndarray:
-    return table.iloc[:, -count - 1 : -1].to_numpy(dtype=float)
-
-
-def by_step(
-    table: pd.DataFrame, name: str, count: int, calendar: Calendar, need: int
-) -> np.ndarray:
-    """(steps, classes). The first `need` steps must have rows; later ones repeat the last."""
-    values, origin = class_values(table, count), table["origin"]
-    refuse(np.isnan(values).any(axis=1), origin, "a class is blank. Fill it in.")
-    if "time" not in table:
-        if len(table) != 1:
-            raise InputError(f"{name} has {len(table)} rows. Give one, or add a column `time`.")
-        return np.repeat(values, calendar.size, axis=0)
-    steps = calendar.step_of(table["time"])
-    refuse(pd.Series(steps).duplicated(), origin, "this step has a row already. Remove one.")
-    if (missing := np.setdiff1d(np.arange(need), steps)).size:
-        raise InputError(
-            f"{name} has no row for {listed_times(calendar.time[missing][:8])}. Give one for each "
-            "step, or a single row with no `time`."
-        )
-    return values[np.searchsorted(steps, np.arange(calendar.size), side="right") - 1]
-
-
-def _as_frame(given: Any, name: str, labels: list[str]) -> pd.DataFrame:
-    try:
-        if isinstance(given, list | tuple | np.ndarray):
-            return pd.DataFrame(np.atleast_2d(np.array(given, dtype=float)), columns=labels)
-        return pd.DataFrame(given).reset_index(drop=True)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} needs a number for each of the {len(labels)} classes, {labels[0]} to "
-            f"{labels[-1]}. Give a table with a column for each, or a list of that many."
-        ) from None
-
-
-def _in_order(columns: list[Any], classes: np.ndarray, name: str) -> list[Any]:
-    """The column of each class. "3", "3+", "age_3" and "X3" all name class 3."""
-    remedy = (
-        f"Give one column for each class from {classes[0]:.7g} to {classes[-1]:.7g}, or correct "
-        "`ages` or `lengths` in [options]."
-    )
-    found: dict[int, Any] = {}
-    for column in columns:
-        match = _CLASS.fullmatch(str(column).strip())
-        at = np.flatnonzero(np.isclose(classes, float(match[1]) if match else np.nan))
-        if not at.size or int(at[0]) in found:
-            problem = "repeats a class" if at.size else "is not one of the model's classes"
-            raise InputError(f"{name}: the column '{column}' {problem}. {remedy}")
-        found[int(at[0])] = column
-    if missing := [one for at, one in enumerate(classes) if at not in found]:
-        raise InputError(f"{name} has no column for {listed_times(missing[:8])}. {remedy}")
-    return [found[at] for at in range(classes.size)]
-
-
-def _check_timing(table: pd.DataFrame) -> None:
-    if "timing" in table:
-        outside = (table["timing"] < 0) | (table["timing"] > 1)
-        refuse(outside, table["origin"], "timing is a share of the step. Give one from 0 to 1.")

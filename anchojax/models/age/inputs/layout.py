@@ -9,8 +9,8 @@ import pandas as pd
 
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError
-from anchojax.models.age.inputs import classes as inputs
 from anchojax.models.age.inputs import series, tables
+from anchojax.models.age.inputs.classes import calendar_of
 from anchojax.models.age.inputs.series import Rows
 from anchojax.models.age.inputs.tables import AgeTables
 from anchojax.models.age.options import AgeSurveyOptions, Fleet, Options
@@ -39,7 +39,7 @@ class AgeLayout:
         catch, index = checked.plain["catch"], checked.plain.get("index")
         series.check_catches(catch)
         others = [*checked.compositions.values(), *([] if index is None else [index])]
-        self.calendar = inputs.calendar_of(catch, others, options.steps_per_year)
+        self.calendar = calendar_of(catch, others, options.steps_per_year)
         fleets, surveys = _split(catch, ONLY_FLEET), _split(index, ONLY_SURVEY)
         self.gears = _gear_options(options, list(fleets), list(surveys))
         self.rows = self._series(checked, fleets | surveys)
@@ -97,9 +97,8 @@ class AgeLayout:
                 remedy = suggestion(name, self.gears)
                 raise InputError(f"[data.{kind}]: there is no fleet or survey '{name}'. {remedy}")
             one = Series(f"{kind}_{name}", kind, self._gear(name))
-            count = tables.classes_of(kind, self.options).size
             found[one] = series.composition(
-                table, one.name, count, self.gears[name], beside.get(name), *context
+                table, one.name, self.gears[name], beside.get(name), *context
             )
         for name in self.gears.keys() - {one.gear.name for one in found}:
             remedy = suggestion(name, amounts)

@@ -1,14 +1,12 @@
 """Each series of observations as arrays, with one entry for each of its rows."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from anchojax.errors import InputError
-from anchojax.models.age.inputs import classes as inputs
 from anchojax.models.age.inputs.classes import Calendar
 from anchojax.models.age.options import AgeSurveyOptions, Fleet
+from anchojax.stock.classes import class_values
 from anchojax.stock.series import listed_times, refuse
 from anchojax.wording import Message, message
 
@@ -82,18 +80,17 @@ def index(
 def composition(
     table: pd.DataFrame,
     name: str,
-    count: int,
     gear: Fleet | AgeSurveyOptions,
     beside: Rows | None,
     calendar: Calendar,
     notes: list[Message],
 ) -> Rows:
     """`beside` is the gear's catch or index, whose timing a row in the same step takes."""
-    empty = np.nansum(inputs.class_values(table, count), axis=1) == 0
+    empty = np.nansum(class_values(table), axis=1) == 0
     table = _without(table, empty | (_column(table, "sample_size", None) == 0), name, notes)
     if isinstance(gear, Fleet) and beside:
         table = _while_fishing(table, name, beside, calendar, notes)
-    counts, origin = inputs.class_values(table, count), table["origin"]
+    counts, origin = class_values(table), table["origin"]
     refuse(np.isnan(counts).any(axis=1), origin, "a class is blank. Write 0 where there was none.")
     refuse(table["time"].duplicated(), origin, "this time is there twice. Join the two rows.")
     size = _column(table, "sample_size", gear.sample_size)
@@ -141,6 +138,6 @@ def _placed(
     return {"time": time, "step": steps, "timing": timing, "keep": np.ones(steps.size)}
 
 
-def _column(table: pd.DataFrame, name: str, default: Any) -> np.ndarray:
+def _column(table: pd.DataFrame, name: str, default: float | np.ndarray | None) -> np.ndarray:
     values = table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
     return values if default is None else np.where(np.isnan(values), default, values)

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anchojax.errors import InputError
-from anchojax.models.age.inputs import classes as inputs
 from anchojax.models.age.inputs.classes import Calendar
 from anchojax.models.age.options import Options, Sources
 from anchojax.models.age.structure import SPAWNERS
 from anchojax.names import suggestion
+from anchojax.stock.classes import Classes, as_table, class_table, class_values, rows_in_force
 from anchojax.stock.inputs import TableReader
-from anchojax.stock.series import refuse
+from anchojax.stock.series import checked_series, refuse
 
 COMPOSITIONS = ("ages", "lengths")
+_SERIES = {
+    "catch": ("series", "cv", "sd_factor", "timing", "duration"),
+    "index": ("series", "cv", "sd_factor", "timing"),
+}
 # The columns that each table may have besides its classes.
 _BIOLOGY = {
     "weight_at_age": ("time", "series"),
@@ -39,27 +42,27 @@ class AgeTables:
         return self.plain | named
 
     @property
-    def sources(self) -> dict[str, Any]:
+    def sources(self) -> dict[str, object]:
         """The `[data]` that names their files."""
-        sources: dict[str, Any] = {name: f"{name}.csv" for name in self.plain}
+        by_kind: dict[str, dict[str, str]] = {}
         for kind, gear in self.compositions:
-            sources.setdefault(kind, {})[gear] = f"{kind}_{gear}.csv"
-        return sources
+            by_kind.setdefault(kind, {})[gear] = f"{kind}_{gear}.csv"
+        return {**{name: f"{name}.csv" for name in self.plain}, **by_kind}
 
 
-def read(sources: Sources, reader: TableReader) -> dict[str, Any]:
+def read(sources: Sources, reader: TableReader) -> dict[str, object]:
     """The constructor's arguments for the tables that `[data]` names."""
-    found: dict[str, Any] = {}
+    found: dict[str, object] = {}
     for name, source in sources:
         place = f"[data] {name}"
         if name in COMPOSITIONS:
             found[name] = {
                 gear: reader.table(one, f"[data.{name}] {gear}") for gear, one in source.items()
             }
-        elif source is not None and name in inputs.COLUMNS:
-            found[name] = reader.series(source, place, inputs.COLUMNS[name])
+        elif source is not None and name in _SERIES:
+            found[name] = reader.series(source, place, _SERIES[name])
         elif source is not None:
-            is_inline = isinstance(source, list)
+            is_inline = type(source) in (list, int, float)
             found[name] = source if is_inline else reader.table(source, place, text=["series"])
     return found
 
@@ -75,46 +78,62 @@ def classes_of(name: str, options: Options) -> np.ndarray:
     return np.linspace(lengths.first, lengths.last, lengths.count)
 
 
-def check(given: Mapping[str, Any], options: Options) -> AgeTables:
+def check(given: Mapping[str, object], options: Options) -> AgeTables:
     for what in ("weight", "maturity"):
         if (given[f"{what}_at_age"] is None) == (given[f"{what}_at_length"] is None):
             raise InputError(f"[data] needs {what}_at_age or {what}_at_length. Give just one.")
     plain = {
-        name: inputs.series_table(given[name], name)
-        for name in inputs.COLUMNS
+        name: checked_series(given[name], name, extras)
+        for name, extras in _SERIES.items()
         if given[name] is not None or name == "catch"
     }
     for name, extras in _BIOLOGY.items():
         if given[name] is not None:
-            classes = classes_of(name, options)
-            plain[name] = inputs.class_table(given[name], f"[data] {name}", classes, extras)
+            plain[name] = _by_class(
+                given[name], f"[data] {name}", classes_of(name, options), extras
+            )
     compositions = {}
     for kind in COMPOSITIONS:
-        if not isinstance(given[kind], Mapping | None):
+        if not isinstance(by_gear := given[kind], Mapping | None):
             raise InputError(f"Give `{kind}` as a dict with a table for each fleet or survey.")
-        for gear, table in (given[kind] or {}).items():
+        for gear, table in (by_gear or {}).items():
             place, extras = f"[data.{kind}] {gear}", ("time", "sample_size", "timing")
-            table = inputs.class_table(table, place, classes_of(kind, options), extras)
-            if "time" not in table:
-                raise InputError(f"{place} needs a column `time`. Add it.")
-            compositions[kind, gear] = table
+            compositions[kind, gear] = _by_class(table, place, classes_of(kind, options), extras)
+    for table in (*plain.values(), *compositions.values()):
+        if "timing" in table:
+            outside = (table["timing"] < 0) | (table["timing"] > 1)
+            refuse(outside, table["origin"], "timing is a share of the step. Give one from 0 to 1.")
     return AgeTables(plain, compositions)
 
 
-def biology(tables: AgeTables, options: Options, calendar: Calendar, gears: list[str]) -> dict:
+def _by_class(
+    given: object, place: str, marks: np.ndarray, extras: tuple[str, ...]
+) -> pd.DataFrame:
+    remedy = (
+        f"Give one column for each class from {marks[0]:.7g} to {marks[-1]:.7g}, or correct "
+        "`ages` or `lengths` in [options]."
+    )
+    table, classes = as_table(given, place, marks), Classes(marks, "all", remedy)
+    return class_table(table, place, classes, extras, timed="sample_size" in extras)
+
+
+def biology(
+    tables: AgeTables, options: Options, calendar: Calendar, gears: list[str]
+) -> dict[str, np.ndarray]:
     """Weights, maturity and M for each step, and the ageing error."""
     catch, ages = tables.plain["catch"], len(options.ages)
-    need = int(calendar.step_of(catch["time"][catch["value"].notna()].max())) + 1
+    needed = calendar.time[: calendar.step_of(catch["time"][catch["value"].notna()].max()) + 1]
     data = {"mortality": np.ones((calendar.size, ages))}
     for name in filter(tables.plain.__contains__, _BIOLOGY):
-        table, what, count = tables.plain[name], name.split("_")[0], classes_of(name, options).size
+        table, what = tables.plain[name], name.split("_")[0]
         if name == "ageing_error":
             data[name] = _ageing_error(table, ages)
             continue
-        _check_range(what, inputs.class_values(table, count), table["origin"])
+        _check_range(what, class_values(table), table["origin"])
         for owner, rows in _by_owner(table, name, gears).items():
             key, place = f"{owner}:{what}".lstrip(":"), f"[data] {name} {owner}".strip()
-            data[key] = inputs.by_step(rows, place, count, calendar, need)
+            at = rows_in_force(rows, place, calendar.time, needed, calendar.step_of)
+            data[key] = class_values(rows)[at]
     return data
 
 
@@ -132,6 +151,7 @@ def _by_owner(table: pd.DataFrame, name: str, gears: list[str]) -> dict[str, pd.
 
 
 def _check_range(what: str, values: np.ndarray, origin: pd.Series) -> None:
+    refuse(np.isnan(values).any(axis=1), origin, "a class is blank. Fill it in.")
     refuse((values == 0).all(axis=1), origin, f"every {what} is 0. Correct the row.")
     if what == "maturity":
         refuse((values > 1).any(axis=1), origin, "a maturity is above 1. Give proportions.")
@@ -142,7 +162,7 @@ def _check_range(what: str, values: np.ndarray, origin: pd.Series) -> None:
 def _ageing_error(table: pd.DataFrame, ages: int) -> np.ndarray:
     if len(table) != ages:
         raise InputError(f"[data] ageing_error has {len(table)} rows. Give one for each true age.")
-    matrix = inputs.class_values(table, ages)
+    matrix = class_values(table)
     sums = matrix.sum(axis=1)
     problem = "the chances of each age being read must add up to 1. Rows are the true ages."
     refuse(~(np.abs(sums - 1) < 0.05), table["origin"], problem)

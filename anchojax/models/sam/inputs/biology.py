@@ -7,6 +7,7 @@ import pandas as pd
 
 from anchojax.errors import InputError
 from anchojax.models.sam.options import spelt
+from anchojax.stock.classes import rows_in_force
 from anchojax.stock.series import refuse
 from anchojax.wording import Message, message
 
@@ -20,7 +21,8 @@ def biology(
     def filled(name: str, wanted: np.ndarray | bool = True) -> np.ndarray:
         if (table := tables.get(name)) is None:
             return np.zeros(caught.shape)
-        values, origin = _by_year(table, name, years, ages, needed)
+        rows = table.iloc[rows_in_force(table, f"[data] {name}", years, needed)]
+        values, origin = rows.reindex(columns=list(map(str, ages))).to_numpy(float), rows["origin"]
         blank = np.isnan(values)
         for at in np.flatnonzero((blank & wanted).any(axis=0)):
             problem = f"{name} has no value at age {ages[at]}. Fill it in."
@@ -52,19 +54,3 @@ def biology(
         )
         found["catch_weight"] = np.where(given.isna(), weight, given)
     return found, notes
-
-
-def _by_year(
-    table: pd.DataFrame, name: str, years: np.ndarray, ages: list[int], needed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Years after the last catch may repeat the last row."""
-    rows = np.zeros(years.size, dtype=int)
-    if "time" in table:
-        if (lacking := np.setdiff1d(needed, table["time"])).size:
-            raise InputError(
-                f"[data] {name} has no row for {spelt(lacking)}. Give one for each year, or a "
-                "single row with no year."
-            )
-        rows = np.searchsorted(table["time"], years, side="right") - 1
-    values = table.reindex(columns=list(map(str, ages))).to_numpy(dtype=float)
-    return values[rows], table["origin"].to_numpy()[rows]
