@@ -1,5 +1,6 @@
 """A Gaussian field whose sparse precision is a weighted sum of fixed matrices."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +15,7 @@ from anchojax.engine.laplace.structures import banded
 from anchojax.errors import ModelError
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csr_array, sparray, spmatrix
 
 # Of a matrix's largest entry: what counts as rounding in the checks on it.
 _ROUNDING = 1e-10
@@ -50,7 +51,7 @@ class GaussianField:
     log|Q| comes from a band, or on a large mesh from a sparse Cholesky factorisation.
     """
 
-    def __init__(self, *matrices: Any) -> None:
+    def __init__(self, *matrices: "np.ndarray | sparray | spmatrix") -> None:
         from scipy.sparse import eye_array
 
         checked = _checked(matrices)
@@ -117,7 +118,9 @@ class GaussianField:
         return self._entries, (self._size, self._block)
 
     @classmethod
-    def tree_unflatten(cls, sizes: tuple[int, int], entries: Any) -> "GaussianField":
+    def tree_unflatten(
+        cls, sizes: tuple[int, int], entries: Sequence[np.ndarray]
+    ) -> "GaussianField":
         """For JAX's use."""
         field = object.__new__(cls)
         vars(field).update(_size=sizes[0], _block=sizes[1], _entries=_Entries(*entries))
@@ -164,7 +167,7 @@ def _triangle(entries: _Entries, values: Array) -> tuple[Any, Any, Array]:
     return rows, columns, jnp.where(rows == columns, values, values / 2)
 
 
-def _checked(matrices: tuple[Any, ...]) -> list["csr_array"]:
+def _checked(matrices: tuple[object, ...]) -> list["csr_array"]:
     if not matrices:
         raise ModelError("GaussianField has no matrix. Give it one or more, as separate arguments.")
     checked = [_symmetric(matrix, number) for number, matrix in enumerate(matrices, 1)]
@@ -182,7 +185,7 @@ def _checked(matrices: tuple[Any, ...]) -> list["csr_array"]:
     return checked
 
 
-def _symmetric(matrix: Any, number: int) -> "csr_array":
+def _symmetric(matrix: object, number: int) -> "csr_array":
     from scipy.sparse import csr_array
 
     place = f"Matrix {number} of GaussianField"

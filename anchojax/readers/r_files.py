@@ -83,7 +83,7 @@ class _Pairs(list):
 class _Reader:
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self._left = stream, MOST_BYTES
-        self._seen: list[Any] = []
+        self._seen: list[object] = []
         start = self._bytes(2)
         self._is_workspace = start == b"RD"
         if self._is_workspace:
@@ -129,7 +129,7 @@ class _Reader:
             return codecs.decode(self._line(), "unicode_escape").encode("latin-1")
         return self._bytes(length)
 
-    def _numbers(self, kind: str) -> Any:
+    def _numbers(self, kind: str) -> object:
         length, is_kept = self._length(), kind in ("i4", "f8")
         if self._order is None:
             lines = (self._line() for _ in range(length * (1 + (kind == "c16"))))
@@ -179,7 +179,7 @@ class _Reader:
         value = self._body(kind, flags)
         return _dressed(value, self._item()) if flags & _HAS_ATTRIBUTES else value
 
-    def _body(self, kind: int, flags: int) -> Any:
+    def _body(self, kind: int, flags: int) -> object:
         if kind in _NUMBERS:
             return self._numbers(_NUMBERS[kind])
         if kind == _TEXT:
@@ -199,7 +199,7 @@ class _Reader:
             raise ValueError(kind)
         return NOT_DATA
 
-    def _pairs(self, flags: int) -> Any:
+    def _pairs(self, flags: int) -> object:
         pairs, is_plain = _Pairs(), flags & 0xFF == _PAIRS[0]
         while flags & 0xFF in _PAIRS:
             self._skip(bool(flags & _HAS_ATTRIBUTES))
@@ -239,7 +239,7 @@ def _typed(line: bytes) -> float:
     return np.nan if text == "NA" else float.fromhex(text) if "0x" in text else float(text)
 
 
-def _expanded(form: str, state: Any) -> Any:
+def _expanded(form: str, state: Any) -> object:
     """A vector that R holds in a compact form, such as 1990:2020."""
     if form in ("compact_intseq", "compact_realseq") and state[0] <= MOST_ELEMENTS:
         return state[1] + state[2] * np.arange(state[0])
@@ -251,7 +251,7 @@ def _expanded(form: str, state: Any) -> Any:
     return np.array([None if np.isnan(one) else f"{one:.15g}" for one in inner], dtype=object)
 
 
-def _dressed(value: Any, attributes: Any) -> Any:
+def _dressed(value: object, attributes: object) -> object:
     given = dict(attributes) if isinstance(attributes, _Pairs) else {}
     classes = set(given["class"]) if isinstance(given.get("class"), np.ndarray) else set()
     if value is NOT_DATA or classes & _CODED:
@@ -260,7 +260,7 @@ def _dressed(value: Any, attributes: Any) -> Any:
         return Factor(value, given["levels"])
     if not isinstance(value, list) or not isinstance(given.get("names"), np.ndarray):
         return value
-    named: dict[str, Any] = {}
+    named: dict[str, object] = {}
     for place, (name, item) in enumerate(zip(given["names"], value, strict=True), 1):
         # R finds the first of a name; the others can be reached only by their place.
         named[name if name and name not in named else f"[[{place}]]"] = item

@@ -45,7 +45,7 @@ class RList:
             item = list(item.values())
         return [self._numeric(name, part) for part in (item if isinstance(item, list) else [item])]
 
-    def _numeric(self, name: str, vector: Any) -> np.ndarray:
+    def _numeric(self, name: str, vector: object) -> np.ndarray:
         if vector is None:
             return np.empty(0)
         values = vector.labels() if isinstance(vector, Factor) else vector
@@ -119,7 +119,7 @@ def read_inp(path: Path, name: str | None = None) -> Found:
     return Found(inp, replace(inp, items=parts, place="fit"))
 
 
-def _chosen(found: dict[str, Any], name: str | None) -> str:
+def _chosen(found: dict[str, object], name: str | None) -> str:
     if not found:
         raise InputError(
             "it holds no list with obsC. In R, save the input list or the fit with "
@@ -137,10 +137,10 @@ def _chosen(found: dict[str, Any], name: str | None) -> str:
     return likeliest[0]
 
 
-def _is_inp(item: Any) -> bool:
+def _is_inp(item: object) -> bool:
     return isinstance(item, dict) and "obsC" in item
 
 
-def _is_fit(item: Any) -> bool:
+def _is_fit(item: object) -> bool:
     """A workspace can hold an `inp` too, but hardly beside the parts of a fit."""
     return isinstance(item, dict) and _is_inp(item.get("inp")) and {"opt", "obj"} <= item.keys()

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from anchojax.engine.spec.priors import Z95
 from anchojax.errors import InputError
 from anchojax.regimes.series import is_constant, listed, read_series, whole_number
 from anchojax.wording import Message, message
+
+if TYPE_CHECKING:
+    from statsmodels.tsa.statespace.sarimax import SARIMAXResults
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +159,9 @@ def _check_values(value: np.ndarray, plain: list[int], seasonal: list[int]) -> N
         )
 
 
-def _fit(standard: np.ndarray, plain: list[int], seasonal: list[int]) -> tuple[Any, bool]:
+def _fit(
+    standard: np.ndarray, plain: list[int], seasonal: list[int]
+) -> tuple["SARIMAXResults", bool]:
     """The better of two fits: from statsmodels' own start, and from white noise."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -190,14 +195,14 @@ def _fit(standard: np.ndarray, plain: list[int], seasonal: list[int]) -> tuple[A
     return max(settled or fits, key=lambda fit: fit.llf), bool(settled)
 
 
-def _log_likelihood(fitted: Any, standard: np.ndarray, scale: float) -> float:
+def _log_likelihood(fitted: "SARIMAXResults", standard: np.ndarray, scale: float) -> float:
     """In the series' unit. Values that only start the differences, known by their diffuse
     variance, do not count; after a gap they are not simply the first ones."""
     counts = ~np.isnan(standard) & (fitted.filter_results.forecasts_error_cov[0, 0] < 1e4)
     return float(np.sum(fitted.llf_obs[counts] - np.log(scale)))
 
 
-def _distribution_ahead(fitted: Any, steps: int) -> tuple[np.ndarray, np.ndarray]:
+def _distribution_ahead(fitted: "SARIMAXResults", steps: int) -> tuple[np.ndarray, np.ndarray]:
     """The joint mean and covariance of the next values, given the series."""
     exog = np.ones(steps) if fitted.model.k_exog else None
     mean = np.asarray(fitted.forecast(steps, exog=exog))
@@ -214,7 +219,7 @@ def _distribution_ahead(fitted: Any, steps: int) -> tuple[np.ndarray, np.ndarray
     return mean, covariance + fitted.params[-1] * on_shocks @ on_shocks.T
 
 
-def _coefficients(fitted: Any, centre: float, scale: float) -> pd.DataFrame:
+def _coefficients(fitted: "SARIMAXResults", centre: float, scale: float) -> pd.DataFrame:
     """Named as R names them, but for `mean` (its intercept) and the shocks' `sd`."""
     parts = {
         "ar": fitted.arparams if fitted.model.k_ar_params else [],

@@ -13,11 +13,15 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
@@ -99,7 +103,7 @@ class Sheet:
 
     def __init__(self, material: Material) -> None:
         self.figure, self.material = Plot(), material
-        self._keys: dict[str, Any] = {}
+        self._keys: dict[str, Artist] = {}
         self._columns, self._height, self._left, self._omitted = 1, 0.0, _LEFT, 0
 
     def panels(
@@ -123,9 +127,9 @@ class Sheet:
     def panel(self, height: float = 3.4) -> Axes:
         return next(self.panels([None], height=height))[0]
 
-    def key(self, label: str, artist: Any) -> None:
+    def key(self, label: str, artist: Artist | Sequence[Artist]) -> None:
         """Name an artist, or the first of a list of them, in the legend."""
-        self._keys.setdefault(label, artist[0] if isinstance(artist, list) else artist)
+        self._keys.setdefault(label, artist[0] if isinstance(artist, Sequence) else artist)
 
     def finish(self, table: pd.DataFrame) -> Plot:
         figure, notices = self.figure, self._notices()
@@ -233,11 +237,11 @@ def marker(number: int) -> str:
     return _MARKERS[number % len(_MARKERS)]
 
 
-def reference_line(axes: Axes, level: float) -> Any:
+def reference_line(axes: Axes, level: float) -> Line2D:
     return axes.axhline(level, color=INK, linewidth=0.9, linestyle="--")
 
 
-def from_zero(axes: Axes, central: Any, *reaches: Any) -> None:
+def from_zero(axes: Axes, central: ArrayLike, *reaches: ArrayLike) -> None:
     """Show all of `central`, and as much of the `reaches` as does not flatten it.
 
     Where a brief peak would flatten the rest, the scale is logarithmic.
@@ -261,12 +265,14 @@ def _logarithmic(axes: Axes, bottom: float, top: float) -> None:
     axes.grid(axis="y", color=PALE)
 
 
-def band(axes: Axes, x: Any, lower: Any, upper: Any, colour: str = BAND) -> Any:
+def band(
+    axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str = BAND
+) -> PolyCollection:
     x, lower, upper = (thinned(part).clip(-1e30, 1e30) for part in (x, lower, upper))
     return axes.fill_between(x, lower, upper, color=colour, linewidth=0)
 
 
-def thinned(values: Any) -> np.ndarray:
+def thinned(values: ArrayLike) -> np.ndarray:
     values = np.asarray(values, dtype=float)
     if values.size <= _MOST_POINTS:
         return values
@@ -274,7 +280,7 @@ def thinned(values: Any) -> np.ndarray:
 
 
 def estimate_with_band(
-    sheet: Sheet, axes: Axes, x: Any, rows: pd.DataFrame, column: str = "estimate"
+    sheet: Sheet, axes: Axes, x: ArrayLike, rows: pd.DataFrame, column: str = "estimate"
 ) -> None:
     say = sheet.material.say
     line = axes.plot(thinned(x), thinned(rows[column]), "o" if len(rows) == 1 else "-", color=BLUE)

@@ -8,13 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jax.typing import ArrayLike
 
 # A term is this share of its sum when even its high derivatives no longer count.
 _NEGLIGIBLE = 1e-20
@@ -26,7 +26,7 @@ _LAST_RESIDUAL, _LAST_STEP = 1e-8, 1e-11
 Order = tuple[int, ...]  # the variables that a derivative is in, sorted
 
 
-def summed(term: Callable[..., Array], variables: Sequence[Any], frame: Sequence[Any]) -> Array:
+def summed(term: Callable[..., Array], variables: Sequence[Array], frame: Sequence[Array]) -> Array:
     """Σₖ term(k, *variables, *frame) from k = 0, for positive terms that rise at most once.
 
     `frame` places the terms, and is taken as constant.
@@ -34,12 +34,12 @@ def summed(term: Callable[..., Array], variables: Sequence[Any], frame: Sequence
     return _bind(_Sum(term, len(variables)), *variables, *map(lax.stop_gradient, frame))[0]
 
 
-def root(residual: Callable[..., Array], start: Array, *variables: Any) -> Array:
+def root(residual: Callable[..., Array], start: Array, *variables: ArrayLike) -> Array:
     """The z at which residual(z, *variables), which increases with z, is 0."""
     return _bind(_Root(residual), lax.stop_gradient(start), *variables)[0]
 
 
-def whole(function: Callable[..., Array], variables: Sequence[Any], *frame: Any) -> Array:
+def whole(function: Callable[..., Array], variables: Sequence[Array], *frame: ArrayLike) -> Array:
     """function(*variables, *frame) as one operation, whose derivatives are far quicker to trace."""
     return _bind(_Table(function, len(variables)), *variables, *frame)[0]
 
@@ -56,7 +56,7 @@ def either_side(k: Array, peak: Array, stride: Array, log_term: Callable[[Array]
     return (terms[0] + terms[1]) * (stride * jnp.where(k == 0, 0.5, 1.0))
 
 
-def floats(*values: Any) -> list[Array]:
+def floats(*values: ArrayLike | Sequence[ArrayLike]) -> list[Array]:
     return list(jnp.broadcast_arrays(*(jnp.asarray(value, dtype=float) for value in values)))
 
 
@@ -183,7 +183,7 @@ _primitive.multiple_results = True
 _compiled = cache(lambda iteration: jax.jit(iteration.__call__))
 
 
-def _bind(iteration: _Iteration, *arrays: Any) -> list[Array]:
+def _bind(iteration: _Iteration, *arrays: ArrayLike) -> list[Array]:
     return _primitive.bind(*floats(*arrays), iteration=iteration)
 
 
@@ -191,14 +191,16 @@ def _run(*arrays: Array, iteration: _Iteration) -> list[Array]:
     return _compiled(iteration)(*arrays)
 
 
-def _jvp(arrays: Sequence[Array], changes: Sequence[Any], iteration: _Iteration) -> tuple:
+def _jvp(
+    arrays: Sequence[Array], changes: Sequence[Array | ad.Zero], iteration: _Iteration
+) -> tuple:
     moved = [at for at, change in enumerate(changes) if not isinstance(change, ad.Zero)]
     results, slopes = iteration.slopes(arrays, moved)
     terms = [[own[n] * changes[at] for at, own in slopes.items()] for n in range(len(results))]
     return results, [sum(own[1:], own[0]) if own else jnp.zeros_like(arrays[0]) for own in terms]
 
 
-def _batched(arrays: Sequence[Array], axes: Sequence[Any], iteration: _Iteration) -> tuple:
+def _batched(arrays: Sequence[Array], axes: Sequence[int | None], iteration: _Iteration) -> tuple:
     leading = [
         array if axis is None else jnp.moveaxis(array, axis, 0)
         for array, axis in zip(arrays, axes, strict=True)

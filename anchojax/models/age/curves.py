@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -11,17 +12,18 @@ from jax.scipy import special as traced_special
 from scipy import special
 
 from anchojax.models.age.structure import CURVES
+from anchojax.stock.arrays import Numbers
 
 Values = Mapping[str, Any]
 TINY = 1e-100
 LOG_ODDS_95 = math.log(19)
 
 
-def mean_length(p: Values, age: Any, xp: Any = jnp) -> Any:
+def mean_length(p: Values, age: Numbers | float, xp: ModuleType = jnp) -> Numbers:
     return p["Linf"] - (p["Linf"] - p["L0"]) * xp.exp(-p["k"] * age)
 
 
-def age_length_keys(p: Values, data: Values, xp: Any = jnp) -> Any:
+def age_length_keys(p: Values, data: Values, xp: ModuleType = jnp) -> Numbers:
     """The normal probability of each length class, renormalised: (timings, ages, lengths)."""
     erfc = traced_special.erfc if xp is jnp else special.erfc
     mean = mean_length(p, data["key_timings"][:, None] + data["ages"], xp)[..., None]
@@ -61,7 +63,9 @@ def free(log_rises: Array) -> Array:
     return jnp.exp(logged - logged.max(-1, keepdims=True))
 
 
-def relative_recruitment(curve: str, steepness: Any, depletion: Any, xp: Any = jnp) -> Any:
+def relative_recruitment(
+    curve: str, steepness: Numbers | float, depletion: Numbers, xp: ModuleType = jnp
+) -> Numbers:
     """R/R(unfished) at SSB/SSB0. It is 1 at 1, and the steepness at 0.2 (Mace and Doonan 1988)."""
     if curve == "beverton_holt":
         return 4 * steepness * depletion / (1 - steepness + depletion * (5 * steepness - 1))

@@ -1,8 +1,5 @@
 """Predicted observations and the objective, which leaves out constants as ADMB's users do."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -53,6 +50,7 @@ def predicted(
     if gear.length_selectivity:
         by_length = equations.length_selectivity(gear, p, data)[steps]
         if gear.is_fleet:  # Its catch at age has been through the curve already.
+            assert key is not None
             key, by_length = equations.retained(key, by_length)[1], None
     mature, weighed = gear.measures == "SSB", gear.measures in ("biomass", "SSB")
     if one.kind == "lengths":
@@ -130,16 +128,16 @@ def _half_squares(residuals: Array) -> Array:
 
 def drawn_observations(
     structure: AgeStructure,
-    data: Mapping[str, Any],
-    derived: Mapping[str, Any],
+    data: Values,
+    derived: Values,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """A composition is drawn with its sample size rounded to whole fish."""
-    drawn = {}
+    drawn: dict[str, np.ndarray] = {}
     for one in structure.series:
         fitted = derived[one["fitted"]]
         if not one.is_composition:
-            drawn[one["observed"]] = rng.normal(fitted, data[one["cv"]])
+            drawn[one["observed"]] = rng.normal(fitted, data[one["cv"]], fitted.shape)
             continue
         if structure.dirichlet:
             alphas = derived[one["concentration"]][:, None] * fitted

@@ -6,6 +6,7 @@
 See Espíndola and Payá (2020). `curves` has growth, selectivity and the curves of recruitment.
 """
 
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jax import Array, lax
 from anchojax.models.age import curves
 from anchojax.models.age.curves import Values
 from anchojax.models.age.structure import SPAWNERS, AgeStructure, Gear, Series
+from anchojax.stock.arrays import ArrayT, Numbers
 
 
 class History(NamedTuple):
@@ -62,24 +64,28 @@ def recruited(curve: str, p: Values, state: State, born: Array) -> State:
     return state._replace(numbers=jnp.concatenate([born[None], state.numbers[1:]]))
 
 
-def present(total: Any, timing: Any, is_mean: bool, xp: Any = jnp) -> Any:
+def present(total: ArrayT, timing: Numbers | float, is_mean: bool, xp: ModuleType = jnp) -> ArrayT:
     """The share of a step's fish that are alive at `timing`, or on average over the step."""
     return -xp.expm1(-total) / total if is_mean else xp.exp(-timing * total)
 
 
-def caught(fishing: Any, total: Any, xp: Any = jnp) -> Any:
+def caught(fishing: ArrayT, total: ArrayT, xp: ModuleType = jnp) -> ArrayT:
     """The share of a step's fish that a fleet takes, by Baranov's equation."""
-    return fishing * present(total, None, True, xp)
+    return fishing * present(total, 0.0, True, xp)
 
 
 def spawning(
-    structure: AgeStructure, data: Values, total: Any, spawning_weight: Any, xp: Any = jnp
-) -> Any:
+    structure: AgeStructure,
+    data: Values,
+    total: ArrayT,
+    spawning_weight: ArrayT,
+    xp: ModuleType = jnp,
+) -> ArrayT:
     """The SSB that each fish at the start of a step adds."""
     return present(total, data["spawning_timing"], structure.mean_spawners, xp) * spawning_weight
 
 
-def survivorship(total: Any, plus_group: bool, xp: Any = jnp) -> Any:
+def survivorship(total: ArrayT, plus_group: bool, xp: ModuleType = jnp) -> ArrayT:
     """Equilibrium numbers at age from one recruit a step."""
     alive = xp.exp(total - xp.cumsum(total, axis=-1))
     if not plus_group:
@@ -88,8 +94,12 @@ def survivorship(total: Any, plus_group: bool, xp: Any = jnp) -> Any:
 
 
 def spawners_per_recruit(
-    structure: AgeStructure, data: Values, total: Any, spawning_weight: Any, xp: Any = jnp
-) -> Any:
+    structure: AgeStructure,
+    data: Values,
+    total: ArrayT,
+    spawning_weight: ArrayT,
+    xp: ModuleType = jnp,
+) -> ArrayT:
     alive = survivorship(total, structure.plus_group, xp)
     return (alive * spawning(structure, data, total, spawning_weight, xp)).sum(-1)
 
@@ -108,7 +118,10 @@ def history(structure: AgeStructure, p: Values, data: Values) -> History:
     spawning_weight = mass(structure, data, SPAWNERS, own_key, mature=True)
     unfished_recruits = p["R0"] * jnp.exp(data["unfished_shift"] * p["sigma_R"] ** 2)
     per_recruit = spawners_per_recruit(
-        structure, data, *(typical(structure, data, one) for one in (natural, spawning_weight))
+        structure,
+        data,
+        typical(structure, data, natural),
+        typical(structure, data, spawning_weight),
     )
     fleets = [_fleet(structure, one, p, data, keys) for one in structure.catches]
     rates = History(
@@ -160,7 +173,7 @@ def length_selectivity(gear: Gear, p: Values, data: Values) -> Array:
     return curves.selectivities("length", p, data)[data[f"{gear.name}:length_block"]]
 
 
-def retained(key: Any, by_length: Any) -> tuple[Any, Any]:
+def retained(key: ArrayT, by_length: ArrayT) -> tuple[ArrayT, ArrayT]:
     """The share of each age that a curve on length selects, and the key of those fish."""
     kept = key * by_length[..., None, :] + curves.TINY
     share = kept.sum(-1)
@@ -174,6 +187,7 @@ def _fleet(
     gear, key = catch.gear, None if keys is None else keys[data[catch["key"]]]
     selected = selectivity(gear, p, data)
     if gear.length_selectivity:
+        assert key is not None
         share, key = retained(key, length_selectivity(gear, p, data))
         selected *= share
     return selected, mass(structure, data, gear.name, key)
@@ -184,7 +198,7 @@ def mass(
     data: Values,
     owner: str,
     key: Array | None,
-    steps: Any = slice(None),
+    steps: Numbers | slice = slice(None),
     *,
     mature: bool = False,
     weighed: bool = True,
@@ -201,7 +215,7 @@ def mass(
         )
     if mature:
         factors.append((structure.maturity_by_length, data["maturity"][steps]))
-    result: Any
+    result: Any  # It stays NumPy's, and so a constant, until a factor is traced.
     result, averaged = np.ones(data["mortality"][steps].shape), None
     for goes_by_length, factor in factors:
         if goes_by_length:

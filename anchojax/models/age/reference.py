@@ -1,7 +1,6 @@
 """Per-recruit analysis, reference points, and all else that is reported with a standard error."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ from anchojax.models.age import curves, density, equations
 from anchojax.models.age.curves import TINY, Values
 from anchojax.models.age.equations import History, spawners_per_recruit
 from anchojax.models.age.structure import AgeStructure
+from anchojax.stock.arrays import Numbers
 
 # IFOP takes SSB/B0 to be this much below the share of spawners per recruit.
 SPR_OVER_DEPLETION = 0.05
@@ -84,7 +84,9 @@ def bmsy(structure: AgeStructure, data: Values, stock: History) -> Array:
     return jnp.where(stated > 0, stated, data["Bmsy_share"] * b0(structure, data, stock))
 
 
-def fishing_at_spr(structure: AgeStructure, data: Values, stock: History, share: Any) -> Array:
+def fishing_at_spr(
+    structure: AgeStructure, data: Values, stock: History, share: Numbers | float
+) -> Array:
     """Each step's F that leaves this share of unfished spawners per recruit; NaN if none does.
 
     The logarithm of spawners per recruit is convex in F, so Newton's method rises to it from 0.

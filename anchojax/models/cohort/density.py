@@ -16,6 +16,7 @@ from anchojax.engine.spec.data import reveal
 from anchojax.engine.spec.priors import normal_cost
 from anchojax.models.cohort import equations
 from anchojax.models.cohort.equations import ALIVE, CLASSES, TRACE, Biology, Fishing, State
+from anchojax.stock.arrays import Numbers
 
 LEAD = equations.LIFE - 1
 PRE_RECRUITS = (CLASSES >= 4) & (CLASSES <= 7.5)
@@ -36,7 +37,7 @@ class History(NamedTuple):
     terminal: State
 
 
-def history(p: Tree, data: Tree, softness: Any = 0.0) -> History:
+def history(p: Tree, data: Tree, softness: Numbers | float = 0.0) -> History:
     def advance(state: State, row: tuple) -> tuple[State, tuple[State, Fishing]]:
         born, newborn, biology, catch = row
         state = equations.with_births(state, born, newborn)

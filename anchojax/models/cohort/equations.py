@@ -5,12 +5,14 @@ collapsed to a number, a mean length and an sd again. The two end classes hold t
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from anchojax.stock.arrays import Numbers
 
 CLASS_WIDTH = 0.5
 CLASSES = np.arange(-10, 22 + CLASS_WIDTH, CLASS_WIDTH)
@@ -28,20 +30,20 @@ TRACE = 0.01
 class State(NamedTuple):
     """One entry for each living cohort."""
 
-    number: Any
-    length: Any
-    sd: Any
+    number: Numbers
+    length: Numbers
+    sd: Numbers
 
 
 class Biology(NamedTuple):
     """Rates are per year, lengths in cm, and a fish weighs weight_a·L^weight_b grams."""
 
-    M: Any
-    k: Any
-    Linf: Any
-    Linf_sd: Any
-    weight_a: Any
-    weight_b: Any
+    M: Numbers
+    k: Numbers
+    Linf: Numbers
+    Linf_sd: Numbers
+    weight_a: Numbers
+    weight_b: Numbers
 
 
 class Fishing(NamedTuple):
@@ -76,7 +78,7 @@ def at_length(state: State) -> Array:
     return _by_class(state.number, _longer(state))
 
 
-def cut(catch: Array, available: Array, softness: Any = 0.0) -> Array:
+def cut(catch: Array, available: Array, softness: Numbers | float = 0.0) -> Array:
     """The share that is taken: catch/available, but at most 99%.
 
     The corner is rounded by a cubic over shares within `softness` of 99%. The result has two
@@ -99,12 +101,12 @@ def _longer(state: State) -> Array:
     return 0.5 * jax.lax.erfc((_EDGES - state.length[:, None]) * scale[:, None])
 
 
-def _by_class(number: Array, longer: Array) -> Array:
+def _by_class(number: Numbers, longer: Array) -> Array:
     above = (number[:, None] * longer).sum(axis=0)
     return jnp.maximum(jnp.concatenate([number.sum()[None], above]) - jnp.pad(above, (0, 1)), 0.0)
 
 
-def _half_month(number: Array, longer: Array, escaping: Any, biology: Biology) -> State:
+def _half_month(number: Numbers, longer: Array, escaping: Array | float, biology: Biology) -> State:
     surviving = escaping * jnp.where(CLASSES > 0, jnp.exp(-biology.M * _HALF_MONTH), 1.0)
 
     def mean_of(by_class: Array) -> Array:

@@ -1,6 +1,6 @@
 """Correlations among ages: of the yearly changes in F, and of a fleet's errors."""
 
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +10,10 @@ from jax import Array
 from anchojax.engine.laplace.structures.tiny_matrices import sweep
 from anchojax.models.sam.equations import Values
 from anchojax.models.sam.structure import Form
+from anchojax.stock.arrays import Numbers
 
 
-def of_fishing(form: Form, p: Values, size: int, xp: Any = jnp) -> Any:
+def of_fishing(form: Form, p: Values, size: int, xp: ModuleType = jnp) -> Numbers:
     apart = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
     if form.fishing == "equal":
         return xp.where(apart > 0, p["rho_F"], 1.0)
@@ -23,7 +24,7 @@ def of_fishing(form: Form, p: Values, size: int, xp: Any = jnp) -> Any:
     return np.eye(size)
 
 
-def of_errors(form: Form, p: Values, data: Values, number: int, xp: Any = jnp) -> Any:
+def of_errors(form: Form, p: Values, data: Values, number: int, xp: ModuleType = jnp) -> Numbers:
     fleet = form.fleets[number]
     if fleet.correlation == "ar1":
         # Each age's distance from the first; a gap is −log of its correlation.
@@ -46,6 +47,8 @@ def inverted(matrix: Array) -> tuple[Array, Array]:
 
 
 @inverted.defjvp
-def _inverted_slopes(at: tuple[Array], moves: tuple[Array]) -> tuple[Any, Any]:
+def _inverted_slopes(
+    at: tuple[Array], moves: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (inverse, log_det), (move,) = inverted(*at), moves
     return (inverse, log_det), (-inverse @ move @ inverse, (inverse * move).sum())

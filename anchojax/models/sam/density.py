@@ -4,7 +4,7 @@ A parameter reaches its ages through a matrix of the data: `data["by:q"] @ p["q"
 """
 
 from functools import partial
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from anchojax.models.sam import correlations, equations
 from anchojax.models.sam.correlations import inverted
 from anchojax.models.sam.equations import Values
 from anchojax.models.sam.structure import Form
+from anchojax.stock.arrays import ArrayT, Numbers
 
 # For one-step residuals alone, SAM gives this sd about 0 to the first states and missing values.
 VAGUE_SD = 10.0
@@ -41,19 +42,19 @@ def chain(form: Form) -> Chain:
     )
 
 
-def spread(name: str, p: Values, data: Values, xp: Any = jnp) -> Any:
+def spread(name: str, p: Values, data: Values, xp: ModuleType = jnp) -> Numbers:
     """The log of a positive parameter at each of its places, and 0 where it has none."""
-    return data[f"by:{name}"] @ xp.log(p[name]) if name in p else 0.0
+    return data[f"by:{name}"] @ xp.log(p[name]) if name in p else np.zeros(())
 
 
-def rates(log_f: Any, data: Values, xp: Any = jnp) -> Any:
+def rates(log_f: ArrayT, data: Values, xp: ModuleType = jnp) -> ArrayT:
     """F at age, from its states."""
     return xp.exp(log_f) @ data["by:F"].T
 
 
 def expected_recruits(
-    form: Form, p: Values, before: Values, now: Values, data: Values, xp: Any = jnp
-) -> Any:
+    form: Form, p: Values, before: Values, now: Values, data: Values, xp: ModuleType = jnp
+) -> Numbers:
     """The mean of this year's log recruits, and then of each class still `unborn`, if any."""
     if form.recruitment == "random_walk":
         return before["log_N"][..., :1]
@@ -66,14 +67,17 @@ def expected_recruits(
     return xp.concatenate([before["unborn"], spawned], axis=-1) if form.unborn else spawned
 
 
-def _spawned(form: Form, p: Values, state: Values, year: Values, data: Values, xp: Any) -> Any:
+def _spawned(
+    form: Form, p: Values, state: Values, year: Values, data: Values, xp: ModuleType
+) -> Numbers:
     ssb = equations.spawners(state["log_N"], rates(state["log_F"], data, xp), year, xp)
     if xp is np or form.recruitment != "hockey_stick":
         return equations.on_curve(form, p, xp.log(ssb), xp)
     # With `sharp`, the curve is its tangent, so the rounded corner adds nothing to the Hessian.
     log_ssb = jnp.log(ssb)
     at = jnp.where(data["sharp"], lax.stop_gradient(log_ssb), log_ssb)
-    return sum(jax.jvp(partial(equations.on_curve, form, p), (at,), (log_ssb - at,)))
+    value, change = jax.jvp(partial(equations.on_curve, form, p), (at,), (log_ssb - at,))
+    return value + change
 
 
 def _first(form: Form, p: Values, state: Values, data: Values) -> dict[str, Array]:
@@ -87,14 +91,16 @@ def _first(form: Form, p: Values, state: Values, data: Values) -> dict[str, Arra
     return costs
 
 
-def first_unborn(form: Form, p: Values, state: Values, data: Values, xp: Any = jnp) -> Any:
+def first_unborn(
+    form: Form, p: Values, state: Values, data: Values, xp: ModuleType = jnp
+) -> tuple[Numbers, Numbers]:
     """Their mean and sds. The first year's spawners stand in for those of the years before it."""
     share = np.arange(form.unborn, 0, -1) / form.recruit_age
     sd = xp.exp(spread("sd_N", p, data, xp)[0]) * np.sqrt(share)
     return _spawned(form, p, state, data, data, xp), sd
 
 
-def numbers_log_sds(form: Form, p: Values, data: Values, xp: Any = jnp) -> Any:
+def numbers_log_sds(form: Form, p: Values, data: Values, xp: ModuleType = jnp) -> Numbers:
     """Of a year's step in each class that is `unborn`, and then at each age."""
     log_sd = spread("sd_N", p, data, xp)
     if not form.unborn:
@@ -122,8 +128,8 @@ def _transition(
 
 
 def fishing_changes(
-    form: Form, p: Values, before: Any, now: Any, data: Values, xp: Any = jnp
-) -> tuple[Any, Any]:
+    form: Form, p: Values, before: ArrayT, now: ArrayT, data: Values, xp: ModuleType = jnp
+) -> tuple[ArrayT, Numbers]:
     """The errors of a year's step in log F, and the logs of their sds.
 
     In the separable model they are of the pattern at all groups but the last, and then the level.
@@ -149,11 +155,11 @@ def _fishing(form: Form, p: Values, before: Array, now: Array, data: Values) -> 
     return 0.5 * ((z * (z @ precision)).sum() + log_det) + (log_sd + HALF_LOG_TWO_PI).sum()
 
 
-def _normal(errors: Array, log_sd: Array) -> Array:
+def _normal(errors: Array, log_sd: Numbers) -> Array:
     return (0.5 * (errors * jnp.exp(-log_sd)) ** 2 + log_sd + HALF_LOG_TWO_PI).sum()
 
 
-def predicted(form: Form, p: Values, state: Values, data: Values, xp: Any = jnp) -> Any:
+def predicted(form: Form, p: Values, state: Values, data: Values, xp: ModuleType = jnp) -> Numbers:
     """The log of every observation of the year, fleet after fleet."""
     log_n, log_f, caught = state["log_N"], state["log_F"], form.fleets[0].ages
     f = rates(log_f, data, xp)
@@ -169,7 +175,9 @@ def predicted(form: Form, p: Values, state: Values, data: Values, xp: Any = jnp)
     return measured + spread("q", p, data, xp)
 
 
-def error_log_sds(form: Form, p: Values, fitted: Any, data: Values, xp: Any = jnp) -> Any:
+def error_log_sds(
+    form: Form, p: Values, fitted: Numbers, data: Values, xp: ModuleType = jnp
+) -> Numbers:
     log_sigma = spread("sd_obs", p, data, xp)
     plain = xp.where(data["stated_sd"], 0.0, log_sigma) + xp.log(data["sd_factor"])
     if not form.has_links:

@@ -7,18 +7,22 @@ Ages are the last axis. `year` holds one year's biology, and `xp` is NumPy or ja
 """
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import jax.numpy as jnp
 
 from anchojax.models.sam.structure import FleetForm, Form
+from anchojax.stock.arrays import ArrayT, Numbers
 
 Values = Mapping[str, Any]
 # The mode of log SSB can lie right on a hockey stick's corner, where Newton's steps never settle.
 CORNER = 1e-3
 
 
-def step(form: Form, log_n: Any, total: Any, log_recruits: Any, xp: Any = jnp) -> Any:
+def step(
+    form: Form, log_n: ArrayT, total: ArrayT, log_recruits: ArrayT, xp: ModuleType = jnp
+) -> ArrayT:
     """Next year's log numbers, before any noise."""
     alive = log_n - total
     oldest = alive[..., -2:-1]
@@ -27,36 +31,43 @@ def step(form: Form, log_n: Any, total: Any, log_recruits: Any, xp: Any = jnp) -
     return xp.concatenate([log_recruits[..., None], alive[..., :-2], oldest], axis=-1)
 
 
-def on_curve(form: Form, p: Values, log_ssb: Any, xp: Any = jnp) -> Any:
+def on_curve(form: Form, p: Values, log_ssb: ArrayT, xp: ModuleType = jnp) -> ArrayT:
     """The log of the median recruits from these spawners."""
     if form.recruitment == "ricker":
         return xp.log(p["alpha"]) + log_ssb - p["beta"] * xp.exp(log_ssb)
     return xp.log(p["plateau"]) + _rounded(log_ssb - xp.log(p["breakpoint"]), xp)
 
 
-def _rounded(excess: Any, xp: Any) -> Any:
+def _rounded(excess: ArrayT, xp: ModuleType) -> ArrayT:
     """min(0, excess), but within `CORNER` of 0 a polynomial that joins it in three derivatives."""
     x = xp.clip(excess / CORNER, -1.0, 1.0)
     size = CORNER * (5 + x**2 * (15 + x**2 * (x**2 - 5))) / 16
     return (excess - xp.where(xp.abs(excess) < CORNER, size, xp.abs(excess))) / 2
 
 
-def spawners(log_n: Any, f: Any, year: Values, xp: Any = jnp) -> Any:
+def spawners(log_n: ArrayT, f: ArrayT, year: Values, xp: ModuleType = jnp) -> ArrayT:
     """`spawning_weight` allows for maturity, and for M before spawning."""
     return (xp.exp(log_n - year["f_before_spawning"] * f) * year["spawning_weight"]).sum(-1)
 
 
-def log_share_dying(total: Any, xp: Any = jnp) -> Any:
+def log_share_dying(total: ArrayT, xp: ModuleType = jnp) -> ArrayT:
     """log((1 − exp(−Z))/Z): the catch is this times N·F."""
     return xp.log(-xp.expm1(-total) / total)
 
 
-def landings(log_n: Any, f: Any, year: Values, xp: Any = jnp) -> Any:
+def landings(log_n: ArrayT, f: ArrayT, year: Values, xp: ModuleType = jnp) -> ArrayT:
     """In weight."""
     return (xp.exp(log_n + log_share_dying(f + year["M"], xp)) * f * year["catch_weight"]).sum(-1)
 
 
-def surveyed(fleet: FleetForm, timing: Any, log_n: Any, f: Any, year: Values, xp: Any = jnp) -> Any:
+def surveyed(
+    fleet: FleetForm,
+    timing: Numbers | float,
+    log_n: ArrayT,
+    f: ArrayT,
+    year: Values,
+    xp: ModuleType = jnp,
+) -> ArrayT:
     """The log of what a survey measures, before its catchability."""
     if fleet.measures == "SSB":
         return xp.log(spawners(log_n, f, year, xp))[..., None]

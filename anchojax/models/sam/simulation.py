@@ -1,12 +1,11 @@
 """New states and observations from the model. The first year's states have no density, and stay."""
 
-from typing import Any
-
 import numpy as np
 
 from anchojax.models.sam import correlations, density, equations
 from anchojax.models.sam.equations import Values
 from anchojax.models.sam.structure import Form
+from anchojax.stock.arrays import Numbers
 
 # Recruits of age 0 may be among their own spawners.
 _SAME_YEAR_ROUNDS = 20
@@ -14,7 +13,7 @@ _SAME_YEAR_ROUNDS = 20
 
 def drawn(
     form: Form, p: Values, data: Values, rng: np.random.Generator, keep_fishing: bool
-) -> dict[str, Any]:
+) -> dict[str, np.ndarray]:
     states = {name: np.array(p[name], dtype=float) for name in form.states}
     if not keep_fishing:
         _draw_fishing(form, p, states["log_F"], data, rng)
@@ -27,7 +26,7 @@ def drawn(
     return states | found
 
 
-def _correlated(correlation: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _correlated(correlation: Numbers, count: int, rng: np.random.Generator) -> np.ndarray:
     """Not by Cholesky's method, since a correlation may be estimated at 1."""
     values, vectors = np.linalg.eigh(correlation)
     root = (vectors * np.sqrt(values.clip(0))) @ vectors.T

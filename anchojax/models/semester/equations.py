@@ -7,49 +7,60 @@ P is the next SSB before the catch Y (Oliveros-Ramos 2009, equations 3.9 to 3.12
 tuple (B1, B2, B3) of numbers or arrays; `xp` is NumPy on the host.
 """
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import reduce
+from types import ModuleType
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from anchojax.engine.spec.priors import normal_cost
+from anchojax.stock.arrays import Numbers
 
 Values = Mapping[str, Any]
-Classes = tuple[Any, Any, Any]
+Biomass = TypeVar("Biomass", np.ndarray, Array, float)
+Classes = tuple[Biomass, Biomass, Biomass]
 
 SEMESTER = 0.5
 # The classes that each observed series adds up.
 SERIES = {"biomass": (0, 1, 2), "SSB": (1, 2), "recruits": (0,)}
 
 
-def spawners(stock: Classes) -> Any:
+def spawners(stock: Classes[Biomass]) -> Biomass:
     return stock[1] + stock[2]
 
 
-def total(stock: Classes, series: str) -> Any:
-    return sum(stock[at] for at in SERIES[series])
+def total(stock: Classes[Biomass], series: str) -> Biomass:
+    return reduce(operator.add, (stock[at] for at in SERIES[series]))
 
 
-def recruits(p: Values, ssb: Any, el_nino: Any, xp: Any = jnp) -> Any:
+def recruits(p: Values, ssb: Biomass, el_nino: Numbers | bool, xp: ModuleType = jnp) -> Biomass:
     alpha = xp.where(el_nino, p["alpha_nino"], p["alpha"])
     return alpha * ssb * xp.exp(-xp.where(el_nino, p["beta_nino"], p["beta"]) * ssb)
 
 
-def gains(p: Values, xp: Any = jnp) -> tuple[Any, Any]:
+def gains(p: Values, xp: ModuleType = jnp) -> tuple[Any, Any]:
     """What growth and natural deaths make of a unit of B1, and of B2, in a semester."""
     return p["growth_1"] * xp.exp(-SEMESTER * p["M1"]), p["growth_2"] * xp.exp(-SEMESTER * p["M2"])
 
 
-def unfished(p: Values, stock: Classes, xp: Any = jnp) -> Any:
+def unfished(p: Values, stock: Classes[Biomass], xp: ModuleType = jnp) -> Biomass:
     """P."""
     young, old = gains(p, xp)
     return young * stock[0] + old * stock[1]
 
 
-def step(p: Values, stock: Classes, catch: Any, el_nino: Any, xp: Any = jnp) -> Classes:
+def step(
+    p: Values,
+    stock: Classes[Biomass],
+    catch: Numbers | float,
+    el_nino: Numbers | bool,
+    xp: ModuleType = jnp,
+) -> Classes[Biomass]:
     """The stock a semester later. A class that the catch would empty is left at `p["remnant"]`."""
     young, old = gains(p, xp)
     left = 1 - catch / xp.maximum(unfished(p, stock, xp), p["remnant"])
@@ -67,11 +78,11 @@ class SemesterEquations:
     series: tuple[str, ...]
     logged: bool
 
-    def history(self, p: Values, data: Values) -> Classes:
+    def history(self, p: Values, data: Values) -> Classes[Array]:
         """The stock at the start of each semester, and at the end of the last."""
         p = {**p, **data["constants"]}
 
-        def advance(stock: Classes, row: Values) -> tuple[Classes, Classes]:
+        def advance(stock: Classes[Array], row: Values) -> tuple[Classes[Array], Classes[Array]]:
             pulled = self._pulled(stock, row, data["pull"])
             return step(p, pulled, row["catch"], row["el_nino"]), stock
 
@@ -79,13 +90,13 @@ class SemesterEquations:
         rows |= {key: data[key] for name in self.series for key in (name, f"{name}_keep")}
         return lax.scan(advance, tuple(p["initial"]), rows)[1]
 
-    def _pulled(self, stock: Classes, row: Values, pull: Array) -> Classes:
+    def _pulled(self, stock: Classes[Array], row: Values, pull: Array) -> Classes[Array]:
         """Moved towards what was observed. Only the search for a start has `pull` above 0."""
         classes = list(stock)
         for name in self.series:
             seen = jnp.exp(row[name]) if self.logged else row[name]
             weight = pull * row[f"{name}_keep"] * (seen > 0)
-            factor = 1 + weight * (seen / total(tuple(classes), name) - 1)
+            factor = 1 + weight * (seen / total((classes[0], classes[1], classes[2]), name) - 1)
             for at in SERIES[name]:
                 classes[at] = classes[at] * factor
         return classes[0], classes[1], classes[2]
@@ -106,7 +117,7 @@ class SemesterEquations:
         return found | {f"log_{name}": jnp.log(found[name]) for name in self.series if self.logged}
 
 
-def past(p: Values, data: Values) -> list[Classes]:
+def past(p: Values, data: Values) -> list[Classes[np.ndarray]]:
     """The stock at each time, in NumPy. Parameters may have a leading axis of draws."""
     values = {**p, **data["constants"]}
     stocks = [tuple(np.moveaxis(np.asarray(p["initial"]), -1, 0))]

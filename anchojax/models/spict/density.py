@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -82,7 +81,7 @@ class SpictDensity:
             m = m * jnp.exp(state["productivity"])
         return m * jnp.exp(p["mu"] * row["covariate"]) if self.covariate else m
 
-    def log_season(self, p: Tree, row: Tree) -> Any:
+    def log_season(self, p: Tree, row: Tree) -> Array | float:
         """The spline's part."""
         if self.seasonality in ("none", "oscillator"):
             return 0.0

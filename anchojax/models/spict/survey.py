@@ -1,20 +1,20 @@
 """Turn a survey's numbers at length into the spawning biomass that SPiCT takes as an index."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
 
 
 def spawning_biomass(
-    numbers: Any,
-    lengths: Any,
-    a: Any,
-    b: Any,
-    ogive: tuple[float, float] | Callable[[np.ndarray], Any] = (21.01, 1.88),
-) -> Any:
+    numbers: ArrayLike,
+    lengths: ArrayLike,
+    a: ArrayLike,
+    b: ArrayLike,
+    ogive: tuple[float, float] | Callable[[np.ndarray], ArrayLike] = (21.01, 1.88),
+) -> np.ndarray | float:
     """Σ a·lᵇ·N(l)·maturity(l) over lengths, in the units of a·lᵇ times those of N.
 
     Args:

@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +57,7 @@ def read_series(
     grid.check_present([*values, *extras.values()])
     numerals, count = Numerals(grid, source.decimal), len(years)
     parts = np.array([numerals.scaled(column, source.scale) for column in values])
-    table: dict[str, Any] = {"time": years, "value": sums.total(parts)}
+    table: dict[str, np.ndarray] = {"time": years, "value": sums.total(parts)}
     sums.note_gaps(grid, years[np.isnan(parts).any(axis=0) & np.isfinite(table["value"])])
     series = None
     for name in optional:

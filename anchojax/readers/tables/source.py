@@ -1,7 +1,7 @@
 """Where a table is, and the settings that say how to read it."""
 
 from pathlib import PurePath
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -50,7 +50,7 @@ class TableSource(BaseModel):
 
     @field_validator("time")
     @classmethod
-    def _one_to_three_columns(cls, time: Any) -> Any:
+    def _one_to_three_columns(cls, time: object) -> object:
         if isinstance(time, list | dict) and not 1 <= len(time) <= 3:
             raise ValueError('give one to three columns, such as ["year", "month"]')
         return time

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -36,11 +35,11 @@ def note_gaps(grid: Grid, times: Collection[float]) -> None:
 
 def summed(
     grid: Grid,
-    table: Mapping[str, Any],
+    table: Mapping[str, np.ndarray],
     added: Collection[str],
     groups: Sequence[object],
     source: TableSource,
-) -> dict[str, Any]:
+) -> dict[str, np.ndarray]:
     """A row for each time and group. The columns not `added` must agree among its rows."""
     members: dict[object, list[int]] = {}
     for index, moment in enumerate(zip(groups, table["time"].round(9).tolist(), strict=True)):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +47,7 @@ def read_table(source: TableSource, folder: Path, *, text: Sequence[str] = ()) -
     }
     _check_names(grid, names, ["origin", *["time"] * bool(when)])
 
-    table: dict[str, Any] = {}
+    table: dict[str, np.ndarray] = {}
     if when:
         grid = without_gaps(grid, when, [j for j in names if j not in text_columns])
         years = read_times(grid, source, when)

@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 import zlib
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from anchojax.errors import InputError
@@ -20,6 +20,9 @@ from anchojax.readers.tables.cells import (
     quoted,
 )
 from anchojax.readers.tables.limits import MAX_UNPACKED_BYTES, check_extent
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 _ZIP = b"PK\x03\x04"
 SIGNATURES = (_ZIP, b"\xd0\xcf\x11\xe0")
@@ -93,7 +96,7 @@ def _named(names: list[str], wanted: str, file: str) -> str:
     return matches[0]
 
 
-def _rows(sheet: Any, faults: _Faults, label: str) -> list[Row]:
+def _rows(sheet: "CalamineSheet", faults: _Faults, label: str) -> list[Row]:
     if sheet.end is None:
         return []
     check_extent(label, sheet.end[0] + 1, sheet.end[1] + 1)

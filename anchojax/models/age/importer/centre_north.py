@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -137,7 +136,7 @@ def imported(run: CentreNorthFile, dat: Path, par: Path | None) -> Imported:
 
 def _options(
     run: CentreNorthFile, present: set[str], logistic: tuple[str, ...], dat: Path
-) -> dict[str, Any]:
+) -> dict[str, object]:
     def blocks(name: str) -> np.ndarray:
         starts = run.blocks[name]
         if not (starts.size and starts[0] <= run.years.time[0]):
@@ -146,7 +145,7 @@ def _options(
 
     curves = {name: {"selectivity": "logistic", "blocks": blocks(name)} for name in logistic}
     commercial = {"selectivity_of": "fleet", "timing": 1.0}
-    surveys: dict[str, dict[str, Any]] = {
+    surveys: dict[str, dict[str, object]] = {
         "cpue": commercial,
         "cpue_artisanal": commercial,
         "acoustic": {"timing": run.timings[1], **curves.get("acoustic", {})},
@@ -177,7 +176,7 @@ def _options(
 
 def _values(
     run: CentreNorthFile, seen: list[str], logistic: tuple[str, ...], par: Path | None
-) -> tuple[dict[str, tuple[int, Any]], dict[str, Any]]:
+) -> tuple[dict[str, tuple[int, float | None]], dict[str, float | np.ndarray]]:
     """Each parameter's phase and the value that it is held at, and the starts."""
     phases = {name: run.phases[name] for name in ("R0", "F", "recruit_dev", "initial_dev")}
     phases |= {f"q[{name}]": run.phases[f"q[{name}]"] for name in seen}
@@ -204,9 +203,9 @@ def _starts(run: CentreNorthFile, par: Path) -> dict[str, np.ndarray]:
     return yearly.read_starts(par, sizes | {"Fmsy": run.targets.size})
 
 
-def _advice(run: CentreNorthFile) -> dict[str, Any]:
+def _advice(run: CentreNorthFile) -> dict[str, object]:
     count, scenario = run.years.time.size, run.recruitment_scenario
-    advice: dict[str, Any] = {"catch_weights": "fleet"}
+    advice: dict[str, object] = {"catch_weights": "fleet"}
     if scenario == 1:
         advice["factors"] = sorted({*Advice().factors, float(run.recruitment_factor)})
         if run.curve != "none":

@@ -81,7 +81,7 @@ def _midpoints(run: CentreSouthFile) -> np.ndarray:
     return (run.lengths[1:] + run.lengths[:-1]) / 2
 
 
-def _length_at_birth(run: CentreSouthFile, first_length: Any) -> Any:
+def _length_at_birth(run: CentreSouthFile, first_length: np.ndarray | float) -> np.ndarray | float:
     """The program's growth curve starts from the length at the first age."""
     top = run.growth["Linf"]
     return top - (top - first_length) * np.exp(run.growth["k"] * run.ages[0])
@@ -114,7 +114,9 @@ def _shapes(run: CentreSouthFile, dat: Path) -> dict[str, str]:
 
 
 def _options(run: CentreSouthFile, shapes: dict[str, str], present: set[str]) -> dict[str, Any]:
-    gears: dict[str, dict[str, Any]] = {name: {"selectivity": one} for name, one in shapes.items()}
+    gears: dict[str, dict[str, object]] = {
+        name: {"selectivity": one} for name, one in shapes.items()
+    }
     gears["eggs"] = {"measures": "SSB"}
     if run.version.is_sardine:
         sd = (2 * _EARLY_F_WEIGHT) ** -0.5
@@ -137,27 +139,29 @@ def _options(run: CentreSouthFile, shapes: dict[str, str], present: set[str]) ->
 
 def _phases(
     run: CentreSouthFile, shapes: dict[str, str], seen: set[str]
-) -> dict[str, tuple[int, Any]]:
+) -> dict[str, tuple[int, float | None]]:
     """With the value that ADMB holds each at: that of the program, or the middle of its bounds."""
     held = {"R0": None, "M": None, "F": None, "recruit_dev": 0.0}
     held["initial_dev"] = run.recruitment_sd**2 / 2
-    found: dict[str, tuple[int, Any]] = {name: (run.phases[name], held[name]) for name in held}
+    found: dict[str, tuple[int, float | None]] = {
+        name: (run.phases[name], held[name]) for name in held
+    }
     found |= {f"q[{name}]": (run.phases[f"q[{name}]"], 1.0) for name in seen}
     for gear in (gear for gear, shape in shapes.items() if shape == "logistic"):
         width = f"width[{gear}]"
-        found[f"a50[{gear}]"] = (run.phases[gear], np.mean(_A50_BOUNDS))
+        found[f"a50[{gear}]"] = (run.phases[gear], float(np.mean(_A50_BOUNDS)))
         found[width] = (run.phases[gear], np.exp(np.mean(_LOG_BOUNDS[width])))
     return found
 
 
-def _bounds(run: CentreSouthFile, estimated: set[str]) -> dict[str, Any]:
+def _bounds(run: CentreSouthFile, estimated: set[str]) -> dict[str, np.ndarray]:
     bounds = {name: np.exp(ends) for name, ends in _LOG_BOUNDS.items()}
-    bounds["L0"] = _length_at_birth(run, bounds["first_length"]).clip(min=1e-3)
+    bounds["L0"] = np.maximum(_length_at_birth(run, bounds["first_length"]), 1e-3)
     bounds |= {f"a50[{gear}]": np.array(_A50_BOUNDS) for gear in GEARS}
     return {name: ends for name, ends in bounds.items() if name in estimated}
 
 
-def _starts(run: CentreSouthFile, par: Path) -> dict[str, Any]:
+def _starts(run: CentreSouthFile, par: Path) -> dict[str, float | list[float]]:
     ages, years = run.ages.size, run.years.time.size
     sizes = {f"{name}[{gear}]": 1 for gear in GEARS for name in ("a50", "width")}
     sizes |= {} if run.version.is_sardine else {"free": 3 * ages}
@@ -167,12 +171,12 @@ def _starts(run: CentreSouthFile, par: Path) -> dict[str, Any]:
         par, sizes | {"Fmsy": run.targets.size}, [f"a50[{gear}]" for gear in GEARS]
     )
     values["initial_dev"] = (values["initial_dev"] + run.recruitment_sd**2 / 2).clip(-10, 10)
-    values["L0"] = _length_at_birth(run, values["L0"])
+    values["L0"] = np.asarray(_length_at_birth(run, values["L0"]))
     unused = () if run.sample_sizes[-1] and run.lengths_seen.any() else ("L0", "length_cv")
     return {name: value.tolist() for name, value in values.items() if name not in unused}
 
 
-def _advice(run: CentreSouthFile) -> dict[str, Any]:
+def _advice(run: CentreSouthFile) -> dict[str, object]:
     plan = run.projection
     weights = {"stock": plan.first_weight, "fleet": plan.mid_weight}
     return {

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -155,7 +154,7 @@ def _read_projection(file: DatFile) -> tuple[tuple[int, int], float]:
     return (first, first + count - 1), factor
 
 
-def read_parameters(path: Path, data: Data, control: Control) -> dict[str, Any]:
+def read_parameters(path: Path, data: Data, control: Control) -> dict[str, np.ndarray | float]:
     """Values on the natural scale, under the keys that `[start]` takes."""
     steps, count = len(data.table), {name: len(one) for name, one in control.blocks.items()}
     order = {

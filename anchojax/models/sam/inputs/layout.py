@@ -9,6 +9,7 @@ import pandas as pd
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError
 from anchojax.models.sam.density import BIOLOGY
+from anchojax.models.sam.equations import Values
 from anchojax.models.sam.inputs import groups
 from anchojax.models.sam.inputs.biology import biology
 from anchojax.models.sam.inputs.tables import CATCH, NO_AGE, SamTables, columns_of
@@ -59,15 +60,15 @@ class SamLayout:
             has_gaps=bool((self.data["linked"] * self.data["missing"]).any()),
         )
 
-    def last_catch(self, data: Any) -> int:
+    def last_catch(self, data: Values) -> int:
         """The last year with a catch that counts."""
         return int(self.years[data["keep_0"].any(axis=1)].max(initial=self.years[0]))
 
-    def last_year(self, data: Any) -> int:
+    def last_year(self, data: Values) -> int:
         """The last year with any observation that counts."""
         return int(self.years[self.kept(data).any(axis=1)].max(initial=self.years[0]))
 
-    def still_missing(self, data: Any) -> np.ndarray:
+    def still_missing(self, data: Values) -> np.ndarray:
         """Where a fleet has been cut short, the values that it lacked later are simply absent."""
         missing = data["missing"].copy()
         for one, at in zip(self.observed, self.form.places, strict=True):
@@ -76,11 +77,11 @@ class SamLayout:
                 missing[end:, at] = 0
         return missing
 
-    def kept(self, data: Any) -> np.ndarray:
+    def kept(self, data: Values) -> np.ndarray:
         """[years, every fleet's ages]."""
         return np.hstack([data[one.keep] for one in self.observed]) != 0
 
-    def _spread(self, name: str, places: Any) -> None:
+    def _spread(self, name: str, places: list[str | None] | np.ndarray) -> None:
         self.labels[name], self.data[f"by:{name}"] = groups.design(places)
 
     def _processes(self, catch_ages: list[int]) -> None:
@@ -235,7 +236,7 @@ class SamLayout:
         self._spread("catch_factor", cells)
 
     def _correlations(self, fleets: tuple[FleetForm, ...]) -> None:
-        gaps: dict[int, Any] = {}
+        gaps: dict[int, np.ndarray] = {}
         triangles: dict[int, np.ndarray] = {}
         for number, (name, fleet) in enumerate(zip(self.names, fleets, strict=True)):
             chosen = self.options.surveys[name] if number else self.options.catch
@@ -243,7 +244,9 @@ class SamLayout:
             if fleet.correlation == "ar1":
                 given = chosen.correlation_groups or groups.together(ages[:-1])
                 place = f"{_section(name)} correlation_groups (each gap by its younger age)"
-                gaps[number] = groups.labelled(given, ages[:-1], place, name, ages[:-1])
+                gaps[number] = np.array(
+                    groups.labelled(given, ages[:-1], place, name, ages[:-1]), dtype=object
+                )
             elif fleet.correlation == "unstructured":
                 rows = [[f"{name},{a},{b}" if b < a else None for b in ages] for a in ages]
                 triangles[number] = np.array(rows, dtype=object)

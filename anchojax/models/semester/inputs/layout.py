@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError
@@ -45,7 +46,7 @@ class SemesterLayout:
     observed: list[Observed] = field(default_factory=list)
     notes: list[Message] = field(default_factory=list)
 
-    def is_el_nino(self, time: Any) -> np.ndarray:
+    def is_el_nino(self, time: ArrayLike) -> np.ndarray:
         return (np.abs(np.subtract.outer(time, self.el_nino)) < SEMESTER / 2).any(axis=-1)
 
 
@@ -142,8 +143,8 @@ def _el_nino(
     return record.time[record.el_nino], end, el_nino.frequency(record.el_nino)
 
 
-def _offset(time: Any, anchor: float) -> Any:
-    return np.abs((time - anchor + SEMESTER / 2) % SEMESTER - SEMESTER / 2)
+def _offset(time: ArrayLike, anchor: float) -> np.ndarray:
+    return np.abs((np.asarray(time) - anchor + SEMESTER / 2) % SEMESTER - SEMESTER / 2)
 
 
 def _add_observations(layout: SemesterLayout, table: pd.DataFrame, options: Options) -> None:

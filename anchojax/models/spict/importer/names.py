@@ -1,7 +1,5 @@
 """Every name in an R spict 1.3.9 list, so that none is passed over without a decision."""
 
-from typing import Any
-
 import numpy as np
 
 from anchojax.names import suggestion
@@ -41,7 +39,7 @@ HARMLESS = {
 }
 _OWN_ADVICE = message("spict.why_advice")
 # What we have in one form only: R's value for that form, and what holds here.
-ONE_FORM: dict[str, tuple[Any, Message]] = {
+ONE_FORM: dict[str, tuple[float | str, Message]] = {
     "scriptname": ("spict", message("spict.why_full_model")),
     "simple": (0, message("spict.why_full_model")),
     "btype": ("lamperti", message("spict.why_log_scale")),

@@ -1,7 +1,6 @@
 """The `[options]` that give an R spict list's model."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from anchojax.wording import message
 _SEASONALITY = {0: "none", 1: "spline", 2: "oscillator", 3: "spline_ar"}
 
 
-def options(inp: RList, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+def options(inp: RList, tables: dict[str, pd.DataFrame]) -> dict[str, object]:
     """All but the kind of grid and the regimes, which need the grid."""
     dt, start = inp.number("dteuler", 1 / 16), first_time(inp)
     if not inp.number("start.in.first.data.point", 1):
@@ -83,7 +82,7 @@ def _robust(inp: RList) -> list[str]:
     ]
 
 
-def _seasons(inp: RList) -> dict[str, Any]:
+def _seasons(inp: RList) -> dict[str, object]:
     lengths = inp.numbers("dtc") if "dtc" in inp else np.diff(np.sort(inp.numbers("timeC")))
     seasons = inp.number("nseasons", 4 if (lengths < 0.25 + ROUNDING).any() else 1)
     if (code := inp.number("seasontype", 1)) not in _SEASONALITY:
@@ -97,7 +96,7 @@ def _seasons(inp: RList) -> dict[str, Any]:
         inp.lose("omega", message("spict.why_yearly"))
     order = inp.number("splineorder", 3 if seasons >= 4 else 2)
     spline = {"seasons": int(seasons), "spline_order": int(min(order, seasons))}
-    return {"seasonality": kind} | (spline if kind.startswith("spline") else {})
+    return {"seasonality": kind, **(spline if kind.startswith("spline") else {})}
 
 
 def _moves(inp: RList, effect: str, setting: str) -> bool:

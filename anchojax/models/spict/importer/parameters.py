@@ -1,7 +1,8 @@
 """The priors, fixed values and starts of an R spict list, on the natural scale."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import expit
@@ -12,6 +13,10 @@ from anchojax.models.spict.model import SpictStock
 from anchojax.models.spict.priors import DEFAULTS
 from anchojax.readers.r_lists import RList
 from anchojax.wording import message
+
+_T = TypeVar("_T")
+# False turns one of our default priors off.
+_Prior = dict[str, float] | list[dict[str, float]] | bool
 
 # R's name: ours, and R's start where it does not depend on the data.
 _PARAMETERS: dict[str, tuple[str, float | None]] = {
@@ -41,10 +46,10 @@ _TIMED_PRIORS = {"logB": "B", "logF": "F", "logBBmsy": "B/Bmsy", "logFFmsy": "F/
 _UNUSED = ("logmre", "logdelta", "logeta", "logu", "SARvec")
 
 
-def priors(inp: RList, bare: SpictStock) -> dict[str, Any]:
+def priors(inp: RList, bare: SpictStock) -> dict[str, _Prior]:
     """The `[priors]` of an assessment file. `bare` has the list's data and options."""
     given = inp.part("priors")
-    found: dict[str, Any] = {}
+    found: dict[str, _Prior] = {}
     for name in given.names():
         vectors, ours = given.vectors(name), _PRIORS.get(name, name)
         if name in _TIMED_PRIORS:
@@ -63,7 +68,9 @@ def priors(inp: RList, bare: SpictStock) -> dict[str, Any]:
     return found
 
 
-def _usual_prior(given: RList, name: str, elements: list[str], bare: SpictStock) -> dict[str, Any]:
+def _usual_prior(
+    given: RList, name: str, elements: list[str], bare: SpictStock
+) -> dict[str, _Prior]:
     ours = _PRIORS[name]
     each = [_prior(ours, vector) for vector in given.vectors(name)]
     if ours in ("m", "r") and bare.options.regimes:
@@ -85,7 +92,7 @@ def _prior(name: str, vector: np.ndarray) -> dict[str, float] | bool | None:
     return None if default and prior == {"median": default.median, "sd": default.sd} else prior
 
 
-def _timed_prior(given: RList, name: str, bare: SpictStock) -> dict[str, Any]:
+def _timed_prior(given: RList, name: str, bare: SpictStock) -> dict[str, _Prior]:
     vector = given.numbers(name)
     if vector.size not in (3, 4, 5):  # A checked list adds the time's place on the grid.
         given.lose(name, message("spict.why_timed_form"))
@@ -107,10 +114,10 @@ def _timed_prior(given: RList, name: str, bare: SpictStock) -> dict[str, Any]:
     return {ours: prior}
 
 
-def fixed_and_start(inp: RList, bare: SpictStock) -> dict[str, dict[str, Any]]:
+def fixed_and_start(inp: RList, bare: SpictStock) -> dict[str, dict[str, float]]:
     """The `[fixed]` and `[start]` of an assessment file. A negative phase fixes a parameter."""
     ini, phases = inp.part("ini"), inp.part("phases")
-    found: dict[str, dict[str, Any]] = {"fixed": {}, "start": {}}
+    found: dict[str, dict[str, float]] = {"fixed": {}, "start": {}}
     for name in phases.names():
         if phases.numbers(name).size > 1:
             phases.lose(name, message("spict.why_one_phase"))
@@ -168,7 +175,7 @@ def _elements(inp: RList, bare: SpictStock, name: str) -> list[str]:
     return bare.elements.get(name, [name])
 
 
-def _by_element(name: str, elements: list[str], values: list[Any]) -> dict[str, Any]:
+def _by_element(name: str, elements: list[str], values: Sequence[_T | None]) -> dict[str, _T]:
     """One entry where all the elements agree. None is left out."""
     if all(value == values[0] for value in values):
         elements, values = [name], values[:1]

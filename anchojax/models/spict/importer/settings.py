@@ -1,7 +1,6 @@
 """An R spict `inp` list, checked or not, as an assessment file and its tables."""
 
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
@@ -60,12 +59,14 @@ def _model(inp: RList, title: str) -> Spict:
     )
 
 
-def _bare(data: dict[str, pd.DataFrame], chosen: dict[str, Any], advice: Any) -> SpictStock:
+def _bare(
+    data: dict[str, pd.DataFrame], chosen: dict[str, object], advice: dict[str, object]
+) -> SpictStock:
     return SpictStock(Given("spict", "", "", chosen, None, None, None, advice), data)
 
 
 def _on_rs_grid(
-    inp: RList, data: dict[str, pd.DataFrame], chosen: dict[str, Any], advice: dict[str, Any]
+    inp: RList, data: dict[str, pd.DataFrame], chosen: dict[str, object], advice: dict[str, object]
 ) -> SpictLayout:
     """Our usual grid if it is the same as R's, or if R could not lay these data out."""
     layouts, errors = [], []
@@ -90,8 +91,8 @@ def _are_alike(*layouts: SpictLayout) -> bool:
     )
 
 
-def _advice(inp: RList) -> dict[str, Any]:
-    found: dict[str, Any] = {"intermediate_as": "observation"}
+def _advice(inp: RList) -> dict[str, object]:
+    found: dict[str, object] = {"intermediate_as": "observation"}
     if "maninterval" in inp:
         found["interval"] = inp.numbers("maninterval").tolist()
     elif "timepredc" in inp or "manstart" in inp:

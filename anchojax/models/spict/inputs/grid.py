@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError
@@ -52,7 +53,7 @@ class Grid:
     def size(self) -> int:
         return self.time.size
 
-    def at_or_after(self, time: Any) -> Any:
+    def at_or_after(self, time: ArrayLike) -> np.ndarray:
         steps = (np.asarray(time) - self.time[0]) / self.dt
         return np.ceil(steps - _slack(self.dt, self.as_spict)).astype(int).clip(0, self.size)
 
@@ -67,11 +68,13 @@ class Grid:
         time = self.time[0] + np.arange(self.size) * self.dt
         return (round(1 / self.dt) * (time % 1)).astype(int)
 
-    def nearest(self, time: Any) -> Any:
+    def nearest(self, time: Any) -> np.ndarray:
         """The earlier one on a tie."""
         return np.ceil((np.asarray(time) - self.time[0]) / self.dt - 0.5 - 1e-9).astype(int)
 
-    def spread(self, at: Any, values: Any, otherwise: float = 0.0) -> np.ndarray:
+    def spread(
+        self, at: np.ndarray | list[int], values: ArrayLike, otherwise: float = 0.0
+    ) -> np.ndarray:
         array = np.full(self.size, otherwise)
         array[at] = values
         return array
@@ -81,7 +84,7 @@ def _slack(dt: float, exact: bool) -> float:
     return _INSTANT if exact else min(ROUNDING / dt, 0.25)
 
 
-def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, Any], Observed]:
+def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, np.ndarray], Observed]:
     """Each amount stands at the last grid point of its interval, where its total is complete."""
     first, stop = grid.at_or_after(rows.time), grid.at_or_after(rows.end)
     refuse(
@@ -111,9 +114,9 @@ def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, Any
 
 def _lanes(
     grid: Grid, name: str, first: np.ndarray, stop: np.ndarray, last: np.ndarray
-) -> dict[str, Any]:
+) -> dict[str, np.ndarray]:
     """Intervals that start early can overlap, so the odd and the even ones have a total each."""
-    data: dict[str, Any] = {f"{name}_is_odd": grid.spread(last[1::2], 1.0) > 0}
+    data: dict[str, np.ndarray] = {f"{name}_is_odd": grid.spread(last[1::2], 1.0) > 0}
     for lane, own in ((name, slice(0, None, 2)), (f"{name}_odd", slice(1, None, 2))):
         counts = np.zeros(grid.size)
         for begin, end in zip(first[own], stop[own], strict=True):
@@ -134,13 +137,13 @@ def uneven_cover(grid: Grid, rows: Intervals, name: str) -> list[Message]:
 
 def lay_index(
     grid: Grid, rows: pd.DataFrame, key: str, name: str
-) -> tuple[dict[str, Any], Observed]:
+) -> tuple[dict[str, np.ndarray], Observed]:
     """Arrays of [steps, slots]: one slot is enough unless two values share a grid point."""
     time = rows["time"].to_numpy()
     at = grid.nearest(time)
     slot = np.arange(at.size) - np.searchsorted(at, at)
 
-    def spread(values: Any, otherwise: float = 0.0) -> np.ndarray:
+    def spread(values: ArrayLike, otherwise: float = 0.0) -> np.ndarray:
         array = np.full((grid.size, slot.max() + 1), otherwise)
         array[at, slot] = values
         return array

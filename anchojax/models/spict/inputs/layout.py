@@ -51,7 +51,7 @@ class SpictLayout:
         """Where any spin-up ends."""
         return int(self.grid.at_or_after(self.grid.time[0] + self.options.spin_up))
 
-    def add(self, rows: dict[str, Any], observed: Observed) -> None:
+    def add(self, rows: dict[str, np.ndarray], observed: Observed) -> None:
         self.rows |= rows
         self.observed.append(observed)
 
