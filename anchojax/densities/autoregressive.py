@@ -14,8 +14,19 @@ def ar1_logpdf(x: Numbers, phi: Numbers, sd: Numbers = 1.0) -> Array:
 
     x[0] ~ N(0, sd²) and x[t] ~ N(phi·x[t−1], sd²·(1 − phi²)), with |phi| < 1.
 
-    `sd` is the **marginal** standard deviation. For innovations with standard deviation σ, pass
-    σ/√(1 − phi²). `phi` and `sd` are numbers, or hold one number for each series.
+    Args:
+        x: The series, with time along the last axis.
+        phi: The correlation of neighbouring values: a number, or one for each series.
+        sd: The **marginal** standard deviation: a number, or one for each series. For innovations
+            with standard deviation σ, pass σ/√(1 − phi²).
+
+    Returns:
+        One log density for each series, shaped as `x` without its last axis.
+
+    Example:
+        >>> from anchojax.densities import ar1_logpdf
+        >>> round(float(ar1_logpdf([0.1, 0.3, -0.2], phi=0.5, sd=0.4)), 4)
+        -0.5223
     """
     return ar_logpdf(x, as_floats(phi)[..., None], sd)
 
@@ -28,6 +39,14 @@ def ar_logpdf(x: Numbers, phi: Numbers, sd: Numbers = 1.0) -> Array:
 
     The first k values are each predicted from all before them, by the Durbin-Levinson recursion
     run backwards (Brockwell and Davis 1991, section 5.2).
+
+    Args:
+        x: The series, with time along the last axis.
+        phi: The k coefficients along the last axis, lag 1 first: one set, or one for each series.
+        sd: The marginal standard deviation: a number, or one for each series.
+
+    Returns:
+        One log density for each series, shaped as `x` without its last axis.
     """
     x, phi, sd = as_vectors(x, "x"), as_vectors(phi, "phi"), as_floats(sd)
     length, order = x.shape[-1], phi.shape[-1]
@@ -69,6 +88,12 @@ def ar_coefficients(partial_autocorrelations: Numbers) -> Array:
 
     Every vector in (−1, 1)ᵏ gives a stationary process, and every stationary process has one
     (Barndorff-Nielsen and Schou 1973), so estimate free numbers and pass their `tanh`.
+
+    Args:
+        partial_autocorrelations: Those of lags 1 to k, along the last axis.
+
+    Returns:
+        The `phi` of `ar_logpdf`, in the same shape.
     """
     partials = as_vectors(partial_autocorrelations, "partial_autocorrelations")
     phi = partials[..., :1]

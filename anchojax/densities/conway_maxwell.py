@@ -18,8 +18,14 @@ def conway_maxwell_poisson_logpmf(
 ) -> Array:
     """The log of P = λᵏ/(k!)^ν/Z(λ, ν), whose variance is about mean/ν. ν = 1 is the Poisson.
 
-    `centre` is the exact mean (Huang 2017), or with `by="mode"` it is λ^(1/ν). The arguments
-    broadcast. A centre of 0 may go with a count of 0.
+    Args:
+        counts: The observed k.
+        centre: The exact mean (Huang 2017), or λ^(1/ν). It may be 0 where the count is 0.
+        nu: ν, above 0. Over 1 the counts vary less than Poisson counts.
+        by: What `centre` is: "mean", or "mode" for λ^(1/ν).
+
+    Returns:
+        The log probability of each count, in the shape to which the arguments broadcast.
     """
     if by not in ("mean", "mode"):
         raise ModelError(f'`by` is {by!r}. Give "mean" or "mode".')

@@ -14,9 +14,17 @@ from anchojax.special.bessel import log_kve
 
 
 def matern_correlation(distance: Numbers, scale: Numbers, smoothness: Numbers) -> Array:
-    """2^(1−κ)/Γ(κ) · (d/φ)^κ · K_κ(d/φ), with d = distance, φ = scale and κ = smoothness.
+    """Matérn's correlation, 2^(1−κ)/Γ(κ) · (d/φ)^κ · K_κ(d/φ).
 
-    It is 1 at a distance of 0, and exp(−d/φ) for κ = ½. The arguments broadcast.
+    It is 1 at a distance of 0, and exp(−d/φ) for κ = ½.
+
+    Args:
+        distance: d, which is 0 or more.
+        scale: φ, above 0 and in the unit of the distance.
+        smoothness: κ, above 0.
+
+    Returns:
+        The correlations, in the shape to which the arguments broadcast.
     """
     distance, scale, kappa = map(as_floats, (distance, scale, smoothness))
     x = jnp.where(distance == 0, 1.0, distance / scale)
@@ -32,6 +40,12 @@ def unstructured_correlation(theta: Numbers) -> Array:
     `theta` fills, row by row, the part of a matrix L under its unit diagonal. The result is L·Lᵀ
     scaled to a unit diagonal. Every positive definite correlation matrix has exactly one `theta`,
     and zeros give the identity.
+
+    Args:
+        theta: A vector of n(n − 1)/2 numbers.
+
+    Returns:
+        The correlations, of shape (n, n).
     """
     root = _cholesky_factor(theta)
     return root @ root.T
@@ -40,7 +54,13 @@ def unstructured_correlation(theta: Numbers) -> Array:
 def unstructured_logpdf(x: Numbers, theta: Numbers, sd: Numbers = 1.0) -> Array:
     """The normal log density with mean zero and correlation `unstructured_correlation(theta)`.
 
-    It acts on the last axis of `x`. The standard deviations `sd` broadcast against `x`.
+    Args:
+        x: Vectors of n values, along the last axis.
+        theta: A vector of n(n − 1)/2 unconstrained numbers.
+        sd: The standard deviations, which broadcast against `x`.
+
+    Returns:
+        One log density for each vector.
     """
     x, root = as_vectors(x, "x"), _cholesky_factor(theta)
     size = x.shape[-1]

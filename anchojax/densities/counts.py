@@ -22,8 +22,20 @@ def negative_binomial_logpmf(counts: Numbers, mean: Numbers, dispersion: Numbers
     """The negative binomial log probability, with variance mean + mean²/dispersion.
 
     With k = counts, μ = mean and r = dispersion (`size` in R's `dnbinom`),
-    P = Γ(r + k)/(Γ(r)·k!) · (r/(r + μ))ʳ · (μ/(r + μ))ᵏ. A **large** dispersion gives the Poisson.
-    The arguments broadcast. Counts need not be whole, and a mean of 0 may go with a count of 0.
+    P = Γ(r + k)/(Γ(r)·k!) · (r/(r + μ))ʳ · (μ/(r + μ))ᵏ.
+
+    Args:
+        counts: The observed counts, which need not be whole.
+        mean: The expected count. It may be 0 where the count is 0.
+        dispersion: Above 0. A **large** one gives the Poisson.
+
+    Returns:
+        The log probability of each count, in the shape to which the arguments broadcast.
+
+    Example:
+        >>> from anchojax.densities import negative_binomial_logpmf
+        >>> round(float(negative_binomial_logpmf(3, mean=2.0, dispersion=1.0)), 4)
+        -2.315
     """
     counts, mean, dispersion = as_floats(counts), as_floats(mean), as_floats(dispersion)
     value = (
@@ -40,7 +52,13 @@ def dirichlet_multinomial_logpmf(counts: Numbers, alpha: Numbers) -> Array:
 
     With n = Σ counts and A = Σ alpha, P = n!·Γ(A)/Γ(n + A) · Π Γ(kᵢ + αᵢ)/(Γ(αᵢ)·kᵢ!)
     (Mosimann 1962). The expected proportions are alpha/A, and a large A gives the multinomial.
-    Counts need not be whole. An alpha of 0 may go with a count of 0, and a row of zeros gives 0.
+
+    Args:
+        counts: The number in each category, along the last axis. They need not be whole.
+        alpha: The concentration of each category. It may be 0 where the count is 0.
+
+    Returns:
+        One log probability for each row of counts. A row of zeros gives 0.
     """
     counts, alpha = as_vectors(counts, "counts"), as_vectors(alpha, "alpha")
     require_same_length(counts=counts, alpha=alpha)

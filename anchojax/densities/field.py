@@ -49,6 +49,9 @@ class GaussianField:
         field.logpdf(x, [kappa**4, 2 * kappa**2, 1])
 
     log|Q| comes from a band, or on a large mesh from a sparse Cholesky factorisation.
+
+    Args:
+        matrices: One or more symmetric matrices, each with a row and a column for every node.
     """
 
     def __init__(self, *matrices: "np.ndarray | sparray | spmatrix") -> None:
@@ -77,9 +80,14 @@ class GaussianField:
             determinant.analysed(rows, columns)
 
     def logpdf(self, x: Numbers, weights: Numbers) -> Array:
-        """½·(log|Q| − n·log 2π − xᵀQx) along the last axis of `x`, with one weight per matrix.
+        """The log density, ½·(log|Q| − n·log 2π − xᵀQx).
 
-        The result is NaN where Q is not positive definite.
+        Args:
+            x: The field's values, with the nodes along the last axis.
+            weights: One number for each matrix, in their order.
+
+        Returns:
+            One log density for each vector of `x`; NaN where Q is not positive definite.
         """
         x, weights, entries = as_floats(x), jnp.atleast_1d(as_floats(weights)), self._entries
         if x.shape[-1:] != (self._size,):
@@ -114,14 +122,26 @@ class GaussianField:
         return f"<GaussianField of {self._size} nodes, factorised {method}>"
 
     def tree_flatten(self) -> tuple[_Entries, tuple[int, int]]:
-        """For JAX's use."""
+        """For JAX's use.
+
+        Returns:
+            The field's arrays, and its sizes.
+        """
         return self._entries, (self._size, self._block)
 
     @classmethod
     def tree_unflatten(
         cls, sizes: tuple[int, int], entries: Sequence[np.ndarray]
     ) -> "GaussianField":
-        """For JAX's use."""
+        """For JAX's use.
+
+        Args:
+            sizes: The sizes that `tree_flatten` gave.
+            entries: Its arrays, which may be traced.
+
+        Returns:
+            The field.
+        """
         field = object.__new__(cls)
         vars(field).update(_size=sizes[0], _block=sizes[1], _entries=_Entries(*entries))
         return field

@@ -20,15 +20,23 @@ def logistic_normal_logpdf(
 ) -> Array:
     """The log density of proportions x = softmax(log(centre) + ε), along their last axis.
 
-    ε is normal with mean zero, standard deviations `sd` (which broadcast against `x`) and a
-    K × K `correlation`, by default the identity. `x` and `centre` are scaled to sum to 1, and the
-    density is over the first K − 1 proportions (Aitchison and Shen 1980).
+    ε is normal with mean zero. `x` and `centre` are scaled to sum to 1, and the density is over the
+    first K − 1 proportions (Aitchison and Shen 1980).
 
     A zero has no log-ratio, so its category is **left out**: the result is the density of the
     other categories' shares, which is again logistic-normal. A row of zeros gives 0.
 
     With r = log(x/centre), the precision P of ε, and m = 1ᵀPr/1ᵀP1, the log density is
     −½·[(r − m)ᵀP(r − m) + (K − 1)·log 2π − log|P| + log 1ᵀP1] − Σ log x.
+
+    Args:
+        x: The observed proportions or numbers, with the K categories along the last axis.
+        centre: The predicted ones, likewise.
+        sd: The standard deviations of ε, which broadcast against `x`.
+        correlation: The K × K correlation matrix of ε; by default the identity.
+
+    Returns:
+        One log density for each composition.
     """
     x, centre, sd = as_vectors(x, "x"), as_vectors(centre, "centre"), as_floats(sd)
     require_same_length(x=x, centre=centre)

@@ -14,7 +14,7 @@ from anchojax.errors import ModelError
 def separable_logpdf(x: Numbers, *logpdfs: Callable[[Array], Array]) -> Array:
     """The log density of a Gaussian array with covariance Σ₀ ⊗ Σ₁ ⊗ …, one factor for each axis.
 
-    Each of `logpdfs` maps a vector to its normalised Gaussian log density with mean zero:
+    For an AR(1) in time over a field in space:
 
         separable_logpdf(x, lambda v: ar1_logpdf(v, phi, sd), lambda v: field.logpdf(v, weights))
 
@@ -23,6 +23,14 @@ def separable_logpdf(x: Numbers, *logpdfs: Callable[[Array], Array]) -> Array:
 
     No matrix is formed: a factor f with precision Q has Q·v = −∇f(v), and
     f(0) = ½·(log|Q| − n·log 2π).
+
+    Args:
+        x: The array.
+        logpdfs: One function for each axis of `x`, in order. Each maps a vector to its normalised
+            Gaussian log density with mean zero.
+
+    Returns:
+        The log density of the whole array: one number.
     """
     x = as_floats(x)
     if len(logpdfs) != x.ndim:

@@ -21,7 +21,14 @@ def tweedie_logpdf(x: Numbers, mean: Numbers, dispersion: Numbers, power: Number
     s = φ(p − 1)μᵖ⁻¹. At x = 0 the result is the log probability −λ. Elsewhere the density is
     exp(−λ − x/s)/x · Σⱼ zʲ/(j!·Γ(jα)), with z = λ(x/s)^α, free of μ (Dunn and Smyth 2005).
 
-    The arguments broadcast. A mean of 0 may go with x = 0.
+    Args:
+        x: The observed amounts, 0 or more.
+        mean: μ. It may be 0 where x is 0.
+        dispersion: φ, above 0.
+        power: p, strictly between 1 and 2.
+
+    Returns:
+        The log density of each amount, in the shape to which the arguments broadcast.
     """
     x, mean, dispersion, power = map(as_floats, (x, mean, dispersion, power))
     valid = (mean >= 0) & (dispersion > 0) & (power > 1) & (power < 2)

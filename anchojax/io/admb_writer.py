@@ -26,7 +26,12 @@ class _Row(NamedTuple):
 
 
 def write_par(fit: "Fit", path: FilePath) -> None:
-    """Write every parameter, fixed and random ones too, with digits enough to read back exactly."""
+    """Write every parameter, fixed and random ones too, with digits enough to read back exactly.
+
+    Args:
+        fit: The fit of any model.
+        path: The file to write. One that exists is replaced.
+    """
     lines = [
         f"# Number of parameters = {len(_outer_rows(fit))}"
         f" Objective function value = {float(fit.objective)!r}"
@@ -47,6 +52,10 @@ def write_std(fit: "Fit", path: FilePath) -> None:
     """Write estimates and standard errors: parameters, random effects, then derived quantities.
 
     Fixed elements are left out, as in ADMB. A standard error that does not exist is "nan".
+
+    Args:
+        fit: The fit of any model.
+        path: The file to write. One that exists is replaced.
     """
     rows = _estimated_rows(fit, _random_last(fit))
     for name, values in fit.derived.items():
@@ -56,7 +65,12 @@ def write_std(fit: "Fit", path: FilePath) -> None:
 
 
 def write_cor(fit: "Fit", path: FilePath) -> None:
-    """Write the lower triangle of the correlations among estimated, non-random parameters."""
+    """Write the lower triangle of the correlations among estimated, non-random parameters.
+
+    Args:
+        fit: The fit of any model.
+        path: The file to write. One that exists is replaced.
+    """
     header, *lines = _table(_outer_rows(fit))
     header += "   " + "".join(f"{index:8d}" for index in range(1, len(lines) + 1))
     lines = [

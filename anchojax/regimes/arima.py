@@ -19,7 +19,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """What `forecast` fitted and predicts."""
+    """What `forecast` fitted and predicts.
+
+    Attributes:
+        table: For each step ahead: `time`, `estimate`, the 95% interval's `lower` and `upper`, and
+            `converged`.
+        coefficients: The `name` and `estimate` of each, with the `sd` of the shocks.
+        log_likelihood: Of the series, or of its logarithm if that was fitted.
+        converged: Whether the search reached a maximum.
+        warnings: What to bear in mind in reading it.
+    """
 
     table: pd.DataFrame
     coefficients: pd.DataFrame
@@ -40,11 +49,18 @@ def forecast(
     *,
     log: bool = False,
 ) -> Forecast:
-    """Fit ARIMA(p, d, q)(P, D, Q) by exact maximum likelihood and predict `steps` ahead.
+    """Fit ARIMA(p, d, q)(P, D, Q) by exact maximum likelihood, and predict from it.
 
-    The period is the number of values in a year, unless `seasonal_order` has it as a fourth
-    number. A model without differences has a mean. With `log`, the model is for the logarithm,
-    and the estimates are medians.
+    Args:
+        series: A table of `time` and `value`, at even steps.
+        order: (p, d, q). A model without differences has a mean.
+        seasonal_order: (P, D, Q), or None for no seasons. The period is the number of values in a
+            year, unless it is given as a fourth number.
+        steps: How many steps ahead to predict.
+        log: Whether the model is for the logarithm. The estimates are then medians.
+
+    Returns:
+        The predictions, with their intervals, and the coefficients.
     """
     steps = whole_number("steps", steps, 1)
     checked = read_series(series)
@@ -94,10 +110,18 @@ def forecast(
 
 
 def sample_arima(forecast: Forecast, rng: np.random.Generator, *, draws: int) -> np.ndarray:
-    """[draws, steps] positive paths of a forecast, at its estimated coefficients.
+    """Draw positive paths of a forecast, at its estimated coefficients.
 
     Unless the model is for the logarithm, each step is drawn from its normal distribution given
     the earlier steps, truncated at zero.
+
+    Args:
+        forecast: A result of `forecast` that converged.
+        rng: The source of random numbers, such as `np.random.default_rng(1)`.
+        draws: The number of paths.
+
+    Returns:
+        An array of shape (draws, steps).
     """
     from scipy.stats import truncnorm
 

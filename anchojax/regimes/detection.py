@@ -25,7 +25,17 @@ _LEAST_YEARS = 6
 class Regimes:
     """What `detect` found. All tables but `series` start with `method`: `stars` or `bcp`.
 
-    `months` is for a fit of the cohort model: its seasonal patterns in each method's regimes.
+    Attributes:
+        name: The series that was analysed.
+        shifts: The `time` at which each new regime starts, whether it is `provisional` (in the last
+            `cut_off` years), and its evidence: `rsi` or `probability`.
+        series: Each year's value, its probability of a change, and its regime and mean by each
+            method.
+        means: Each regime's years, mean and sd.
+        seasons: The mean and sd of each season in each regime.
+        tests: Rank tests between regimes, and between the seasons of each.
+        warnings: What to bear in mind in reading them.
+        months: For a fit of the cohort model, its seasonal patterns in each method's regimes.
     """
 
     name: str
@@ -38,7 +48,11 @@ class Regimes:
     months: pd.DataFrame | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables by file stem. One with no rows still has its columns."""
+        """The tables, as they are saved.
+
+        Returns:
+            Each table by its file's stem. One with no rows still has its columns.
+        """
         return {
             "regimes": self.shifts,
             "regime_series": self.series,
@@ -64,13 +78,30 @@ def detect(
     huber: float = 5,
     year_start: float | None = None,
 ) -> Regimes:
-    """Find shifts in the annual mean of a table of `time,value`, by STARS and Bayesian analysis.
+    """Find shifts in the annual mean of a series, by STARS and Bayesian analysis.
 
-    `name` chooses among the series of a fit (by default N0, recruits or B, less any forecast), or
-    of a table with a column `series`.
-    `cut_off` (years), `alpha` and `huber` (standard deviations) are STARS's settings.
-    `year_start` is the fraction at which the years of a sub-annual series start: 0 for January,
-    0.75 for October, by default where the series starts. Nothing is sampled, so there is no seed.
+    Nothing is sampled, so there is no seed.
+
+    Args:
+        series: A table of `time` and `value`, or a fit.
+        name: Chooses among the series of a fit (by default N0, recruits or B, less any forecast),
+            or of a table with a column `series`.
+        cut_off: STARS's length of a regime, in years.
+        alpha: STARS's level of significance.
+        huber: The number of standard deviations beyond which STARS gives a value less weight.
+        year_start: The fraction at which the years of a sub-annual series start: 0 for January,
+            0.75 for October, by default where the series starts.
+
+    Returns:
+        The shifts, and the regimes between them, by both methods.
+
+    Example:
+        >>> import pandas as pd
+        >>> from anchojax.regimes import detect
+        >>> values = [[10, 12, 11][n % 3] + (8 if n >= 15 else 0) for n in range(30)]
+        >>> found = detect(pd.DataFrame({"time": range(1990, 2020), "value": values}))
+        >>> found.shifts[["method", "time"]].values.tolist()
+        [['stars', 2005.0], ['bcp', 2005.0]]
     """
     cut_off = whole_number("cut_off", cut_off, 2)
     _check_settings(alpha, huber, year_start)

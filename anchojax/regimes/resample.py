@@ -17,10 +17,30 @@ def sample_regime(
     end: float = np.inf,
     first_time: float | None = None,
 ) -> np.ndarray:
-    """[draws, steps] recruitments, drawn with replacement from those with start ≤ time < end.
+    """Draw future recruitments, with replacement, from those with start ≤ time < end.
 
-    Each step draws on its own season alone. The steps are the series' own, from `first_time`,
-    by default one step after its last value.
+    Each step draws on its own season alone.
+
+    Args:
+        series: A table of `time` and `value`, at even steps.
+        rng: The source of random numbers, such as `np.random.default_rng(1)`.
+        draws: The number of paths.
+        steps: The length of each path, in the series' own steps.
+        start: The regime's first time.
+        end: The time at which it ends, which is not part of it.
+        first_time: The time of each path's first step; by default one step after the last value.
+
+    Returns:
+        An array of shape (draws, steps).
+
+    Example:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from anchojax.regimes import sample_regime
+        >>> past = pd.DataFrame({"time": range(2000, 2006), "value": [1, 2, 1, 8, 9, 7]})
+        >>> paths = sample_regime(past, np.random.default_rng(1), draws=100, steps=3, start=2003)
+        >>> paths.shape, np.unique(paths).tolist()
+        ((100, 3), [7.0, 8.0, 9.0])
     """
     draws, steps = whole_number("draws", draws, 1), whole_number("steps", steps, 1)
     start, end = real_number("start", start), real_number("end", end)

@@ -3,6 +3,7 @@
 Matplotlib spends its time in measuring text, so nothing here asks it to lay anything out.
 """
 
+import inspect
 import io
 import math
 import re
@@ -185,6 +186,15 @@ def _mark(axis: Axis, limits: tuple[float, float], most: int) -> None:
 
 
 Drawing = Callable[[Sheet, Material], pd.DataFrame]
+_SIGNATURE = """
+
+Args:
+    results: A fit and any of its analyses. This plot needs {needs}.
+    lang: The language of its text: "en" or "es".
+
+Returns:
+    A matplotlib figure, whose `table` holds the numbers that it shows.
+"""
 
 
 class Plotter:
@@ -196,7 +206,8 @@ class Plotter:
         self._drawing, self._needs = drawing, needs
         self.table = None if callable(when) else when
         self.applies = when if callable(when) else lambda material: when in material.tables
-        self.__name__, self.__doc__ = drawing.__name__, drawing.__doc__
+        self.__name__ = drawing.__name__
+        self.__doc__ = (inspect.getdoc(drawing) or "") + _SIGNATURE.format(needs=needs)
 
     def __call__(self, *results: Fit | Analysis, lang: str = "en") -> Plot:
         material = Material(results, lang)

@@ -11,22 +11,62 @@ from anchojax.special.iterations import either_side, floats, stride_for, summed
 
 
 def kv(v: ArrayLike, z: ArrayLike) -> Array:
-    """Kᵥ(z), the modified Bessel function of the second kind, for z ≥ 0."""
+    """The modified Bessel function of the second kind.
+
+    Args:
+        v: The order, any real number.
+        z: The argument, 0 or more.
+
+    Returns:
+        Kᵥ(z), which is infinite at z = 0.
+
+    Example:
+        >>> import jax
+        >>> from anchojax.special import kv
+        >>> round(float(kv(0.5, 1.0)), 4)
+        0.4611
+        >>> round(float(jax.grad(kv)(0.5, 1.0)), 4)  # in the order
+        0.1666
+    """
     return _second_kind(*floats(v, z), False)
 
 
 def kve(v: ArrayLike, z: ArrayLike) -> Array:
-    """Kᵥ(z)·exp(z), which does not underflow."""
+    """`kv`, scaled so that it does not underflow.
+
+    Args:
+        v: The order, any real number.
+        z: The argument, 0 or more.
+
+    Returns:
+        Kᵥ(z)·exp(z), which is infinite at z = 0.
+    """
     return _second_kind(*floats(v, z), True)
 
 
 def iv(v: ArrayLike, z: ArrayLike) -> Array:
-    """Iᵥ(z), the modified Bessel function of the first kind. A negative z needs a whole v."""
+    """The modified Bessel function of the first kind.
+
+    Args:
+        v: The order, any real number.
+        z: The argument. A negative one needs a whole v.
+
+    Returns:
+        Iᵥ(z).
+    """
     return _first_kind(*floats(v, z), False, _may_be_negative(v))
 
 
 def ive(v: ArrayLike, z: ArrayLike) -> Array:
-    """Iᵥ(z)·exp(−|z|), which does not overflow."""
+    """`iv`, scaled so that it does not overflow.
+
+    Args:
+        v: The order, any real number.
+        z: The argument. A negative one needs a whole v.
+
+    Returns:
+        Iᵥ(z)·exp(−|z|).
+    """
     return _first_kind(*floats(v, z), True, _may_be_negative(v))
 
 

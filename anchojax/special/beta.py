@@ -12,22 +12,58 @@ from anchojax.special.iterations import floats, root, summed, whole
 
 
 def betainc(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Array:
-    """Iₓ(a, b): the probability under x of a beta variable with shapes a and b."""
+    """Iₓ(a, b): the probability under x of a beta variable with shapes a and b.
+
+    Args:
+        a: The first shape, above 0.
+        b: The second shape, above 0.
+        x: The quantile, from 0 to 1.
+
+    Returns:
+        The probability of the lower tail.
+    """
     return _probability(*floats(a, b, x), False)
 
 
 def betaincc(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Array:
-    """1 − Iₓ(a, b), with all its digits where it is small."""
+    """1 − Iₓ(a, b), with all its digits where it is small.
+
+    Args:
+        a: The first shape, above 0.
+        b: The second shape, above 0.
+        x: The quantile, from 0 to 1.
+
+    Returns:
+        The probability of the upper tail.
+    """
     return _probability(*floats(a, b, x), True)
 
 
 def betaincinv(a: ArrayLike, b: ArrayLike, y: ArrayLike) -> Array:
-    """The x at which `betainc(a, b, x)` is y."""
+    """The x at which `betainc(a, b, x)` is y.
+
+    Args:
+        a: The first shape, above 0.
+        b: The second shape, above 0.
+        y: The probability of the lower tail, from 0 to 1.
+
+    Returns:
+        The quantile, from 0 to 1.
+    """
     return _quantile(*floats(a, b, y), False)
 
 
 def betainccinv(a: ArrayLike, b: ArrayLike, y: ArrayLike) -> Array:
-    """The x at which `betaincc(a, b, x)` is y."""
+    """The x at which `betaincc(a, b, x)` is y.
+
+    Args:
+        a: The first shape, above 0.
+        b: The second shape, above 0.
+        y: The probability of the upper tail, from 0 to 1.
+
+    Returns:
+        The quantile, from 0 to 1.
+    """
     return _quantile(*floats(a, b, y), True)
 
 

@@ -11,22 +11,59 @@ from anchojax.special.iterations import floats, root, summed, whole
 
 
 def gammainc(a: ArrayLike, x: ArrayLike) -> Array:
-    """P(a, x): the probability under x of a gamma variable with shape a and scale 1."""
+    """P(a, x): the probability under x of a gamma variable with shape a and scale 1.
+
+    Args:
+        a: The shape, above 0.
+        x: The quantile, 0 or more.
+
+    Returns:
+        The probability of the lower tail.
+
+    Example:
+        >>> from anchojax.special import gammainc
+        >>> round(float(gammainc(2.0, 1.0)), 4)
+        0.2642
+    """
     return _probability(*floats(a, x), False)
 
 
 def gammaincc(a: ArrayLike, x: ArrayLike) -> Array:
-    """1 − P(a, x), with all its digits where it is small."""
+    """1 − P(a, x), with all its digits where it is small.
+
+    Args:
+        a: The shape, above 0.
+        x: The quantile, 0 or more.
+
+    Returns:
+        The probability of the upper tail.
+    """
     return _probability(*floats(a, x), True)
 
 
 def gammaincinv(a: ArrayLike, y: ArrayLike) -> Array:
-    """The x at which `gammainc(a, x)` is y."""
+    """The x at which `gammainc(a, x)` is y.
+
+    Args:
+        a: The shape, above 0.
+        y: The probability of the lower tail, from 0 to 1.
+
+    Returns:
+        The quantile, 0 or more.
+    """
     return _quantile(*floats(a, y), False)
 
 
 def gammainccinv(a: ArrayLike, y: ArrayLike) -> Array:
-    """The x at which `gammaincc(a, x)` is y."""
+    """The x at which `gammaincc(a, x)` is y.
+
+    Args:
+        a: The shape, above 0.
+        y: The probability of the upper tail, from 0 to 1.
+
+    Returns:
+        The quantile, 0 or more.
+    """
     return _quantile(*floats(a, y), True)
 
 

@@ -15,14 +15,18 @@ def spawning_biomass(
     b: ArrayLike,
     ogive: tuple[float, float] | Callable[[np.ndarray], ArrayLike] = (21.01, 1.88),
 ) -> np.ndarray | float:
-    """Σ a·lᵇ·N(l)·maturity(l) over lengths, in the units of a·lᵇ times those of N.
+    """Spawning biomass from numbers at length: Σ a·lᵇ·N(l)·maturity(l).
 
     Args:
-        numbers: Numbers at length; a table with one row for each survey gives one value for each.
+        numbers: Numbers at length: one row, or a table with a row for each survey.
         lengths: The midpoints of the classes, in cm.
-        a: With `b`, the length-weight relation; one pair, or one for each survey.
+        a: The factor of the length-weight relation: one, or one for each survey.
+        b: Its exponent, likewise.
         ogive: (c, d) in maturity = 1/(1 + exp(c − d·l)), or any function of length. The default is
             that of north-centre anchoveta (Díaz Acuña et al. 2021).
+
+    Returns:
+        One biomass for each survey, in the units of a·lᵇ times those of N.
     """
     counts, lengths = np.asarray(numbers, dtype=float), np.asarray(lengths, dtype=float)
     if lengths.ndim != 1 or counts.shape[-1:] != lengths.shape:

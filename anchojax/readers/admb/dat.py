@@ -16,7 +16,10 @@ class DatFile:
         catch = dat.numbers("catch", years, 2)
         dat.expect_end()
 
-    Line breaks mean nothing, and `#` starts a comment. Names serve only in error messages.
+    Line breaks mean nothing, and `#` starts a comment.
+
+    Args:
+        path: The file.
     """
 
     def __init__(self, path: FilePath) -> None:
@@ -35,23 +38,60 @@ class DatFile:
         return self._words[self._position - 1][1].place if self._position else str(self._path)
 
     def word(self, name: str) -> str:
-        """The next value as text, such as a file's name."""
+        """Read the next value as text, such as a file's name.
+
+        Args:
+            name: What error messages call it.
+
+        Returns:
+            The text.
+        """
         return self._take(name, 1)[0][0]
 
     def number(self, name: str) -> float:
-        """The next value, which must be a finite number."""
+        """Read the next value, which must be a finite number.
+
+        Args:
+            name: What error messages call it.
+
+        Returns:
+            The number.
+        """
         return float(self.numbers(name))
 
     def integer(self, name: str) -> int:
-        """The next value, which must be a whole number."""
+        """Read the next value, which must be a whole number.
+
+        Args:
+            name: What error messages call it.
+
+        Returns:
+            The number.
+        """
         return int(self.integers(name))
 
     def numbers(self, name: str, *shape: int) -> np.ndarray:
-        """The next values as an array of this shape, filled row by row."""
+        """Read the next values, which must be finite numbers.
+
+        Args:
+            name: What error messages call them.
+            shape: The size of each axis.
+
+        Returns:
+            An array of floats, filled row by row.
+        """
         return self._array(name, shape, whole=False)
 
     def integers(self, name: str, *shape: int) -> np.ndarray:
-        """As `numbers`, for whole numbers."""
+        """Read the next values, which must be whole numbers.
+
+        Args:
+            name: What error messages call them.
+            shape: The size of each axis.
+
+        Returns:
+            An array of integers, filled row by row.
+        """
         return self._array(name, shape, whole=True).astype(np.int64)
 
     def expect_end(self) -> None:

@@ -34,12 +34,19 @@ _NOTICE = re.compile(f"({NOT_CONVERGED}|{NO_STD_ERRORS}|{WARNING}):.*")
 
 @dataclass(frozen=True)
 class ParFile:
-    """The content of a `.par` file."""
+    """The content of a `.par` file.
+
+    Attributes:
+        parameters: The values by name, as `read_pin` gives them.
+        objective: The header's value of the objective function.
+        max_gradient: The header's largest component of the gradient.
+        n_estimated: The header's "Number of parameters", which leaves out the fixed ones.
+    """
 
     parameters: Values
     objective: float
     max_gradient: float
-    n_estimated: int  # The header's "Number of parameters", which leaves out the fixed ones.
+    n_estimated: int
 
 
 @dataclass
@@ -59,7 +66,15 @@ class _Block:
 
 
 def read_par(path: FilePath, shapes: Shapes | None = None) -> ParFile:
-    """Read a `.par` file with its header. The values are read as by `read_pin`."""
+    """Read a `.par` file with its header. The values are read as by `read_pin`.
+
+    Args:
+        path: The file.
+        shapes: As for `read_pin`.
+
+    Returns:
+        The values, and the figures of the header.
+    """
     lines = read_lines(path)
     header = _PAR_HEADER.match(lines[0].comment) if lines else None
     if header is None:
@@ -87,14 +102,27 @@ def read_pin(path: FilePath, shapes: Shapes | None = None) -> Values:
     Without `shapes`, the comment above each group of values names it. One value gives a float,
     several rows of one length give a matrix, and anything else a vector.
 
-    With `shapes` (name to shape, `()` for a number), the values are read in that order, as ADMB
-    reads them. Where the file's comments use those names too, the two must agree.
+    Args:
+        path: The file.
+        shapes: The shape of each parameter by name, `()` for a number. The values are then read in
+            that order, as ADMB reads them. Where the file's comments use those names too, the two
+            must agree.
+
+    Returns:
+        The values by name.
     """
     return _parameters(path, read_lines(path), shapes)
 
 
 def read_std(path: FilePath) -> pd.DataFrame:
-    """Read a `.std` file as a table of `name`, `estimate` and `std_error`, in the file's order."""
+    """Read a `.std` file.
+
+    Args:
+        path: The file.
+
+    Returns:
+        A table of `name`, `estimate` and `std_error`, in the file's order.
+    """
     lines = [line for line in read_lines(path) if line.words]
     if not lines or lines[0].words[:3] != ["index", "name", "value"]:
         raise InputError(
@@ -119,6 +147,12 @@ def read_rep(path: FilePath) -> Values:
 
     Values are shaped as by `read_pin`. A label with no rows under it takes the numbers that end
     its own line, or else is dropped. A repeated label becomes "label (2)", "label (3)" and so on.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The values by label.
     """
     blocks: list[_Block] = []
     for line in read_lines(path):
