@@ -1,5 +1,6 @@
 """A Gaussian field whose sparse precision is a weighted sum of fixed matrices."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +15,7 @@ from anchojax.engine.laplace.structures import banded
 from anchojax.errors import ModelError
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csr_array, sparray, spmatrix
 
 # Of a matrix's largest entry: what counts as rounding in the checks on it.
 _ROUNDING = 1e-10
@@ -48,9 +49,12 @@ class GaussianField:
         field.logpdf(x, [kappa**4, 2 * kappa**2, 1])
 
     log|Q| comes from a band, or on a large mesh from a sparse Cholesky factorisation.
+
+    Args:
+        matrices: One or more symmetric matrices, each with a row and a column for every node.
     """
 
-    def __init__(self, *matrices: Any) -> None:
+    def __init__(self, *matrices: "np.ndarray | sparray | spmatrix") -> None:
         from scipy.sparse import eye_array
 
         checked = _checked(matrices)
@@ -76,9 +80,14 @@ class GaussianField:
             determinant.analysed(rows, columns)
 
     def logpdf(self, x: Numbers, weights: Numbers) -> Array:
-        """½·(log|Q| − n·log 2π − xᵀQx) along the last axis of `x`, with one weight per matrix.
+        """The log density, ½·(log|Q| − n·log 2π − xᵀQx).
 
-        The result is NaN where Q is not positive definite.
+        Args:
+            x: The field's values, with the nodes along the last axis.
+            weights: One number for each matrix, in their order.
+
+        Returns:
+            One log density for each vector of `x`; NaN where Q is not positive definite.
         """
         x, weights, entries = as_floats(x), jnp.atleast_1d(as_floats(weights)), self._entries
         if x.shape[-1:] != (self._size,):
@@ -113,12 +122,26 @@ class GaussianField:
         return f"<GaussianField of {self._size} nodes, factorised {method}>"
 
     def tree_flatten(self) -> tuple[_Entries, tuple[int, int]]:
-        """For JAX's use."""
+        """For JAX's use.
+
+        Returns:
+            The field's arrays, and its sizes.
+        """
         return self._entries, (self._size, self._block)
 
     @classmethod
-    def tree_unflatten(cls, sizes: tuple[int, int], entries: Any) -> "GaussianField":
-        """For JAX's use."""
+    def tree_unflatten(
+        cls, sizes: tuple[int, int], entries: Sequence[np.ndarray]
+    ) -> "GaussianField":
+        """For JAX's use.
+
+        Args:
+            sizes: The sizes that `tree_flatten` gave.
+            entries: Its arrays, which may be traced.
+
+        Returns:
+            The field.
+        """
         field = object.__new__(cls)
         vars(field).update(_size=sizes[0], _block=sizes[1], _entries=_Entries(*entries))
         return field
@@ -164,7 +187,7 @@ def _triangle(entries: _Entries, values: Array) -> tuple[Any, Any, Array]:
     return rows, columns, jnp.where(rows == columns, values, values / 2)
 
 
-def _checked(matrices: tuple[Any, ...]) -> list["csr_array"]:
+def _checked(matrices: tuple[object, ...]) -> list["csr_array"]:
     if not matrices:
         raise ModelError("GaussianField has no matrix. Give it one or more, as separate arguments.")
     checked = [_symmetric(matrix, number) for number, matrix in enumerate(matrices, 1)]
@@ -182,7 +205,7 @@ def _checked(matrices: tuple[Any, ...]) -> list["csr_array"]:
     return checked
 
 
-def _symmetric(matrix: Any, number: int) -> "csr_array":
+def _symmetric(matrix: object, number: int) -> "csr_array":
     from scipy.sparse import csr_array
 
     place = f"Matrix {number} of GaussianField"

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,22 @@ from anchojax.errors import InputError
 from anchojax.regimes.series import is_constant, listed, read_series, whole_number
 from anchojax.wording import Message, message
 
+if TYPE_CHECKING:
+    from statsmodels.tsa.statespace.sarimax import SARIMAXResults
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """What `forecast` fitted and predicts."""
+    """What `forecast` fitted and predicts.
+
+    Attributes:
+        table: For each step ahead: `time`, `estimate`, the 95% interval's `lower` and `upper`, and
+            `converged`.
+        coefficients: The `name` and `estimate` of each, with the `sd` of the shocks.
+        log_likelihood: Of the series, or of its logarithm if that was fitted.
+        converged: Whether the search reached a maximum.
+        warnings: What to bear in mind in reading it.
+    """
 
     table: pd.DataFrame
     coefficients: pd.DataFrame
@@ -37,11 +49,18 @@ def forecast(
     *,
     log: bool = False,
 ) -> Forecast:
-    """Fit ARIMA(p, d, q)(P, D, Q) by exact maximum likelihood and predict `steps` ahead.
+    """Fit ARIMA(p, d, q)(P, D, Q) by exact maximum likelihood, and predict from it.
 
-    The period is the number of values in a year, unless `seasonal_order` has it as a fourth
-    number. A model without differences has a mean. With `log`, the model is for the logarithm,
-    and the estimates are medians.
+    Args:
+        series: A table of `time` and `value`, at even steps.
+        order: (p, d, q). A model without differences has a mean.
+        seasonal_order: (P, D, Q), or None for no seasons. The period is the number of values in a
+            year, unless it is given as a fourth number.
+        steps: How many steps ahead to predict.
+        log: Whether the model is for the logarithm. The estimates are then medians.
+
+    Returns:
+        The predictions, with their intervals, and the coefficients.
     """
     steps = whole_number("steps", steps, 1)
     checked = read_series(series)
@@ -91,10 +110,18 @@ def forecast(
 
 
 def sample_arima(forecast: Forecast, rng: np.random.Generator, *, draws: int) -> np.ndarray:
-    """[draws, steps] positive paths of a forecast, at its estimated coefficients.
+    """Draw positive paths of a forecast, at its estimated coefficients.
 
     Unless the model is for the logarithm, each step is drawn from its normal distribution given
     the earlier steps, truncated at zero.
+
+    Args:
+        forecast: A result of `forecast` that converged.
+        rng: The source of random numbers, such as `np.random.default_rng(1)`.
+        draws: The number of paths.
+
+    Returns:
+        An array of shape (draws, steps).
     """
     from scipy.stats import truncnorm
 
@@ -156,7 +183,9 @@ def _check_values(value: np.ndarray, plain: list[int], seasonal: list[int]) -> N
         )
 
 
-def _fit(standard: np.ndarray, plain: list[int], seasonal: list[int]) -> tuple[Any, bool]:
+def _fit(
+    standard: np.ndarray, plain: list[int], seasonal: list[int]
+) -> tuple["SARIMAXResults", bool]:
     """The better of two fits: from statsmodels' own start, and from white noise."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -190,14 +219,14 @@ def _fit(standard: np.ndarray, plain: list[int], seasonal: list[int]) -> tuple[A
     return max(settled or fits, key=lambda fit: fit.llf), bool(settled)
 
 
-def _log_likelihood(fitted: Any, standard: np.ndarray, scale: float) -> float:
+def _log_likelihood(fitted: "SARIMAXResults", standard: np.ndarray, scale: float) -> float:
     """In the series' unit. Values that only start the differences, known by their diffuse
     variance, do not count; after a gap they are not simply the first ones."""
     counts = ~np.isnan(standard) & (fitted.filter_results.forecasts_error_cov[0, 0] < 1e4)
     return float(np.sum(fitted.llf_obs[counts] - np.log(scale)))
 
 
-def _distribution_ahead(fitted: Any, steps: int) -> tuple[np.ndarray, np.ndarray]:
+def _distribution_ahead(fitted: "SARIMAXResults", steps: int) -> tuple[np.ndarray, np.ndarray]:
     """The joint mean and covariance of the next values, given the series."""
     exog = np.ones(steps) if fitted.model.k_exog else None
     mean = np.asarray(fitted.forecast(steps, exog=exog))
@@ -214,7 +243,7 @@ def _distribution_ahead(fitted: Any, steps: int) -> tuple[np.ndarray, np.ndarray
     return mean, covariance + fitted.params[-1] * on_shocks @ on_shocks.T
 
 
-def _coefficients(fitted: Any, centre: float, scale: float) -> pd.DataFrame:
+def _coefficients(fitted: "SARIMAXResults", centre: float, scale: float) -> pd.DataFrame:
     """Named as R names them, but for `mean` (its intercept) and the shocks' `sd`."""
     parts = {
         "ar": fitted.arparams if fitted.model.k_ar_params else [],

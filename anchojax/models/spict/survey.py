@@ -1,28 +1,32 @@
 """Turn a survey's numbers at length into the spawning biomass that SPiCT takes as an index."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
 
 
 def spawning_biomass(
-    numbers: Any,
-    lengths: Any,
-    a: Any,
-    b: Any,
-    ogive: tuple[float, float] | Callable[[np.ndarray], Any] = (21.01, 1.88),
-) -> Any:
-    """Σ a·lᵇ·N(l)·maturity(l) over lengths, in the units of a·lᵇ times those of N.
+    numbers: ArrayLike,
+    lengths: ArrayLike,
+    a: ArrayLike,
+    b: ArrayLike,
+    ogive: tuple[float, float] | Callable[[np.ndarray], ArrayLike] = (21.01, 1.88),
+) -> np.ndarray | float:
+    """Spawning biomass from numbers at length: Σ a·lᵇ·N(l)·maturity(l).
 
     Args:
-        numbers: Numbers at length; a table with one row for each survey gives one value for each.
+        numbers: Numbers at length: one row, or a table with a row for each survey.
         lengths: The midpoints of the classes, in cm.
-        a: With `b`, the length-weight relation; one pair, or one for each survey.
+        a: The factor of the length-weight relation: one, or one for each survey.
+        b: Its exponent, likewise.
         ogive: (c, d) in maturity = 1/(1 + exp(c − d·l)), or any function of length. The default is
             that of north-centre anchoveta (Díaz Acuña et al. 2021).
+
+    Returns:
+        One biomass for each survey, in the units of a·lᵇ times those of N.
     """
     counts, lengths = np.asarray(numbers, dtype=float), np.asarray(lengths, dtype=float)
     if lengths.ndim != 1 or counts.shape[-1:] != lengths.shape:
