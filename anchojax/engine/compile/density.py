@@ -43,7 +43,7 @@ def trace_density(
     nll: Function | Chain, derived: Function | None, layout: Layout, data: Any, copied: bool = False
 ) -> tuple[Density, list[Traced]]:
     """Also gives each of its functions. `copied` is that of `Traced`."""
-    p = {name: jax.ShapeDtypeStruct(shape, float) for name, shape in layout.theta + layout.random}
+    p = layout.examples()
     traced: dict[str, Traced] = {}
     if isinstance(nll, Chain):
         traced = _trace_chain(nll, p, data, copied)

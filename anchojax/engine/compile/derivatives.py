@@ -48,20 +48,22 @@ def _ours(equation: Any, repeats: int) -> Callable[..., Any] | None:
 
 
 @contextmanager
-def explaining(density: Callable[..., Any], *examples: Any) -> Iterator[None]:
-    """Turn JAX's failure to differentiate the density into the user's line, and the remedy."""
+def explaining(
+    function: Callable[..., Any], *examples: Any, role: str = "The density"
+) -> Iterator[None]:
+    """Turn JAX's failure to differentiate the function into the user's line, and the remedy."""
     try:
         yield
     except (TypeError, ValueError, NotImplementedError) as error:
         if isinstance(error, ModelError) or not any(words in str(error) for words in _WORDINGS):
             raise
-        suspects = list(_suspects(jax.make_jaxpr(density)(*examples)))
+        suspects = list(_suspects(jax.make_jaxpr(function)(*examples)))
         if not suspects:
             raise
         named = [one for one in suspects if one.primitive.name.split("_")[0] in str(error)]
         place = place_of(suspect := (named or suspects)[0])
         where = f" ({place})" if place else ""
-        raise ModelError(f"The density{where}: {_REMEDIES[suspect.primitive.name]}") from error
+        raise ModelError(f"{role}{where}: {_REMEDIES[suspect.primitive.name]}") from error
 
 
 def _suspects(program: Any) -> Iterator[Any]:

@@ -151,7 +151,8 @@ class Traced:
         self.outline = found.outline()
         if found.has_rules:
             # Hand-written derivative rules only show once the function is differentiated.
-            with afresh() if found.defers else nullcontext(), explaining(self, *examples):
+            explained = explaining(self, *examples, role=role if any_tree else "The density")
+            with afresh() if found.defers else nullcontext(), explained:
                 found.absorb(jax.make_jaxpr(self._pullback)(*examples))
         self.fingerprint, self.defers = found.key(), found.defers
 

@@ -1,35 +1,62 @@
-"""Any function of a fit's parameters and random effects, with its errors by the delta method."""
+"""The generalised delta method (Kass and Steffey 1989), for any function φ of a fit.
 
-from collections.abc import Hashable
-from functools import cached_property
+    var φ = (∂φ/∂u)·H⁻¹·(∂φ/∂u)ᵀ + (dφ/dθ)·V·(dφ/dθ)ᵀ
+
+V is the inverse of the objective's Hessian, and dφ/dθ follows the mode of the random effects u.
+Nothing of the size of u × u is formed, nor of φ × φ unless the covariance is asked for.
+"""
+
+from collections.abc import Hashable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property, partial
 
 import jax
 import numpy as np
+from jax import Array
 
+from anchojax.engine.compile.derivatives import explaining
 from anchojax.engine.compile.kernels import on_device
 from anchojax.engine.compile.tracing import Traced
-from anchojax.engine.inference.estimate import Estimate
-from anchojax.engine.inference.jacobian import Jacobian, Quantities
+from anchojax.engine.inference.conditional import Conditional
+from anchojax.engine.inference.estimate import Estimate, has_covariance
+from anchojax.engine.inference.jacobian import Jacobian, Quantities, in_chunks, unit_rows
 from anchojax.engine.inference.joint import Approximation
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.data import Data, Tree, prepare
+from anchojax.errors import ModelError
 
 _LANES = 32
+# Forward mode takes a pass for each random effect. With more, reverse mode repays its own kernel.
+_MOST_FORWARD = 2000
+_ROLE = "The function"
+
+
+def delta_errors(
+    conditional: np.ndarray, spread: np.ndarray, drift: np.ndarray, values: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Standard errors; NaN for a quantity that moves where the objective does not.
+
+    Args:
+        conditional: The variances given the parameters.
+        spread: dφ/dθ along each column of a square root of V, as rows.
+        drift: The same along each direction that is not identified.
+        values: Of the quantities, to tell a drift from rounding.
+    """
+    errors = np.sqrt(np.abs(conditional + (spread**2).sum(axis=0)))
+    most = np.abs(drift).max(axis=0, initial=0.0)
+    return np.where(most > 0.1 * errors + 1e-8 * np.abs(values), np.nan, errors)
 
 
 class Delta:
-    """A function to first order about the estimates.
+    """A function to first order about the estimates. Its kernel compiles in the background.
 
     Args:
-        fit: Gives the estimates and their covariance.
+        fit: Gives the estimates and their covariance. A parameter on a bound is held there.
         function: `function(p, data)` in plain JAX, returning any pytree of numbers. `p` has every
             parameter on the natural scale, random effects included.
         key: With the fit's program, it must determine the function's code. Without one, the
             function is a user's: it is checked, and known by its fingerprint.
         data: What the function gets in place of the fit's data.
-
-    Attributes:
-        value: The function at the estimates, as NumPy arrays.
     """
 
     def __init__(
@@ -39,16 +66,14 @@ class Delta:
         key: Hashable | None = None,
         data: Data | None = None,
     ) -> None:
-        problem = problem_of(fit)
+        self._fit, problem = fit, problem_of(fit)
         program, layout = problem.program, problem.program.layout
-        data = problem.data if data is None else prepare(data)
-        self._structure = None
+        self._data = problem.data if data is None else prepare(data)
+        self._traced = None
         if key is None:
-            shapes = layout.theta + layout.random
-            p = {name: jax.ShapeDtypeStruct(shape, float) for name, shape in shapes}
-            traced = Traced(function, "The function", p, data, any_tree=True)
-            key, self._structure = traced.fingerprint, jax.tree.structure(traced.shapes)
-            function = lambda p, data: jax.tree.leaves(traced(p, data))  # noqa: E731
+            self._traced = Traced(function, _ROLE, layout.examples(), self._data, any_tree=True)
+            # A user's own classes of nodes might not be known to the process that loads a kernel.
+            function, key = partial(_leaves_of, self._traced), self._traced.fingerprint
         normal = self._normal = Approximation(fit)
         self._jacobian = Jacobian(
             program,
@@ -56,26 +81,37 @@ class Delta:
             function,
             problem.coordinates.values(normal.point.x),
             normal.mode,
-            on_device(program.inputs(data, problem.effects)),
-            tuple(name for name, _ in layout.theta if problem.parameters[name].fixed.all()),
-            _LANES,
+            on_device(program.inputs(self._data, problem.effects)),
+            held=tuple(name for name, _ in layout.theta if problem.parameters[name].fixed.all()),
+            lanes=_LANES,
         )
-        self._leaves, own = jax.tree.flatten(self._jacobian.value)
-        self._structure = self._structure or own
-        self._centre = np.concatenate([np.empty(0), *map(np.ravel, self._leaves)])
-        self.value: Tree = self._as_tree(self._centre)
+        with self._explained():
+            self._shapes = self._traced.shapes if self._traced else self._jacobian.shapes
+            self._size = sum(leaf.size for leaf in jax.tree.leaves(self._jacobian.shapes))
+
+    @cached_property
+    def value(self) -> Tree:
+        """The function at the estimates, as NumPy arrays."""
+        return self._as_tree(self._jacobian.value.copy())
 
     @cached_property
     def std_errors(self) -> Tree:
-        """Arranged as `value` is."""
-        return self._as_tree(np.sqrt(np.abs(np.diag(self.covariance))))
+        """Arranged as `value` is. NaN for what the fit does not determine."""
+        if not has_covariance(self._fit):
+            return self._as_tree(np.full(self._size, np.nan))
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self._as_tree(self._errors(self._conditional(full=False)))
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """Of the flattened leaves of `value`, in the order of `jax.tree.leaves`."""
-        covariance = self._by_parameters.T @ self._by_parameters
-        if self._normal.mode.size:
-            covariance += self._normal.solved(self._by_effects.T) @ self._by_effects
+        if not has_covariance(self._fit):
+            return np.full((self._size, self._size), np.nan)
+        with np.errstate(invalid="ignore", over="ignore"):
+            covariance = self._conditional(full=True)
+            lacking = np.isnan(self._errors(np.diag(covariance)))
+            covariance += self._by_parameters.T @ self._by_parameters
+        covariance[lacking] = covariance[:, lacking] = np.nan
         return covariance
 
     def draws(self, rng: np.random.Generator, count: int) -> Tree:
@@ -83,36 +119,80 @@ class Delta:
 
         A slope that is not finite counts as 0.
         """
+        if not has_covariance(self._fit):
+            raise ModelError("There can be no draws, because the fit failed. Mend the fit first.")
         normal = self._normal
         scores = rng.standard_normal((count, normal.root.shape[1]))
         shifts = scores @ self._usable(self._by_parameters)
         effects = normal.conditional_draws(count, rng)
-        if normal.mode.size <= count:
-            shifts += effects @ self._usable(self._by_effects)
-        else:
+        if normal.mode.size > max(count, _MOST_FORWARD):
             shifts += self._usable(self._jacobian.along(effects))
-        return self._as_tree(self._centre + shifts)
+        elif normal.mode.size:
+            shifts += effects @ self._by_effects
+        return self._as_tree(self._jacobian.value + shifts)
+
+    def _errors(self, conditional: np.ndarray) -> np.ndarray:
+        values = self._jacobian.value
+        drift = self._following(*self._normal.loose_directions())
+        errors = delta_errors(conditional, self._by_parameters, drift, values)
+        return np.where(np.isfinite(errors) & np.isfinite(values), errors, np.nan)
 
     @cached_property
     def _by_parameters(self) -> np.ndarray:
-        """The change along each column of the parameters' root, as the mode follows."""
-        normal, theta = self._normal, self._jacobian.theta
-        coordinates = normal.objective.coordinates
-        moves = normal.root.T @ coordinates.basis.T * coordinates.slopes(theta)
-        return self._jacobian.along(normal.response, moves)
+        return self._following(self._normal.root, self._normal.response)
+
+    def _following(self, directions: np.ndarray, response: np.ndarray) -> np.ndarray:
+        """The change along each column of the directions, while the mode moves by its response."""
+        coordinates = self._normal.objective.coordinates
+        moves = directions.T @ coordinates.basis.T * coordinates.slopes(self._jacobian.theta)
+        return self._jacobian.along(response, moves)
 
     @cached_property
     def _by_effects(self) -> np.ndarray:
-        return self._jacobian.along_effects(np.arange(self._normal.mode.size))
+        return self._usable(np.concatenate([self._jacobian.along(one) for one in self._units()]))
+
+    def _conditional(self, full: bool) -> np.ndarray:
+        """The covariance given the parameters, or only its diagonal."""
+        normal, size = self._normal, self._size
+        if normal.mode.size > _MOST_FORWARD and size:
+            given = Conditional(self._jacobian, size, normal.objective, normal.point)
+            with self._explained():
+                found = given.covariance() if full else given.variances()
+            # In reverse mode one infinite slope spoils every quantity that shares its inputs.
+            finite = np.isfinite(np.diag(found) if full else found)
+            if (finite | ~np.isfinite(self._jacobian.value)).all():
+                return found
+        found = np.zeros((size, size) if full else size)
+        for noise in self._units():
+            spread = self._jacobian.along(normal.coloured(noise))
+            found += spread.T @ spread if full else (spread**2).sum(axis=0)
+        return found
+
+    def _units(self) -> Iterator[np.ndarray]:
+        """The identity matrix of the random effects, a few rows at a time."""
+        size = self._normal.mode.size
+        for rows, used in in_chunks(np.arange(size), 2 * _LANES):
+            yield unit_rows(rows[:used], size)
 
     def _usable(self, slopes: np.ndarray) -> np.ndarray:
-        return np.where(np.isfinite(slopes) & np.isfinite(self._centre), slopes, 0.0)
+        return np.where(np.isfinite(slopes) & np.isfinite(self._jacobian.value), slopes, 0.0)
+
+    def _explained(self) -> AbstractContextManager:
+        if self._traced is None:
+            return nullcontext()
+        p = self._jacobian.program.layout.examples()
+        return explaining(self._traced, p, self._data, role=_ROLE)
 
     def _as_tree(self, flat: np.ndarray) -> Tree:
         """Split the last axis into the function's leaves."""
-        ends = np.cumsum([leaf.size for leaf in self._leaves], dtype=int)
+        shapes, structure = jax.tree.flatten(self._shapes)
+        ends = np.cumsum([one.size for one in shapes], dtype=int)
         leaves = [
-            flat[..., end - leaf.size : end].reshape(flat.shape[:-1] + leaf.shape)
-            for leaf, end in zip(self._leaves, ends, strict=True)
+            flat[..., end - one.size : end].reshape(flat.shape[:-1] + one.shape)
+            for one, end in zip(shapes, ends, strict=True)
         ]
-        return jax.tree.unflatten(self._structure, leaves)
+        return jax.tree.unflatten(structure, leaves)
+
+
+def _leaves_of(function: Traced, p: dict[str, Array], data: Data) -> list[Array]:
+    return jax.tree.leaves(function(p, data))

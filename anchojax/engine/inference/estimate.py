@@ -66,6 +66,14 @@ def working_covariance(fit: Estimate) -> np.ndarray:
     return fit._covariance  # noqa: SLF001
 
 
+def has_covariance(fit: Estimate) -> bool:
+    """False after a search that could not start, or that ended at a saddle."""
+    problem = problem_of(fit)
+    lacking = np.isnan(join(fit.std_errors, problem.program.layout.theta))
+    explained = np.isin(problem.coordinates.element_names, fit.on_bound + fit.not_identified)
+    return bool(np.isfinite(fit.objective) and not (lacking & ~explained).any())
+
+
 def failure_of(fit: Estimate) -> Message | None:
     """What every output of a failed fit must say."""
     if not fit.converged:

@@ -10,6 +10,7 @@ import numpy as np
 
 from anchojax.engine.inference import uncertainty
 from anchojax.engine.inference.result import Fit, presenter_of
+from anchojax.engine.inference.stencil import Stencil
 from anchojax.engine.model import Model, Progress, definition_of, objective_of, problem_of
 from anchojax.engine.optimise.curvature import Curvature
 from anchojax.engine.optimise.objective import Objective
@@ -157,8 +158,9 @@ def _summarise(model: Model, objective: Objective, result: Result, box: Box, eve
     )
     report = objective.report(point.x, point.u, point.inverse)
     if every:
-        effect_errors = uncertainty.effect_errors(objective, point, curvature)
-        report_errors = uncertainty.report_errors(objective, point, curvature, report)
+        stencil = Stencil.of(curvature)
+        effect_errors = uncertainty.effect_errors(objective, point, stencil)
+        report_errors = uncertainty.report_errors(objective, point, stencil, report)
     else:
         effect_errors, report_errors = objective.effects.values * np.nan, _blank(report)
     errors = _named(model, uncertainty.parameter_errors(objective, point, curvature), effect_errors)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,8 @@ class Jacobian:
         key: With the program, it determines the function.
         held: Parameters that are not differentiated, so that a slope that is infinite in one of
             them cannot spoil the others.
-        lanes: How many directions one call of the kernel takes.
+        lanes: How many directions one call takes, so that one kernel serves every request.
+            By default, as many as are asked for.
     """
 
     program: Program
@@ -35,58 +36,58 @@ class Jacobian:
     u: np.ndarray
     inputs: Inputs
     held: tuple[str, ...]
-    lanes: int
+    lanes: int | None = None
+
+    @property
+    def shapes(self) -> Tree:
+        """Of the function's result. Asking starts the kernel compiling."""
+        return self._kernel(self._still()).output_shapes[0]
 
     @cached_property
-    def value(self) -> Tree:
-        still = np.zeros((self.lanes, self.theta.size)), np.zeros((self.lanes, self.u.size))
-        return jax.tree.map(np.array, self._forward(self.theta, self.u, self.inputs, *still)[0])
+    def value(self) -> np.ndarray:
+        """The function's leaves, as one vector."""
+        leaves = jax.tree.leaves(self._run(*self._still())[0])
+        return np.concatenate([np.empty(0), *(np.asarray(leaf).ravel() for leaf in leaves)])
 
     def along(self, u_moves: np.ndarray, theta_moves: np.ndarray | None = None) -> np.ndarray:
         """How the function changes along each row of the moves, by forward mode."""
         count = len(u_moves)
         if theta_moves is None:
             theta_moves = np.zeros((count, self.theta.size))
-        changes = np.empty((count, self._forward.output_shapes[1].shape[1]))
-        for lanes, used in in_chunks(np.arange(count), self.lanes):
-            moves = theta_moves[lanes], u_moves[lanes]
-            found = self._forward(self.theta, self.u, self.inputs, *moves)[1]
-            changes[lanes[:used]] = np.asarray(found)[:used]
-        return changes
-
-    def along_effects(self, effects: np.ndarray) -> np.ndarray:
-        """The columns of these random effects, as rows."""
-        each = np.arange(self.u.size)
-        parts = [
-            self.along((lanes[:used, None] == each).astype(float))
-            for lanes, used in in_chunks(effects, self.lanes)
+        changes = [
+            np.asarray(self._run(theta_moves[rows], u_moves[rows])[1])[:used]
+            for rows, used in in_chunks(np.arange(count), self.lanes or max(count, 1))
         ]
-        return np.concatenate(parts or [self.along(np.empty((0, each.size)))])
+        return np.concatenate(changes) if changes else np.empty((0, self.value.size))
 
-    def flat(self, theta: Array, u: Array, inputs: Inputs) -> Array:
-        """The function as one vector, for a kernel."""
-        return _joined(self._tree(theta, theta, u, inputs))
-
-    def _tree(self, centre: Array, theta: Array, u: Array, inputs: Inputs) -> Tree:
+    def at(self, theta: Array, u: Array, inputs: Inputs, centre: Array | None = None) -> Tree:
+        """The function, for a kernel. The `held` parameters come from `centre`, if it is given."""
         layout = self.program.layout
-        held = {name: one for name, one in layout.name_theta(centre).items() if name in self.held}
-        found = self.function(layout.name_all(theta, u, inputs.mapping) | held, inputs.data)
+        p = layout.name_all(theta, u, inputs.mapping)
+        if centre is not None:
+            p |= {name: one for name, one in layout.name_theta(centre).items() if name in self.held}
+        found = self.function(p, inputs.data)
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), found)
 
-    @cached_property
-    def _forward(self) -> Kernel:
-        def forward(theta: Array, u: Array, inputs: Inputs, *moves: Array) -> tuple[Tree, Array]:
-            def along(*move: Array) -> tuple[Tree, Array]:
-                value, change = jax.jvp(
-                    lambda *at: self._tree(theta, *at, inputs), (theta, u), move
-                )
-                return value, _joined(change)
+    def _still(self) -> tuple[np.ndarray, np.ndarray]:
+        lanes = self.lanes or 1
+        return np.zeros((lanes, self.theta.size)), np.zeros((lanes, self.u.size))
 
-            return jax.vmap(along, out_axes=(None, 0))(*moves)
+    def _run(self, *moves: np.ndarray) -> tuple[Tree, Array]:
+        return self._kernel(moves)(self.theta, self.u, self.inputs, moves)
 
-        moves = (np.zeros((self.lanes, at.size)) for at in (self.theta, self.u))
+    def _kernel(self, moves: tuple[np.ndarray, ...]) -> Kernel:
         name = ("forward", self.key, self.held)
-        return self.program.kernel(name, forward, self.theta, self.u, self.inputs, *moves)
+        return self.program.kernel(name, self._forward, self.theta, self.u, self.inputs, moves)
+
+    def _forward(
+        self, theta: Array, u: Array, inputs: Inputs, moves: tuple[Array, Array]
+    ) -> tuple[Tree, Array]:
+        def along(move: tuple[Array, Array]) -> tuple[Tree, Array]:
+            value, change = jax.jvp(partial(self.at, inputs=inputs, centre=theta), (theta, u), move)
+            return value, flattened(change)
+
+        return jax.vmap(along, out_axes=(None, 0))(moves)
 
 
 def in_chunks(items: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, int]]:
@@ -96,5 +97,9 @@ def in_chunks(items: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, int]]:
         yield np.resize(chunk, size), len(chunk)
 
 
-def _joined(tree: Tree) -> Array:
+def unit_rows(ones: np.ndarray, size: int) -> np.ndarray:
+    return (ones[:, None] == np.arange(size)).astype(float)
+
+
+def flattened(tree: Tree) -> Array:
     return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, jax.tree.leaves(tree))])

@@ -4,14 +4,18 @@ x ~ N(x̂, V),    u | x ~ N(û + D·(x − x̂), H⁻¹),    D = dû/dx
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
+from jax import Array
 
 from anchojax.engine.inference.estimate import Estimate, require_sound, working_covariance
-from anchojax.engine.inference.jacobian import in_chunks
-from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.inference.stencil import Stencil
+from anchojax.engine.model import Values, objective_of, problem_of
+from anchojax.engine.optimise.objective import Objective
+from anchojax.engine.optimise.points import Point
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.layout import join, split
 from anchojax.errors import InputError
 
@@ -20,28 +24,32 @@ if TYPE_CHECKING:
 
 MOST_NUMBERS = 250_000_000
 _CHUNK = 64
-_STEP = 1e-3  # in standard errors
+_NO_VARIANCE = 1e-12  # an eigenvalue of a correlation
+_SHORT = 1e-2  # of a direction whose scale is not known
+
+
+def point_at(objective: Objective, parameters: Values) -> Point:
+    """The objective at named values. The search for the mode starts at their random effects."""
+    layout, structure = objective.program.layout, objective.structure
+    x = objective.coordinates.of(join(parameters, layout.theta))
+    u = objective.effects.contract(join(parameters, layout.random))
+    return objective(x, structure.pack(u) if structure else None)
 
 
 class Approximation:
     """It is rebuilt from a fit's estimates, so it serves a loaded fit too."""
 
     def __init__(self, fit: Estimate) -> None:
-        self.objective = objective = objective_of(fit)
-        layout, structure = objective.program.layout, objective.structure
-        x = objective.coordinates.of(join(fit.parameters, layout.theta))
-        u = objective.effects.contract(join(fit.parameters, layout.random))
-        self.point = objective(x, structure.pack(u) if structure else None)
-        self.mode = objective.flat_effects(self.point.u)
+        self._fit, self.objective = fit, objective_of(fit)
+        self.point = point_at(self.objective, fit.parameters)
+        self.mode = self.objective.flat_effects(self.point.u)
         self.covariance = working_covariance(fit)
 
     @cached_property
     def root(self) -> np.ndarray:
         """R with V = R·Rᵀ, and a column for each identified direction."""
-        sd = np.sqrt(np.diag(self.covariance))
-        scale = np.where(sd > 0, sd, 1.0)
-        values, vectors = np.linalg.eigh(self.covariance / scale / scale[:, None])
-        kept = values > 1e-12
+        values, vectors, sd = _spectrum(self.covariance)
+        kept = values > _NO_VARIANCE
         # Eigenvectors have no sign of their own, and a seed must give the same draws everywhere.
         signs = np.sign(np.cos(np.arange(sd.size)) @ vectors)
         return (sd[:, None] * vectors * signs)[:, kept] * np.sqrt(values[kept])
@@ -49,50 +57,60 @@ class Approximation:
     @cached_property
     def response(self) -> np.ndarray:
         """(D·R)ᵀ: how the mode moves along each column of the root."""
-        rows = np.zeros((self.root.shape[1], self.mode.size))
-        for row, column in zip(rows, self.root.T if self.mode.size else (), strict=False):
-            above, below = (
-                self.objective(self.point.x + step * column, self.point.u)
-                for step in (_STEP, -_STEP)
-            )
-            row[:] = self.objective.flat_effects(above.u - below.u) / (2 * _STEP)  # type: ignore[operator]
-        return rows
+        return self._response_along(self.root)
+
+    def loose_directions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Columns along which the objective does not rise, and how the mode moves along each.
+
+        A fit keeps only V. What that leaves out becomes level after a Newton step across it.
+        """
+        coordinates, fit = self.objective.coordinates, self._fit
+        if not fit.not_identified:
+            return np.empty((coordinates.size, 0)), np.empty((0, self.mode.size))
+        free = ~coordinates.basis[np.isin(coordinates.element_names, fit.on_bound)].any(axis=0)
+        values, vectors, sd = _spectrum(self.covariance[np.ix_(free, free)])
+        left_out = (vectors / np.where(sd > 0, sd, 1.0)[:, None])[:, values <= _NO_VARIANCE]
+        loose = np.zeros((free.size, left_out.shape[1]))
+        loose[free] = left_out / np.abs(left_out).max(axis=0, initial=0.0)
+        stencil = Stencil.along(self.objective, self.point, loose * _SHORT)
+        loose -= self.covariance @ stencil.slopes(stencil.gradients, free.size).T / _SHORT
+        loose /= np.abs(loose).max(axis=0, initial=0.0)
+        return loose, self._response_along(loose)
+
+    def _response_along(self, directions: np.ndarray) -> np.ndarray:
+        if not self.mode.size:
+            return np.empty((directions.shape[1], 0))
+        return Stencil.along(self.objective, self.point, directions).mode_slopes(self.objective)
 
     def conditional_draws(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of N(0, H⁻¹), one in each row."""
-        structure, mode, size = self.objective.structure, self.point.mode, self.mode.size
-        result = np.zeros((draws, size))
-        if structure is None or mode is None:
-            return result
-
-        def draw(factor: Any, noise: Any, args: Any) -> Any:
-            return jax.vmap(lambda one: structure.draw(factor, one, args))(noise)
-
-        packing = structure.pack(np.arange(1, size + 1))
-        for start in range(0, draws, _CHUNK):
-            noise = np.pad(rng.standard_normal((_CHUNK, size)), [(0, 0), (1, 0)])[:, packing]
-            arguments = (mode.factor, noise, self.objective.args)
-            drawn = self.objective.program.structure_kernel("draw", draw, *arguments)(*arguments)
-            result[start : start + _CHUNK] = structure.unpack(np.asarray(drawn), size)[
-                : draws - start
-            ]
+        result = np.zeros((draws, self.mode.size))
+        for start in range(0, draws if self.mode.size else 0, _CHUNK):
+            noise = rng.standard_normal((_CHUNK, self.mode.size))
+            result[start : start + _CHUNK] = self.coloured(noise[: draws - start])
         return result
 
-    def solved(self, rows: np.ndarray) -> np.ndarray:
-        """H⁻¹ times each row."""
+    def coloured(self, noise: np.ndarray) -> np.ndarray:
+        """A square root of H⁻¹ times each of a few rows."""
         structure, mode, size = self.objective.structure, self.point.mode, self.mode.size
         assert structure and mode
 
-        def solve(factor: Any, sides: Any, args: Any) -> Any:
-            return jax.vmap(lambda one: structure.solve(factor, one, args))(sides)
+        def draw(factor: Tree, noise: Array, args: Tree) -> Array:
+            return jax.vmap(lambda one: structure.draw(factor, one, args))(noise)
 
-        result, packing = np.empty(rows.shape), structure.pack(np.arange(1, size + 1))
-        for lanes, used in in_chunks(np.arange(len(rows)), _CHUNK):
-            sides = np.pad(rows[lanes], [(0, 0), (1, 0)])[:, packing]
-            arguments = (mode.factor, sides, self.objective.args)
-            found = self.objective.program.structure_kernel("solve", solve, *arguments)(*arguments)
-            result[lanes[:used]] = structure.unpack(np.asarray(found), size)[:used]
-        return result
+        packing = structure.pack(np.arange(1, size + 1))
+        packed = np.pad(noise, [(0, -len(noise) % _CHUNK), (1, 0)])[:, packing]
+        arguments = (mode.factor, packed, self.objective.args)
+        drawn = self.objective.program.structure_kernel("draw", draw, *arguments)(*arguments)
+        return structure.unpack(np.asarray(drawn), size)[: len(noise)]
+
+
+def _spectrum(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The eigenvalues and eigenvectors of the correlation, and the sds."""
+    sd = np.sqrt(np.diag(covariance))
+    scale = np.where(sd > 0, sd, 1.0)
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    return values, vectors, sd
 
 
 def sample(

@@ -4,7 +4,6 @@ The same displaced points give the derivatives of the mode and of every derived 
 further kernel is compiled.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -55,11 +54,15 @@ class Curvature:
         return values, directions, scale
 
     @cached_property
+    def root(self) -> np.ndarray:
+        """Of the covariance, with a column for each direction that is identified."""
+        values, directions, scale = self._spectrum
+        return scale[:, None] * directions[:, values > SINGULAR] / values[values > SINGULAR] ** 0.5
+
+    @cached_property
     def covariance(self) -> np.ndarray:
         """The inverse over the directions that are identified."""
-        values, directions, scale = self._spectrum
-        root = scale[:, None] * directions[:, values > SINGULAR] / values[values > SINGULAR] ** 0.5
-        return root @ root.T
+        return self.root @ self.root.T
 
     @property
     def log_det(self) -> float:
@@ -119,14 +122,3 @@ class Curvature:
             abs(x[i] - self.centre[i]) <= 0.25 * (above.x[i] - below.x[i])
             for i, (above, below) in self.pairs.items()
         )
-
-    @property
-    def displaced(self) -> list[Displaced]:
-        return [one for pair in self.pairs.values() for one in pair]
-
-    def derivative(self, values: Iterable[np.ndarray], size: int) -> np.ndarray:
-        """Of a function with these values at the `displaced` points: a row for each coordinate."""
-        rows, each = np.zeros((self.centre.size, size)), iter(values)
-        for i, (above, below) in self.pairs.items():
-            rows[i] = (next(each) - next(each)) / (above.x[i] - below.x[i])
-        return rows

@@ -7,7 +7,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array, ShapeDtypeStruct, lax
 
 from anchojax.engine.spec.parameters import Elements
 
@@ -33,6 +33,10 @@ class Layout:
             random=tuple((p.name, p.shape) for p in effects),
             mapped=any(p.fixed.any() or p.shared is not None for p in effects),
         )
+
+    def examples(self) -> dict[str, ShapeDtypeStruct]:
+        """Every parameter, to trace a function with."""
+        return {name: ShapeDtypeStruct(shape, float) for name, shape in self.theta + self.random}
 
     def name_theta(self, theta: Array) -> dict[str, Array]:
         return _split_traced(theta, self.theta)

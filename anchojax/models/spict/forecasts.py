@@ -1,21 +1,13 @@
-"""A fit's forecast after jumps in F, or given one more catch.
+"""A fit's forecast after jumps in F, or given one more catch."""
 
-The parameters are not fitted again, so each is one more search for the mode by the kernels that
-the fit has already compiled.
-"""
-
-from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from anchojax.engine.inference import uncertainty
-from anchojax.engine.inference.joint import Approximation
+from anchojax.engine.inference.conditioned import Conditioned
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import objective_of, problem_of
-from anchojax.engine.spec.layout import join, split
+from anchojax.engine.model import Values
 
-_NUDGE = 1e-3  # standard deviations
 _MOST_F = 10.0
 
 
@@ -24,34 +16,26 @@ class Forecast:
 
     Args:
         data: What replaces the fit's data.
-        source: The forecast whose covariance of the parameters this one has; else it is the fit's,
-            amended for any new observation.
+        source: What gives the covariance of the parameters; else it is the fit's,
+            amended for any new catch, as in R spict.
     """
 
     def __init__(
         self,
         fit: Fit,
         data: dict[str, np.ndarray] | None = None,
-        start: dict[str, Any] | None = None,
-        source: "Forecast | None" = None,
+        start: Values | None = None,
+        source: Conditioned | None = None,
     ) -> None:
         self._fit, self._data, self._source = fit, data or {}, source
-        model, start = fit.model.replace(data=self._data), start or dict(fit.parameters)
-        problem, self._objective = problem_of(model), objective_of(model)
-        layout, structure = problem.program.layout, self._objective.structure
-        assert structure
-        x = problem.coordinates.of(join(start, layout.theta))
-        u = structure.pack(problem.effects.contract(join(start, layout.random)))
-        self._point = point = self._objective(x, u)
-        self.jumps: np.ndarray = problem.data["log_jump"]
-        self.is_found = bool(np.isfinite(point.value))
-        self.report = self._objective.report(x, point.u, point.inverse)
-        effects = problem.effects.expand(self._objective.flat_effects(point.u))
-        self.values = start | split(effects, layout.random)
+        informs = "catch_keep" in self._data
+        found = self._found = Conditioned(fit, self._data, start, informs=informs, like=source)
+        self.jumps: np.ndarray = found.data["log_jump"]
+        self.is_found, self.report, self.values = found.is_found, found.derived, found.parameters
 
     def given_catch(self, step: int, catch: float, sd_factor: float) -> "Forecast | None":
         """With one more catch observed, whose interval ends with this step."""
-        data, laid = dict(self._data), problem_of(self._fit).data
+        data, laid = dict(self._data), self._fit.model.data
         for key, value in (
             ("catch", np.log(catch)),
             ("catch_keep", 1),
@@ -68,7 +52,7 @@ class Forecast:
         steps = np.arange(len(self.jumps))
         data = self._data | {"log_jump": self.jumps + size * (steps == step)}
         start = self.values | {"log_G": self.values["log_G"] + size * (steps >= step)}
-        found = type(self)(self._fit, data, start, self._source or self)
+        found = type(self)(self._fit, data, start, self._source or self._found)
         return found if found.is_found else None
 
     def catching(self, wanted: float, step: int, end: int) -> Self | None:
@@ -93,32 +77,4 @@ class Forecast:
 
     def sd(self, name: str, step: int) -> float:
         """By the delta method, as for any derived quantity. NaN if the fit has no errors."""
-        return float(np.sqrt(self._variances[name][step])) if self._fit.has_std_errors else np.nan
-
-    @cached_property
-    def _variances(self) -> dict[str, np.ndarray]:
-        objective, point = self._objective, self._point
-        variances = uncertainty.conditional_variances(objective, point)
-        for direction in (self._source or self).root.T:
-            moved = objective(point.x + _NUDGE * direction, point.u)
-            report = objective.report(moved.x, moved.u, point.inverse)
-            for name, variance in variances.items():
-                variances[name] = variance + ((report[name] - self.report[name]) / _NUDGE) ** 2
-        return variances
-
-    @cached_property
-    def root(self) -> np.ndarray:
-        """Of the parameters' covariance. As in R spict, a new catch changes the curvature at the
-        estimates, though it does not move them; if it leaves none, the fit's own stays."""
-        root, point = Approximation(self._fit).root, self._point
-        if "catch_keep" not in self._data or not root.size:
-            return root
-        above, below = (
-            np.array([self._objective(point.x + step * one, point.u).gradient for one in root.T])
-            for step in (_NUDGE, -_NUDGE)
-        )
-        hessian = (above - below) @ root / (2 * _NUDGE)
-        if not np.isfinite(hessian).all():
-            return root
-        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-        return root @ vectors / np.sqrt(values) if values[0] > 0 else root
+        return float(self._found.derived_std_errors[name][step])

@@ -1,56 +1,58 @@
-"""The variances of derived quantities given the parameters: diag(J·H⁻¹·Jᵀ), with J = ∂φ/∂u.
+"""The variances of a function given the parameters: J·H⁻¹·Jᵀ, with J = ∂φ/∂u.
 
 A quantity that depends on a few neighbouring random effects needs only the selected inverse, so a
-long series takes linear time. Any other takes one solve.
+long series takes linear time. Any other takes one reverse pass and one solve.
 """
 
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from anchojax.engine.inference.jacobian import Jacobian, flattened, in_chunks
+from anchojax.engine.laplace.program import Inputs
 from anchojax.engine.laplace.runs import ranges
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Point
-from anchojax.engine.spec.layout import split
+from anchojax.engine.spec.data import Tree
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _CHUNK = 32
 _WIDEST_LOCAL = 100
 
 
-def derived_variances(objective: Objective, point: Point) -> dict[str, np.ndarray]:
-    assert objective.program.derived_kernel
-    shapes = objective.program.derived_kernel.output_shapes
-    derived = _Derived(objective, point, sum(shape.size for shape in shapes.values()))
-    return split(derived.variances(), tuple((name, shapes[name].shape) for name in sorted(shapes)))
+class Conditional:
+    """For a Jacobian of `count` rows, with H as it is at the objective's point."""
 
-
-class _Derived:
-    """All derived quantities as one vector, in the order of their names."""
-
-    def __init__(self, objective: Objective, point: Point, count: int) -> None:
+    def __init__(self, jacobian: Jacobian, count: int, objective: Objective, point: Point) -> None:
         assert objective.structure and point.mode
-        self._program, self._structure = objective.program, objective.structure
+        self._jacobian, self._structure = jacobian, objective.structure
         self._inverse, self._factor, self._args = point.inverse, point.mode.factor, objective.args
         self._count, self._size = count, objective.effects.size
-        theta = objective.coordinates.values(point.x)
-        self._at = (theta, objective.flat_effects(point.u), objective.inputs)
+        self._at = (jacobian.theta, jacobian.u, jacobian.inputs)
 
     def variances(self) -> np.ndarray:
         if self._structure.name == "dense" and self._count >= self._size:
-            slopes = self._products(np.eye(self._size))
+            slopes = self._jacobian.along(np.eye(self._size))
             return ((np.asarray(self._inverse) @ slopes) * slopes).sum(axis=0)
         variances, done = np.zeros(self._count), np.zeros(self._count, dtype=bool)
         if self._count > 4 * _CHUNK:
             rows, variances[rows] = self._local()
             done[rows] = True
-        remaining = np.flatnonzero(~done)
-        for start in range(0, remaining.size, _CHUNK):
-            rows = remaining[start : start + _CHUNK]
-            variances[rows] = self._solved(np.resize(rows, min(_CHUNK, self._count)))[: rows.size]
+        for rows, found, _ in self._solved(np.flatnonzero(~done)):
+            variances[rows] = found
         return variances
+
+    def covariance(self) -> np.ndarray:
+        covariance = np.empty((self._count, self._count))
+        for rows, _, solutions in self._solved(np.arange(self._count)):
+            covariance[rows] = self._jacobian.along(self._structure.unpack(solutions, self._size))
+        return covariance
 
     def _local(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows whose every pair of random effects is in the selected inverse, and theirs."""
@@ -63,7 +65,8 @@ class _Derived:
         if not pattern.nnz or colours.max() > _WIDEST_LOCAL * 3:
             rows = rows[np.diff(pattern.indptr) == 0]
             return rows, np.zeros(rows.size)
-        products = self._products((np.arange(colours.max() + 1)[:, None] == colours).astype(float))
+        seeds = np.arange(colours.max() + 1)[:, None] == colours
+        products = self._jacobian.along(seeds.astype(float))
         widths = np.diff(pattern.indptr)
         owner = np.repeat(np.arange(rows.size), widths)
         slopes = products[colours[pattern.indices], rows[owner]]
@@ -76,16 +79,16 @@ class _Derived:
         covered = np.bincount(owner[first], found == 0, rows.size) == 0
         return rows[covered], np.bincount(owner[first], terms, rows.size)[covered]
 
-    def _narrow_rows(self) -> tuple[np.ndarray, Any]:
+    def _narrow_rows(self) -> tuple[np.ndarray, "csr_array"]:
         from scipy.sparse import csr_array, vstack
 
         from anchojax.engine.laplace.sparsity.graph import TooDense
         from anchojax.engine.laplace.sparsity.interpreter import Interpreter, Masks
 
         rows, patterns = [np.empty(0, dtype=int)], [csr_array((0, self._size), dtype=bool)]
-        jaxpr = jax.make_jaxpr(self._program.derived)(*self._at)
+        jaxpr = jax.make_jaxpr(self._jacobian.at)(*self._at)
         try:
-            run = Interpreter(jaxpr, self._size, self._at[2], Masks.EVERYWHERE)
+            run = Interpreter(jaxpr, self._size, self._jacobian.inputs, Masks.EVERYWHERE)
         except TooDense:
             return rows[0], patterns[0]
         for nodes, end in zip(run.outputs, np.cumsum([n.size for n in run.outputs]), strict=True):
@@ -98,41 +101,28 @@ class _Derived:
             patterns.append(pattern[narrow])
         return np.concatenate(rows), csr_array(vstack(patterns))
 
-    def _products(self, seeds: np.ndarray) -> np.ndarray:
-        """J times each row of `seeds`."""
-        flat = _flattened(self._program.derived)
-
-        def products(theta: Array, u: Array, inputs: Any, seeds: Array) -> Array:
-            return jax.vmap(
-                lambda seed: jax.jvp(lambda u: flat(theta, u, inputs), (u,), (seed,))[1]
-            )(seeds)
-
-        return self._run("derived products", products, *self._at, seeds)
-
-    def _solved(self, rows: np.ndarray) -> np.ndarray:
-        flat, structure, size = _flattened(self._program.derived), self._structure, self._size
+    def _solved(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """A few of the rows at a time, their variances, and H⁻¹ times each of them, packed."""
+        if not rows.size:
+            return
+        jacobian, structure = self._jacobian, self._structure
         # Where each packed entry comes from; 0 is the padding.
-        packing = structure.pack(np.arange(1, size + 1))
+        packing = structure.pack(np.arange(1, self._size + 1))
 
-        def solved(theta: Array, u: Array, inputs: Any, rows: Array, *rest: Any) -> Array:
+        def solved(theta: Array, u: Array, inputs: Inputs, rows: Array, *rest: Tree) -> Tree:
             factor, args, packing = rest
-            values, pull = jax.vjp(lambda u: flat(theta, u, inputs), u)
+            values, pull = jax.vjp(lambda u: flattened(jacobian.at(theta, u, inputs)), u)
 
-            def variance(row: Array) -> Array:
-                slope = jnp.append(0.0, pull((jnp.arange(values.size) == row).astype(float))[0])[
-                    packing
-                ]
-                return jnp.vdot(slope, structure.solve(factor, slope, args))
+            def one(row: Array) -> tuple[Array, Array]:
+                (slope,) = pull((jnp.arange(values.size) == row).astype(float))
+                slope = jnp.append(0.0, slope)[packing]
+                solution = structure.solve(factor, slope, args)
+                return jnp.vdot(slope, solution), solution
 
-            return jax.vmap(variance)(rows)
+            return jax.vmap(one)(rows)
 
-        return self._run(
-            "derived solves", solved, *self._at, rows, self._factor, self._args, packing
-        )
-
-    def _run(self, name: str, function: Any, *arguments: Any) -> np.ndarray:
-        return np.asarray(self._program.kernel(name, function, *arguments)(*arguments))
-
-
-def _flattened(derived: Any) -> Any:
-    return lambda *at: jnp.concatenate([jnp.ravel(part) for part in jax.tree.leaves(derived(*at))])
+        for chunk, used in in_chunks(rows, min(_CHUNK, self._count)):
+            arguments = (*self._at, chunk, self._factor, self._args, packing)
+            kernel = jacobian.program.kernel(("solves", jacobian.key), solved, *arguments)
+            variances, solutions = map(np.asarray, kernel(*arguments))
+            yield chunk[:used], variances[:used], solutions[:used]
