@@ -10,7 +10,7 @@ from anchojax.diagnostics.common import Diagnosis
 from anchojax.engine.batch import Runner
 from anchojax.engine.inference.choice import MOST_STARTS, passed_over
 from anchojax.engine.inference.origin import of_fit
-from anchojax.engine.inference.other_starts import Survey, survey
+from anchojax.engine.inference.other_starts import MinimaFound, survey
 from anchojax.engine.inference.result import Fit, exploration_of, is_usable
 from anchojax.engine.model import Progress, problem_of
 from anchojax.engine.tolerances import SAME_OBJECTIVE
@@ -68,7 +68,7 @@ def jitter(
 
 
 @of_fit
-def jitter_of(fit: Fit, found: Survey) -> Jitter:
+def jitter_of(fit: Fit, found: MinimaFound) -> Jitter:
     numbers = range(1, len(found.runs) + 1)
     runs = pd.DataFrame([run[2:] for run in found.runs], columns=common.STATUS)
     change = runs["objective"] - (np.inf if np.isnan(fit.objective) else fit.objective)
@@ -96,7 +96,7 @@ def jitter_of(fit: Fit, found: Survey) -> Jitter:
     return Jitter(reached, runs, estimates, found.spread, found.seed, warnings)
 
 
-def _better(fit: Fit, found: Survey) -> list[Message]:
+def _better(fit: Fit, found: MinimaFound) -> list[Message]:
     """Of the lowest minimum that is better than the fit, unless the fit says so itself."""
     earlier = exploration_of(fit)
     known = [one.fit.objective for one in earlier.minima] if earlier else []

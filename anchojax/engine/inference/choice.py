@@ -7,7 +7,7 @@ import numpy as np
 
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.fitting import fit_own_start
-from anchojax.engine.inference.other_starts import Survey, survey
+from anchojax.engine.inference.other_starts import MinimaFound, survey
 from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import (
     Exploration,
@@ -69,7 +69,7 @@ def explored(
     progress: Progress | None = None,
     saved: bool = False,
     source: str = "",
-) -> tuple[Fit, Survey]:
+) -> tuple[Fit, MinimaFound]:
     """The fit to go on from, which carries all that was found.
 
     Args:

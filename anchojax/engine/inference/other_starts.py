@@ -25,7 +25,7 @@ from anchojax.wording import message, recognised
 _MOST_ROUTES = 2
 
 
-class Run(NamedTuple):
+class StartOutcome(NamedTuple):
     """One start. `initial` and `estimate` are all the parameters, flat, on the natural scale."""
 
     initial: np.ndarray
@@ -35,9 +35,11 @@ class Run(NamedTuple):
     message: str
 
 
-class Survey(NamedTuple):
+class MinimaFound(NamedTuple):
+    """The distinct minima that other starts reached, and how each start ended."""
+
     minima: list[Minimum]  # the lowest first
-    runs: list[Run]
+    runs: list[StartOutcome]
     spread: float
     seed: int
 
@@ -50,7 +52,7 @@ def survey(
     runner: Runner | None = None,
     progress: Progress | None = None,
     persist: bool = False,
-) -> Survey:
+) -> MinimaFound:
     """The minima that the fit knows of already are among those returned.
 
     Args:
@@ -66,17 +68,19 @@ def survey(
         promising = 2 * sum(run.converged for run in runs) > len(runs)
         if not (persist and promising) or any(is_usable(one.fit) for one in minima):
             break
-    return Survey(sorted(minima, key=lambda one: one.fit.objective), runs, spread, seed)
+    return MinimaFound(sorted(minima, key=lambda one: one.fit.objective), runs, spread, seed)
 
 
-def _placed(fit: Fit, end: dict[str, Any], minima: list[Minimum], dead_ends: list[Fit]) -> Run:
+def _placed(
+    fit: Fit, end: dict[str, Any], minima: list[Minimum], dead_ends: list[Fit]
+) -> StartOutcome:
     """Count a descent's end with its minimum. One that is new is added to `minima`; or to
     `dead_ends` if it cannot be confirmed, so that no other start pays for that again."""
     values = problem_of(fit).coordinates.values
     x, initial = np.asarray(end["x"]), values(np.asarray(end["initial"]))
     if end["failure"]:
         objective = end["objective"] if np.isfinite(end["objective"]) else np.nan
-        return Run(initial, values(x), objective, False, recognised(end["failure"]))
+        return StartOutcome(initial, values(x), objective, False, recognised(end["failure"]))
     at = _which(minima, end["objective"], x)
     alike = (
         one
@@ -95,7 +99,7 @@ def _placed(fit: Fit, end: dict[str, Any], minima: list[Minimum], dead_ends: lis
     if at is not None:
         minima[at] = minima[at]._replace(starts=minima[at].starts + 1)
     estimate = join(reached.parameters, problem_of(fit).program.layout.theta)
-    return Run(initial, estimate, reached.objective, reached.converged, reached.message)
+    return StartOutcome(initial, estimate, reached.objective, reached.converged, reached.message)
 
 
 def _known(fit: Fit) -> list[Minimum]:

@@ -31,7 +31,7 @@ class Sealed(ABC):
 
 
 def digest_of_value(item: Any) -> str:
-    return Survey(item).digest
+    return ContentWalk(item).digest
 
 
 def array_bytes(value: Any) -> bytes:
@@ -40,7 +40,7 @@ def array_bytes(value: Any) -> bytes:
     return np.asarray(value).tobytes()
 
 
-class Survey:
+class ContentWalk:
     """A walk through a value. Globals whose names are `ignored` count as undefined.
 
     Attributes:

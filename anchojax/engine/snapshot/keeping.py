@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from anchojax.engine.snapshot.copying import Recipe
-from anchojax.engine.snapshot.digests import Sealed, Survey, digest_of_value
+from anchojax.engine.snapshot.digests import ContentWalk, Sealed, digest_of_value
 from anchojax.errors import ModelError
 
 _ABSENT = object()
@@ -91,13 +91,13 @@ class Snapshot(Sealed):
         raise changed_since_built(self.role, "it uses an object that cannot be copied")
 
     def _take(self) -> None:
-        survey = Survey(self._original)
-        self._digest = self._last = survey.digest
-        self._undefined, self._has_opaque_parts = survey.undefined, bool(survey.opaque)
-        self._uncopied = [(one, digest_of_value(one)) for one in dict.fromkeys(survey.uncopied)]
+        walk = ContentWalk(self._original)
+        self._digest = self._last = walk.digest
+        self._undefined, self._has_opaque_parts = walk.undefined, bool(walk.opaque)
+        self._uncopied = [(one, digest_of_value(one)) for one in dict.fromkeys(walk.uncopied)]
         self._recipe: Recipe | None = None
         with suppress(Exception):  # It matters only if the original changes.
-            self._recipe = Recipe.of(self._original, survey.opaque)
+            self._recipe = Recipe.of(self._original, walk.opaque)
 
     def _is_unchanged(self) -> bool:
         if self._original is _ABSENT:
@@ -105,7 +105,7 @@ class Snapshot(Sealed):
         if digest_of_value(self._original) in (self._digest, self._last):
             return True
         # A helper may be defined after the model is built. It counts as it is when first needed.
-        if self._undefined and Survey(self._original, self._undefined).digest == self._digest:
+        if self._undefined and ContentWalk(self._original, self._undefined).digest == self._digest:
             self._take()
             self._copy = _ABSENT
             return True

@@ -16,7 +16,7 @@ from jax.extend import core
 
 from anchojax.engine.compile.evaluation import applied, shapes_of, variables_in
 from anchojax.engine.compile.jaxprs import opened
-from anchojax.engine.compile.loops.runs import Finder, Run, is_window
+from anchojax.engine.compile.loops.runs import Finder, Repetition, is_window
 
 # A program with fewer equations is left as it is.
 _SHORT = 200
@@ -122,7 +122,7 @@ class _Roller:
                 parts.append((np if isinstance(first, np.ndarray) else jnp).stack(alike))
         return parts[0] if len(parts) == 1 else jnp.concatenate(parts)
 
-    def _inputs(self, run: Run, number: int) -> list[_Input]:
+    def _inputs(self, run: Repetition, number: int) -> list[_Input]:
         every = self._equations[run.start + number : run.stop : run.period]
         inputs = []
         for atoms in zip(*(equation.invars for equation in every), strict=True):
@@ -143,7 +143,7 @@ class _Roller:
                 inputs.append(_Input(None, 0, starts if varies else starts[0], varies))
         return inputs
 
-    def _roll(self, run: Run) -> None:
+    def _roll(self, run: Repetition) -> None:
         body = self._equations[run.start : run.start + run.period]
         inputs = [self._inputs(run, number) for number in range(run.period)]
         used = {

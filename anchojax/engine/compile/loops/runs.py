@@ -16,7 +16,9 @@ _MOST_PERIODS, _LONGEST_LAG = 64, 12
 _MOST_FAILURES = 30_000
 
 
-class Run(NamedTuple):
+class Repetition(NamedTuple):
+    """A run of equations: from `start`, a body of `period` of them, `steps` times over."""
+
     start: int
     period: int
     steps: int
@@ -45,11 +47,11 @@ class Finder:
         order = np.argsort(self._kinds, kind="stable")
         self._by_kind, self._rank = order, np.argsort(order)
 
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[Repetition]:
         """From the start, each time the one that saves most."""
         found, at, failed = [], 0, 0
         while at < len(self._equations) and failed < _MOST_FAILURES:
-            best, candidates = Run(at, 0, 1), self._candidates(at)
+            best, candidates = Repetition(at, 0, 1), self._candidates(at)
             for run in candidates:
                 if _saved(run) > _saved(best):
                     best = max(best, self._wired_alike(run), key=_saved)
@@ -60,7 +62,7 @@ class Finder:
                 at, failed = at + 1, failed + len(candidates)
         return found
 
-    def _candidates(self, at: int) -> list[Run]:
+    def _candidates(self, at: int) -> list[Repetition]:
         kinds, rank = self._kinds, self._rank[at]
         later = self._by_kind[rank + 1 : rank + 1 + _MOST_PERIODS]
         periods = later[kinds[later] == kinds[at]] - at
@@ -70,10 +72,10 @@ class Finder:
         for period in periods[(kinds[ends] == kinds[ends[:, :1]]).all(axis=1)].tolist():
             differs = np.append(kinds[at + period :] != kinds[at:-period], True)
             if (steps := 1 + int(differs.argmax()) // period) >= _FEWEST_STEPS:
-                found.append(Run(at, period, steps))
+                found.append(Repetition(at, period, steps))
         return sorted(found, key=_saved, reverse=True)
 
-    def _wired_alike(self, run: Run) -> Run:
+    def _wired_alike(self, run: Repetition) -> Repetition:
         """The steps for as long as each reads what the last did, one period on, or from outside."""
         start, period, _ = run
         for at in range(start + period, run.stop):
@@ -130,5 +132,5 @@ class Finder:
         return steps, named(jaxpr.outvars), tuple(map(id, constants))
 
 
-def _saved(run: Run) -> int:
+def _saved(run: Repetition) -> int:
     return run.period * (run.steps - 1)
