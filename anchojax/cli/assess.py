@@ -15,7 +15,7 @@ from anchojax.errors import InputError
 from anchojax.wording import message
 
 if TYPE_CHECKING:
-    from anchojax.engine.inference.other_starts import Survey
+    from anchojax.engine.inference.other_starts import MinimaFound
     from anchojax.engine.inference.result import Fit
     from anchojax.stock.analysis import Analysis
 
@@ -67,7 +67,7 @@ class _Study:
     def run(
         self,
         peels: int,
-        survey: "Survey | None",
+        survey: "MinimaFound | None",
         profiled: str | None,
         seed: int | None,
         progress: Progress,

@@ -8,7 +8,7 @@ from typer import Option
 from anchojax.cli.progress import Progress
 
 if TYPE_CHECKING:
-    from anchojax.engine.inference.other_starts import Survey
+    from anchojax.engine.inference.other_starts import MinimaFound
     from anchojax.engine.inference.result import Fit
     from anchojax.engine.model import Model
 
@@ -41,7 +41,7 @@ def searched(
     starts: int | None,
     seed: int | None,
     keep: bool,
-) -> "tuple[Fit, Survey | None]":
+) -> "tuple[Fit, MinimaFound | None]":
     """The best minimum that can be true. There is no search where nothing is estimated."""
     fit, model, source = _at_hand(file, out, keep, progress)
     return _search(fit or _own(model, progress), starts, seed, keep, source, progress)
@@ -87,7 +87,7 @@ def _own(model: "Model", progress: Progress) -> "Fit":
 
 def _search(
     first: "Fit", starts: int | None, seed: int | None, keep: bool, source: str, progress: Progress
-) -> "tuple[Fit, Survey | None]":
+) -> "tuple[Fit, MinimaFound | None]":
     from anchojax.engine.inference.choice import explored
     from anchojax.engine.inference.result import exploration_of
     from anchojax.engine.interface import estimated

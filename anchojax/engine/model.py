@@ -82,7 +82,7 @@ class Definition(ABC):
 
     def draw(
         self, model: "Model", p: Values, rng: np.random.Generator, keep_forcing: bool
-    ) -> Values:
+    ) -> dict[str, Any]:
         """New data and random effects. With `keep_forcing`, what drives the model stays."""
         raise ModelError("This needs simulated data. Give the Model a `simulate` function.")
 
@@ -120,7 +120,7 @@ class _Functions(Definition):
 
     def draw(
         self, model: "Model", p: Values, rng: np.random.Generator, keep_forcing: bool
-    ) -> Values:
+    ) -> dict[str, Any]:
         if self.simulate is None:
             return super().draw(model, p, rng, keep_forcing)
         problem = problem_of(model)

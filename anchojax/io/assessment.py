@@ -56,7 +56,8 @@ def read_as_built(
 
     `stock` is a user's class, which a saved file can only name.
     """
-    settings = read_settings(file) | ({"model": stock} if stock else {})
+    settings = read_settings(file)
+    settings |= {"model": stock} if stock else {}
     try:
         if first_start is None:
             return built(settings, file)
@@ -82,7 +83,8 @@ def built(settings: Mapping[str, Any], path: Path) -> StockModel:
     named, data = settings["model"], settings.get("data", {})
     kind = named if isinstance(named, type) else registry.stock_class(str(named))
     # Tables that a Python file holds in memory are checked with the rest of their kind.
-    bare = {"model": ""} | ({"data": {}} if isinstance(data, Mapping) else {})
+    bare: dict[str, object] = {"model": ""}
+    bare |= {"data": {}} if isinstance(data, Mapping) else {}
     file, reader = (
         checked(AssessmentFile, {**settings, **bare}),
         _Reader(path.parent, is_python(path)),

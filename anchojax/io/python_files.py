@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from anchojax.engine.compile.tracing import _line as place_of_error
+from anchojax.engine.compile.sources import place_of_error
 from anchojax.errors import InputError
 from anchojax.stock.contract import Stock
 

@@ -103,7 +103,7 @@ class Steps(NamedTuple):
     """Arrays with a row for each step; the last three have the draws next."""
 
     number: Any  # from 0 in each period
-    forcing: Values
+    forcing: Tree
     expected: Tree  # the noise that a forecast assumes
     noise: Tree
     taken: Any = None  # the catch or F taken, over the rule's
@@ -116,7 +116,7 @@ class Sample(NamedTuple):
     constants: Values
     parameters: Values
     state: Tree
-    recent_catches: np.ndarray
+    recent_catches: np.ndarray | jax.Array
     intermediate: Steps | None
     advice: Steps
     seeds: np.ndarray | None = None  # for what is left to `OnDevice`

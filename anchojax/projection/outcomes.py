@@ -122,7 +122,7 @@ def period_catches(projection: Projection) -> np.ndarray:
     return projection.paths["catch"][..., period].sum(axis=-1)
 
 
-def named_rules(fit: Fit, rules: Mapping[str, object]) -> dict[str, Rule]:
+def named_rules(fit: Fit, rules: Mapping[str, Rule | str]) -> dict[str, Rule]:
     for name, one in rules.items():
         if not isinstance(one, Rule | str):
             raise InputError(

@@ -1,8 +1,8 @@
 """A stock under assessment: its model with its data and settings, as the shared code sees it."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -62,8 +62,9 @@ class AssessedStock(Presenter):
         self.fixed, self.start, self.advice = given.fixed, given.start, given.advice
         self.traits, self.notes = described.traits, list(described.notes)
 
-    def having(self, capability: type[Capability]) -> Capability | None:
-        return self.own if isinstance(self.own, capability) else None
+    def having(self, capability: Callable[..., Capability]) -> Capability | None:
+        """The model, if it has inherited this class."""
+        return cast(Capability, self.own) if capability in type(self.own).__mro__ else None
 
     @property
     def is_packaged(self) -> bool:

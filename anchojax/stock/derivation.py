@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from anchojax.engine.compile.tracing import _line as place_of_error
+from anchojax.engine.compile.sources import place_of_error
 from anchojax.engine.inference import tables
 from anchojax.engine.inference.result import Fit, Presenter, presenter_of
 from anchojax.engine.interface import data_of, derived_in_kernel, observed_of, parameter_shapes

@@ -43,7 +43,7 @@ def restored(item: Any) -> Any:
     if "number" in item:
         return float(item["number"])
     fields = {name: restored(value) for name, value in item["fields"].items()}
-    id = _MOVED.get(item["id"], item["id"])
+    id = _MOVED.get(saved := str(item["id"]), saved)
     try:
         return Message(message(id, **fields), id, fields, item["verdict"])
     except (KeyError, ValueError, TypeError):

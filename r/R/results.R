@@ -6,7 +6,13 @@ read_results <- function(folder) {
     utils::read.csv(file, check.names = FALSE, encoding = "UTF-8", na.strings = "")
   })
   names(tables) <- sub("\\.csv$", "", files)
-  structure(c(tables, list(summary = read("fit.json"), folder = folder)), class = "anchojax")
+  others <- list(summary = read("fit.json"), folder = folder)
+  if ("advice.json" %in% names(read("manifest.json")$files)) {
+    advice <- read("advice.json")
+    others$framework <- advice[["framework"]]
+    others$advised_catch <- advice[["advised_catch"]]
+  }
+  structure(c(tables, others), class = "anchojax")
 }
 
 print.anchojax <- function(x, ...) {
@@ -15,6 +21,9 @@ print.anchojax <- function(x, ...) {
   cat("Objective ", format(about[["objective"]]), ". Verdict: ", about[["verdict"]], "\n", sep = "")
   if (!is.null(about[["warning"]])) {
     cat(about[["warning"]], "\n")
+  }
+  if (!is.null(x[["advised_catch"]]) && is.null(about[["warning"]])) {
+    cat("Advised catch:", format(x[["advised_catch"]], digits = 4), about[["unit"]], "\n")
   }
   for (name in intersect(c("status", "retro_rho", "advice"), names(x))) {
     cat("\n$", name, "\n", sep = "")

@@ -1,6 +1,7 @@
 """Places in the user's own code."""
 
 import sysconfig
+import traceback
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,3 +35,11 @@ def place_of(equation: Any) -> Place | None:
         if is_users(frame.file_name):
             return Place(frame.file_name, frame.line_num)
     return None
+
+
+def place_of_error(error: Exception) -> str:
+    """The last place in the traceback that is the user's own code."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if is_users(frame.filename):
+            return f" ({Place(frame.filename, frame.lineno or 0)})"
+    return ""

@@ -7,7 +7,6 @@ code, and a model that is built twice is compiled once.
 import functools
 import inspect
 import itertools
-import traceback
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -22,7 +21,7 @@ from anchojax.engine.compile.jaxprs import with_own_constants
 from anchojax.engine.compile.loops import notice
 from anchojax.engine.compile.loops.rolling import rolled
 from anchojax.engine.compile.settings import require_float64
-from anchojax.engine.compile.sources import Place, is_users
+from anchojax.engine.compile.sources import place_of_error
 from anchojax.engine.compile.unrolling import unrolled
 from anchojax.engine.spec.data import revealing
 from anchojax.errors import ModelError
@@ -135,14 +134,14 @@ class Traced:
         except KeyError as error:
             known = [str(key) for tree in examples if isinstance(tree, dict) for key in tree]
             remedy = suggestion(str(error.args[0]), known)
-            raise ModelError(f"{role}{_line(error)} asks for {error}. {remedy}") from error
+            raise ModelError(f"{role}{place_of_error(error)} asks for {error}. {remedy}") from error
         except (TypeError, IndexError, AttributeError) as error:
             for kind, advice in _MISTAKES:
                 if isinstance(error, kind):
-                    raise ModelError(f"{role}{_line(error)}: {advice}") from error
+                    raise ModelError(f"{role}{place_of_error(error)}: {advice}") from error
             for wording, advice in _WORDED_MISTAKES.items():
                 if wording in str(error):
-                    raise ModelError(f"{role}{_line(error)}: {advice}") from error
+                    raise ModelError(f"{role}{place_of_error(error)}: {advice}") from error
             raise
         self.jaxpr = with_own_constants(self.jaxpr)
         notice.warn_if_long(shorter := rolled(self.jaxpr))
@@ -205,11 +204,3 @@ def _require_arguments(function: Callable[..., Any], role: str, count: int, any_
         ) from None
     except ValueError:  # Some compiled functions have no signature.
         pass
-
-
-def _line(error: Exception) -> str:
-    """The last place in the traceback that is the user's own code."""
-    for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if is_users(frame.filename):
-            return f" ({Place(frame.filename, frame.lineno or 0)})"
-    return ""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference import bias_correction, joint, laplace_check, limits, tables
+from anchojax.engine.inference.derived_covariance import derived_covariance
 from anchojax.engine.inference.estimate import Estimate, failure_of, heading_of, working_covariance
 from anchojax.engine.inference.index_check import reads_out_of_range
 from anchojax.engine.inference.laplace_check import LaplaceCheck
@@ -105,6 +106,18 @@ class Fit(Estimate):
     def correlation(self) -> pd.DataFrame:
         sd = np.sqrt(np.diag(self.covariance))
         return self.covariance / np.outer(sd, sd)
+
+    def derived_covariance(self, *names: str) -> pd.DataFrame:
+        """The covariance of derived quantities, by the delta method.
+
+        Args:
+            names: Of the quantities; by default, all.
+
+        Returns:
+            A row and a column for each element, such as "log_B[3]"; NaN where there is no
+            standard error.
+        """
+        return derived_covariance(self, names)
 
     def sample(
         self, draws: int, seed: int = 0, *, parameters: bool = True, random: bool = True

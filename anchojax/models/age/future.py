@@ -17,7 +17,7 @@ from anchojax.errors import InputError
 from anchojax.models.age import corrections
 from anchojax.models.age.ageing import surveyed
 from anchojax.models.age.equations import State
-from anchojax.models.age.inputs.classes import Calendar
+from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice
 from anchojax.models.age.structure import SPAWNERS, Series

@@ -77,7 +77,9 @@ class AgeLikelihood(BuiltIn):
             return past_plateaus(model, objective)
         return super().first_guess(model, objective, progress)
 
-    def draw(self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool) -> Values:
+    def draw(
+        self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, np.ndarray]:
         """F and penalised deviations are parameters, so they are always kept."""
         size = self.layout.calendar.size
         effects = {name: rng.normal(0, p["sigma_R"], size) for name in model.random}
@@ -93,7 +95,7 @@ class AgeLikelihood(BuiltIn):
         added = prepare(other.add_priors(priors, stated.parameters))
         return other, stated._replace(data=kept | added)
 
-    def add_priors(self, given: Values, known: Mapping[str, Elements]) -> Values:
+    def add_priors(self, given: Values, known: Mapping[str, Elements]) -> dict[str, np.ndarray]:
         """Returns the data of all that are then in force."""
         merged = self.given_priors | parameters.priors_by_element(known, given)
         self.given_priors = {name: prior for name, prior in merged.items() if prior}

@@ -4,7 +4,7 @@ import numpy as np
 
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import data_of, parameters_of
-from anchojax.models.age.inputs.classes import Calendar
+from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.stock.plausibility import OVER_CAPACITY, Limits
 from anchojax.wording import Message, message, unsound
 

@@ -24,7 +24,9 @@ class CohortLikelihood(BuiltIn):
     ) -> tuple[np.ndarray, None]:
         return search.best_start(model, self.options.starts, self.options.seed, progress), None
 
-    def draw(self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool) -> Values:
+    def draw(
+        self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, np.ndarray]:
         """New surveys and length samples. The catches drive the model, so they always stay."""
         data, expected = data_of(model), derived_at(model, p)
         drawn = {}

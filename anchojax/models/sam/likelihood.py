@@ -27,7 +27,9 @@ class SamLikelihood(BuiltIn):
         free = objective.coordinates
         return free.start, starts.rough_hessian(self.layout, model, free.basis)
 
-    def draw(self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool) -> Values:
+    def draw(
+        self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, np.ndarray]:
         return simulation.drawn(self.layout.form, p, data_of(model), rng, keep_forcing)
 
     def at_limits(self, fit: Estimate) -> list[AtLimit]:

@@ -33,7 +33,9 @@ class SemesterLikelihood(BuiltIn):
         free = objective.coordinates
         return parameters.guided_start(model, objective) if free.size else free.start, None
 
-    def draw(self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool) -> Values:
+    def draw(
+        self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, np.ndarray]:
         data = data_of(model)
         stock, drawn = tuple(np.transpose(equations.past(p, data))), {}
         for name in self.equations.series:

@@ -92,6 +92,8 @@ class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherA
     biomass, options, steps_per_year = "SSB", Options, 2
     kind, model_class, advice_keys = "semester_biomass", SemesterBiomass, Advice
 
+    surveyed: tuple[str, ...]
+
     def model(self, tables: Mapping[str, pd.DataFrame], options: Options) -> Model:
         given, self.advice = self.given, cast(Advice, self.given.advice)
         self._priors = {name: p for name, p in priors.read_priors(given.priors).items() if p}

@@ -18,9 +18,9 @@ from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
 from anchojax.models.spict.equations import bmsy_share
 from anchojax.models.spict.inputs.layout import SpictLayout
-from anchojax.models.spict.production import MOST_F
+from anchojax.models.spict.production import dynamics_of
 from anchojax.models.spict.timing import Timing, last_step, log_season
-from anchojax.projection.dynamics import Dynamics, Stepping
+from anchojax.projection.dynamics import Stepping
 from anchojax.projection.future import (
     Future,
     SimulatedSurvey,
@@ -41,7 +41,7 @@ class SpictFuture(Future):
         self._at = at = Timing.of(layout, fit)
         self._grid, self._varying = layout.grid, "productivity" in fit.parameters
         self._per_year, self._length = round(1 / self._grid.dt), at.end - at.start
-        self.dynamics = Dynamics("spict", stock, "B", ("B", "B/Bmsy"), MOST_F)
+        self.dynamics = dynamics_of(stock)
         self.first_time = float(self._grid.time[at.catch_end])
         self.intermediate = int(at.catch_end < at.start)
         self.steps_per_year = max(1, round(self._per_year / self._length))

@@ -68,7 +68,9 @@ class SpictLikelihood(BuiltIn):
         flags = {"correct_ratio": float(stochastic), "correct_points": float(points)}
         return data | prepare({key: flag for key, flag in flags.items() if data.get(key) != flag})
 
-    def draw(self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool) -> Values:
+    def draw(
+        self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> dict[str, np.ndarray]:
         return simulation.simulate(self.equations, dict(p), data_of(model), rng, keep_forcing)
 
     def priors(self, parameters: Mapping[str, Elements]) -> dict[str, Prior]:

@@ -9,11 +9,16 @@ from jax import Array, lax
 
 from anchojax.engine.model import Values
 from anchojax.models.spict import equations
+from anchojax.projection.dynamics import Dynamics, Stepping
 from anchojax.stock.contract import Outcome
 
-MOST_F = 10.0
+_MOST_F = 10.0
 # Growth of log B per year. Only extreme draws reach it, where Euler's steps would explode.
 _FASTEST = 20.0
+
+
+def dynamics_of(stock: Stepping) -> Dynamics:
+    return Dynamics("spict", stock, "B", ("B", "B/Bmsy"), _MOST_F)
 
 
 def seen(p: Values, state: Values) -> Outcome:
@@ -30,7 +35,7 @@ def seen(p: Values, state: Values) -> Outcome:
 
 
 def step(p: Values, state: Values, f: Array, noise: Array) -> tuple[Values, Outcome]:
-    f = jnp.minimum(f, MOST_F)
+    f = jnp.minimum(f, _MOST_F)
 
     def advance(carried: tuple, now: tuple) -> tuple:
         (state, catch, surveyed), (row, shocks) = carried, now
@@ -38,7 +43,7 @@ def step(p: Values, state: Values, f: Array, noise: Array) -> tuple[Values, Outc
         fishing = f * p["season"][row["phase"]] if "season" in p else f
         m = p["m"] * _productivity(p, state, row)
         named = dict(zip(("log_B", "productivity"), shocks, strict=False))
-        moved = equations.step(p, state, m, fishing, dt, named, _FASTEST)
+        moved = equations.step(dict(p), state, m, fishing, dt, named, _FASTEST)
         biomass = jnp.exp(log_b)
         return (moved, catch + fishing * biomass * dt, surveyed + row["survey"] * biomass), None
 

@@ -10,7 +10,7 @@ import pandas as pd
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError
 from anchojax.models.age.inputs import series, tables
-from anchojax.models.age.inputs.classes import calendar_of
+from anchojax.models.age.inputs.calendar import calendar_of
 from anchojax.models.age.inputs.series import Rows
 from anchojax.models.age.inputs.tables import AgeTables
 from anchojax.models.age.options import AgeSurveyOptions, Fleet, Options

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.errors import InputError
-from anchojax.models.age.inputs.classes import Calendar
+from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.options import AgeSurveyOptions, Fleet
 from anchojax.stock.classes import class_values
 from anchojax.stock.series import listed_times, refuse

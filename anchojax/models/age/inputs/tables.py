@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.errors import InputError
-from anchojax.models.age.inputs.classes import Calendar
+from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.options import Options, Sources
 from anchojax.models.age.structure import SPAWNERS
 from anchojax.names import suggestion

@@ -1,7 +1,7 @@
 """The priors, fixed values and starts of an R spict list, on the natural scale."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -61,7 +61,7 @@ def priors(inp: RList, bare: SpictStock) -> dict[str, _Prior]:
         elif name in _PRIORS and ours in bare.elements:
             found |= _usual_prior(given, name, _elements(inp, bare, ours), bare)
         elif any(_prior(ours, one) for one in vectors):
-            if name in _OTHER_PRIORS and (name != "mu" or bare.equations.covariate):
+            if name in _OTHER_PRIORS and (name != "mu" or "covariate" in bare.layout.tables):
                 given.lose(name, message("spict.why_no_prior"))
             else:
                 given.leave_out(name, message("spict.why_unused_prior"))
@@ -73,7 +73,7 @@ def _usual_prior(
 ) -> dict[str, _Prior]:
     ours = _PRIORS[name]
     each = [_prior(ours, vector) for vector in given.vectors(name)]
-    if ours in ("m", "r") and bare.options.regimes:
+    if ours in ("m", "r") and bare.layout.options.regimes:
         if any(each):
             given.leave_out(name, message("spict.why_regimes"))
     elif len(each) == len(elements) or each.count(each[0]) == len(each):
@@ -114,7 +114,9 @@ def _timed_prior(given: RList, name: str, bare: SpictStock) -> dict[str, _Prior]
     return {ours: prior}
 
 
-def fixed_and_start(inp: RList, bare: SpictStock) -> dict[str, dict[str, float]]:
+def fixed_and_start(
+    inp: RList, bare: SpictStock, known: Collection[str]
+) -> dict[str, dict[str, float]]:
     """The `[fixed]` and `[start]` of an assessment file. A negative phase fixes a parameter."""
     ini, phases = inp.part("ini"), inp.part("phases")
     found: dict[str, dict[str, float]] = {"fixed": {}, "start": {}}
@@ -128,7 +130,7 @@ def fixed_and_start(inp: RList, bare: SpictStock) -> dict[str, dict[str, float]]
     if not bare.layout.indices and not np.allclose(ini.numbers("logsdi"), math.log(0.2)):
         ini.lose("logsdi", message("spict.why_no_sdi"))
     for name, (ours, usual) in _PARAMETERS.items():
-        if ours not in bare.statement.parameters:
+        if ours not in known:
             continue
         elements = _elements(inp, bare, ours)
         values = _natural(name, ini.numbers(name))
@@ -170,7 +172,7 @@ def _elements(inp: RList, bare: SpictStock, name: str) -> list[str]:
     """Their names, in R's order. Indices that share one are named by the first of them."""
     if name in ("q", "sdi", "alpha") and bare.layout.indices:
         return [f"{name}[{group[0]}]" for group in groups(inp, "q" if name == "q" else "sdi")]
-    if name == "m" and bare.options.regimes:
+    if name == "m" and bare.layout.options.regimes:
         return [f"m[{period + 1}]" for period in np.argsort(regime_codes(inp), kind="stable")]
     return bare.elements.get(name, [name])
 

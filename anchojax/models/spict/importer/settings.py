@@ -6,14 +6,14 @@ import jax
 import numpy as np
 import pandas as pd
 
+from anchojax.engine.interface import parameters_of
 from anchojax.errors import InputError
 from anchojax.models.spict.importer import names, options, parameters, tables
 from anchojax.models.spict.inputs.layout import SpictLayout
-from anchojax.models.spict.model import Spict, SpictStock
+from anchojax.models.spict.model import Spict, spict_stock
 from anchojax.models.spict.options import USUAL_SCENARIOS
 from anchojax.readers.r_lists import RList, read_inp
 from anchojax.stock.imported import Imported
-from anchojax.stock.inputs import Given
 from anchojax.wording import message
 
 
@@ -44,15 +44,15 @@ def _model(inp: RList, title: str) -> Spict:
     chosen |= {"grid": layout.options.grid, "regimes": options.regimes(inp, layout.grid.time)}
     _check_interval(inp, layout.interval)
     # Left unstated, the default moves on as years of data are added.
-    if layout.interval == _bare(data, chosen, {}).layout.interval:
+    if layout.interval == spict_stock(_bare(data, chosen, {})).layout.interval:
         advice.pop("interval", None)
     bare = _bare(data, chosen, advice)
     names.name_the_rest(inp)
     return Spict(
         **data,
         options=chosen,
-        priors=parameters.priors(inp, bare),
-        **parameters.fixed_and_start(inp, bare),
+        priors=parameters.priors(inp, spict_stock(bare)),
+        **parameters.fixed_and_start(inp, spict_stock(bare), parameters_of(bare)),
         advice=advice,
         title=title,
         unit=inp.text("catchunit", ""),
@@ -61,8 +61,8 @@ def _model(inp: RList, title: str) -> Spict:
 
 def _bare(
     data: dict[str, pd.DataFrame], chosen: dict[str, object], advice: dict[str, object]
-) -> SpictStock:
-    return SpictStock(Given("spict", "", "", chosen, None, None, None, advice), data)
+) -> Spict:
+    return Spict(**data, options=chosen, advice=advice)
 
 
 def _on_rs_grid(
@@ -72,7 +72,7 @@ def _on_rs_grid(
     layouts, errors = [], []
     for grid in ("aligned", "spict"):
         try:
-            layouts.append(_bare(data, chosen | {"grid": grid}, advice).layout)
+            layouts.append(spict_stock(_bare(data, chosen | {"grid": grid}, advice)).layout)
         except InputError as error:
             errors.append(error)
     if not layouts:

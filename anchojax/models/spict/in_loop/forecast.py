@@ -5,18 +5,18 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
 from anchojax.engine.compile.kernels import kernel
 from anchojax.engine.inference.result import Fit
-from anchojax.models.spict.future import Production
-from anchojax.models.spict.model import spict_stock
+from anchojax.models.spict import production
+from anchojax.models.spict.model import SpictStock, spict_stock
 from anchojax.models.spict.timing import log_season
 from anchojax.projection.draws import Sample, Steps
-from anchojax.projection.kernel import plan
+from anchojax.projection.kernel import Values, plan
 from anchojax.stock.harvest import Rule
 
 _SDS = ("biomass_sd", "f_sd", "catch_sd")
-_DYNAMICS = Production(seasonal=True, varying=False, covariate=False)
 
 
 def estimate(fit: Fit, point: int, errors: bool) -> dict[str, Any]:
@@ -55,9 +55,9 @@ def quotas(
     calm = np.zeros((steps, width, 1))
     forcing = {"grid": grid, "first": np.zeros(steps)}
     year = Steps(first_step + np.arange(steps), forcing, calm, calm[:, None])
-    planned, values, _ = plan(_DYNAMICS, [rule], None, ("quota",))
+    planned, values, _ = plan(production.dynamics_of(SpictStock()), [rule], None, ("quota",))
 
-    def one(values: Any, year: Steps, own: dict[str, Any], last: Any) -> Any:
+    def one(values: Values, year: Steps, own: dict[str, Array], last: Array) -> Array:
         constants = {**own, "q": np.zeros(0), "caught": 0.0}
         sample = Sample(constants, {}, {"log_B": own["log_B"][None]}, last, None, year)
         return planned.simulate(values, sample)[1][0]["quota"].ravel()

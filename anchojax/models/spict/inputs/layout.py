@@ -1,6 +1,7 @@
 """From checked tables and options to the arrays that SPiCT's density reads."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,7 +33,7 @@ class SpictLayout:
     options: Options  # with the seasons that follow from the data
     catch: Intervals
     indices: dict[str, pd.DataFrame]
-    tables: dict[str, pd.DataFrame]
+    tables: Mapping[str, pd.DataFrame]
     rows: dict[str, Any] = field(default_factory=dict)
     rest: dict[str, Any] = field(default_factory=dict)
     observed: list[Observed] = field(default_factory=list)
@@ -56,7 +57,7 @@ class SpictLayout:
         self.observed.append(observed)
 
 
-def lay_out(tables: dict[str, pd.DataFrame], options: Options, advice: Advice) -> SpictLayout:
+def lay_out(tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice) -> SpictLayout:
     amounts = {"catch": intervals(tables["catch"], "catch", options.zero_catch)}
     if "effort" in tables:
         amounts["effort"] = intervals(tables["effort"], "effort", "missing")
