@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from anchojax import AgeStructured
-from anchojax.engine.model import problem_of
+from anchojax.engine.model import definition_of, problem_of
 from anchojax.io.assessment import assessment_files
-from anchojax.stock.contract import stock_in
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
 SEED = 2020
@@ -109,7 +108,7 @@ def draw(
     for name, sd in (("recruit_dev", p["sigma_R"]), ("initial_dev", model.data["initial_sd"])):
         deviations = rng.normal(0, sd, p[name].size)
         p[name] = deviations - deviations.mean()
-    return p, stock_in(model).draw(problem_of(model), p, rng, keep_forcing=True)
+    return p, definition_of(model).draw(model, p, rng, keep_forcing=True)
 
 
 def example(name: str, seed: int = SEED, longer: int = 1) -> AgeStructured:
@@ -118,10 +117,12 @@ def example(name: str, seed: int = SEED, longer: int = 1) -> AgeStructured:
     _, drawn = draw(model, truth, np.random.default_rng(seed))
     for kind in ("catch", "index"):
         logged = [
-            drawn[one["observed"]] for one in stock_in(model).equations.series if one.kind == kind
+            drawn[one["observed"]]
+            for one in definition_of(model).equations.series
+            if one.kind == kind
         ]
         arguments[kind]["value"] = np.exp(np.concatenate(logged)).round(1)
-    for one in stock_in(model).equations.compositions:
+    for one in definition_of(model).equations.compositions:
         table = arguments[one.kind][one.gear.name]
         table.iloc[:, 2:] = (drawn[one["observed"]] * table[["sample_size"]].to_numpy()).round()
     return AgeStructured(**arguments)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import anchojax as aj
 from anchojax.models.spict.importer.settings import import_spict
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import inputs_of, stock_of
 
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
 CUTS = (0, 3, 6)
@@ -27,12 +27,12 @@ def cut(model, years):
     """As its user would have had it so many years earlier."""
     if not years:
         return model
-    stock = stock_in(model)
-    settings = {key: dict(one) for key, one in stock.inputs.settings.items() if key != "data"}
-    end = math.ceil(stock.layout.catch.end[-1] - 0.01) - years
-    tables = {key: rows[rows["time"] < end] for key, rows in stock.checked_tables.items()}
+    stock = stock_of(model)
+    settings = {key: dict(one) for key, one in inputs_of(model).settings.items() if key != "data"}
+    end = math.ceil(stock.own.layout.catch.end[-1] - 0.01) - years
+    tables = {key: rows[rows["time"] < end] for key, rows in stock.saved.named.items()}
     settings["advice"] = {}
-    settings["options"]["regimes"] = [at for at in stock.options.regimes if at < end - 1]
+    settings["options"]["regimes"] = [at for at in stock.options["regimes"] if at < end - 1]
     for name, entry in settings["priors"].items():
         if isinstance(entry, list):
             settings["priors"][name] = [one for one in entry if one["time"] < end] or False

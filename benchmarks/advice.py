@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 from benchmarks.common import REFERENCE, Row, has_r, isolated, ratio_row, run_r, seconds, timed
 
 ALBACORE = REFERENCE / "spict" / "albacore"
@@ -50,7 +50,7 @@ def _spict(file: str, repeats: int) -> dict[str, Any]:
 
     fit = aj.fit(aj.read_assessment(file))
     time, table = timed(
-        lambda: Scenarios(fit, stock_in(fit.model).layout, stock_in(fit.model).advice).table,
+        lambda: Scenarios(fit, stock_of(fit.model).own.layout, stock_of(fit.model).advice).table,
         repeats,
     )
     catches = dict(zip(table["scenario"], table["catch"], strict=True))

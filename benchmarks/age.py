@@ -11,13 +11,13 @@ from scipy import optimize
 import anchojax as aj
 from anchojax.engine.batch import each
 from anchojax.engine.inference.refits import Member, refitted
-from anchojax.engine.model import objective_of, problem_of
+from anchojax.engine.interface import derived_at
+from anchojax.engine.model import objective_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.spec.priors import Z95
 from anchojax.io.assessment import FILE_NAME, assessment_files
 from anchojax.io.folder import write_new
 from anchojax.models.age.importer.templates import import_ifop
-from anchojax.stock.contract import derived_at
 from benchmarks import _age_real as real
 from benchmarks import _age_stocks as stocks
 from benchmarks.common import REFERENCE, Row, isolated, ratio_row, seconds, timed
@@ -112,7 +112,7 @@ def _coverage(name: str, count: int) -> Iterator[Row]:
     async def covered(seed: int) -> np.ndarray | None:
         p, data = stocks.draw(model, truth, np.random.default_rng(seed))
         fit = await refitted(Member(model.replace(data=data)), errors=True)
-        true = derived_at(problem_of(model), p)
+        true = derived_at(model, p)
         if not (fit.converged and fit.has_std_errors):
             return None
         keys = [f"log_{one}" for one in SERIES]

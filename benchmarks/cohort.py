@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from anchojax.engine.model import problem_of
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 from benchmarks import _cohort_simulator as simulator
 from benchmarks.common import REFERENCE, Row, isolated, seconds
 
@@ -60,7 +60,7 @@ def _fit(stock: simulator.Simulated, starts: int) -> dict[str, Any]:
     model.objective()
     compiling = time.perf_counter() - start
     fit = aj.fit(model)
-    tables = stock_in(model).tables(fit)
+    tables = stock_of(model).extras(fit)
     return {
         "seconds": time.perf_counter() - start,
         "compiling": compiling,
@@ -136,7 +136,7 @@ def _south(starts: int, wide: bool) -> Iterator[Row]:
         f"{np.median(theirs):.0f}",
         f"logs correlate at {_log_correlation(ours, theirs):.2f}; by year, {by_year:.2f}",
     )
-    values = ", ".join(f"{value:.2f}" for value in stock_in(model).tables(fit)["criteria"]["value"])
+    values = ", ".join(f"{value:.2f}" for value in stock_of(model).extras(fit)["criteria"]["value"])
     yield Row(f"{case}: correlations of biomass and of catch, and the highest F", values)
 
 

@@ -14,7 +14,7 @@ from anchojax.engine.inference.other_starts import survey
 from anchojax.engine.inference.result import is_usable
 from anchojax.engine.inference.verdict import judge
 from anchojax.engine.tolerances import SAME_OBJECTIVE
-from anchojax.stock.contract import stock_of
+from anchojax.stock.assessed import stock_of
 from benchmarks import _spict_stocks as stocks
 from benchmarks.common import Row
 

@@ -13,7 +13,7 @@ from anchojax.engine.inference.refits import Member, fit_member
 from anchojax.engine.inference.result import is_usable
 from anchojax.engine.model import problem_of
 from anchojax.models.spict.timing import Timing
-from anchojax.stock.contract import stock_of
+from anchojax.stock.assessed import stock_of
 from benchmarks import _spict_stocks as stocks
 from benchmarks.common import Row
 
@@ -24,7 +24,7 @@ BINS = (0, 0.02, 0.1, 0.3, 0.7, 1.0)
 
 def true_risks(fit, model, catches, rng):
     """By plain Euler steps from the true state, with F found by bisection for each future."""
-    p, layout = fit.parameters, stock_of(fit).layout
+    p, layout = fit.parameters, stock_of(fit).own.layout
     at, dt = Timing.of(layout, problem_of(fit)), layout.grid.dt
     truth = {name: problem_of(model).parameters[name].value for name in ("log_B", "log_G")}
     shocks = rng.standard_normal((at.end - at.now, FUTURES))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import anchojax as aj
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import inputs_of
 from benchmarks import _age_stocks, _cohort_simulator
 from benchmarks.common import Row, isolated, seconds, timed
 
@@ -59,7 +59,7 @@ def _semesters(size: int) -> Work:
     time = np.arange(-43 * size, 0) / 2 + 2020
     options = {"el_nino": time[10::20].tolist()}
     catch = pd.DataFrame({"time": time[:-1], "value": 8e5 + 4e5 * np.sin(time[:-1] / 2)})
-    known = stock_in(aj.read_assessment("example:viability_healthy")).inputs.settings["fixed"]
+    known = inputs_of(aj.read_assessment("example:viability_healthy")).settings["fixed"]
     true = aj.fit(aj.SemesterBiomass(catch, options=options, fixed=known, unit="t")).derived
     rng = np.random.default_rng(1)
     index = pd.concat(

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import anchojax as aj
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import inputs_of
 from benchmarks.common import REFERENCE, Row, has_r, isolated, ratio_row, run_r, seconds, timed
 
 CASES = REFERENCE / "spict"
@@ -20,7 +20,7 @@ CASES = REFERENCE / "spict"
 def fit_case(name: str, finer: int = 1) -> tuple[float, float, float]:
     """Seconds for the first fit and for later ones, each from the tables, and the objective."""
     file = CASES / name / "assessment.toml"
-    settings, tables = stock_in(aj.read_assessment(file)).inputs
+    settings, tables = inputs_of(aj.read_assessment(file))
     settings = {key: value for key, value in settings.items() if key != "data"}
     settings["options"]["dt"] /= finer
 

@@ -1,13 +1,10 @@
-"""A stock model of your own: delay-difference, with random recruitment and fishing.
+"""A stock model of your own. Try: anchojax assess delay_difference.py --out results"""
 
-    anchojax assess delay_difference.py --out results
-    anchojax mse delay_difference.py --out results
-
-Weight grows as w' = alpha + rho·w, so biomass B and numbers N follow from last year's (Deriso 1980,
-Schnute 1985). With s = exp(−M − F), and recruits R of weight w about a Beverton-Holt curve:
-
-    B' = s·(alpha·N + rho·B) + w·R'        N' = s·N + R'
-"""
+# Delay-difference (Deriso 1980, Schnute 1985), with random recruitment and fishing. Weight grows as
+# w' = alpha + rho·w, so biomass B and numbers N follow from last year's. With s = exp(−M − F), and
+# recruits R of weight w about a Beverton-Holt curve:
+#
+#     B' = s·(alpha·N + rho·B) + w·R'        N' = s·N + R'
 
 from dataclasses import asdict, dataclass
 from typing import ClassVar
@@ -22,11 +19,11 @@ import anchojax as aj
 
 @dataclass
 class Biology:
-    M: float = 0.4
+    M: float = 0.25
     alpha: float = 0.6
     rho: float = 0.7
     w: float = 0.8
-    steepness: float = 0.75
+    steepness: float = 0.6
 
 
 def equilibrium(p, f):
@@ -69,6 +66,7 @@ def nll(p, data):
     costs = {
         "recruitment": -norm.logpdf(p["deviation"], 0, p["sd_R"]).sum(),
         "fishing": -norm.logpdf(jnp.diff(p["log_F"]), 0, p["sd_F"]).sum(),
+        "first F": -norm.logpdf(p["log_F"][0], -3.0, 2.0),
     }
     for name in ("catch", "index"):
         each = norm.logpdf(data[name], jnp.log(fitted[name]), p[f"sd_{name}"])
@@ -119,7 +117,7 @@ TRUTH = {"R0": 400.0, "q": 0.5, "sd_R": 0.4, "sd_catch": 0.05, "sd_index": 0.1}
 def simulated(seed=1):
     """Made-up data: forty years of a fishery that grows, and is then cut back."""
     rng, time = np.random.default_rng(seed), np.arange(1985, 2025)
-    log_f = np.log(np.interp(time, [1985, 2005, 2015], [0.05, 0.7, 0.25])) + rng.normal(0, 0.1, 40)
+    log_f = np.log(np.interp(time, [1985, 2005, 2015], [0.05, 0.45, 0.2])) + rng.normal(0, 0.1, 40)
     true = history(TRUTH | asdict(Biology()), log_f, rng.normal(0, TRUTH["sd_R"], 40))[1]
     seen = {
         name: true[name] * rng.lognormal(0, TRUTH[f"sd_{name}"], 40) for name in ("catch", "index")

@@ -1,27 +1,26 @@
 """A stock simple enough to project by hand: B' = (B·growth·noise)·exp(−F)."""
 
-from dataclasses import dataclass
-
 import jax.numpy as jnp
 import numpy as np
-from anchojax.stock.future import Dynamics, Future
+
+from anchojax.projection.dynamics import Dynamics
+from anchojax.projection.future import Future
 
 
-@dataclass(frozen=True)
-class Growth(Dynamics):
-    def status(self, p, state, forcing):
+class Growth:
+    def seen(self, p, state):
         known = {"bmsy": 100.0, "fmsy": 0.2, "current_f": 0.3, "catch_sd": 0.5}
         return known | {"biomass": state, "ssb": state, "unfished": state * p["growth"]}
 
-    def at_f(self, p, state, forcing, noise, f):
+    def step(self, p, state, f, noise):
         grown = state * p["growth"] * noise
         left = grown * jnp.exp(-f)
         return left, {"catch": grown * -jnp.expm1(-f), "F": f, "B": left}
 
 
 class Toy(Future):
-    dynamics = Growth()
-    first_time, recent_catches, at_end, block = 2000.0, (10.0,), ("B",), 16
+    dynamics = Dynamics("toy", Growth(), "B", ("B",))
+    first_time, recent_catches, block = 2000.0, (10.0,), 16
 
     def __init__(self, intermediate=0):
         self.constants, self.intermediate = {}, intermediate

@@ -21,7 +21,7 @@ from anchojax.readers.tables import TableSource, read_series, read_table
 from anchojax.readers.tables.decoding import decode
 from anchojax.settings import AssessmentFile, checked, plain, read_values
 from anchojax.stock import registry
-from anchojax.stock.assessed import stock_of
+from anchojax.stock.assessed import inputs_of, stock_of
 from anchojax.stock.building import StockModel, model_of, read_tables
 from anchojax.stock.contract import Stock
 from anchojax.wording import Message
@@ -117,7 +117,7 @@ def locate(path: str | os.PathLike[str]) -> Path:
 
 def assessment_files(model: StockModel, comments: Sequence[str] = ()) -> dict[str, str]:
     """The text of an assessment file and of its tables, from which the model can be read again."""
-    settings, tables = stock_of(model).inputs(model)
+    settings, tables = inputs_of(model)
     top = {"model": stock_of(model).kind, "title": model.title, "unit": model.unit}
     # A model that is read back must give the same text, or its results would pass for another's.
     settings = settings | {"options": dict(sorted(settings.get("options", {}).items()))}

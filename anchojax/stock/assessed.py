@@ -70,18 +70,6 @@ class AssessedStock(Presenter):
     def is_packaged(self) -> bool:
         return self.described is self.own
 
-    def inputs(self, model: Model) -> Inputs:
-        """With every default spelt out, so that a later one cannot change a result."""
-        settings = {
-            "data": self.saved.sources,
-            "options": self.options,
-            "priors": self.described.written_priors(model),
-            "fixed": self.fixed,
-            "start": self.start,
-            "advice": self.advice.as_dict(),
-        }
-        return Inputs(settings, {f"{name}.csv": one for name, one in self.saved.named.items()})
-
     def advice_with(self, changes: Mapping[str, object]) -> ProjectionSettings:
         """Its `[advice]`, with some keys replaced."""
         return self.advice.replaced(changes)
@@ -206,3 +194,17 @@ def stock_of(source: Model | Fit) -> AssessedStock:
         "Advice needs the fit of a stock model: a built-in model, as in "
         "fit(read_assessment(path)), or a Stock of your own."
     )
+
+
+def inputs_of(model: Model) -> Inputs:
+    """With every default spelt out, so that a later one cannot change a result."""
+    stock = stock_of(model)
+    settings = {
+        "data": stock.saved.sources,
+        "options": stock.options,
+        "priors": stock.described.written_priors(model),
+        "fixed": stock.fixed,
+        "start": stock.start,
+        "advice": stock.advice.as_dict(),
+    }
+    return Inputs(settings, {f"{name}.csv": one for name, one in stock.saved.named.items()})

@@ -14,7 +14,7 @@ from anchojax.advice import advise, capped, constant_f, current_f, hockey_stick
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.projection.draws import Errors, sample
 from anchojax.projection.kernel import plan
-from anchojax.stock.contract import future_of
+from anchojax.projection.stated import future_of
 
 SEASONAL = ROOT / "tests" / "advice" / "seasonal" / "assessment.toml"
 

@@ -6,14 +6,15 @@ from support import fitted, reference, run
 
 import anchojax as aj
 from anchojax.advice import advise, constant_f, project
-from anchojax.engine.model import problem_of
+from anchojax.engine.model import definition_of, problem_of
 from anchojax.models.age.reference import history_at
 from anchojax.projection import draws, projector
-from anchojax.stock.contract import future_of, stock_in
+from anchojax.projection.stated import future_of
+from anchojax.stock.assessed import stock_of
 
 
 def history_of(fit):
-    return history_at(stock_in(fit.model).equations, problem_of(fit).data, fit.parameters)
+    return history_at(definition_of(fit.model).equations, problem_of(fit).data, fit.parameters)
 
 
 NEUTRAL = {"factors": [1], "draws": 2000}
@@ -102,7 +103,7 @@ def test_annual_projection_agrees_with_a_numpy_loop(annual):
 
 
 def test_a_calendar_year_takes_its_shares_of_two_model_years(annual):
-    stock, time = history_of(annual), stock_in(annual.model).layout.calendar.time
+    stock, time = history_of(annual), stock_of(annual.model).own.layout.calendar.time
     weight, fmsy = np.array([5.0, 20, 30, 40]), np.exp(annual.derived["log_Fmsy"][-1])
     recruits = np.exp(np.log(stock.numbers[-4:, 0]).mean())
     fishing = fmsy * stock.selectivity[0, -1]
@@ -161,7 +162,7 @@ def test_recruitment_comes_from_a_regime_or_an_arima_forecast(annual):
     assert (np.diff(table.filter(like="risk_"), axis=1) > 0).all()
 
     stock = history_of(annual)
-    time, total = stock_in(annual.model).layout.calendar.time, 0.8
+    time, total = stock_of(annual.model).own.layout.calendar.time, 0.8
     past = stock.numbers[:, 0] * (1 - np.exp(-total)) / total  # the year's mean, unfished
 
     def drawn(name):

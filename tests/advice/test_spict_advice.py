@@ -11,7 +11,7 @@ import anchojax as aj
 from anchojax.advice import advise, current_f, project
 from anchojax.models.spict.importer.settings import import_spict
 from anchojax.models.spict.scenarios import Scenarios
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 SEASONAL = ROOT / "tests" / "advice" / "seasonal"
 RATIOS = ["catch", "B/Bmsy", "F/Fmsy"]
@@ -44,8 +44,8 @@ R_OWN = {
 
 
 def scenarios(fit, **changes):
-    stock = stock_in(fit.model)
-    return Scenarios(fit, stock.layout, stock.advice_with(changes)).table.set_index("scenario")
+    stock = stock_of(fit.model)
+    return Scenarios(fit, stock.own.layout, stock.advice_with(changes)).table.set_index("scenario")
 
 
 def seasonal(catch_until=2016, factor=1.0):
@@ -160,8 +160,8 @@ def test_an_index_after_the_last_catch_informs_the_intermediate_period():
 def test_draws_have_the_spread_that_the_fit_reports(fit):
     """With no fishing in the future, the random walk of F plays no part in either."""
     paths = project(fit, current_f(0.0), intermediate_f=0.0, draws=4000).paths
-    model, step = fit.model, np.searchsorted(stock_in(fit.model).layout.grid.time, 2015.5)
-    jump = np.where(np.arange(stock_in(model).layout.grid.size) == step, -30.0, 0.0)
+    model, step = fit.model, np.searchsorted(stock_of(fit.model).own.layout.grid.time, 2015.5)
+    jump = np.where(np.arange(stock_of(model).own.layout.grid.size) == step, -30.0, 0.0)
     unfished = aj.fit(model.replace(data={"log_jump": jump}, start=fit.parameters))
     logged = np.log(paths["B"][0, :, 0])
     # The quartiles, because the delta method knows nothing of the tails.

@@ -12,7 +12,7 @@ from anchojax.engine.model import objective_of, problem_of
 from anchojax.engine.spec.layout import split
 from anchojax.models.age import curves, equations
 from anchojax.models.age.reference import fleet_shares
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 
 @pytest.mark.parametrize(
@@ -69,12 +69,12 @@ def test_reference_points_agree_with_a_cohort_followed_by_hand():
     assert found["Fmsy"] == pytest.approx(fmsy)
     assert found["SSB0"] == pytest.approx(p["R0"] * per_recruit(0, 0)[0])
     assert found["Bmsy"] == pytest.approx(found["SSB0"] / 2)
-    curve = stock_in(fit.model).tables(fit)["per_recruit"].query("name == 'yield'")
+    curve = stock_of(fit.model).extras(fit)["per_recruit"].query("name == 'yield'")
     np.testing.assert_allclose(curve["estimate"], [per_recruit(f, -1)[1] for f in curve["F"]])
     # Four years on, every cohort is one of the estimated recruitments.
     recruits = p["R0"] * np.exp(p["recruit_dev"][::-1][:4])
     unfished = recruits * np.exp(-0.8 * np.arange(4)) * (1 - np.exp(-0.8)) / 0.8 * weight[-1]
-    last = stock_in(fit.model).status(fit).set_index("name")["estimate"]
+    last = stock_of(fit.model).status(fit).set_index("name")["estimate"]
     assert last["SSB/SSB_unfished"] == pytest.approx(last["SSB"] / unfished[1:].sum())
 
 

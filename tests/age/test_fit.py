@@ -8,15 +8,17 @@ from support import fitted, run
 
 import anchojax as aj
 from anchojax.engine.inference import limits
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import derived_at
+from anchojax.engine.model import definition_of, problem_of
 from anchojax.models.age import plausibility, weighting
-from anchojax.stock.contract import derived_at, future_of, stock_in
+from anchojax.projection.stated import future_of
+from anchojax.stock.assessed import inputs_of, stock_of
 from benchmarks import _age_stocks as stocks
 
 
 def arguments(name, **options):
     """The constructor's arguments for a bundled example."""
-    settings, tables = stock_in(aj.read_assessment(f"example:{name}")).inputs
+    settings, tables = inputs_of(aj.read_assessment(f"example:{name}"))
 
     def table(source):
         if isinstance(source, dict):
@@ -38,14 +40,14 @@ def series(fit, name):
 def test_the_examples_recover_the_truth_that_they_were_drawn_from(name):
     fit = fitted(f"example:{name}")
     assert fit.converged and fit.has_std_errors and not fit.warnings
-    assert "Simulated" in fit.model.title and stock_in(fit.model).kind == name
+    assert "Simulated" in fit.model.title and stock_of(fit.model).kind == name
     truth = getattr(stocks, name)()[1]
     p, _ = stocks.draw(fit.model, truth, np.random.default_rng(stocks.SEED))
-    true = derived_at(problem_of(fit.model), p)
+    true = derived_at(fit.model, p)
     keys = ("log_SSB", "log_recruits", "log_F")
     misses = np.array([(fit.derived[k] - true[k]) / fit.derived_std_errors[k] for k in keys])
     assert 0.5 < np.sqrt(np.mean(misses**2)) < 1.5
-    chances = stock_in(fit.model).tables(fit)["status_probabilities"].iloc[:, 2:6]
+    chances = stock_of(fit.model).extras(fit)["status_probabilities"].iloc[:, 2:6]
     np.testing.assert_allclose(chances.sum(axis=1), 1)
 
 
@@ -65,7 +67,7 @@ def test_a_peel_is_the_fit_of_the_shorter_data():
     masks = {
         one.keep: whole.data[one.keep] * (one.known <= end) for one in problem_of(whole).observed
     }
-    peel = aj.fit(stock_in(whole).peeled(whole.replace(data=masks), end))
+    peel = aj.fit(stock_of(whole).own.thinned(whole.replace(data=masks), end))
     given = arguments("mect")
     given["options"]["fleets"] = {"north": {"selectivity": "double_normal"}}
     given |= {name: given[name][given[name]["time"] <= end] for name in ("catch", "index")}
@@ -112,7 +114,7 @@ def test_reference_points_from_mean_biology_and_from_the_history():
     # A peel's reference points know nothing of the years that it drops.
     whole = fit.model
     masks = {o.keep: whole.data[o.keep] * (o.known <= 2015) for o in problem_of(whole).observed}
-    peel = aj.fit(stock_in(whole).peeled(whole.replace(data=masks), 2015))
+    peel = aj.fit(stock_of(whole).own.thinned(whole.replace(data=masks), 2015))
     p, rows = peel.parameters, slice(22)
     selected = 1 / (1 + 19 ** ((p["a50"] - np.arange(4)) / p["width"]))
     left = per_recruit(gmean(p["F"][rows]), rows) / per_recruit(0, rows)
@@ -188,7 +190,7 @@ def test_an_estimated_m_must_be_that_of_a_fish(rate, grade):
     fit = fitted("example:age")
     model = fit.model.replace(fixed={"M": False})
     changed = replace(fit, model=model, parameters=fit.parameters | {"M": rate})
-    found = plausibility.findings(changed, stock_in(model).layout.calendar)
+    found = plausibility.findings(changed, stock_of(model).own.layout.calendar)
     assert [one.verdict for one in found] == grade
 
 
@@ -200,7 +202,7 @@ def test_random_deviations_give_sigma():
         fitted("example:age").model, stocks.age()[1], np.random.default_rng(stocks.SEED)
     )
     assert fit.parameters["sigma_R"] == pytest.approx(truth["recruit_dev"].std(), abs=0.06)
-    drawn = stock_in(fit.model).draw(
+    drawn = definition_of(fit.model).draw(
         problem_of(fit.model), fit.parameters, np.random.default_rng(0), keep_forcing=True
     )
     assert drawn["recruit_dev"].std() == pytest.approx(fit.parameters["sigma_R"], rel=0.4)
@@ -220,7 +222,7 @@ def test_reweighting_from_python_and_from_the_options_survives_saving(tmp_path):
     by_call = aj.AgeStructured(**given).reweighted("harmonic_mean")
     given["options"]["reweight"] = "harmonic_mean"
     fit = aj.fit(aj.AgeStructured(**given))
-    sizes = stock_in(fit.model).tables(fit)["sample_sizes"].set_index("series").loc["lengths_north"]
+    sizes = stock_of(fit.model).extras(fit)["sample_sizes"].set_index("series").loc["lengths_north"]
     assert sizes["given"] == 300 and sizes["used"] == pytest.approx(60, rel=0.2)
     assert by_call.objective() == pytest.approx(fit.objective) and not fit.warnings
     aj.save(fit, tmp_path)

@@ -6,7 +6,7 @@ from support import run
 
 import anchojax as aj
 from anchojax.engine.model import problem_of
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 CTL = """
 100 1  0.6 0.5 0.3  2 2  0.83 0 0 0.16
@@ -57,8 +57,8 @@ def test_the_folder_holds_what_the_files_say(files, tmp_path, sign):
     assert p["k"].value == pytest.approx(1.1) and not p["k"].fixed and p["L_width"].fixed.all()
     assert model.priors["k"] == aj.LogNormal(1, 0.1)
     assert p["F"].value == pytest.approx([np.exp(-1)] * 6 + [0] + [np.exp(-1)] * 5)
-    assert stock_in(model).advice.Fmsy == 0.86
-    assert stock_in(model).advice.recruitment_sets == {
+    assert stock_of(model).advice.Fmsy == 0.86
+    assert stock_of(model).advice.recruitment_sets == {
         "average": [2000, 2000.5, 2001, 2001.5],
         "selected": [2000, 2000.5, 2002, 2002.5],
     }
@@ -96,13 +96,13 @@ def imported(files, file, old, new, *flags):
     [("2 3 4", None), ("2 5 6", (2005, 2006)), ("1 2 4", (2003.5, 2004))],
 )
 def test_the_advice_is_for_the_semesters_and_the_factor_asked_for(files, given, interval):
-    advice = stock_in(imported(files, 1, "2 3 4 1 0.25", f"{given} 0.5 0.25")[0]).advice
+    advice = stock_of(imported(files, 1, "2 3 4 1 0.25", f"{given} 0.5 0.25")[0]).advice
     assert advice.interval == interval and advice.factors == (0.5, 0.8, 1, 1.2)
 
 
 def test_recruitments_beyond_the_data_are_left_out_with_a_warning(files):
     model, warnings = imported(files, 1, "(1,3)", "(1,3,7)")
-    assert len(stock_in(model).advice.recruitment_sets["average"]) == 4
+    assert len(stock_of(model).advice.recruitment_sets["average"]) == 4
     assert "left out of the recruitment set average" in warnings
 
 
@@ -117,5 +117,7 @@ def test_a_survey_of_zeros_is_left_out(files, old, new, left):
     no_lengths = files[0].read_text().replace("2 2 1 1\n" * 6 + "1 4", "0 0 0 0\n" * 6 + "1 4")
     files[0].write_text(no_lengths.replace(" 0 .05 27", " 0 0 27"))  # and a catch of 0 with no cv
     model, warnings = imported(files, 0, old, new, "--par", files[2])
-    assert set(stock_in(model).options.surveys) == left and "no value above 0" in warnings
+    assert (
+        set(stock_of(model).own.layout.options.surveys) == left and "no value above 0" in warnings
+    )
     assert "ages = [0.0, 1.0, 2.0]" in (files[0].parent / "out" / "assessment.toml").read_text()

@@ -6,7 +6,7 @@ from support import run
 
 import anchojax as aj
 from anchojax.engine.model import problem_of
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 YEARS = range(2001, 2017)
 _SOUTH = [
@@ -66,7 +66,7 @@ def imported(folder, *change):
 )
 def test_each_centre_south_version(tmp_path, name, typical_f, revision, regime, held_at, weights):
     model, warnings = imported(tmp_path, name)
-    options, advice = stock_in(model).options, stock_in(model).advice
+    options, advice = stock_of(model).own.layout.options, stock_of(model).advice
     points, (scenario,) = options.reference_points, advice.recruitment.values()
     assert (points.SPR, points.Bmsy_share, points.collapsed) == (0.6, 0.55, 0.5)
     assert (points.biology, points.B0, points.typical_f) == ("mean", "historical", typical_f)
@@ -98,7 +98,7 @@ def test_centre_south_switches(tmp_path):
 
 def test_centre_north(tmp_path):
     model, warnings = imported(tmp_path, "north")
-    stock, p = stock_in(model), problem_of(model).parameters
+    stock, p = stock_of(model), problem_of(model).parameters
     assert p["a50"].names == ["a50[fleet,2001]", "a50[fleet,2010]"]
     assert sorted(p["q"].names) == ["q[acoustic]", "q[cpue,2001]", "q[cpue,2005]", "q[eggs]"]
     assert (stock.options.recruitment.initial, stock.options.recruitment.initial_sd) == (

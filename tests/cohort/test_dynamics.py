@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import anchojax as aj
+from anchojax.engine.interface import derived_at
 from anchojax.engine.model import problem_of
 from anchojax.models.cohort import equations
 from anchojax.models.cohort.equations import Biology, State
-from anchojax.stock.contract import derived_at
 from benchmarks import _cohort_simulator as simulator
 
 BIOLOGY = Biology(M=0.7, k=0.84, Linf=21.5, Linf_sd=0.0, weight_a=0.0215, weight_b=2.604)
@@ -32,7 +32,7 @@ def derived(model, parameters):
     values = {
         name: one.value.reshape(one.shape) for name, one in problem_of(model).parameters.items()
     }
-    return derived_at(problem_of(model), values)
+    return derived_at(model, values)
 
 
 @given(st.floats(0, 1e11), st.floats(0.5, 22))

@@ -9,8 +9,8 @@ import support
 
 import anchojax as aj
 from anchojax.engine.inference.refits import Member, refit
-from anchojax.engine.model import problem_of
-from anchojax.stock.contract import stock_in
+from anchojax.engine.model import definition_of, problem_of
+from anchojax.stock.assessed import inputs_of, stock_of
 
 
 def series(fit, name):
@@ -19,13 +19,13 @@ def series(fit, name):
 
 def test_the_example_is_the_simulators_and_says_so(fit, stock):
     assert "simulated" in fit.model.title
-    bundled, fresh = stock_in(fit.model).inputs.tables["catch_at_length.csv"], stock.catch_at_length
+    bundled, fresh = inputs_of(fit.model).tables["catch_at_length.csv"], stock.catch_at_length
     np.testing.assert_allclose(bundled[fresh.columns], fresh, rtol=0, atol=0.51e6)
 
 
 def test_it_recovers_the_cohorts_within_their_intervals(fit, stock):
     assert fit.converged and fit.has_std_errors and not fit.not_identified
-    cohorts = stock_in(fit.model).tables(fit)["cohorts"]
+    cohorts = stock_of(fit.model).extras(fit)["cohorts"]
     assert cohorts["initial"].tolist() == [True] * 6 + [False] * 40
     assert np.corrcoef(np.log(cohorts["N0"]), np.log(stock.cohorts["N0"]))[0, 1] > 0.9
     for name in ("N0", "L0", "S0"):
@@ -38,7 +38,7 @@ def test_it_recovers_the_cohorts_within_their_intervals(fit, stock):
 
 
 def test_the_papers_criteria_hold_and_a_breach_is_reported(fit):
-    criteria = stock_in(fit.model).tables(fit)["criteria"]
+    criteria = stock_of(fit.model).extras(fit)["criteria"]
     assert criteria["limit"].tolist() == [0.85, 0.9, 3.0] and criteria["met"].all()
     derived = fit.derived | {"log_annual_F": fit.derived["log_annual_F"] + 1}
     derived["fitted_catch"] = derived["fitted_catch"] - np.eye(160)[0]
@@ -57,7 +57,7 @@ def test_months_without_fishing_have_no_f(fit, stock):
 
 
 def test_a_cohort_has_length_zero_on_its_birth_date(fit):
-    cohorts = stock_in(fit.model).tables(fit)["cohorts"]
+    cohorts = stock_of(fit.model).extras(fit)["cohorts"]
     grown = 21.5 * -np.expm1(-0.84 * (cohorts["time"] - cohorts["birth"]))
     np.testing.assert_allclose(grown, cohorts["L0"])
     assert cohorts["birth"].between(cohorts["birth_lower"], cohorts["birth_upper"]).all()
@@ -73,7 +73,7 @@ def test_the_unseen_last_cohort_is_said_to_rest_on_its_prior(fit):
 
 def test_seasonal_patterns_are_monthly_means_by_regime(fit):
     patterns = (
-        stock_in(fit.model).tables(fit)["seasonal_patterns"].set_index(["name", "regime", "month"])
+        stock_of(fit.model).extras(fit)["seasonal_patterns"].set_index(["name", "regime", "month"])
     )
     recruits = series(fit, "recruits")["estimate"].to_numpy().reshape(20, 12)
     for regime, years in enumerate([recruits, recruits[:8], recruits[8:]]):
@@ -104,7 +104,7 @@ def test_a_peel_and_a_simulated_data_set_can_be_refitted(fit):
     peeled = model.replace(
         data={one.keep: 1.0 * (one.known <= 2017) for one in problem_of(model).observed}
     )
-    drawn = stock_in(model).draw(problem_of(model), fit.parameters, np.random.default_rng(1), True)
+    drawn = definition_of(model).draw(model, fit.parameters, np.random.default_rng(1), True)
     assert set(drawn) == {"index_0", "catch_lengths", "survey_lengths"}
     members = [Member(peeled, fit), Member(model.replace(data=drawn), fit)]
     for again in refit(members, method="serial"):

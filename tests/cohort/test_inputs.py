@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import anchojax as aj
 from anchojax.engine.model import problem_of
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 
 def build(stock, **changes):
@@ -42,7 +42,7 @@ def test_times_may_be_rounded_and_classes_named_as_r_writes_them(stock):
 def test_blanks_are_reported(stock):
     catch, index = stock.catch_at_length.copy(), stock.index.copy()
     catch.loc[0, "4"] = index.loc[0, "value"] = np.nan
-    notes = stock_in(build(stock, catch_at_length=catch, index=index)).notes
+    notes = stock_of(build(stock, catch_at_length=catch, index=index)).notes
     assert "blank classes count as zero in 2000-01" in notes[0]
     assert "no biomass are left out: 2002-" in notes[1]
 

@@ -5,7 +5,7 @@ import pytest
 
 from anchojax.advice import Uncertainty, constant_f
 from anchojax.projection import projector
-from anchojax.stock.contract import future_of
+from anchojax.projection.stated import future_of
 from benchmarks import _cohort_simulator as simulator
 
 

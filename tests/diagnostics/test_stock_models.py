@@ -11,7 +11,7 @@ from support import counting_compiles, fitted, reference, run
 
 import anchojax as aj
 from anchojax import diagnostics
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import inputs_of
 
 
 @functools.cache
@@ -75,8 +75,8 @@ def test_the_analyses_run_and_compile_nothing(name, tmp_path):
 def test_a_peel_equals_a_fit_to_shorter_data():
     """The last year has no index here, so peeling by row would take the wrong one."""
     model = spict_with_options().model
-    settings = {key: stock_in(model).inputs.settings[key] for key in ("options", "priors", "fixed")}
-    catch, index = (stock_in(model).inputs.tables[f"{name}.csv"] for name in ("catch", "index"))
+    settings = {key: inputs_of(model).settings[key] for key in ("options", "priors", "fixed")}
+    catch, index = (inputs_of(model).tables[f"{name}.csv"] for name in ("catch", "index"))
 
     def until(year):
         tables = catch[catch["time"] < year], index[index["time"] < min(year, 2019)]

@@ -5,7 +5,7 @@ import anchojax as aj
 from anchojax.io import examples
 from anchojax.io.assessment import assessment_files
 from anchojax.io.folder import write_new
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_a_list_of_columns_makes_one_series_of_each(file):
     ]"""
     file.write_text(file.read_text("utf-8").replace('"index.csv"', sources), encoding="utf-8")
     wide, long = (
-        stock_in(aj.read_assessment(one)).layout.indices for one in (file, "example:south")
+        stock_of(aj.read_assessment(one)).own.layout.indices for one in (file, "example:south")
     )
     assert list(wide) == ["acoustic_peru", "egg"]
     for name, rows in wide.items():
@@ -49,5 +49,5 @@ def test_a_model_is_written_and_read_back_whatever_its_series_is_called(tmp_path
     files = assessment_files(aj.Spict(catch, catch.assign(series=name), priors=priors, title=name))
     write_new(tmp_path, files)
     model = aj.read_assessment(tmp_path)
-    assert list(stock_in(model).layout.indices) == [name]
+    assert list(stock_of(model).own.layout.indices) == [name]
     assert assessment_files(model) == files

@@ -16,7 +16,7 @@ from support import run
 import anchojax as aj
 from anchojax import InputError
 from anchojax.readers.tables import TableSource, read_series, read_table
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 ZONES = "zone,year,catch,cpue\n8c,2001,5,1\n8c,2002,6,2\n9a,2001,7,1\n9a,2002,8,2\n"
 WIDE = "ESPECIE,2013,2014,2015\nANCHOVETA,800,820,540\nJUREL,1,2,3\n"
@@ -217,7 +217,7 @@ def test_parts_of_one_column_are_series_of_their_own(tmp_path):
     (tmp_path / "a.toml").write_text(
         f'model = "spict"\n[data]\ncatch = {{ file = "a.csv", sum = true }}\nindex = [{parts}]'
     )
-    index = stock_in(aj.read_assessment(tmp_path / "a.toml")).checked_tables["index"]
+    index = stock_of(aj.read_assessment(tmp_path / "a.toml")).saved.named["index"]
     assert set(index["series"]) == {"8c", "9a"}
 
 

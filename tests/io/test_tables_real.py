@@ -5,7 +5,7 @@ import pytest
 from support import reference
 
 import anchojax as aj
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import inputs_of, stock_of
 
 SOURCES = {
     "blonde_ray": """
@@ -35,7 +35,7 @@ def read(tmp_path, data):
 
 @pytest.mark.parametrize("case", SOURCES)
 def test_a_real_file_gives_the_reference_tables(tmp_path, case):
-    tables = stock_in(read(tmp_path, SOURCES[case])).inputs.tables
+    tables = inputs_of(read(tmp_path, SOURCES[case])).tables
     assert set(tables) == {path.name for path in reference("spict", case).glob("*.csv")}
     for name, table in tables.items():
         expected = pd.read_csv(reference("spict", case, name)).sort_values("time")
@@ -49,7 +49,7 @@ def test_a_real_file_gives_the_reference_tables(tmp_path, case):
 
 
 def test_a_column_chosen_by_its_name_is_noted(tmp_path):
-    notes = stock_in(
+    notes = stock_of(
         read(tmp_path, 'catch = "@rjh.27.9a_input.csv"\nindex = "@rjh.27.9a_input.csv"')
     ).notes
     assert 'catch was read from the column "Landings"' in notes[0]
@@ -58,5 +58,5 @@ def test_a_column_chosen_by_its_name_is_noted(tmp_path):
 
 def test_noaas_index_is_dated_at_the_middle_of_its_three_months(tmp_path):
     model = read(tmp_path, SOURCES["nephrops_effort"] + 'covariate = "@oni.ascii.txt"')
-    first = stock_in(model).inputs.tables["covariate.csv"].iloc[0]
+    first = inputs_of(model).tables["covariate.csv"].iloc[0]
     assert (first["time"], first["value"]) == (1950 + 0.5 / 12, -1.53)

@@ -16,7 +16,7 @@ from anchojax.engine.batch import Runner, study
 from anchojax.engine.compile import kernels
 from anchojax.engine.model import problem_of
 from anchojax.models.spict.in_loop import refit
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import inputs_of, stock_of
 
 # Four years keep SPiCT's grid in the size of the example's own, whose kernels then serve.
 SIZE = {"replicates": 3, "years": 4}
@@ -62,8 +62,7 @@ def test_a_refit_and_its_quota_are_those_of_an_ordinary_assessment():
     assert catch["time"].max() == 2022 and 2022 < index["time"].max() < 2023
     assert catch["value"].iloc[-3:].to_numpy() == pytest.approx(path(result, "catch")[:3], rel=0.2)
     settings = {
-        name: stock_in(south().model).inputs.settings[name]
-        for name in ("options", "priors", "fixed")
+        name: inputs_of(south().model).settings[name] for name in ("options", "priors", "fixed")
     }
     # These data have three minima. The loop follows one, and this start leads to the same.
     model = aj.Spict(catch, index, **settings, start={"m": catch["value"].mean()})
@@ -86,7 +85,7 @@ def test_standard_errors_are_found_only_for_a_rule_that_reads_them():
 def test_a_closure_is_a_year_without_fishing_to_the_assessment():
     result, rounds = recorded("constant_catch([700, 0, 0, 700])")
     model, item, *_ = rounds[-1]
-    closed = stock_in(model).layout.grid.time[item["data"]["open"] == 0]
+    closed = stock_of(model).own.layout.grid.time[item["data"]["open"] == 0]
     assert (closed.min(), closed.size) == (2021, 32) and result.summary["failed"][0] == 0
 
 

@@ -9,7 +9,7 @@ import support
 
 import anchojax as aj
 from anchojax.regimes import detect
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 
 def test_a_table_gives_regimes_csv_and_lines_to_paste(nile, tmp_path):
@@ -56,7 +56,7 @@ def test_bad_input_gets_one_message(arguments, message, tmp_path, monkeypatch):
 def test_spicts_biomass_is_the_default_and_its_forecast_is_left_out():
     fit = support.fitted("example:south")
     rows = fit.series.query("name == 'B'")
-    rows = rows[rows["time"] <= stock_in(fit.model).status(fit)["time"].max()]
+    rows = rows[rows["time"] <= stock_of(fit.model).status(fit)["time"].max()]
     assert rows["time"].max() < fit.series["time"].max()
     expected = detect(pd.DataFrame({"time": rows["time"], "value": rows["estimate"]}))
     pd.testing.assert_frame_equal(detect(fit).series, expected.series)

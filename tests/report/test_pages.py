@@ -9,7 +9,7 @@ import pytest
 from support import fitted
 
 import anchojax as aj
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import inputs_of
 from anchojax.wording.catalogues import catalogue
 from anchojax.wording.language import Language
 
@@ -85,7 +85,7 @@ def test_users_text_stays_text(tmp_path):
         "acoustic_peru": "$x^$",
         "acoustic_chile": "_{a} 魚",
     }
-    south = stock_in(fitted("example:south").model).inputs
+    south = inputs_of(fitted("example:south").model)
     index = south.tables["index.csv"]
     title, unit = "</title><img src=x> {{ 7*7 }}", "$<b>{0}$"
     model = aj.Spict(

@@ -9,8 +9,7 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 import anchojax as aj
-from anchojax.engine.model import problem_of
-from anchojax.stock.contract import stock_in
+from anchojax.engine.model import definition_of, problem_of
 
 YEARS, SIZE = np.arange(2000, 2007), 5
 RNG = np.random.default_rng(0)
@@ -163,13 +162,13 @@ def test_the_density_is_that_of_the_equations(fishing):
 def test_draws_have_the_distribution_of_the_density(fishing):
     """If so, the mean slope of the joint cost in every parameter is 0."""
     model, rng = built(fishing), np.random.default_rng(2)
-    problem, stock = problem_of(model), stock_in(model)
+    problem = problem_of(model)
     p, cost = values_for(problem, rng), joint_cost(fishing)
     p |= {name: p[name] / 4 for name in p if name.startswith(("sd_F", "sd_N", "F_"))}
     names = [name for name in p if name not in problem.random]
     slopes = []
     for _ in range(100):
-        drawn = stock.draw(problem, p, rng, keep_forcing=False)
+        drawn = definition_of(model).draw(model, p, rng, keep_forcing=False)
         at = p | {name: drawn.pop(name) for name in problem.random}
         data = problem.data | drawn
         moved = [cost(at | {name: p[name] * (1 + 1e-6)}, data) for name in names]

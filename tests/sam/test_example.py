@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import sam_stock
-from anchojax.stock.future import Uncertainty
 from sam_stock import MATURITY, SPAWNING, TRUTH, WEIGHT, M
 from support import counting_compiles, fitted
 
 import anchojax as aj
 from anchojax import advice, diagnostics
-from anchojax.engine.model import problem_of
-from anchojax.stock.contract import future_of, stock_of
+from anchojax.engine.model import definition_of
+from anchojax.projection.future import Uncertainty
+from anchojax.projection.stated import future_of
+from anchojax.stock.assessed import inputs_of, stock_of
 
 CERTAIN = {"uncertainty": [], "draws": 2}
 
@@ -26,7 +27,7 @@ def series(fit, name):
 
 
 def rebuilt(fit, change=lambda table: table, **changes):
-    settings, tables = stock_of(fit).inputs
+    settings, tables = inputs_of(fit.model)
     data = settings["data"]
     arguments = {name: tables[file] for name, file in data.items() if name != "surveys"}
     arguments["catch_at_age"] = change(arguments["catch_at_age"])
@@ -82,7 +83,7 @@ def test_a_survey_that_is_left_out_takes_its_parameters_along(fit):
 def test_survival_with_no_noise_is_estimated_at_zero_about_half_the_time(fit):
     p, notes = fit.parameters | {"sd_N": np.array([0.5, 1e-9])}, []
     for seed in range(4):
-        drawn = stock_of(fit).draw(problem_of(fit), p, np.random.default_rng(seed), True)
+        drawn = definition_of(fit).draw(fit.model, p, np.random.default_rng(seed), True)
         refit = aj.fit(fit.model.replace(data={k: drawn[k] for k in drawn.keys() - fit.random}))
         assert refit.converged and refit.has_std_errors
         notes.append(refit.estimates.set_index("name")["note"]["sd_N[1-4]"])

@@ -10,7 +10,7 @@ from semester_stock import EL_NINO, INITIAL, TRUTH, WEIGHTS, fitted_stock, serie
 from support import reference, run
 
 import anchojax as aj
-from anchojax.stock.contract import stock_in
+from anchojax.stock.assessed import stock_of
 
 OPTIONS = {"el_nino": EL_NINO}
 KNOWN = TRUTH | {"initial": INITIAL}
@@ -81,7 +81,7 @@ def test_a_catch_that_empties_the_stock_is_flagged():
 
 def el_nino_from(oni, first=1963.75):
     fit = aj.fit(aj.SemesterBiomass(oni=oni, options={"first_semester": first}, fixed=KNOWN))
-    return stock_in(fit.model).tables(fit)["el_nino"]["time"].tolist()
+    return stock_of(fit.model).extras(fit)["el_nino"]["time"].tolist()
 
 
 def test_an_event_is_over_five_warm_months_with_one_strong():

@@ -9,10 +9,11 @@ import pytest
 from support import fitted, reference
 
 import anchojax as aj
+from anchojax.advice.advising import advised_for
 from anchojax.engine.inference.fitting import fit_own_start
 from anchojax.engine.inference.result import exploration_of
 from anchojax.models.spict.importer.settings import import_spict
-from anchojax.stock.contract import stock_in, stock_of
+from anchojax.stock.assessed import stock_of
 
 STOCKS = Path(__file__).with_name("stocks")
 
@@ -30,7 +31,7 @@ def status(fit):
 
 
 def ices_catch(fit):
-    return stock_of(fit).advised_catch(fit, dict)
+    return advised_for(fit, stock_of(fit).advice).catch
 
 
 def test_a_model_of_ones_own_goes_on_from_the_lower_of_two_wells():
@@ -68,7 +69,7 @@ def test_the_default_start_of_m_leads_the_pollack_to_rs_minimum():
 
 def test_a_fit_that_ends_at_an_impossible_rate_looks_further():
     model = imported("pollack_unchecked")
-    model = model.replace(start={"m": stock_in(model).layout.catch.value.mean()})
+    model = model.replace(start={"m": stock_of(model).own.layout.catch.value.mean()})
     absurd = aj.fit(model, keep_start=True)
     assert absurd.converged and "13.7" in reasons(absurd, "unsound")["spict.fast"]
     assert aj.fit(model).objective == pytest.approx(-4.020, abs=1e-3)

@@ -22,7 +22,7 @@ from anchojax.models.spict.in_loop.refit import until
 from anchojax.models.spict.inputs.intervals import ROUNDING
 from anchojax.models.spict.model import Spict, spict_stock
 from anchojax.projection.future import Future, SimulatedSurvey
-from anchojax.stock.assessed import stock_of
+from anchojax.stock.assessed import inputs_of, stock_of
 
 _SETTINGS = ("options", "priors", "fixed", "start")
 # A survey that ended this many years before the latest one is not run again.
@@ -148,7 +148,7 @@ def _settings(operating: Fit, future: Future, given: object) -> dict[str, Any]:
     """Those given, or those of the operating model if it is SPiCT, or else some usual ones."""
     given = operating.model if given is None else given
     if isinstance(given, Spict):
-        return {name: stock_of(given).inputs(given).settings[name] for name in _SETTINGS}
+        return {name: inputs_of(given).settings[name] for name in _SETTINGS}
     if isinstance(given, Mapping) and set(given) <= set(_SETTINGS):
         return dict(given)
     if given is not operating.model:
