@@ -2,7 +2,7 @@
 
 import json
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -23,17 +23,17 @@ _asked: dict[Path, set[str]] = {}
 class Checkpoint:
     """The file is named by the code, the model and the fit, so another study never reads it."""
 
-    def __init__(self, folder: Path, work: Callable[..., Any], fit: Fitted) -> None:
+    def __init__(self, folder: Path, work: Callable[..., object], fit: Fitted) -> None:
         self._path = files.reachable(folder) / _NAME.format(_digest(work, fit))
 
-    def read(self, items: Sequence[Any]) -> dict[int, dict[str, Any]]:
+    def read(self, items: Sequence[object]) -> dict[int, dict[str, Any]]:
         """The answers that are there already, by the position of their item."""
         saved = dict(_saved(self._path))
         keys = list(map(_text, items))
         _asked.setdefault(self._path, set()).update(keys)
         return {at: saved[key] for at, key in enumerate(keys) if key in saved}
 
-    def add(self, item: Any, answer: dict[str, Any]) -> None:
+    def add(self, item: object, answer: Mapping[str, object]) -> None:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with files.patiently(lambda: self._path.open("a", encoding="utf-8")) as file:
@@ -66,11 +66,11 @@ def _saved(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
             yield _text(item), answer
 
 
-def _text(plain: Any) -> str:
+def _text(plain: object) -> str:
     return json.dumps(plain, default=lambda array: array.tolist())
 
 
-def _digest(work: Callable[..., Any], fit: Fitted) -> str:
+def _digest(work: Callable[..., object], fit: Fitted) -> str:
     problem, definition = problem_of(fit), definition_of(fit)
     code = (source_digest() or _UNKNOWN_CODE, settings_in_force(), work)
     # The key says how the functions computed, and the definition what they are, `simulate` too.

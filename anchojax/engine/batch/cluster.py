@@ -4,29 +4,34 @@ import dataclasses
 import functools
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from anchojax.engine.batch.agreement import disagreement
 from anchojax.engine.batch.lanes import WIDTHS
 from anchojax.engine.batch.local import each
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.model import Fitted
+from anchojax.engine.optimise.tasks import Task
+from anchojax.engine.threads import Answer
 from anchojax.errors import InputError
 from anchojax.loaded import source_digest
 from anchojax.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 PATIENCE = 15  # seconds, for the scheduler and then for its first worker
 _CHUNK = 16
 
 
 def answers(
-    work: Callable[..., Any],
+    work: Callable[..., Task[Answer]],
     fit: Fitted,
-    items: Sequence[Any],
+    items: Sequence[object],
     address: str,
     method: str,
     chunk: int | None,
-) -> Iterator[tuple[int, Any]]:
+) -> Iterator[tuple[int, Answer]]:
     """Each item's position and answer, as they come."""
     try:
         import cloudpickle
@@ -40,7 +45,7 @@ def answers(
             f"This model cannot be sent to a cluster ({error}). Keep open files and the like out "
             "of its functions, or run the analysis here."
         ) from None
-    with _connected(distributed, address) as client:
+    with _connected(address) as client:
         threads = sum(client.nthreads().values())
         most = WIDTHS[-1] if method == "vmap" else _CHUNK
         size = chunk or min(most, max(1, len(items) // max(1, 2 * threads)))
@@ -73,10 +78,12 @@ def answers(
 class _Chunk:
     """Dask searches lists and tuples for tasks and keys, but leaves this alone."""
 
-    items: Sequence[Any]
+    items: Sequence[object]
 
 
-def _connected(distributed: Any, address: str) -> Any:
+def _connected(address: str) -> "Client":
+    import distributed
+
     try:
         client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError):
@@ -106,10 +113,10 @@ def _unpack(packed: bytes) -> Fitted:
 def _run_chunk(
     code: tuple[str, str | None],
     packed: bytes,
-    work: Callable[..., Any],
+    work: Callable[..., Task[Answer]],
     chunk: _Chunk,
     method: str,
-) -> list[Any]:
+) -> list[Answer]:
     version, source = code
     if version != __version__:
         raise InputError(f"A worker has anchojax {__version__}. Install {version} on all of them.")

@@ -5,16 +5,17 @@ Data that the members share go to the device once. A round trip is a leg, not an
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from anchojax.engine.compile.kernels import Kernel, device
 from anchojax.engine.laplace.program import Program
 from anchojax.engine.optimise import in_kernel
-from anchojax.engine.optimise.legs import Leg
+from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.tasks import Finished, Task, Wanted, alone, resume
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.threads import Answer, Item, in_threads
 
 # Each that is used is compiled.
@@ -61,7 +62,7 @@ class _Batch:
         self._program = program
         self._width = next(width for width in WIDTHS if width >= members)
         # By place among the setting's leaves: the array and its copy on the device, while shared.
-        self._shared: dict[int, tuple[np.ndarray, Any]] | None = None
+        self._shared: dict[int, tuple[np.ndarray, jax.Array | None]] | None = None
 
     def run(self, wanted: list[Wanted]) -> Iterator[Leg]:
         """In chunks of one width. Spare lanes repeat a member."""
@@ -78,7 +79,9 @@ class _Batch:
                 ended = jax.tree.unflatten(shape, [part[lane, ...] for part in parts])
                 yield in_kernel.unpacked(ended, one.leg)
 
-    def _setting(self, settings: list[in_kernel.Setting]) -> tuple[Any, tuple[int | None, ...]]:
+    def _setting(
+        self, settings: list[in_kernel.Setting]
+    ) -> tuple[in_kernel.Setting, tuple[int | None, ...]]:
         """Stacked where the members differ, and the axis of each leaf."""
         columns = list(zip(*map(jax.tree.leaves, settings), strict=True))
         place = device(wide=True)
@@ -94,10 +97,10 @@ class _Batch:
         return jax.tree.unflatten(jax.tree.structure(settings[0]), leaves), axes
 
 
-def mapped(program: Program, axes: tuple[int | None, ...], *examples: Any) -> Kernel:
+def mapped(program: Program, axes: tuple[int | None, ...], *examples: Tree) -> Kernel:
     """The search's kernel over the members. `axes` are those of the setting's leaves."""
 
-    def run(leg: Leg, orders: Any, setting: in_kernel.Setting) -> Leg:
+    def run(leg: Leg, orders: Orders, setting: in_kernel.Setting) -> Leg:
         leaves, shape = jax.tree.flatten(setting)
         single = partial(in_kernel.run, program.evaluation)
         return jax.vmap(
@@ -108,5 +111,5 @@ def mapped(program: Program, axes: tuple[int | None, ...], *examples: Any) -> Ke
     return program.structure_kernel(("search", axes), run, *examples, wide=True)
 
 
-def _stack(*arrays: Any) -> np.ndarray:
+def _stack(*arrays: ArrayLike) -> np.ndarray:
     return np.stack([np.asarray(array) for array in arrays])

@@ -10,12 +10,13 @@ from anchojax.engine.batch.checkpoint import Checkpoint
 from anchojax.engine.batch.local import check_method, each
 from anchojax.engine.model import Fitted, Progress
 from anchojax.engine.optimise.tasks import Task
+from anchojax.engine.threads import Item
 from anchojax.errors import InputError
 
 # Items and answers are plain data (numbers, strings, lists, dicts and arrays), so that they can be
 # sent and saved. The function must be importable, and depend on nothing but its arguments.
 Subject = TypeVar("Subject", bound=Fitted)
-Work = Callable[[Subject, Any], Task[dict[str, Any]]]
+Work = Callable[[Subject, Item], Task[dict[str, Any]]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +24,8 @@ class Runner:
     """How the refits of an analysis are run. None of this changes its results.
 
     Args:
-        method: "threads" (the default on a CPU), "vmap" (the default on a GPU) or "serial".
+        method: "serial" (one at a time), "threads" (one on each core) or "vmap" (many in one
+            kernel). The default, "auto", takes "threads" on a CPU and "vmap" on a GPU.
         scheduler: The address of a Dask scheduler, whose workers then do the refits.
         chunk: How many refits are sent to a worker at a time; by default up to 16.
         checkpoint: A folder in which each refit is saved as it ends. The same analysis of the same
@@ -44,9 +46,9 @@ class Runner:
 
 
 def study(
-    work: Work[Subject],
+    work: Work[Subject, Item],
     fit: Subject,
-    items: Sequence[Any],
+    items: Sequence[Item],
     runner: Runner | None = None,
     progress: Progress | None = None,
     stage: str = "Refitting",
@@ -67,7 +69,7 @@ def study(
 
 
 def _answers(
-    runner: Runner, work: Work[Subject], fit: Subject, items: Sequence[Any]
+    runner: Runner, work: Work[Subject, Item], fit: Subject, items: Sequence[Item]
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each item's position and answer, as they come."""
     if runner.scheduler is None:

@@ -15,7 +15,6 @@ import threading
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import jax
 import jaxlib
@@ -30,7 +29,7 @@ _SUFFIX = ".kernel"
 _served_by_jax = threading.Event()
 
 
-def _notice(event: str, **_: Any) -> None:
+def _notice(event: str, **_: object) -> None:
     if event == "/jax/compilation_cache/cache_hits":
         _served_by_jax.set()
 
@@ -50,7 +49,7 @@ def entry_for(key: str) -> Path | None:
     return folder / (hashlib.sha256((source + _machine() + key).encode()).hexdigest() + _SUFFIX)
 
 
-def load(entry: Path, arguments: tuple, device: Any) -> Any:
+def load(entry: Path, arguments: tuple, device: jax.Device) -> jax.stages.Compiled | None:
     """The stored executable, or None."""
     try:
         with entry.open("rb") as file:
@@ -72,7 +71,7 @@ def load(entry: Path, arguments: tuple, device: Any) -> Any:
     return compiled
 
 
-def save(entry: Path, compiled: Any) -> None:
+def save(entry: Path, compiled: jax.stages.Compiled) -> None:
     temporary = entry.with_suffix(f".{secrets.token_hex(8)}.tmp")
     if source_digest() is None:  # A module that was first imported to trace it may be a newer one.
         return

@@ -11,11 +11,12 @@ from jax import Array
 from anchojax.engine.compile.tracing import Traced, require_dict, require_scalars
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree
+from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import Layout
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
 
-Function = Callable[[Tree, Any], Any]
+Function = Callable[[Tree, Data], Any]
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,12 @@ class Density:
     nll: Function | Chain
     derived: Function | None = None
 
-    def costs(self, p: Tree, data: Any) -> dict[str, Array]:
+    def costs(self, p: Tree, data: Data) -> dict[str, Array]:
         if isinstance(self.nll, Chain):
             return chains.joint_costs(self.nll, p, data)
         return chains.named(self.nll(p, data), "nll")
 
-    def report(self, p: Tree, data: Any, with_chain: bool = True) -> dict[str, Array]:
+    def report(self, p: Tree, data: Data, with_chain: bool = True) -> dict[str, Array]:
         """The derived quantities, and a chain's series and derived quantities."""
         found = dict(self.derived(p, data)) if self.derived else {}
         if isinstance(self.nll, Chain) and with_chain:
@@ -40,7 +41,11 @@ class Density:
 
 
 def trace_density(
-    nll: Function | Chain, derived: Function | None, layout: Layout, data: Any, copied: bool = False
+    nll: Function | Chain,
+    derived: Function | None,
+    layout: Layout,
+    data: Data,
+    copied: bool = False,
 ) -> tuple[Density, list[Traced]]:
     """Also gives each of its functions. `copied` is that of `Traced`."""
     p = layout.examples()
@@ -63,10 +68,10 @@ def trace_density(
     return Density(key, nll, derived), list(traced.values())
 
 
-def _trace_chain(chain: Chain, everything: Tree, data: Any, copied: bool) -> dict[str, Traced]:
+def _trace_chain(chain: Chain, everything: Tree, data: Data, copied: bool) -> dict[str, Traced]:
     _check_steps(chain, everything, data)
 
-    def one_step(array: Any) -> Any:
+    def one_step(array: np.ndarray | jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(array.shape[1:], array.dtype)
 
     state = {name: one_step(everything[name]) for name in chain.states}
@@ -100,7 +105,7 @@ def _trace_chain(chain: Chain, everything: Tree, data: Any, copied: bool) -> dic
     return traced
 
 
-def _check_steps(chain: Chain, parameters: Tree, data: Any) -> None:
+def _check_steps(chain: Chain, parameters: Tree, data: Data) -> None:
     if isinstance(chain.states, str) or isinstance(chain.per_step, str) or not chain.states:
         raise ModelError("Give the chain's `states` and `per_step` as lists of names.")
     if not isinstance(data, Mapping):

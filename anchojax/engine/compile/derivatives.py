@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import jax
+from jax import Array
 from jax.extend import core
 
-from anchojax.engine.compile.jaxprs import opened, rewritten
+from anchojax.engine.compile.jaxprs import AnyJaxpr, opened, rewritten, type_of
 from anchojax.engine.compile.sources import place_of
+from anchojax.engine.spec.data import Tree
 from anchojax.errors import ModelError
 
 # JAX's own have one derivative in a shape, or none.
@@ -35,12 +36,12 @@ _REMEDIES = {
 _WORDINGS = ("ifferentiation", "autodiff", "gradient with respect to", "custom_vjp")
 
 
-def with_all_derivatives(program: Any) -> Any:
+def with_all_derivatives(program: core.ClosedJaxpr) -> core.ClosedJaxpr:
     return rewritten(program, _ours)
 
 
-def _ours(equation: Any, repeats: int) -> Callable[..., Any] | None:
-    if equation.primitive.name not in _REPLACED or equation.outvars[0].aval.dtype != float:
+def _ours(equation: core.JaxprEqn, repeats: int) -> Callable[..., Array] | None:
+    if equation.primitive.name not in _REPLACED or type_of(equation.outvars[0]).dtype != float:
         return None
     from anchojax import special
 
@@ -49,7 +50,7 @@ def _ours(equation: Any, repeats: int) -> Callable[..., Any] | None:
 
 @contextmanager
 def explaining(
-    function: Callable[..., Any], *examples: Any, role: str = "The density"
+    function: Callable[..., Tree], *examples: Tree, role: str = "The density"
 ) -> Iterator[None]:
     """Turn JAX's failure to differentiate the function into the user's line, and the remedy."""
     try:
@@ -66,7 +67,7 @@ def explaining(
         raise ModelError(f"{role}{where}: {_REMEDIES[suspect.primitive.name]}") from error
 
 
-def _suspects(program: Any) -> Iterator[Any]:
+def _suspects(program: AnyJaxpr) -> Iterator[core.JaxprEqn]:
     for equation in opened(program)[0].eqns:
         if equation.primitive.name in _REMEDIES:
             yield equation

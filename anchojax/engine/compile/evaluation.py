@@ -4,15 +4,22 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+from jax import Array
 from jax.extend import core
+from jax.typing import ArrayLike
 
-from anchojax.engine.compile.jaxprs import as_function, opened
+from anchojax.engine.compile.jaxprs import Atom, as_function, opened, type_of
 
 
-def evaluated(jaxpr: Any, constants: Any, arguments: Any, apply: Callable[..., Any]) -> list[Any]:
+def evaluated(
+    jaxpr: core.Jaxpr,
+    constants: Sequence[ArrayLike],
+    arguments: Sequence[ArrayLike],
+    apply: Callable[[core.JaxprEqn, list[ArrayLike]], Sequence[ArrayLike]],
+) -> list[Any]:
     found = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments], strict=True))
 
-    def read(atom: Any) -> Any:
+    def read(atom: Atom) -> ArrayLike:
         return atom.val if isinstance(atom, core.Literal) else found[atom]
 
     for equation in jaxpr.eqns:
@@ -21,13 +28,13 @@ def evaluated(jaxpr: Any, constants: Any, arguments: Any, apply: Callable[..., A
     return [read(atom) for atom in jaxpr.outvars]
 
 
-def applied(equation: Any, arguments: list[Any]) -> Sequence[Any]:
+def applied(equation: core.JaxprEqn, arguments: Sequence[ArrayLike]) -> Sequence[Array]:
     primitive = equation.primitive
     if not primitive.name.startswith("custom_") and "call_jaxpr" not in equation.params:
         result = primitive.bind(*arguments, **equation.params)
         return result if primitive.multiple_results else [result]
     # These are bound with their functions, in a way that only JAX's own evaluator knows.
-    inputs = [core.Var(atom.aval) for atom in equation.invars]
+    inputs: list[Atom] = [core.Var(atom.aval) for atom in equation.invars]
     inner = opened(jax.make_jaxpr(lambda: None)())[0]
     alone = inner.replace(
         invars=inputs,
@@ -38,9 +45,9 @@ def applied(equation: Any, arguments: list[Any]) -> Sequence[Any]:
     return as_function(alone)(*arguments)
 
 
-def variables_in(atoms: Sequence[Any]) -> list[Any]:
+def variables_in(atoms: Sequence[Atom]) -> list[core.Var]:
     return [atom for atom in atoms if not isinstance(atom, core.Literal)]
 
 
-def shapes_of(variables: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
-    return [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in variables]
+def shapes_of(variables: Sequence[Atom]) -> list[jax.ShapeDtypeStruct]:
+    return [jax.ShapeDtypeStruct(one.shape, one.dtype) for one in map(type_of, variables)]

@@ -2,17 +2,17 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 from jax.extend import core
+from jax.typing import ArrayLike
 
-from anchojax.engine.compile.jaxprs import opened
+from anchojax.engine.compile.jaxprs import Atom, opened
 from anchojax.engine.snapshot.digests import array_bytes
 
 # The derivative rules of these packages read nothing that a user can edit.
@@ -45,7 +45,7 @@ class Fingerprint:
         defers: Whether it holds Python that may be the user's and runs later: a rule or a callback.
     """
 
-    def __init__(self, *items: Any) -> None:
+    def __init__(self, *items: object) -> None:
         self.has_rules = self.defers = False
         self._hash = hashlib.sha256()
         self._held: list[_Held] = []
@@ -60,7 +60,7 @@ class Fingerprint:
     def outline(self) -> Outline:
         return Outline(self._operations.copy(), np.sort(self._constants))
 
-    def absorb(self, item: Any) -> None:
+    def absorb(self, item: object) -> None:
         if isinstance(item, tuple | list):
             self._hash.update(b"(%d" % len(item))
             for part in item:
@@ -74,10 +74,10 @@ class Fingerprint:
             if b" at 0x" in text:
                 self._held.append(_Held(item))
 
-    def _absorb_program(self, jaxpr: Any, constants: list[Any]) -> None:
-        numbers: dict[Any, int] = {}
+    def _absorb_program(self, jaxpr: core.Jaxpr, constants: Sequence[ArrayLike]) -> None:
+        numbers: dict[core.Var, int] = {}
 
-        def absorb_variables(variables: Iterable[Any]) -> None:
+        def absorb_variables(variables: Iterable[Atom]) -> None:
             for variable in variables:
                 if isinstance(variable, core.Literal):
                     self._absorb_constant(variable.val)
@@ -93,7 +93,7 @@ class Fingerprint:
             self._absorb_operation(equation.primitive.name, equation.params)
         absorb_variables(jaxpr.outvars)
 
-    def _absorb_operation(self, name: str, params: dict[str, Any]) -> None:
+    def _absorb_operation(self, name: str, params: Mapping[str, object]) -> None:
         if name.startswith(("custom_jvp", "custom_vjp")):
             self.has_rules = True
             self.defers |= not _is_settled(params.get("jvp_jaxpr_fun"))
@@ -105,7 +105,7 @@ class Fingerprint:
             self.defers |= name == "pure_callback" or (len(self._held) > held and not is_call)
         self._operations[repr((name, [one for _, one in settings if _is_numbers(one)]))] += 1
 
-    def _absorb_constant(self, value: Any) -> None:
+    def _absorb_constant(self, value: ArrayLike) -> None:
         self._hash.update(repr((np.shape(value), str(getattr(value, "dtype", "")))).encode())
         self._hash.update(array_bytes(value))
         with suppress(TypeError, ValueError):  # A random key has no size, nor has a float0.
@@ -114,19 +114,19 @@ class Fingerprint:
 
 @dataclass(frozen=True)
 class _Held:
-    item: Any = field(compare=False)
+    item: object = field(compare=False)
 
 
-def _is_settled(rule: Any) -> bool:
+def _is_settled(rule: object) -> bool:
     place = getattr(getattr(rule, "debug_info", None), "func_src_info", None) or ""
     return any(map(Path(place.partition(" at ")[2]).is_relative_to, _SETTLED))
 
 
-def _is_numbers(item: Any) -> bool:
+def _is_numbers(item: object) -> bool:
     return all(map(_is_numbers, item)) if isinstance(item, tuple) else isinstance(item, int | float)
 
 
-def _size(value: Any) -> float:
+def _size(value: ArrayLike) -> float:
     """One number that moves with the size, the sign and the place of each entry."""
     flat = np.nan_to_num(np.real(np.asarray(value)).ravel().astype(float), True, 3.0, 5.0, 7.0)
     with np.errstate(over="ignore"):

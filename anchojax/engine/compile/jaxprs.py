@@ -1,26 +1,39 @@
 """Small operations on traced programs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from operator import is_
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import jax
 import numpy as np
+from jax import Array
+from jax.core import ShapedArray
 from jax.extend import core
 
-Substitute = Callable[[Any, int], Callable[..., Any] | None]
+from anchojax.engine.spec.data import Tree
+
+AnyJaxpr: TypeAlias = core.Jaxpr | core.ClosedJaxpr
+Atom: TypeAlias = core.Var | core.Literal
+Substitute = Callable[[core.JaxprEqn, int], Callable[..., Array] | None]
 
 
-def opened(program: Any) -> tuple[Any, list[Any]]:
+def opened(program: AnyJaxpr) -> tuple[Any, list[Array | np.ndarray]]:
     """A jaxpr and its constants, whether or not it came closed over them."""
     return getattr(program, "jaxpr", program), list(getattr(program, "consts", ()))
 
 
-def as_function(program: Any) -> Callable[..., list[Any]]:
+def type_of(atom: Atom) -> ShapedArray:
+    """JAX declares only the base class, which has no shape."""
+    return cast(ShapedArray, atom.aval)
+
+
+def as_function(program: AnyJaxpr) -> Callable[..., list[Array]]:
     return core.jaxpr_as_fun(core.ClosedJaxpr(*opened(program)))
 
 
-def rewritten(program: Any, substitute: Substitute, repeats: int = 1) -> Any:
+def rewritten(
+    program: core.ClosedJaxpr, substitute: Substitute, repeats: int = 1
+) -> core.ClosedJaxpr:
     """The program with some equations replaced, in calls and scans too; itself if none is.
 
     `substitute(equation, repeats)` gives a function or None; `repeats` is how often it would run.
@@ -32,7 +45,9 @@ def rewritten(program: Any, substitute: Substitute, repeats: int = 1) -> Any:
     return core.ClosedJaxpr(jaxpr.replace(eqns=equations), constants)
 
 
-def _rewritten_equation(equation: Any, substitute: Substitute, repeats: int) -> Any:
+def _rewritten_equation(
+    equation: core.JaxprEqn, substitute: Substitute, repeats: int
+) -> core.JaxprEqn:
     params = equation.params
     if equation.primitive.name in ("jit", "scan"):
         inner = rewritten(params["jaxpr"], substitute, repeats * params.get("length", 1))
@@ -40,7 +55,7 @@ def _rewritten_equation(equation: Any, substitute: Substitute, repeats: int) -> 
         return equation.replace(params=params | {"jaxpr": inner}) if changed else equation
     if (function := substitute(equation, repeats)) is None:
         return equation
-    shapes = [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in equation.invars]
+    shapes = [jax.ShapeDtypeStruct(one.shape, one.dtype) for one in map(type_of, equation.invars)]
     call = jax.make_jaxpr(jax.jit(function))(*shapes).eqns[0]
     return call.replace(invars=equation.invars, outvars=equation.outvars)
 
@@ -62,13 +77,13 @@ def with_own_constants(item: Any) -> Any:
     return core.ClosedJaxpr(jaxpr, copies) if hasattr(item, "consts") else jaxpr
 
 
-def _with_own_parameters(equation: Any) -> Any:
+def _with_own_parameters(equation: core.JaxprEqn) -> core.JaxprEqn:
     params = {name: with_own_constants(value) for name, value in equation.params.items()}
     same = all(map(is_, params.values(), equation.params.values()))
     return equation if same else equation.replace(params=params)
 
 
-def inputs_needed(program: Any, outputs: Iterable[int]) -> set[int]:
+def inputs_needed(program: AnyJaxpr, outputs: Iterable[int]) -> set[int]:
     """The positions of the inputs that the outputs at these positions may depend on."""
     jaxpr, _ = opened(program)
     needed = set(_variables(jaxpr.outvars[position] for position in outputs))
@@ -78,7 +93,7 @@ def inputs_needed(program: Any, outputs: Iterable[int]) -> set[int]:
     return {position for position, variable in enumerate(jaxpr.invars) if variable in needed}
 
 
-def hoisted(function: Callable[[Any], Any], example: Any) -> Callable[[Any], Any]:
+def hoisted(function: Callable[[Array], Tree], example: Array) -> Callable[[Array], Tree]:
     """The same function of one array, with all that does not depend on the array computed now.
 
     XLA leaves such work inside a loop, even the factorisation of a large covariance matrix.
@@ -99,10 +114,15 @@ def hoisted(function: Callable[[Any], Any], example: Any) -> Callable[[Any], Any
     return lambda array: jax.tree.unflatten(jax.tree.structure(shapes), finish(*known, array))
 
 
-def _part(jaxpr: Any, inputs: Any, equations: list[Any], outputs: Any) -> Callable[..., list[Any]]:
+def _part(
+    jaxpr: core.Jaxpr,
+    inputs: Sequence[core.Var],
+    equations: list[core.JaxprEqn],
+    outputs: Sequence[Atom],
+) -> Callable[..., list[Array]]:
     names = jaxpr.debug_info._replace(arg_names=None, result_paths=None)
     return as_function(core.Jaxpr([], inputs, outputs, equations, jaxpr.effects, names))
 
 
-def _variables(atoms: Iterable[Any]) -> list[Any]:
+def _variables(atoms: Iterable[Atom]) -> list[core.Var]:
     return [atom for atom in atoms if not isinstance(atom, core.Literal)]

@@ -13,14 +13,14 @@ import jax
 
 from anchojax.engine.compile import cache
 from anchojax.engine.compile.settings import require_float64, settings_in_force
-from anchojax.engine.spec.data import signature
+from anchojax.engine.spec.data import Tree, signature
 from anchojax.errors import InputError
 
-Tree = TypeVar("Tree")
+Arrays = TypeVar("Arrays")
 
 _KEPT = 200
 # Together these halve the time to compile, and the kernels run no slower.
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
@@ -37,7 +37,7 @@ class Kernel:
     """A function compiled for arguments of fixed shapes. `finished` waits for the disk too."""
 
     def __init__(
-        self, key: Hashable, function: Callable[..., Any], shapes: tuple, wide: bool = False
+        self, key: Hashable, function: Callable[..., Tree], shapes: tuple, wide: bool = False
     ) -> None:
         self.key, self.function = key, function
         self._device = place = device(wide)
@@ -57,7 +57,7 @@ class Kernel:
             self.output_shapes = _shapes(lowered.out_info)
             self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
 
-    def _compile(self, lowered: Any, entry: Path | None, platform: str) -> None:
+    def _compile(self, lowered: jax.stages.Lowered, entry: Path | None, platform: str) -> None:
         try:
             self._compiled.set_result(compiled := compile_quickly(lowered, platform))
         except Exception as error:
@@ -66,7 +66,7 @@ class Kernel:
             if entry:
                 cache.save(entry, compiled)
 
-    def wait(self) -> Callable[..., Any]:
+    def wait(self) -> Callable[..., Tree]:
         require_float64()
         return self._compiled.result()
 
@@ -78,14 +78,14 @@ class Kernel:
         )
         return sizes.temp_size_in_bytes + sizes.output_size_in_bytes if sizes else 0.0
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: Tree) -> Tree:
         if self._shares_work:  # They may come from a kernel on the other device.
             args = jax.device_put(args, self._device)
         return self.wait()(*args)
 
 
 def kernel(
-    key: Hashable, function: Callable[..., Any], *examples: Any, wide: bool = False
+    key: Hashable, function: Callable[..., Tree], *examples: Tree, wide: bool = False
 ) -> Kernel:
     """The kernel for `function`. `key`, and so its repr, must determine `function` completely.
 
@@ -103,7 +103,7 @@ def kernel(
         return _kernels[key]
 
 
-def device(wide: bool = False) -> Any:
+def device(wide: bool = False) -> jax.Device:
     """The one that the user chose. Otherwise a GPU, if any, for `wide` work on many members at
     once, and the CPU for the rest: a single fit is long runs of tiny steps."""
     chosen = getattr(jax.config, "jax_default_device", None)
@@ -115,7 +115,7 @@ def device(wide: bool = False) -> Any:
         return jax.devices()[0]
 
 
-def on_device(tree: Tree) -> Tree:
+def on_device(tree: Arrays) -> Arrays:
     """Arrays that a single fit's kernels take many times, put where those run."""
     with jax.default_device(device()):
         return jax.device_put(tree)
@@ -132,11 +132,11 @@ def use_device(kind: str) -> None:
         ) from None
 
 
-def _shapes(tree: Any) -> Any:
+def _shapes(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), tree)
 
 
-def compile_quickly(lowered: Any, platform: str) -> Any:
+def compile_quickly(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
     """Each version of XLA knows its own options; one that it refuses is dropped."""
     while True:
         options = dict(_CPU_OPTIONS) if platform == "cpu" else {}

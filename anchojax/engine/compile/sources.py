@@ -3,10 +3,11 @@
 import sysconfig
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax.extend import core
 
 _LIBRARIES = (
     *(Path(module.__file__ or "").parents[1] for module in (jax, np)),
@@ -28,7 +29,7 @@ def is_users(file: str) -> bool:
     return not any(map(Path(file).is_relative_to, _LIBRARIES))
 
 
-def place_of(equation: Any) -> Place | None:
+def place_of(equation: core.JaxprEqn) -> Place | None:
     """The user's line that made an equation."""
     for frame in getattr(equation.source_info.traceback, "frames", ()):
         if is_users(frame.file_name):

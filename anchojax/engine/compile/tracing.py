@@ -10,7 +10,7 @@ import itertools
 import traceback
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -24,9 +24,12 @@ from anchojax.engine.compile.loops.rolling import rolled
 from anchojax.engine.compile.settings import require_float64
 from anchojax.engine.compile.sources import Place, is_users
 from anchojax.engine.compile.unrolling import unrolled
-from anchojax.engine.spec.data import revealing
+from anchojax.engine.spec.data import Tree, revealing
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 # These have no class of their own, and are told by their wording.
 _WORDED_MISTAKES = {
@@ -79,17 +82,19 @@ def afresh() -> AbstractContextManager:
     return traces_of(next(_occasions))
 
 
-def as_of_now(functions: Iterable[Callable[..., Any]]) -> list[Callable[..., Any]]:
+def as_of_now(
+    functions: Iterable[Callable[Arguments, Result]],
+) -> list[Callable[Arguments, Result]]:
     """The same functions, to call many times. They use no trace that was made before now."""
     now = next(_occasions)
 
-    def renewed(function: Callable[..., Any]) -> Callable[..., Any]:
+    def renewed(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         # Our own cannot have been edited, and are quicker with the traces that JAX has.
         is_ours = str(getattr(function, "__module__", "")).startswith("anchojax.")
         occasion = None if is_ours and not getattr(function, "__closure__", True) else now
 
         @functools.wraps(function)
-        def call(*args: Any, **keywords: Any) -> Any:
+        def call(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
             with traces_of(occasion):
                 return function(*args, **keywords)
 
@@ -111,13 +116,13 @@ class Traced:
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., Tree],
         role: str,
-        *examples: Any,
+        *examples: Tree,
         copied: bool = False,
         any_tree: bool = False,
     ) -> None:
-        def call(*args: Any) -> Any:
+        def call(*args: Tree) -> Tree:
             with revealing(args, copied) as shown, afresh(), notice.watching():
                 result = function(*shown)
             if result is None:
@@ -156,14 +161,14 @@ class Traced:
                 found.absorb(jax.make_jaxpr(self._pullback)(*examples))
         self.fingerprint, self.defers = found.key(), found.defers
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: Tree) -> Tree:
         if self.guard:
             self.guard()
         return jax.tree.unflatten(
             jax.tree.structure(self.shapes), self._run(*jax.tree.leaves(args))
         )
 
-    def _pullback(self, *args: Any) -> Any:
+    def _pullback(self, *args: Tree) -> Tree:
         result, pull = jax.vjp(lambda *variables: self(*variables, args[-1]), *args[:-1])
         return pull(result)
 
@@ -193,7 +198,9 @@ def _as_floats(leaf: object, role: str) -> jax.Array:
     return jnp.asarray(leaf, dtype=float)
 
 
-def _require_arguments(function: Callable[..., Any], role: str, count: int, any_tree: bool) -> None:
+def _require_arguments(
+    function: Callable[..., Tree], role: str, count: int, any_tree: bool
+) -> None:
     try:
         inspect.signature(function, follow_wrapped=False).bind(*range(count))
     except TypeError:

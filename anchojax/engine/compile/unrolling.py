@@ -6,27 +6,27 @@ the loop as one kernel. Outside loops, one batched call is as quick and compiles
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+from jax.extend import core
 
-from anchojax.engine.compile.jaxprs import rewritten
+from anchojax.engine.compile.jaxprs import rewritten, type_of
 
 _LARGEST = 4
 _FEWEST_REPEATS = 50
 
 
-def unrolled(program: Any) -> Any:
+def unrolled(program: core.ClosedJaxpr) -> core.ClosedJaxpr:
     return rewritten(program, _in_arithmetic)
 
 
-def _in_arithmetic(equation: Any, repeats: int) -> Callable[..., Array] | None:
+def _in_arithmetic(equation: core.JaxprEqn, repeats: int) -> Callable[..., Array] | None:
     name = equation.primitive.name
     if name not in _REPLACEMENTS or repeats < _FEWEST_REPEATS:
         return None
-    matrix = equation.invars[0].aval
-    same_rank = all(v.aval.ndim == matrix.ndim for v in equation.invars)
+    matrix = type_of(equation.invars[0])
+    same_rank = all(type_of(v).ndim == matrix.ndim for v in equation.invars)
     is_small = matrix.dtype == float and same_rank and 0 < matrix.shape[-1] <= _LARGEST
     return partial(_REPLACEMENTS[name], **equation.params) if is_small else None
 
@@ -48,7 +48,7 @@ def _triangular_solve(
     lower: bool,
     transpose_a: bool,
     unit_diagonal: bool,
-    **_: Any,
+    **_: object,
 ) -> Array:
     # X·A = B is Aᵀ·Xᵀ = Bᵀ.
     if transpose_a == left_side:
@@ -64,4 +64,7 @@ def _triangular_solve(
     return jnp.stack([solved[i] for i in range(size)], axis=-2 if left_side else -1)
 
 
-_REPLACEMENTS: dict[str, Any] = {"cholesky": _cholesky, "triangular_solve": _triangular_solve}
+_REPLACEMENTS: dict[str, Callable[..., Array]] = {
+    "cholesky": _cholesky,
+    "triangular_solve": _triangular_solve,
+}

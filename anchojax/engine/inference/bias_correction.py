@@ -5,7 +5,6 @@ mean of φ over the random effects, given the data and the estimated parameters.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,7 +28,7 @@ class _Tilt(Definition):
     def density(self, layout: Layout, data: Data) -> Density:
         plain, names = self.plain, self.names
 
-        def costs(everything: Tree, data: Any) -> Tree:
+        def costs(everything: Tree, data: Data) -> Tree:
             p = {key: value for key, value in everything.items() if key not in map(_tilt, names)}
             derived = plain.report(p, data)
             terms = {
@@ -48,7 +47,7 @@ def _tilted(fit: Estimate, names: tuple[str, ...]) -> Model:
     return restated(fit.model, stated, _Tilt(problem.program.density, names))
 
 
-def corrected(fit: Estimate, names: Sequence[str]) -> dict[str, Any]:
+def corrected(fit: Estimate, names: Sequence[str]) -> dict[str, np.ndarray | float]:
     require_sound(fit, "bias correction")
     if not fit.derived:
         raise ModelError("There is nothing to correct. Give the Model a `derived` function.")

@@ -42,11 +42,27 @@ def fit(
     A fit that fails is still returned: see its `converged` and `warnings`.
 
     Args:
+        model: A `Model` of your own, a built-in one, or what `read_assessment` returns.
         starts: How many other starts to try in any case. The fit is then the lowest minimum that
             is not absurd.
-        seed: Of those starts.
+        seed: Sets the random numbers that place those starts; the same seed gives the same fit.
         keep_start: Return the end of the model's own start, whatever the others find.
         progress: Called with a short line of text as the work goes on.
+
+    Returns:
+        A `Fit`: the estimates, the derived quantities, their standard errors and the warnings.
+
+    Example:
+        The mean and the sd of a normal sample:
+
+        >>> import anchojax as aj
+        >>> from jax.scipy.stats import norm
+        >>> def nll(p, data):
+        ...     return -norm.logpdf(data["y"], p["mean"], p["sd"]).sum()
+        >>> start = {"mean": 0.0, "sd": aj.Parameter(1.0, transform="log")}
+        >>> fit = aj.fit(aj.Model(nll, start, {"y": [2.0, 4.0, 4.0, 6.0]}))
+        >>> print(f"{fit.parameters['mean']:.2f} ± {fit.std_errors['mean']:.2f}")
+        4.00 ± 0.71
     """
     if not isinstance(model, Model):
         raise ModelError("fit takes a Model. For a file, use fit(read_assessment(path)).")

@@ -77,7 +77,7 @@ class Delta:
         normal = self._normal = Approximation(fit)
         self._jacobian = Jacobian(
             program,
-            key,
+            ("delta", key),
             function,
             problem.coordinates.values(normal.point.x),
             normal.mode,

@@ -40,7 +40,9 @@ def derived_covariance(fit: Estimate, names: Sequence[str] = ()) -> pd.DataFrame
 
     matrix = np.full((errors.size, errors.size), np.nan)
     if np.isfinite(errors).any():
-        matrix = _with_errors(Delta(fit, quantities, ("derived", chosen)).covariance, errors)
+        matrix = _with_errors(
+            Delta(fit, quantities, ("derived covariance", chosen)).covariance, errors
+        )
     labels = [label for name, shape in shapes for label in element_names(name, shape)]
     return pd.DataFrame(matrix, index=labels, columns=labels, copy=False)
 

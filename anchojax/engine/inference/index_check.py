@@ -6,16 +6,17 @@ the model masks afterwards changes no result and passes.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend import core
 
-from anchojax.engine.compile.jaxprs import as_function, rewritten
+from anchojax.engine.compile.jaxprs import as_function, rewritten, type_of
 from anchojax.engine.inference.estimate import Estimate
 from anchojax.engine.model import problem_of
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.layout import join
 
 
@@ -31,17 +32,17 @@ def reads_out_of_range(fit: Estimate) -> bool:
     if disturbed is plain:
         return False
 
-    def both(*at: Any) -> list[list[Array]]:
+    def both(*at: Tree) -> list[list[Array]]:
         return [as_function(one)(*jax.tree.leaves(at)) for one in (plain, disturbed)]
 
     results = program.kernel("index check", both, *at)(*at)
     return not all(map(partial(np.allclose, rtol=1e-9, atol=1e-9, equal_nan=True), *results))
 
 
-def _disturbed_read(equation: Any, repeats: int) -> Callable[..., Array] | None:
+def _disturbed_read(equation: core.JaxprEqn, repeats: int) -> Callable[..., Array] | None:
     name, params = equation.primitive.name, equation.params
     unchecked = name == "gather" and params["mode"] == lax.GatherScatterMode.PROMISE_IN_BOUNDS
-    if not (unchecked or name == "dynamic_slice") or equation.outvars[0].aval.dtype != float:
+    if not (unchecked or name == "dynamic_slice") or type_of(equation.outvars[0]).dtype != float:
         return None
 
     def read(array: Array, *indices: Array) -> Array:

@@ -6,7 +6,7 @@ standard normal, so trajectories are short.
 """
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,9 @@ from anchojax.engine.laplace.structures.base import total_cost
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.layout import split
 from anchojax.errors import InputError
+
+if TYPE_CHECKING:
+    from blackjax.mcmc.hmc import HMCState
 
 _GOOD_R_HAT = 1.01
 
@@ -36,6 +39,16 @@ def mcmc(
     """Sample the parameters and random effects together. It needs the extra `mcmc`.
 
     A parameter with no prior is uniform on its transformed scale, within its bounds.
+
+    Args:
+        fit: A converged fit with standard errors. The chains start about its estimates, and its
+            covariance scales their steps.
+        draws: How many to keep from each chain; 4 or more.
+        chains: How many independent chains to run; 2 or more, so that R-hat can compare them.
+        warmup: How many steps each chain spends on tuning before its draws; 20 or more.
+        target_acceptance: The mean acceptance probability, from 0 to 1, that the step size is tuned
+            to. A higher one takes shorter steps, which are slower and diverge less often.
+        seed: Sets the random numbers; the same seed gives the same draws.
 
     Returns:
         ArviZ data. `posterior` is on the natural scale, and its `attrs` hold `max_r_hat`,
@@ -56,7 +69,7 @@ def mcmc(
         )
 
     @jax.jit
-    def run_chain(key: Array, start: Array) -> Any:
+    def run_chain(key: Array, start: Array) -> tuple[Array, ...]:
         tuning, sampling = jax.random.split(key)
         adapt = blackjax.window_adaptation(
             blackjax.nuts, posterior.log_density, target_acceptance_rate=target_acceptance
@@ -64,7 +77,7 @@ def mcmc(
         (state, settings), _ = adapt.run(tuning, start, warmup)
         nuts = blackjax.nuts(posterior.log_density, **settings)
 
-        def step(state: Any, key: Array) -> Any:
+        def step(state: "HMCState", key: Array) -> tuple["HMCState", tuple[Array, ...]]:
             state, info = nuts.step(key, state)
             theta, u, _ = posterior.natural(state.position)
             return state, (theta, u, state.logdensity, info.is_divergent)

@@ -7,13 +7,14 @@ import functools
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import jax
 import numpy as np
 
 from anchojax.engine.inference.estimate import Estimate
 from anchojax.engine.model import problem_of
+from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
 
 Arguments = ParamSpec("Arguments")
@@ -70,14 +71,14 @@ def of_fit(analyse: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return analysed
 
 
-def belonging_to(analysis: Result, *fits: Any) -> Result:
+def belonging_to(analysis: Result, *fits: object) -> Result:
     """Mark the analysis as one of these fits, and of no other."""
     origins = tuple(_Origin.of(fit) for fit in fits if isinstance(fit, Estimate))
     object.__setattr__(analysis, _ATTRIBUTE, origins)
     return analysis
 
 
-def require_one_fit(fit: Estimate | None, analyses: Iterable[Any]) -> None:
+def require_one_fit(fit: Estimate | None, analyses: Iterable[object]) -> None:
     """Without a fit, the analyses must have one in common. A user's own analysis has no mark."""
     marked = [one for one in analyses if getattr(one, _ATTRIBUTE, ())]
     if not marked:
@@ -95,7 +96,7 @@ def require_one_fit(fit: Estimate | None, analyses: Iterable[Any]) -> None:
             )
 
 
-def _flat(tree: Any) -> np.ndarray:
+def _flat(tree: Tree) -> np.ndarray:
     return np.concatenate([[], *(np.ravel(leaf) for leaf in jax.tree.leaves(tree))])
 
 

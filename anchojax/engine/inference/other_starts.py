@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine import tolerances
 from anchojax.engine.batch import Runner, study
@@ -146,7 +147,7 @@ async def _descend(fit: Fit, item: list) -> dict[str, Any]:
     }
 
 
-def _confirmed(near: Fit, x: np.ndarray, u: Any) -> Fit:
+def _confirmed(near: Fit, x: np.ndarray, u: ArrayLike | None) -> Fit:
     model, u = near.model, None if u is None else np.asarray(u)
     # Any positive definite guess skips the phases, which would lead away from here.
     hessian = (

@@ -1,8 +1,7 @@
 """One member of a batch, and its warm start from a fit nearby."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from anchojax.engine.batch.local import each
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.fitting import fit_with
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import Model, Progress, objective_of, problem_of
+from anchojax.engine.model import Model, Progress, Values, objective_of, problem_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import Shapes, join
@@ -28,7 +27,7 @@ class Member:
 
     model: Model
     near: Fit | None = None
-    start: Mapping[str, Any] | None = None
+    start: Values | None = None
 
 
 def refit(
@@ -82,7 +81,7 @@ async def warm_fit(member: Member, objective: Objective, errors: bool) -> Fit | 
     return await fit_with(model, objective, x, u=u, hessian=hessian, errors=errors)
 
 
-def starting_point(model: Model, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray | None]:
+def starting_point(model: Model, values: Values) -> tuple[np.ndarray, np.ndarray | None]:
     """Coordinates and packed random effects nearest to `values`; the model's starts fill gaps."""
 
     problem = problem_of(model)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchojax.engine.inference import limits
 from anchojax.engine.inference.estimate import Estimate
@@ -21,7 +22,7 @@ COMPOSITION_COLUMNS = ["series", "time", "class", "sample_size", "observed", "es
 SERIES_COLUMNS = ["name", "time", "estimate", "lower", "upper", "std_error"]
 
 
-def interval(value: Any, std_error: Any, *, logged: bool = False) -> Columns:
+def interval(value: ArrayLike, std_error: ArrayLike, *, logged: bool = False) -> Columns:
     """Columns for a quantity; if `logged`, value and standard error are those of its logarithm."""
     value, std_error = np.ravel(value), np.ravel(std_error)
     ends = value - Z95 * std_error, value + Z95 * std_error

@@ -9,7 +9,7 @@ import importlib
 import io
 import marshal
 import pickle
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from types import CellType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
@@ -28,16 +28,16 @@ class Recipe(NamedTuple):
     """`shared` has what a copy refers to as it is."""
 
     pickled: bytes
-    shared: list[Any]
+    shared: list[object]
 
     @classmethod
-    def of(cls, item: Any, opaque: Collection[int]) -> "Recipe":
+    def of(cls, item: object, opaque: Collection[int]) -> "Recipe":
         file = io.BytesIO()
         pickler = _Pickler(file, opaque)
         pickler.dump(item)
         return cls(file.getvalue(), pickler.shared)
 
-    def copy(self) -> Any:
+    def copy(self) -> object:
         return _Unpickler(self).load()
 
 
@@ -46,18 +46,18 @@ class _Unpickler(pickle.Unpickler):
         super().__init__(io.BytesIO(recipe.pickled))
         self._shared = recipe.shared
 
-    def persistent_load(self, position: int) -> Any:
+    def persistent_load(self, position: int) -> object:
         return self._shared[position]
 
 
 class _Pickler(pickle.Pickler):
     def __init__(self, file: io.BytesIO, opaque: Collection[int]) -> None:
         super().__init__(file, protocol=4)
-        self.shared: list[Any] = []
+        self.shared: list[object] = []
         self._opaque = opaque
-        self._spaces: dict[int, dict[str, Any]] = {}
+        self._spaces: dict[int, dict[str, object]] = {}
 
-    def persistent_id(self, item: Any) -> int | None:
+    def persistent_id(self, item: object) -> int | None:
         if type(item) in _PLAIN or isinstance(item, ModuleType):
             return None
         fixed = isinstance(item, type | jax.Array | Sealed) or id(item) in self._opaque
@@ -66,7 +66,7 @@ class _Pickler(pickle.Pickler):
         self.shared.append(item)
         return len(self.shared) - 1
 
-    def reducer_override(self, item: Any) -> Any:
+    def reducer_override(self, item: object) -> Any:
         if isinstance(item, FunctionType):
             return self._reduce_function(item)
         if isinstance(item, MethodType):
@@ -88,7 +88,7 @@ class _Pickler(pickle.Pickler):
             return functools.cache, (function,)
         return NotImplemented
 
-    def _reduce_function(self, function: FunctionType) -> Any:
+    def _reduce_function(self, function: FunctionType) -> object:
         """What it refers to is filled in afterwards, since that may refer to the function."""
         original = function.__globals__
         if referents.is_library_function(function):
@@ -102,7 +102,7 @@ class _Pickler(pickle.Pickler):
         return _function, parts, (read, attributes), None, None, _fill_function
 
 
-def _is_marker(item: Any) -> bool:
+def _is_marker(item: object) -> bool:
     """A library's object with no state, such as `object()`, means something by its identity."""
     kind = type(item)
     plain = kind.__new__ is object.__new__ and kind.__reduce_ex__ is object.__reduce_ex__
@@ -111,17 +111,21 @@ def _is_marker(item: Any) -> bool:
     return False
 
 
-def _function(code: bytes, space: str | dict[str, Any], closure: Any) -> FunctionType:
+def _function(
+    code: bytes, space: str | dict[str, object], closure: tuple[CellType, ...] | None
+) -> FunctionType:
     names = vars(importlib.import_module(space)) if isinstance(space, str) else space
     return FunctionType(marshal.loads(code), names, closure=closure)
 
 
-def _fill_function(function: FunctionType, state: tuple[dict[str, Any], dict[str, Any]]) -> None:
+def _fill_function(
+    function: FunctionType, state: tuple[dict[str, object], dict[str, object]]
+) -> None:
     function.__globals__.update(state[0])
     _set(function, state[1])
 
 
-def _set(item: Any, attributes: dict[str, Any]) -> None:
+def _set(item: object, attributes: dict[str, object]) -> None:
     for name, value in attributes.items():
         setattr(item, name, value)
 
@@ -133,9 +137,9 @@ def _cell() -> CellType:
     return CellType()
 
 
-def _method(function: Any, owner: Any) -> MethodType:
+def _method(function: Callable[..., object], owner: object) -> MethodType:
     return MethodType(function, owner)
 
 
-def _read_only(items: dict[Any, Any]) -> MappingProxyType:
+def _read_only(items: dict[object, object]) -> MappingProxyType:
     return MappingProxyType(items)

@@ -30,11 +30,11 @@ class Sealed(ABC):
     def identity(self) -> str: ...
 
 
-def digest_of_value(item: Any) -> str:
+def digest_of_value(item: object) -> str:
     return ContentWalk(item).digest
 
 
-def array_bytes(value: Any) -> bytes:
+def array_bytes(value: object) -> bytes:
     if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
         value = jax.random.key_data(value)
     return np.asarray(value).tobytes()
@@ -49,16 +49,16 @@ class ContentWalk:
         undefined: The globals that are read, but do not exist.
     """
 
-    def __init__(self, item: Any, ignored: Collection[str] = ()) -> None:
+    def __init__(self, item: object, ignored: Collection[str] = ()) -> None:
         self.uncopied: list[type | ModuleType] = []
-        self.opaque: dict[int, Any] = {}
+        self.opaque: dict[int, object] = {}
         self.undefined: set[str] = set()
         self._ignored = ignored
         # Each item is kept, so that no other takes its id.
-        self._seen: dict[int, tuple[Any, bytes]] = {}
+        self._seen: dict[int, tuple[object, bytes]] = {}
         self.digest = hashlib.sha256(self._visit(item)).hexdigest()
 
-    def _visit(self, item: Any) -> bytes:
+    def _visit(self, item: object) -> bytes:
         if type(item) in ATOMS:
             return repr(item).encode(errors="backslashreplace") + b","
         if id(item) not in self._seen:
@@ -90,7 +90,7 @@ class ContentWalk:
         else:
             yield self._visit(self._content(item))
 
-    def _content(self, item: Any) -> Any:
+    def _content(self, item: Any) -> object:
         if isinstance(item, FunctionType):
             return self._function(item)
         if isinstance(item, CodeType):
@@ -120,7 +120,7 @@ class ContentWalk:
             return parts
         return (*parts[:3], *(list(rest or ()) for rest in parts[3:5]))
 
-    def _function(self, function: FunctionType) -> Any:
+    def _function(self, function: FunctionType) -> object:
         code = function.__code__
         own = (function.__defaults__, function.__kwdefaults__, function.__closure__)
         if referents.is_library_function(function):  # Its closure may hold the user's code.

@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from types import ModuleType
 from typing import Any
 
 from anchojax.engine.snapshot.copying import Recipe
@@ -31,9 +32,9 @@ class Snapshot(Sealed):
 
     _undefined: set[str]
     _has_opaque_parts: bool
-    _uncopied: list[tuple[Any, str]]  # classes and modules, each with its digest
+    _uncopied: list[tuple[type | ModuleType, str]]  # classes and modules, each with its digest
 
-    def __init__(self, item: Any, role: str) -> None:
+    def __init__(self, item: object, role: str) -> None:
         self.role, self._original, self._copy = role, item, _ABSENT
         self._lock = threading.RLock()
         self._take()
@@ -124,10 +125,10 @@ class Snapshot(Sealed):
     def __repr__(self) -> str:
         return f"Snapshot({self.identity})"
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Snapshot":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Snapshot":
         return self
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Another process gets the copy, since its own modules may differ from ours.
 
         What cannot be copied whole is sent as pickle sees fit, and must arrive the same.

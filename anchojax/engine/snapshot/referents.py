@@ -39,7 +39,7 @@ def _is_library_file(file: str) -> bool:
     return installed or any(map(path.is_relative_to, roots))
 
 
-def is_library_module(name: Any) -> bool:
+def is_library_module(name: object) -> bool:
     package = str(name).partition(".")[0]
     if package == "__main__" or package not in sys.modules:
         return False
@@ -93,7 +93,7 @@ def _edition(package: str) -> str:
     return digest.hexdigest()
 
 
-def globals_of(function: FunctionType) -> dict[str, Any]:
+def globals_of(function: FunctionType) -> dict[str, object]:
     """Those that it reads."""
     space = function.__globals__
     return {name: space[name] for name in _names(function.__code__)[0] if name in space}
@@ -116,10 +116,10 @@ def imported_by(function: FunctionType) -> Iterator[ModuleType]:
                 yield importlib.import_module(name)
 
 
-def contents_of(space: type | ModuleType | ModuleCopy) -> dict[str, Any]:
+def contents_of(space: type | ModuleType | ModuleCopy) -> dict[str, object]:
     """What the user wrote in a class or a module, without what Python keeps there for itself."""
 
-    def is_written(name: str, value: Any) -> bool:
+    def is_written(name: str, value: object) -> bool:
         function = value.__func__ if isinstance(value, classmethod | staticmethod) else value
         if isinstance(function, FunctionType):
             return not (name in _IDLE or function.__code__.co_qualname.startswith(_GENERATED))
@@ -129,7 +129,7 @@ def contents_of(space: type | ModuleType | ModuleCopy) -> dict[str, Any]:
     return {name: value for name, value in sorted(vars(space).items()) if is_written(name, value)}
 
 
-def wrapped_by_cache(item: Any) -> Any:
+def wrapped_by_cache(item: object) -> object:
     """The function under `functools.cache`, or None."""
     return item.__wrapped__ if isinstance(item, type(_is_library_file)) else None
 

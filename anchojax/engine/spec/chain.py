@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 Tree = dict[str, Any]
+Result = TypeVar("Result")
 Costs = Array | float | Mapping[str, Array | float]
 
 
@@ -33,6 +34,24 @@ class Chain:
             again from zero (or None, if it never does).
         series: `(p, state, data)`: a dict of numbers to report for each step.
         derived: `(p, data)`: a dict of quantities to report that depend on no state.
+
+    Example:
+        A random walk that is seen with noise of sd 1:
+
+        >>> import anchojax as aj
+        >>> import numpy as np
+        >>> from jax.scipy.stats import norm
+        >>> def transition(p, previous, state, data):
+        ...     return -norm.logpdf(state["x"], previous["x"], p["sd"])
+        >>> def observation(p, state, data):
+        ...     return -norm.logpdf(data["y"], state["x"], 1.0)
+        >>> walk = aj.Chain(
+        ...     states=["x"], per_step=["y"], transition=transition, observation=observation
+        ... )
+        >>> start = {"sd": aj.Parameter(1.0, transform="log"), "x": np.zeros(5)}
+        >>> fit = aj.fit(aj.Model(walk, start, {"y": [1.0, 3.0, 2.0, 6.0, 8.0]}))
+        >>> fit.parameters["x"].round(1).tolist()
+        [1.3, 2.7, 2.6, 5.8, 7.6]
     """
 
     states: Sequence[str]
@@ -67,8 +86,8 @@ def split_data(chain: Chain, data: Tree) -> tuple[Tree, Tree]:
 
 
 def each_step(
-    function: Callable[..., Any], p: Tree, states: Sequence[Tree], rows: Tree, rest: Tree
-) -> Any:
+    function: Callable[..., Result], p: Tree, states: Sequence[Tree], rows: Tree, rest: Tree
+) -> Result:
     """Apply one of the chain's functions to all steps at once."""
     return jax.vmap(lambda states, row: function(p, *states, {**rest, **row}))(states, rows)
 

@@ -4,12 +4,15 @@ The host and the kernels both use it, with `xp` as NumPy or `jax.numpy`.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
 import jax
 import numpy as np
 
 from anchojax.engine.spec.priors import normal_cost
+
+Vector = TypeVar("Vector", np.ndarray, jax.Array)
 
 TO_NATURAL = {
     "log": lambda z, xp: xp.exp(z),
@@ -43,23 +46,23 @@ class Chart:
             priors=self.priors if self.has_priors else np.outer([0.0, 0, 0, 1], ~none),
         )
 
-    def natural(self, working: Any, xp: Any = np) -> Any:
+    def natural(self, working: Vector, xp: ModuleType = np) -> Vector:
         """Each element's value from its value on the transformed scale."""
         for kind, where in self.transformed.items():
             working = xp.where(where, TO_NATURAL[kind](xp.where(where, working, 0), xp), working)
         return working
 
-    def values(self, x: Any, xp: Any = np) -> Any:
+    def values(self, x: Vector, xp: ModuleType = np) -> Vector:
         return self.natural(self.offset + x @ self.basis.T, xp)
 
-    def slopes(self, values: Any, xp: Any = np) -> Any:
+    def slopes(self, values: Vector, xp: ModuleType = np) -> Vector:
         """The derivative of each element's value with respect to its transformed value."""
         result = xp.ones_like(values)
         for kind, where in self.transformed.items():
             result = xp.where(where, _SLOPE[kind](values), result)
         return result
 
-    def pull_back(self, gradient: Any, values: Any, xp: Any = np) -> Any:
+    def pull_back(self, gradient: Vector, values: Vector, xp: ModuleType = np) -> Vector:
         """A gradient in the elements as a gradient in the coordinates."""
         return xp.where(self.fixed, 0.0, gradient * self.slopes(values, xp)) @ self.basis
 
@@ -67,24 +70,24 @@ class Chart:
     def has_priors(self) -> bool:
         return self.priors is not None
 
-    def prior_cost(self, values: Any, xp: Any = np) -> Any:
+    def prior_cost(self, values: Vector, xp: ModuleType = np) -> Vector | float:
         if self.priors is None:
             return 0.0
         given, _, residuals, sd = self._prior_terms(values, xp)
         return xp.where(given, normal_cost(residuals, sd, xp), 0.0).sum()
 
-    def prior_gradient(self, values: Any, xp: Any = np) -> Any:
+    def prior_gradient(self, values: Vector, xp: ModuleType = np) -> Vector:
         _, inner, residuals, sd = self._prior_terms(values, xp)
         return residuals / (sd**2 * inner)
 
-    def prior_log_jacobian(self, values: Any, xp: Any) -> Any:
+    def prior_log_jacobian(self, values: Vector, xp: ModuleType) -> Vector | float:
         """What turns the priors, each a density on its own scale, into one of the coordinates."""
         if self.priors is None:
             return 0.0
         given, inner, _, _ = self._prior_terms(values, xp)
         return xp.log(xp.abs(xp.where(given, self.slopes(values, xp) / inner, 1.0))).sum()
 
-    def _prior_terms(self, values: Any, xp: Any) -> tuple[Any, Any, Any, Any]:
+    def _prior_terms(self, values: Vector, xp: ModuleType) -> tuple[Vector, Vector, Vector, Vector]:
         assert self.priors is not None
         given, logged, mean, sd = self.priors
         inner = xp.where(logged > 0, values, 1.0)

@@ -4,8 +4,7 @@ Densities see natural values only. Transforms, bounds, priors, and which element
 shared all live here, as values, so changing them compiles nothing.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from anchojax.engine.spec.chart import TO_NATURAL, Chart
 from anchojax.engine.spec.parameters import RANGES, Elements
 from anchojax.engine.spec.priors import LogNormal, Prior
 
-_TO_WORKING: dict[str, Any] = {
+_TO_WORKING: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": np.log,
     "logit": lambda v: np.log(v) - np.log1p(-v),
     "tanh": np.arctanh,

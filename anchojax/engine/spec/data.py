@@ -6,10 +6,10 @@ snapshot, since it may be edited.
 """
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import jax
 import numpy as np
@@ -26,10 +26,10 @@ Data: TypeAlias = Tree
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Static:
-    value: Any
+    value: Hashable
 
 
-def prepare(data: Any, place: str = "data") -> Any:
+def prepare(data: Data, place: str = "data") -> Data:
     """A private copy in which numbers are NumPy arrays and settings are `Static`."""
     pandas, sparse = sys.modules.get("pandas"), sys.modules.get("scipy.sparse")
     if data is None or isinstance(data, Static):
@@ -65,10 +65,10 @@ def prepare(data: Any, place: str = "data") -> Any:
     return Static(Snapshot(data, place))
 
 
-def _as_array(data: Any) -> np.ndarray | None:
+def _as_array(data: object) -> np.ndarray | None:
     try:
         array = np.array(data)
-        if np.ma.is_masked(data):
+        if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
             array = np.where(data.mask, np.nan, array)
         if array.dtype == object and not any(isinstance(item, str) for item in array.flat):
             array = array.astype(float)  # None, as JSON writes a missing value
@@ -79,38 +79,38 @@ def _as_array(data: Any) -> np.ndarray | None:
     return array.astype(float) if array.dtype.kind == "f" else array
 
 
-def reveal(data: Any) -> Any:
+def reveal(data: Data) -> Data:
     """The data as they were given, with arrays that are safe to write over."""
     return _unwrapped(data, Snapshot.value)
 
 
 @contextmanager
-def revealing(data: Any, copied: bool = False) -> Iterator[Any]:
+def revealing(data: Data, copied: bool = False) -> Iterator[Data]:
     """The same, for the user's functions to compute with; see `Snapshot.running`."""
     with ExitStack() as stack:
         yield _unwrapped(data, lambda snapshot: stack.enter_context(snapshot.running(copied)))
 
 
-def as_given(data: Any) -> Any:
+def as_given(data: Data) -> Data:
     """With each object in place of its snapshot, so that it prints alike in every Python."""
 
-    def given(item: Any) -> Any:
+    def given(item: object) -> object:
         return Static(reveal(item)) if is_setting(item) else item
 
     return jax.tree.map(given, data, is_leaf=is_setting)
 
 
-def snapshots_in(data: Any) -> list[Snapshot]:
+def snapshots_in(data: Data) -> list[Snapshot]:
     settings = [item.value for item in jax.tree.leaves(data, is_setting) if is_setting(item)]
     return [value for value in settings if isinstance(value, Snapshot)]
 
 
-def is_setting(item: Any) -> bool:
+def is_setting(item: object) -> TypeGuard[Static]:
     return isinstance(item, Static)
 
 
-def _unwrapped(data: Any, opened: Callable[[Snapshot], Any]) -> Any:
-    def unwrap(item: Any) -> Any:
+def _unwrapped(data: Data, opened: Callable[[Snapshot], object]) -> Data:
+    def unwrap(item: object) -> object:
         if not is_setting(item):
             return item.copy() if isinstance(item, np.ndarray) else item
         return opened(item.value) if isinstance(item.value, Snapshot) else item.value
@@ -118,7 +118,7 @@ def _unwrapped(data: Any, opened: Callable[[Snapshot], Any]) -> Any:
     return jax.tree.map(unwrap, data, is_leaf=is_setting)
 
 
-def signature(tree: Any) -> tuple:
+def signature(tree: Tree) -> tuple:
     """All that compiled code depends on in its arguments."""
     leaves, structure = jax.tree.flatten(tree)
     return structure, tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)

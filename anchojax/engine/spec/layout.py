@@ -8,7 +8,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
+from numpy.typing import ArrayLike
 
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.parameters import Elements
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
@@ -41,7 +43,7 @@ class Layout:
     def name_theta(self, theta: Array) -> dict[str, Array]:
         return _split_traced(theta, self.theta)
 
-    def name_all(self, theta: Array, u: Array, mapping: Any) -> dict[str, Array]:
+    def name_all(self, theta: Array, u: Array, mapping: Tree) -> dict[str, Array]:
         if self.mapped:
             slots, held = mapping
             u = jnp.where(slots < 0, held, u[jnp.maximum(slots, 0)]) if u.size else held
@@ -66,7 +68,7 @@ class Effects:
     def names(self) -> list[str]:
         return [name for parameter in self._parameters for name in parameter.names]
 
-    def expand(self, u: np.ndarray, held: Any = None) -> np.ndarray:
+    def expand(self, u: np.ndarray, held: float | None = None) -> np.ndarray:
         """All elements, along the last axis; the fixed ones take `held`, or their values."""
         chosen = u[..., self.slots.clip(0)] if self.size else np.zeros(self.slots.size)
         return np.where(self.slots < 0, self.values if held is None else held, chosen)
@@ -88,7 +90,7 @@ def split(flat: np.ndarray, shapes: Shapes) -> dict[str, Any]:
     return parts
 
 
-def join(parts: Mapping[str, Any], shapes: Shapes) -> np.ndarray:
+def join(parts: Mapping[str, ArrayLike], shapes: Shapes) -> np.ndarray:
     return np.concatenate([np.ravel(parts[name]) for name, _ in shapes] + [np.empty(0)])
 
 

@@ -1,13 +1,15 @@
 """Where a model keeps its observations, so that diagnostics can drop, move and predict them."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from anchojax.engine.spec.data import Data
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
 
@@ -49,7 +51,7 @@ class Observed:
     classes: Any = None
 
 
-def complete(series: Sequence[Observed], data: Any) -> tuple[Observed, ...]:
+def complete(series: Sequence[Observed], data: Data) -> tuple[Observed, ...]:
     """Check each series against the data, and fill in its name and times."""
     completed = []
     for one in series:
@@ -80,7 +82,7 @@ def complete(series: Sequence[Observed], data: Any) -> tuple[Observed, ...]:
     return tuple(completed)
 
 
-def positions(one: Observed, data: Mapping[str, Any]) -> np.ndarray:
+def positions(one: Observed, data: Mapping[str, np.ndarray]) -> np.ndarray:
     """The flat places of the observations that count, in order of time."""
     at = np.flatnonzero(data[one.keep])
     return at[np.argsort(one.time.flat[at], kind="stable")]
@@ -102,14 +104,14 @@ def with_classes(rows: pd.DataFrame, series: Sequence[Observed]) -> pd.DataFrame
     return rows if any(map(has_classes, series)) else rows.drop(columns="class")
 
 
-def table(series: Sequence[Observed], data: Mapping[str, Any]) -> pd.DataFrame:
+def table(series: Sequence[Observed], data: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """One row for each observation that counts; `position` is its flat place in `keep`."""
     columns: dict[str, list] = {
         name: [] for name in ("series", "kind", "time", "known", "position")
     }
     for one in series:
         at = positions(one, data)
-        row: tuple[Any, ...] = (
+        row: tuple[Iterable[object], ...] = (
             [one.name] * at.size,
             [one.kind] * at.size,
             one.time.flat[at],
@@ -121,7 +123,7 @@ def table(series: Sequence[Observed], data: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _for_each(times: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+def _for_each(times: ArrayLike, shape: tuple[int, ...], name: str) -> np.ndarray:
     times = np.array(times, dtype=float)
     if times.shape not in (shape, shape[:1]):
         raise ModelError(f"Give '{name}' one time for each observation, or for each row.")

@@ -1,12 +1,13 @@
 """A named parameter: its start, and how it is constrained."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import ModelError
@@ -31,11 +32,11 @@ class Parameter:
         value: The start, a number or an array. A fixed element keeps this value.
         transform: "log" (positive), "logit" (0 to 1), "tanh" (-1 to 1) or "sum_to_zero".
             The optimiser works, and intervals are symmetric, on the transformed scale.
-        bounds: (lower, upper), each a number, an array or None.
+        bounds: (lower, upper), each a number, an array, or None for no bound.
         fixed: True, or an array that is true for the elements that are not estimated.
         shared: An array of codes; elements with one code are one estimate (TMB's `map`).
             An element whose code is None or NaN is fixed.
-        prior: One prior for all elements, or a list with a prior or None for each.
+        prior: A `Normal` or `LogNormal` for all elements, or a list with one or None for each.
         phase: The round of the fit in which it is first estimated, from 1 (as in ADMB).
         labels: A name for each element, shown as `q[summer]`.
     """
@@ -43,9 +44,9 @@ class Parameter:
     value: Any
     _: KW_ONLY
     transform: str | None = None
-    bounds: tuple[Any, Any] | None = None
-    fixed: Any = False
-    shared: Any = None
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None
+    fixed: ArrayLike = False
+    shared: ArrayLike | Sequence[Hashable] | None = None
     prior: Prior | Sequence[Prior | None] | None = None
     phase: int = 1
     labels: Sequence[str] | None = None
@@ -95,7 +96,7 @@ def element_names(
     return [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(shape)]
 
 
-def spell_out(name: str, given: Any) -> Elements:
+def spell_out(name: str, given: Elements | Parameter | ArrayLike) -> Elements:
     """Expand a `Parameter`, or a bare start value."""
     if isinstance(given, Elements):
         return given
@@ -147,7 +148,7 @@ def locate(parameters: Mapping[str, Elements], key: str) -> tuple[Elements, np.n
 
 
 def amend(
-    parameters: Mapping[str, Elements], setting: str, changes: Mapping[str, Any] | None
+    parameters: Mapping[str, Elements], setting: str, changes: Mapping[str, object] | None
 ) -> dict[str, Elements]:
     """Apply `start`, `fixed`, `bounds` or `priors`, keyed by parameter or by element."""
     result = dict(parameters)
@@ -164,9 +165,9 @@ def amend(
 
 
 def _changed_fields(
-    old: Elements, setting: str, key: str, change: Any, where: np.ndarray, shape: tuple[int, ...]
+    old: Elements, setting: str, key: str, change: object, where: np.ndarray, shape: tuple[int, ...]
 ) -> dict[str, Any]:
-    def put(array: np.ndarray, values: Any) -> np.ndarray:
+    def put(array: np.ndarray, values: object) -> np.ndarray:
         array = array.copy()
         array[where] = values
         return array
@@ -254,11 +255,13 @@ def _map(
     return fixed | missing, np.where(missing, levels.size + np.arange(codes.size), codes)
 
 
-def _is_boolean(given: Any) -> bool:
+def _is_boolean(given: object) -> bool:
     return all(isinstance(item, bool | np.bool_) for item in np.asarray(given, dtype=object).flat)
 
 
-def _spread(name: str, setting: str, given: Any, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def _spread(
+    name: str, setting: str, given: object, shape: tuple[int, ...], dtype: type
+) -> np.ndarray:
     try:
         return np.broadcast_to(np.asarray(given, dtype=dtype), shape).flatten()
     except (TypeError, ValueError):

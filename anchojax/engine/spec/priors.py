@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,14 +13,19 @@ HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 Z95 = 1.959963984540054
 
 
-def normal_cost(residual: Any, sd: Any, xp: Any = jnp) -> Any:
+def normal_cost(residual: Any, sd: Any, xp: ModuleType = jnp) -> Any:
     """The negative log of a normal density, with its constant."""
     return 0.5 * (residual * (1 / sd)) ** 2 + (xp.log(sd) + HALF_LOG_TWO_PI)
 
 
 @dataclass(frozen=True)
 class Normal:
-    """A normal prior on a parameter's value."""
+    """A normal prior on a parameter's value.
+
+    Args:
+        mean: Its centre, on the parameter's natural scale, whatever the transform.
+        sd: Its standard deviation on that scale; above 0.
+    """
 
     mean: float
     sd: float
@@ -31,7 +37,12 @@ class Normal:
 
 @dataclass(frozen=True)
 class LogNormal:
-    """A normal prior on the logarithm of a parameter; `sd` is on the log scale."""
+    """A normal prior on the logarithm of a parameter.
+
+    Args:
+        median: Its centre, on the parameter's natural scale; above 0.
+        sd: The standard deviation of the logarithm; above 0. A small one is close to the CV.
+    """
 
     median: float
     sd: float

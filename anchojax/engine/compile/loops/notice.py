@@ -8,11 +8,10 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from jax.extend import core
 
-from anchojax.engine.compile.jaxprs import opened
+from anchojax.engine.compile.jaxprs import AnyJaxpr, opened
 from anchojax.engine.compile.sources import Place, is_users, place_of
 from anchojax.wording import Message, message
 
@@ -47,7 +46,7 @@ def watching() -> Iterator[None]:
         done.set()
 
 
-def warn_if_long(program: Any) -> None:
+def warn_if_long(program: AnyJaxpr) -> None:
     """Of a loop that is still unrolled."""
     equations = opened(program)[0].eqns
     if len(equations) > _MANY:

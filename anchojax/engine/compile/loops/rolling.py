@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.extend import core
 
 from anchojax.engine.compile.evaluation import applied, shapes_of, variables_in
-from anchojax.engine.compile.jaxprs import opened
+from anchojax.engine.compile.jaxprs import AnyJaxpr, Atom, opened, type_of
 from anchojax.engine.compile.loops.runs import Finder, Repetition, is_window
+from anchojax.engine.spec.data import Tree
 
 # A program with fewer equations is left as it is.
 _SHORT = 200
@@ -25,7 +26,7 @@ _DEEPEST_NESTING = 3
 Slot = tuple[int, int]  # an equation of the body, and which of its outputs
 
 
-def rolled(program: Any) -> Any:
+def rolled(program: core.ClosedJaxpr) -> core.ClosedJaxpr:
     """The same function with its long loops rolled up; itself if it has none."""
     for _ in range(_DEEPEST_NESTING):
         jaxpr = opened(program)[0]
@@ -38,7 +39,7 @@ def rolled(program: Any) -> Any:
     return program
 
 
-def _hidden_length(equation: Any) -> int:
+def _hidden_length(equation: core.JaxprEqn) -> int:
     """Of a long function that the user has wrapped in `jit`."""
     length = (
         len(opened(equation.params["jaxpr"])[0].eqns) if equation.primitive.name == "jit" else 0
@@ -49,7 +50,7 @@ def _hidden_length(equation: Any) -> int:
 class _Row(NamedTuple):
     """One step's value, left among all the steps' until it is needed alone."""
 
-    rows: Any
+    rows: Array
     step: int
 
 
@@ -63,7 +64,7 @@ class _Input(NamedTuple):
 
 
 class _Roller:
-    def __init__(self, program: Any) -> None:
+    def __init__(self, program: AnyJaxpr) -> None:
         self._jaxpr, self._constants = opened(program)
         self._equations = self._jaxpr.eqns
         self._finder = Finder(self._equations)
@@ -71,9 +72,9 @@ class _Roller:
         self._last_use = {
             v: at for at, one in enumerate(self._equations) for v in variables_in(one.invars)
         } | dict.fromkeys(variables_in(self._jaxpr.outvars), len(self._equations))
-        self._found: dict[Any, Any] = {}
+        self._found: dict[core.Var, Array | np.ndarray | _Row] = {}
 
-    def __call__(self, *arguments: Any) -> list[Any]:
+    def __call__(self, *arguments: Array | np.ndarray) -> list[Array | np.ndarray]:
         jaxpr, at = self._jaxpr, 0
         given = [*self._constants, *arguments]
         self._found = dict(zip([*jaxpr.constvars, *jaxpr.invars], given, strict=True))
@@ -86,38 +87,39 @@ class _Roller:
             at = run.stop if run else at + 1
         return [self._read(atom) for atom in jaxpr.outvars]
 
-    def _single(self, equation: Any) -> Sequence[Any]:
+    def _single(self, equation: core.JaxprEqn) -> Sequence[Array | np.ndarray | _Row]:
         name, params, atoms = equation.primitive.name, equation.params, equation.invars
         if name == "unstack":
             rows = jnp.moveaxis(self._read(atoms[0]), params["axis"], 0)
             return [_Row(rows, step) for step in range(len(rows))]
-        if name in ("stack", "concatenate") and len({atom.aval.shape for atom in atoms}) == 1:
-            rows = jnp.moveaxis(
-                self._stacked(atoms), 0, params.get("axis", params.get("dimension"))
-            )
-            return [rows.reshape(equation.outvars[0].aval.shape)]
+        if name in ("stack", "concatenate") and len({type_of(atom).shape for atom in atoms}) == 1:
+            axis = params["axis" if name == "stack" else "dimension"]
+            rows = jnp.moveaxis(self._stacked(atoms), 0, axis)
+            return [rows.reshape(type_of(equation.outvars[0]).shape)]
         arguments = [self._read(atom) for atom in atoms]
         if _hidden_length(equation):
             return _Roller(params["jaxpr"])(*arguments)
         return applied(equation, arguments)
 
-    def _held(self, atom: Any) -> Any:
-        is_literal = isinstance(atom, core.Literal)
-        return np.asarray(atom.val, atom.aval.dtype) if is_literal else self._found[atom]
+    def _held(self, atom: Atom) -> Array | np.ndarray | _Row:
+        if isinstance(atom, core.Literal):
+            return np.asarray(atom.val, type_of(atom).dtype)
+        return self._found[atom]
 
-    def _read(self, atom: Any) -> Any:
+    def _read(self, atom: Atom) -> Array | np.ndarray:
         held = self._held(atom)
         return held.rows[held.step] if isinstance(held, _Row) else held
 
-    def _stacked(self, atoms: Sequence[Any]) -> Any:
-        def kind(held: Any) -> Any:
+    def _stacked(self, atoms: Sequence[Atom]) -> Array | np.ndarray:
+        def kind(held: object) -> int:
             return id(held.rows) if isinstance(held, _Row) else isinstance(held, np.ndarray)
 
         parts = []
         for _, group in groupby(map(self._held, atoms), kind):
             first, *_ = alike = list(group)
             if isinstance(first, _Row):
-                parts.append(jnp.asarray(first.rows)[np.array([row.step for row in alike])])
+                steps = [row.step for row in alike if isinstance(row, _Row)]
+                parts.append(jnp.asarray(first.rows)[np.array(steps)])
             else:
                 parts.append((np if isinstance(first, np.ndarray) else jnp).stack(alike))
         return parts[0] if len(parts) == 1 else jnp.concatenate(parts)
@@ -168,7 +170,7 @@ class _Roller:
 
 
 def _all_at_once(
-    body: list[Any], inputs: list[list[_Input]], steps: int
+    body: list[core.JaxprEqn], inputs: list[list[_Input]], steps: int
 ) -> tuple[dict[Slot, _Input], dict[int, list[_Input]]]:
     """The values that depend on no earlier value of themselves, and the inputs of the rest."""
     known: dict[Slot, _Input] = {}
@@ -196,13 +198,17 @@ def _all_at_once(
 
 
 def _in_turn(
-    body: list[Any], inputs: dict[int, list[_Input]], steps: int, kept: set[Slot], ends: set[Slot]
-) -> tuple[dict[Slot, Any], dict[Slot, Any]]:
+    body: list[core.JaxprEqn],
+    inputs: dict[int, list[_Input]],
+    steps: int,
+    kept: set[Slot],
+    ends: set[Slot],
+) -> tuple[dict[Slot, Array], dict[Slot, Array]]:
     """The last step's values in `ends`, and every step's in `kept`."""
     every = {(number, n): one for number, own in inputs.items() for n, one in enumerate(own)}
 
-    def advance(carry: Any, row: Any) -> Any:
-        found: dict[Any, Any] = {}
+    def advance(carry: Tree, row: dict[Slot, Array]) -> tuple[Tree, dict[Slot, Array]]:
+        found: dict[Slot | None, Array] = {}
         given = row | {key: queue[0] for key, queue in carry[0].items()}
         for number, own in inputs.items():
             arrays = [
@@ -214,15 +220,15 @@ def _in_turn(
 
     queues = {key: list(one.outer) for key, one in every.items() if one.lag}
     rows = {key: one.outer for key, one in every.items() if one.varies and not one.slot}
-    shapes = {(number, n): body[number].outvars[n].aval for number, n in sorted(ends)}
+    shapes = {(number, n): type_of(body[number].outvars[n]) for number, n in sorted(ends)}
     last = {slot: jnp.zeros(shape.shape, shape.dtype) for slot, shape in shapes.items()}
     (_, last), kept_rows = lax.scan(advance, (queues, last), rows, steps)
     return last, kept_rows
 
 
-def _step(equation: Any, *arrays: Any) -> Sequence[Any]:
+def _step(equation: core.JaxprEqn, *arrays: Array) -> Sequence[Array]:
     if is_window(equation):
-        sizes = equation.outvars[0].aval.shape
+        sizes = type_of(equation.outvars[0]).shape
         return [lax.dynamic_slice(arrays[0], arrays[1:], sizes, allow_negative_indices=False)]
     if equation.primitive.name == "dynamic_slice" and len(arrays) > 1:
         # Mapped, it would become a gather that clips, and so hide a read past the end.
@@ -233,5 +239,5 @@ def _step(equation: Any, *arrays: Any) -> Sequence[Any]:
     return applied(equation, list(arrays))
 
 
-def _identity(atom: Any) -> Any:
+def _identity(atom: Atom) -> bytes | core.Var:
     return np.asarray(atom.val).tobytes() if isinstance(atom, core.Literal) else atom

@@ -1,12 +1,13 @@
 """Find the stretches of a traced program that repeat one body, and where each step's inputs are."""
 
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jax.extend import core
+from jax.typing import ArrayLike
 
-from anchojax.engine.compile.jaxprs import opened
+from anchojax.engine.compile.jaxprs import Atom, opened, type_of
 
 # A shorter run compiles soon enough as it is.
 _FEWEST_STEPS, _FEWEST_SAVED = 4, 24
@@ -28,7 +29,7 @@ class Repetition(NamedTuple):
         return self.start + self.period * self.steps
 
 
-def is_window(equation: Any) -> bool:
+def is_window(equation: core.JaxprEqn) -> bool:
     """Whether it is a plain slice. Those that differ only in their starts count as alike."""
     return equation.primitive.name == "slice" and set(equation.params["strides"] or [1]) == {1}
 
@@ -36,7 +37,7 @@ def is_window(equation: Any) -> bool:
 class Finder:
     """`origin` gives the equation and the output that each variable comes from."""
 
-    def __init__(self, equations: list[Any]) -> None:
+    def __init__(self, equations: list[core.JaxprEqn]) -> None:
         self._equations = equations
         self._programs: dict[int, Hashable] = {}
         kinds: dict[Hashable, int] = {}
@@ -90,15 +91,16 @@ class Finder:
                     return run._replace(steps=(at - start) // period)
         return run
 
-    def source(self, atom: Any) -> tuple[int, int]:
+    def source(self, atom: Atom) -> tuple[int, int]:
         return (-1, 0) if isinstance(atom, core.Literal) else self.origin.get(atom, (-1, 0))
 
-    def _kind(self, equation: Any) -> Hashable:
-        shapes = tuple((v.aval.shape, v.aval.dtype) for v in (*equation.invars, *equation.outvars))
+    def _kind(self, equation: core.JaxprEqn) -> Hashable:
+        types = map(type_of, (*equation.invars, *equation.outvars))
+        shapes = tuple((one.shape, one.dtype) for one in types)
         params = () if is_window(equation) else self._described(tuple(equation.params.items()))
         return equation.primitive, shapes, params
 
-    def _described(self, item: Any) -> Hashable:
+    def _described(self, item: object) -> Hashable:
         """Each call of a function is traced anew, so inner programs are compared by content."""
         if isinstance(item, tuple | list):
             return tuple(map(self._described, item))
@@ -114,10 +116,10 @@ class Finder:
             return id(item)
         return item
 
-    def _content(self, jaxpr: Any, constants: list[Any]) -> Hashable:
+    def _content(self, jaxpr: core.Jaxpr, constants: Sequence[ArrayLike]) -> Hashable:
         numbers = {variable: n for n, variable in enumerate([*jaxpr.constvars, *jaxpr.invars])}
 
-        def named(atoms: list[Any]) -> tuple:
+        def named(atoms: Sequence[Atom]) -> tuple:
             return tuple(
                 np.asarray(atom.val).tobytes()
                 if isinstance(atom, core.Literal)
@@ -126,7 +128,11 @@ class Finder:
             )
 
         steps = tuple(
-            (self._kind(e), is_window(e) and e.params["start_indices"], named(e.invars + e.outvars))
+            (
+                self._kind(e),
+                is_window(e) and e.params["start_indices"],
+                named([*e.invars, *e.outvars]),
+            )
             for e in jaxpr.eqns
         )
         return steps, named(jaxpr.outvars), tuple(map(id, constants))
