@@ -26,15 +26,26 @@ def project(
     errors: Errors | None = None,
     **settings: object,
 ) -> Projection:
-    """Project a built-in model's fit under each rule, with the same draws for all.
+    """Project a stock under each rule, with the same draws for all.
 
     Args:
+        fit: Of a stock model.
         rules: One rule, or several by name. A rule may be written as text.
-        recruitment: For the age and cohort models: the name of a scenario in `[advice]`, a
-            scenario such as {"regime": [2007, 2020]}, or an array of [paths, steps] to draw from.
+        recruitment: For a model with recruits: the name of a scenario in `[advice]`, a scenario
+            such as {"regime": [2007, 2020]}, or an array of [paths, steps] to draw from.
         intermediate: The rule until the advice period; by default, as `[advice]` says.
         errors: Of implementation and assessment; by default, `[advice] implementation`.
         settings: Any other keys of `[advice]`, such as steps, draws, seed and uncertainty.
+
+    Returns:
+        The draws, with their quantiles and risks.
+
+    Example:
+        >>> import anchojax as aj
+        >>> fit = aj.fit(aj.read_assessment("example:south"))
+        >>> future = aj.advice.project(fit, "constant_catch(500)", steps=3, draws=1000)
+        >>> future.paths["B"].shape
+        (1, 1000, 3)
     """
     chosen = stock_of(fit).advice_with(settings)
     future = future_under(fit, chosen, recruitment)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from anchojax.diagnostics.runs import NamedRun
     from anchojax.engine.inference.result import Fit
     from anchojax.engine.model import Model
+    from anchojax.stock.analysis import Analysis
 
 RUNS = "runs"
 _LONGEST_FOLDER = 40
@@ -155,7 +156,7 @@ def _run(name: str, source: str, model: "Model", starts: int | None, keep: bool)
     return _advised(name, source, fit, [])
 
 
-def _advised(name: str, source: str, fit: "Fit", saved: Sequence[Any]) -> "NamedRun":
+def _advised(name: str, source: str, fit: "Fit", saved: "Sequence[Analysis]") -> "NamedRun":
     """A saved fit stays as it is, and so does any advice that was given on it."""
     from anchojax.advice import advise
     from anchojax.advice.optima import with_optima

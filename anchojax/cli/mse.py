@@ -13,6 +13,7 @@ from anchojax.errors import InputError
 from anchojax.wording import message
 
 if TYPE_CHECKING:
+    from anchojax.advice.strategies.trial import Rules
     from anchojax.engine.inference.result import Fit
 
 
@@ -86,7 +87,7 @@ def mse(
 
 def _evaluate(
     fit: "Fit",
-    rules: Any,
+    rules: "Rules | None",
     draws: int | None,
     errors: dict[str, Any],
     conditions: dict[str, Any],
@@ -123,7 +124,7 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _only_with(needed: str, present: bool, **options: Any) -> None:
+def _only_with(needed: str, present: bool, **options: object) -> None:
     for name in () if present else _given(**options):
         raise InputError(f"--{name} has no effect without {needed}. Add that, or remove it.")
 

@@ -31,10 +31,12 @@ _BEATEN = ("engine.beaten", "diagnostics.better_start", "diagnostics.profile_bet
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Checklist(Diagnosis):
-    """
+    """The points on which a fit is accepted.
+
     Attributes:
         accepted: Whether every point that applies is passed.
         table: point, check, passed (None where it does not apply), evidence.
+        warnings: What a reader should know of the result.
     """
 
     accepted: bool
@@ -53,7 +55,17 @@ def checklist(
     retro: Retro | None = None,
     jitter: Jitter | None = None,
 ) -> Checklist:
-    """Judge a fit. An analysis that is not passed in is run with its defaults."""
+    """Judge a fit. An analysis that is not passed in is run with its defaults.
+
+    Args:
+        fit: The fit, of any model.
+        residuals: The result of `residuals` for this fit.
+        retro: That of `retro`.
+        jitter: That of `jitter`.
+
+    Returns:
+        Each point of the acceptance checklist, with its evidence.
+    """
     common.check_fit(fit)
     if observed_of(fit):
         residuals, retro = (

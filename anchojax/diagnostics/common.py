@@ -30,9 +30,19 @@ class Diagnosis(ABC):
     warnings: list[Message]
 
     @abstractmethod
-    def tables(self) -> dict[str, pd.DataFrame]: ...
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of a results folder.
+
+        Returns:
+            Each table, by the name of its CSV file; the first is a summary.
+        """
 
     def documents(self) -> Documents:
+        """The JSON files of a results folder.
+
+        Returns:
+            What each JSON file holds, by its name.
+        """
         return {}
 
     def __repr__(self) -> str:
@@ -62,7 +72,7 @@ def observed_series(model: Model, purpose: str) -> tuple[Observed, ...]:
     return series
 
 
-def count(name: str, value: Any, least: int, most: int) -> int:
+def count(name: str, value: float, least: int, most: int) -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -72,17 +82,17 @@ def count(name: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
-def between(name: str, value: Any, low: float, high: float) -> float:
+def between(name: str, value: float, low: float, high: float) -> float:
     if not isinstance(value, Real) or not low < float(value) < high:
         raise InputError(f"{name} is {value!r}. Give a number above {low:g} and below {high:g}.")
     return float(value)
 
 
-def checked_seed(seed: Any) -> int:
+def checked_seed(seed: float) -> int:
     return count("seed", seed, 0, 2**63 - 1)
 
 
-def without(model: Model, dropped: Iterable[tuple[Observed, Any]]) -> Model:
+def without(model: Model, dropped: Iterable[tuple[Observed, np.ndarray | bool]]) -> Model:
     """The model less some observations: for each series, a mask shaped like its `keep`."""
     data: dict[str, np.ndarray] = {}
     for one, mask in dropped:
@@ -113,7 +123,7 @@ def gather(key: str, parts: Mapping[Any, Mapping[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame({key: np.repeat(list(parts), sizes), **joined}).infer_objects()
 
 
-def listed(labels: Iterable[Any], most: int = 12) -> str:
+def listed(labels: Iterable[object], most: int = 12) -> str:
     texts = [f"{label:.7g}" if isinstance(label, float) else str(label) for label in labels]
     return ", ".join(texts[:most]) + ", …" * (len(texts) > most)
 

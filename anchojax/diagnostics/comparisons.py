@@ -36,6 +36,7 @@ class Comparison(Diagnosis):
         estimates: run, name, estimate, lower, upper, change (relative), outside (the first run's
             interval), converged. The series' last values are among them, as in "B[2019.938]".
         series: run, name, time, estimate, lower, upper, converged.
+        warnings: What a reader should know of the result.
     """
 
     runs: pd.DataFrame
@@ -61,7 +62,17 @@ def leave_out(
     runner: Runner | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Refit without each series of observations in turn; by default, each that is not a catch."""
+    """Refit without each series of observations in turn; by default, each that is not a catch.
+
+    Args:
+        fit: The fit, of any model.
+        series: The names of those to leave out.
+        runner: Where the refits run; by default, in this process.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The refits beside the fit.
+    """
     warnings = common.check_fit(fit)
     observed = common.observed_series(fit.model, "Leaving out a series")
     usual = [one.name for one in observed if one.kind != "catch"]
@@ -80,7 +91,17 @@ def prior_sensitivity(
     runner: Runner | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Refit with each prior in turn one sd lower, one sd higher, and twice as wide."""
+    """Refit with each prior in turn one sd lower, one sd higher, and twice as wide.
+
+    Args:
+        fit: The fit, of any model.
+        names: Of the priors to change; by default, all on what is estimated.
+        runner: Where the refits run; by default, in this process.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The refits beside the fit.
+    """
     warnings, model = common.check_fit(fit), fit.model
     problem = problem_of(model)
     held = set(np.array(problem.coordinates.element_names, dtype=object)[problem.coordinates.fixed])

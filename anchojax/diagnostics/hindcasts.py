@@ -42,6 +42,7 @@ class Hindcast(Diagnosis):
         forecasts: peel, series, time, observed, predicted, naive, error, naive_error, converged.
             Errors are on the log scale where the series is. An index by age has a row for each
             `class`.
+        warnings: What a reader should know of the result.
     """
 
     mase: dict[str, float]
@@ -69,6 +70,15 @@ def hindcast(
     """For each of the last years, refit up to its end without its indices, and forecast them.
 
     See Kell et al. (2021) for the method, and Hyndman and Koehler (2006) for MASE.
+
+    Args:
+        fit: The fit, of any model.
+        peels: How many refits, each with less of the data.
+        runner: Where the refits run; by default, in this process.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The forecasts, and each index's MASE.
     """
     warnings, model = common.check_fit(fit), fit.model
     common.observed_series(model, "A hindcast")

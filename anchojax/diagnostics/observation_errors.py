@@ -40,9 +40,10 @@ class Residuals(Diagnosis):
         table: series, time, residual; and `class`, if some series is by age or length.
         compositions: series, time, class, residual, pearson.
         tests: series, test, statistic, p_value, passed (None where there are too few values).
-        summary: series, count, mean, sd, rmse. `rmse` is of observed less fitted values, on the
-            log scale where the series is.
+        summary: series, count, mean, sd, rmse. `rmse` is of observed less fitted values, on the log
+            scale where the series is.
         seed: For the residuals of counts and compositions; None if there are none.
+        warnings: What a reader should know of the result.
     """
 
     table: pd.DataFrame
@@ -75,6 +76,14 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
 
     Without random effects, the observations are independent given the parameters, and these are
     the ordinary standardised residuals.
+
+    Args:
+        fit: The fit, of any model.
+        seed: Of the draws that the residuals of counts and compositions need.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The residuals, and their tests.
     """
     warnings, seed, model = common.check_fit(fit), common.checked_seed(seed), fit.model
     series = common.observed_series(model, "A residual")

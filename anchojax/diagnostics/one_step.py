@@ -20,6 +20,7 @@ from anchojax.engine.inference.refits import starting_point
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.structures.chain import Steps
 from anchojax.engine.model import problem_of
+from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.observations import Observed, positions
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
 from anchojax.engine.tolerances import MAX_EVALUATIONS
@@ -45,13 +46,13 @@ class Seen(NamedTuple):
     def known(self) -> float:
         return float(self.series.known.flat[self.position])
 
-    def set_to(self, value: float, data: Any) -> dict[str, np.ndarray]:
+    def set_to(self, value: float, data: Data) -> dict[str, np.ndarray]:
         """The entries of the data that change if it counts, with this value."""
         settings = ((self.series.values, value), (self.series.keep, 1))
         return {key: _with(data[key], self.position, number) for key, number in settings}
 
 
-def in_order(series: Sequence[Observed], data: Any) -> list[Seen]:
+def in_order(series: Sequence[Observed], data: Data) -> list[Seen]:
     """By when they were seen; on a tie, in the order of the series."""
     every = [Seen(one, int(at)) for one in series for at in positions(one, data)]
     return sorted(every, key=lambda seen: seen.known)
@@ -183,7 +184,7 @@ def _off_mode(cost: float, difference: float, step: float) -> float:
     return float(z)
 
 
-def _with(array: np.ndarray, position: int, value: Any) -> np.ndarray:
+def _with(array: np.ndarray, position: int, value: float) -> np.ndarray:
     array = array.copy()
     array.flat[position] = value
     return array

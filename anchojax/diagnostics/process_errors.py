@@ -44,6 +44,7 @@ class ProcessResiduals(Diagnosis):
     Attributes:
         table: name, time, residual, smoothed. `smoothed` is taken at the estimates, which vary less
             than the truth. Empty for a model that has no process error.
+        warnings: What a reader should know of the result.
         tests: name, test, statistic, p_value, passed (None where there are too few values).
         seed: None if nothing was drawn, since the fit failed or has no random effects. The
             residuals are then the smoothed ones, and are not tested.
@@ -62,7 +63,15 @@ class ProcessResiduals(Diagnosis):
 @of_fit
 def process_residuals(fit: Fit, *, seed: int = 0) -> ProcessResiduals:
     """The standardised innovations of one joint draw of the random effects, given the data and
-    the fitted parameters (Thygesen et al. 2017). On a fine grid they are added up by year."""
+    the fitted parameters (Thygesen et al. 2017). On a fine grid they are added up by year.
+
+    Args:
+        fit: The fit, of any model.
+        seed: Of the random draws.
+
+    Returns:
+        The residuals, and their tests.
+    """
     warnings, seed = common.check_fit(fit), common.checked_seed(seed)
     table = _standardised(fit)
     table["smoothed"] = table["residual"]

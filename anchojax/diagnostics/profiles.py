@@ -31,10 +31,15 @@ class Profile(Diagnosis):
     """The lowest objective with one quantity held at each of several values.
 
     Attributes:
-        lower: An end of the interval, like `upper`; NaN if it is open.
+        name: Of the quantity.
+        estimate: Its value in the fit.
+        lower: The interval's lower end; NaN if it is open.
+        upper: Its upper end, likewise.
+        level: The interval's, such as 0.95.
         table: name, value, objective, change (from the lowest), converged, message.
         components: name, value, component, objective, change (from that component's lowest); for
             the points that converged.
+        warnings: What a reader should know of the result.
     """
 
     name: str
@@ -78,9 +83,17 @@ def profile(
     points are added until both ends are found. A fixed parameter gets a profile but no interval.
 
     Args:
-        name: As in the table of estimates ("K", "q[summer]", "MSY"), or "SSB[2019.5]". By
-            default, the parameter that sets the stock's size.
+        fit: The fit, of any model.
+        name: As in the table of estimates ("K", "q[summer]", "MSY"), or "SSB[2019.5]". By default,
+            the parameter that sets the stock's size.
         values: On the natural scale; by default, `points` values around the estimate.
+        points: How many values to begin with.
+        level: Of the interval.
+        runner: Where the refits run; by default, in this process.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The objective and its components at each value, and the interval.
     """
     warnings = common.check_fit(fit)
     common.require_estimates(fit, "A profile")

@@ -20,12 +20,16 @@ from anchojax.wording import Message, message, unsound
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Jitter(Diagnosis):
-    """
+    """Where the searches from random starts ended.
+
     Attributes:
         reached: How many starts converged to the fit's objective, within 0.01.
-        runs: start, objective, change (from the fit's), outcome, converged, message. The outcome
-            is "same", "better", "worse" or "failed".
+        runs: start, objective, change (from the fit's), outcome, converged, message. The outcome is
+            "same", "better", "worse" or "failed".
         estimates: start, name, initial, estimate, converged.
+        spread: How far a start could lie from its centre.
+        seed: Of the random draws.
+        warnings: What a reader should know of the result.
     """
 
     reached: int
@@ -59,7 +63,15 @@ def jitter(
     estimates.
 
     Args:
+        fit: The fit, of any model.
+        starts: How many.
         spread: How far each may move; by default log 10 for SPiCT, and 0.5 for other models.
+        seed: Of the random draws.
+        runner: Where the refits run; by default, in this process.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        Each start's objective and estimates.
     """
     common.check_fit(fit)
     spread = None if spread is None else common.between("spread", spread, 0, 100)

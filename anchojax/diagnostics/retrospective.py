@@ -38,6 +38,7 @@ class Retro(Diagnosis):
         errors: peel, name, time, peeled, full, relative_error, converged; at each peel's end.
         series: peel, name, time, estimate, lower, upper; each up to its peel's end.
         estimates: peel, name, estimate, lower, upper.
+        warnings: What a reader should know of the result.
     """
 
     mohn_rho: dict[str, float]
@@ -79,9 +80,22 @@ def retro(
     """Refit with the last 1, 2, … periods of data left out, and compute Mohn's (1999) rho.
 
     Args:
+        fit: The fit, of any model.
+        peels: How many refits, each with less of the data.
         step: The time that each peel removes. By default a year for SPiCT, and otherwise one step
             of the model.
         series: The series that get a rho; by default, those that advice rests on.
+        runner: Where the refits run; by default, in this process.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        Each peel's series and estimates, and the rho of each series.
+
+    Example:
+        >>> import anchojax as aj
+        >>> fit = aj.fit(aj.read_assessment("example:south"))
+        >>> list(aj.diagnostics.retro(fit, peels=2).tables()["retro_rho"]["name"])
+        ['B/Bmsy', 'F/Fmsy']
     """
     warnings, model = common.check_fit(fit), fit.model
     common.observed_series(model, "A retrospective analysis")

@@ -27,11 +27,13 @@ class SimulationTest(Diagnosis):
     """Summaries are over the refits that converged.
 
     Attributes:
-        summary: name, truth (its median), bias (the median of estimate − truth), relative_bias
-            (the median of that over |truth|), rmse, coverage (of the 95% intervals), coverage_error
-            (its Monte Carlo standard error), intervals (how many refits gave one).
+        summary: name, truth (its median), bias (the median of estimate − truth), relative_bias (the
+            median of that over |truth|), rmse, coverage (of the 95% intervals), coverage_error (its
+            Monte Carlo standard error), intervals (how many refits gave one).
         runs: simulation, objective, converged, message.
         estimates: simulation, name, truth, estimate, lower, upper, converged.
+        seed: Of the random draws.
+        warnings: What a reader should know of the result.
     """
 
     summary: pd.DataFrame
@@ -64,6 +66,16 @@ def simtest(
     """Simulate data from the fit, refit from the true values, and report bias and coverage.
 
     A stock model keeps its fitted fishing history; the other random effects are drawn anew.
+
+    Args:
+        fit: The fit, of any model.
+        simulations: How many data sets.
+        seed: Of the random draws.
+        runner: Where the refits run; by default, in this process.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        Each estimate's bias and coverage.
     """
     warnings, seed, model = common.check_fit(fit), common.checked_seed(seed), fit.model
     common.require_estimates(fit, "A simulation test")

@@ -9,8 +9,9 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
-from anchojax.engine.compile.density import Density
+from anchojax.engine.compile.density import Density, Function
 from anchojax.engine.compile.retracing import Source
 from anchojax.engine.compile.settings import require_float64
 from anchojax.engine.compile.tracing import traces_of
@@ -154,19 +155,28 @@ class Model:
             or "band" or "fronts", the two forms of "sparse".
 
     In `bounds`, `fixed` and `priors`, "q[2]" names one element and "q" names them all.
+
+    Example:
+        >>> import numpy as np
+        >>> import anchojax as aj
+        >>> def nll(p, data):
+        ...     return 0.5 * ((data["y"] - p["mean"]) ** 2).sum()
+        >>> fit = aj.fit(aj.Model(nll, {"mean": 0.0}, {"y": np.array([1.0, 2.0, 3.0, 6.0])}))
+        >>> print(f"{fit.parameters['mean']:.2f} ± {fit.std_errors['mean']:.2f}")
+        3.00 ± 0.50
     """
 
     def __init__(
         self,
-        nll: Callable[..., Any] | Chain,
+        nll: Function | Chain,
         parameters: Mapping[str, Any],
-        data: Any = None,
+        data: Data = None,
         random: Sequence[str] = (),
-        bounds: Mapping[str, tuple[Any, Any]] | None = None,
+        bounds: Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None = None,
         *,
         fixed: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior | None] | None = None,
-        derived: Callable[..., Any] | None = None,
+        derived: Function | None = None,
         observations: Sequence[Observed] = (),
         simulate: Callable[..., Mapping[str, Any]] | None = None,
         path: str = "auto",
@@ -185,18 +195,27 @@ class Model:
     def replace(
         self,
         *,
-        data: Any = None,
+        data: Data = None,
         start: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
-        bounds: Mapping[str, tuple[Any, Any]] | None = None,
+        bounds: Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None = None,
         priors: Mapping[str, Prior | None] | None = None,
         random: Sequence[str] | None = None,
         path: str | None = None,
     ) -> Self:
         """A copy with other settings. Other values of the same shapes compile nothing.
 
-        A dict of `data` replaces the entries that it names. `fixed={name: False}` frees a
-        parameter, and `start` leaves fixed ones alone.
+        Args:
+            data: New data. A dict replaces only the entries that it names.
+            start: Start values by name. Fixed parameters are left alone.
+            fixed: The value to hold by name; False frees a parameter.
+            bounds: (lower, upper) by name.
+            priors: A prior by name; None removes one.
+            random: The parameters to integrate out, in place of the present ones.
+            path: How to hold their Hessian, as for `Model`.
+
+        Returns:
+            The new model. This one does not change.
         """
         definition, stated = self._definition, self._problem.statement
         if isinstance(data, Mapping) and isinstance(stated.data, dict):
@@ -217,7 +236,7 @@ class Model:
         return self._problem.random
 
     @property
-    def data(self) -> Any:
+    def data(self) -> Data:
         return reveal(self._problem.data)
 
     @property
@@ -231,7 +250,14 @@ class Model:
         return self._problem.program.path
 
     def objective(self, parameters: Mapping[str, Any] | None = None) -> float:
-        """The objective at the starts, or with some of them replaced; NaN where there is none."""
+        """The objective at the starts, or with some of them replaced; NaN where there is none.
+
+        Args:
+            parameters: Values by name, on the natural scale, in place of the starts.
+
+        Returns:
+            The negative log marginal likelihood, priors included.
+        """
         value = self._evaluate(parameters)[1].value
         return value if np.isfinite(value) else np.nan
 
@@ -239,6 +265,12 @@ class Model:
         """The objective's derivative in each parameter that is not random, on its own scale.
 
         Fixed elements get 0, and shared ones an equal part of their common derivative.
+
+        Args:
+            parameters: Values by name, on the natural scale, in place of the starts.
+
+        Returns:
+            The derivatives by name, each shaped like its parameter.
         """
         problem, point = self._evaluate(parameters)
         coordinates = problem.coordinates

@@ -6,9 +6,10 @@ at the end of a header line, never lines of their own.
 
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine.model import problem_of
 from anchojax.errors import InputError
@@ -102,7 +103,7 @@ def _estimated_rows(fit: "Fit", names: list[str]) -> list[_Row]:
     ]
 
 
-def _rows(name: str, estimates: Any, std_errors: Any) -> list[_Row]:
+def _rows(name: str, estimates: ArrayLike, std_errors: ArrayLike) -> list[_Row]:
     pairs = zip(np.ravel(estimates), np.ravel(std_errors), strict=True)
     return [_Row(_one_word(name), *pair) for pair in pairs]
 

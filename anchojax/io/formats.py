@@ -14,7 +14,7 @@ _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NUMBER = re.compile(r"[+-]?[\d.]+")
 
 
-def guarded(cell: Any) -> Any:
+def guarded(cell: object) -> object:
     is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if is_formula else cell
 
@@ -39,7 +39,7 @@ def json_text(content: Mapping[str, Any], *, indent: int | None = 2) -> str:
     return json.dumps(_finite(content), indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def _finite(item: Any) -> Any:
+def _finite(item: object) -> object:
     if isinstance(item, np.ndarray | np.generic):
         whole = item.dtype.kind != "f" or np.isfinite(item).all()
         return item.tolist() if whole else _finite(item.tolist())

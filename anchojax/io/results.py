@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchojax.engine.batch.agreement import disagreement
 from anchojax.engine.inference.origin import require_one_fit
@@ -199,7 +200,7 @@ def _identity(fit: Fit, stored: Mapping[str, Any]) -> str:
     return digest_of(repr(subject).encode())
 
 
-def _roughly(values: Any) -> list[str]:
+def _roughly(values: ArrayLike) -> list[str]:
     return [f"{value:.4g}" for value in np.ravel(values).tolist()]
 
 

@@ -19,7 +19,7 @@ from anchojax.engine.inference.result import (
 )
 from anchojax.engine.laplace.problem import Statement
 from anchojax.engine.model import Model, problem_of, restated
-from anchojax.engine.spec.data import Static, as_given, signature
+from anchojax.engine.spec.data import Data, Static, as_given, signature
 from anchojax.engine.spec.parameters import Elements
 from anchojax.engine.spec.priors import LogNormal, Normal
 from anchojax.errors import InputError
@@ -149,18 +149,18 @@ def _restore_parameter(parameter: Elements, settings: Mapping[str, Any]) -> Elem
     return dataclasses.replace(parameter, priors=priors, **arrays)
 
 
-def _equal(first: Any, second: Any) -> bool:
+def _equal(first: Data, second: Data) -> bool:
     if first is second:
         return True
     alike = signature(first) == signature(second)
     return alike and _encode_data(first) == _encode_data(second)
 
 
-def _is_named(data: Any) -> bool:
+def _is_named(data: Data) -> bool:
     return isinstance(data, dict) and all(isinstance(key, str) for key in data)
 
 
-def _encode_data(data: Any) -> Any:
+def _encode_data(data: Data) -> Any:
     """Of what JSON cannot hold, such as a sparse matrix, the arrays and a digest of the rest."""
     if data is None:
         return None
@@ -173,7 +173,7 @@ def _encode_data(data: Any) -> Any:
     return {"$form": _form(data), "leaves": list(map(_encode, jax.tree.leaves(data)))}
 
 
-def _decode_data(item: Any, like: Any) -> Any:
+def _decode_data(item: Any, like: Data) -> Data:
     """`like`, from the model that the user passed in, supplies what could not be stored."""
     if item is None or "$setting" in item:
         return item and Static(item["$setting"])
@@ -191,7 +191,7 @@ def _decode_data(item: Any, like: Any) -> Any:
     return jax.tree.unflatten(jax.tree.structure(like), leaves)
 
 
-def _form(data: Any) -> str:
+def _form(data: Data) -> str:
     text = re.sub(r" at 0x\w+", "", str(jax.tree.structure(as_given(data))))
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -15,6 +15,7 @@ from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
 from anchojax.projection.future import Future, Uncertainty
 from anchojax.stock.advice_settings import MOST_DRAWS, MOST_STEPS
+from anchojax.stock.arrays import Numbers
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,10 @@ class _DeviceGenerator:
 _Generator = np.random.Generator | _DeviceGenerator
 
 
-def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Any:
+def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers | None:
     if not errs(errors):
         return None
-    factor = np.broadcast_to(float(errors.bias), shape)
+    factor: Numbers = np.broadcast_to(float(errors.bias), shape)
     if errors.sd:
         factor = _lognormal(rng, shape, np.exp(-(errors.sd**2) / 2), errors.sd) * errors.bias
     for median, sd in errors.excesses:
@@ -81,7 +82,7 @@ def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Any:
     return factor
 
 
-def _seen(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Any:
+def _seen(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers | None:
     if not errors.assessment_sd:
         return None
     rows, rho = list(rng.standard_normal(shape)), errors.assessment_rho
@@ -90,7 +91,7 @@ def _seen(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Any:
     return xp.exp(errors.assessment_sd * xp.stack(list(errors_by_step)))
 
 
-def _lognormal(rng: _Generator, shape: tuple, median: float, sd: float) -> Any:
+def _lognormal(rng: _Generator, shape: tuple, median: float, sd: float) -> Numbers:
     # In place, because this is most of the cost of a cheap model's projection.
     values: Any = rng.standard_normal(shape)
     values *= sd

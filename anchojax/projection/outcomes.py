@@ -92,9 +92,19 @@ class Projection:
         return pd.DataFrame(table | {key: passed.mean(axis=1) for key, passed in chances.items()})
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of a results folder.
+
+        Returns:
+            Each table, by the name of its CSV file; the first is a summary.
+        """
         return {"projection": self.series, "scenario_risks": self.risks}
 
     def documents(self) -> Documents:
+        """The JSON files of a results folder.
+
+        Returns:
+            What each JSON file holds, by its name.
+        """
         return {"projection": {"settings": self._settings.as_dict(), "warnings": self.warnings}}
 
     def __repr__(self) -> str:

@@ -138,7 +138,7 @@ class Stepper:
         self._state, outcome = self._call(name, now.forcing, now.noise, taken)
         return outcome
 
-    def _call(self, name: str, forcing: Tree, *each: Tree) -> Any:
+    def _call(self, name: str, forcing: Tree, *each: Tree) -> Tree:
         method = getattr(self._dynamics, name)
 
         def mapped(constants: Tree, forcing: Tree, *each: Tree) -> Outcome:

@@ -3,16 +3,15 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
 
 from anchojax.errors import InputError
 from anchojax.names import suggestion
-from anchojax.stock.harvest import Kind, Rule, View
+from anchojax.stock.harvest import Kind, Number, Rule, View
 
 
 def rule(kind: Kind, **ranges: tuple[float, float]) -> Callable[..., Callable[..., Rule]]:
@@ -21,14 +20,17 @@ def rule(kind: Kind, **ranges: tuple[float, float]) -> Callable[..., Callable[..
     Args:
         kind: "catch" or "F", whichever the function returns.
         ranges: The least and the greatest value that a parameter may have.
+
+    Returns:
+        A decorator.
     """
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Rule]:
+    def decorate(function: Callable[..., Number]) -> Callable[..., Rule]:
         whole = inspect.signature(function)
         signature = whole.replace(parameters=list(whole.parameters.values())[1:])
 
         @functools.wraps(function)
-        def make(*args: Any, **kwargs: Any) -> Rule:
+        def make(*args: ArrayLike, **kwargs: ArrayLike) -> Rule:
             for name in kwargs.keys() - signature.parameters.keys():
                 remedy = suggestion(name, signature.parameters)
                 raise InputError(f"{function.__name__} has no parameter '{name}'. {remedy}")
@@ -45,34 +47,63 @@ def rule(kind: Kind, **ranges: tuple[float, float]) -> Callable[..., Callable[..
     return decorate
 
 
+_CLOSED = 1e-6  # A catch under this share of last year's is a closure.
 _AMOUNT, _SHARE, _PERCENTILE = (0.0, np.inf), (0.0, 1.0), (1.0, 99.0)
 
 
-def _now(values: Array, view: View) -> Array:
+def _now(values: Number, view: View) -> Number:
     return jnp.take(values, view.step, mode="clip") if jnp.ndim(values) else values
 
 
 @rule("F", f=_AMOUNT)
-def constant_f(view: View, f: Any) -> Array:
-    """A given F, or a list with one for each step, whose last value then holds."""
+def constant_f(view: View, f: Number) -> Number:
+    """A given F, or a list with one for each step, whose last value then holds.
+
+    Args:
+        f: The fishing mortality, in the model's own unit.
+
+    Returns:
+        The rule.
+    """
     return _now(f, view)
 
 
 @rule("catch", catch=_AMOUNT)
-def constant_catch(view: View, catch: Any) -> Array:
-    """A given catch in each step, or a list as for `constant_f`."""
+def constant_catch(view: View, catch: Number) -> Number:
+    """A given catch in each step, or a list as for `constant_f`.
+
+    Args:
+        catch: In the unit of the data.
+
+    Returns:
+        The rule.
+    """
     return _now(catch, view)
 
 
 @rule("F", factor=_AMOUNT)
-def current_f(view: View, factor: Any = 1.0) -> Array:
-    """A multiple of the F at the end of the assessment."""
+def current_f(view: View, factor: Number = 1.0) -> Number:
+    """A multiple of the F at the end of the assessment.
+
+    Args:
+        factor: The multiple.
+
+    Returns:
+        The rule.
+    """
     return factor * view.current_f
 
 
 @rule("F", factor=_AMOUNT)
-def fmsy(view: View, factor: Any = 1.0) -> Array:
-    """A multiple of Fmsy."""
+def fmsy(view: View, factor: Number = 1.0) -> Number:
+    """A multiple of Fmsy.
+
+    Args:
+        factor: The multiple.
+
+    Returns:
+        The rule.
+    """
     return factor * view.fmsy
 
 
@@ -87,20 +118,31 @@ def fmsy(view: View, factor: Any = 1.0) -> Array:
 )
 def hockey_stick(
     view: View,
-    target: Any = 1.0,
-    trigger: Any = 0.5,
-    limit: Any = 0.0,
-    catch_percentile: Any = 50.0,
-    biomass_percentile: Any = 50.0,
-    f_percentile: Any = 50.0,
-) -> Array:
+    target: Number = 1.0,
+    trigger: Number = 0.5,
+    limit: Number = 0.0,
+    catch_percentile: Number = 50.0,
+    biomass_percentile: Number = 50.0,
+    f_percentile: Number = 50.0,
+) -> Number:
     """The catch at F = target·Fmsy·min(1, B/(trigger·Bmsy)), and none below limit·Bmsy.
 
     A percentile under 50 is more cautious, by the assessment's own uncertainty in the catch, in
     B/Bmsy or in F/Fmsy (Mildenberger et al. 2022).
+
+    Args:
+        target: The highest F, as a multiple of Fmsy.
+        trigger: The share of Bmsy under which F falls.
+        limit: The share of Bmsy under which the fishery closes.
+        catch_percentile: Of the forecast catch.
+        biomass_percentile: Of B/Bmsy.
+        f_percentile: Of Fmsy/F.
+
+    Returns:
+        The rule.
     """
 
-    def caution(percentile: Any, sd: Any) -> Array:
+    def caution(percentile: Number, sd: Number) -> Number:
         return jnp.exp(ndtri(percentile / 100) * sd)
 
     status = view.ssb / view.bmsy * caution(biomass_percentile, view.biomass_sd)
@@ -109,8 +151,16 @@ def hockey_stick(
 
 
 @rule("catch", biomass=_AMOUNT, share=_SHARE)
-def escapement(view: View, biomass: Any, share: Any = 1.0) -> Array:
-    """A share of whatever the next spawning biomass would have above `biomass` if unfished."""
+def escapement(view: View, biomass: Number, share: Number = 1.0) -> Number:
+    """A share of whatever the next spawning biomass would have above `biomass` if unfished.
+
+    Args:
+        biomass: The spawning biomass to leave.
+        share: Of the surplus, from 0 to 1.
+
+    Returns:
+        The rule.
+    """
     return share * jnp.maximum(view.unfished - biomass, 0.0)
 
 
@@ -130,12 +180,13 @@ def capped(inner: Rule, down: float = 0.2, up: float = 0.2) -> Rule:
     if not isinstance(inner, Rule) or {"down", "up"} & set(inner.parameters):
         raise InputError("capped takes a rule that has no cap yet, as in capped(hockey_stick()).")
 
-    def capped(view: View, down: Any, up: Any, **parameters: Any) -> Array:
+    def capped(view: View, down: Number, up: Number, **parameters: Number) -> Number:
         wanted = inner.function(view, **parameters)
         if inner.kind == "F":
             wanted = view.catch_at(wanted)
         held = jnp.clip(wanted, (1 - down) * view.last_quota, (1 + up) * view.last_quota)
-        return jnp.where((view.last_quota > 0) & (wanted > 0), held, wanted)
+        is_open = view.above(wanted, _CLOSED * view.last_quota)
+        return jnp.where(view.last_quota > 0, is_open * held, wanted)
 
     vars(capped)["inner"] = inner.function
     ranges = {**inner._ranges, "down": _SHARE, "up": _AMOUNT}  # noqa: SLF001

@@ -112,6 +112,9 @@ def viability_kernel(
         events: What chance may bring in a step. The control is chosen before it is known.
         chances: One for each event; or a row of them for each last event, for a Markov chain.
         horizon: The number of steps; for ever by default, which needs a single event.
+
+    Returns:
+        For each state of the grid, the probability of staying viable.
     """
     problem = _Problem(step, allowed, _axes(grid), controls, events, _chances(chances, len(events)))
     if not 0 < (count := problem.size * len(controls) * len(events)) <= MOST_MOVES:

@@ -39,8 +39,12 @@ def html_report(fit: Fit, *analyses: Analysis, lang: str = "en") -> str:
     """The text of a web page that needs no other file. Write it as UTF-8.
 
     Args:
+        fit: The fit, of any model.
         analyses: Results of `diagnostics`, `advice` and `regimes`, in any order.
         lang: "en" for English, or "es" for Spanish.
+
+    Returns:
+        The page.
     """
     if not isinstance(fit, Fit):
         raise InputError("html_report takes a Fit, and then its analyses. Use fit(model) first.")

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from anchojax.report import basis
 from anchojax.report.basis import Line
 from anchojax.report.material import Material
@@ -26,7 +28,7 @@ def card(material: Material) -> Card | None:
     most = goal["risk"] if goal.get("per") == "step" else _USUAL_RISK
     safe = table[table["risk"] <= most]
 
-    def outcome(row: Any) -> dict[str, str]:
+    def outcome(row: pd.Series) -> dict[str, str]:
         catch = say.message(amount([row["yield"]], material.unit))
         name = material.strategy_title(row["strategy"])
         return {"name": name, "catch": catch, "risk": percent(row["risk"])}

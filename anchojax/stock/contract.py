@@ -50,6 +50,43 @@ class Stock(ABC):
             that step's recruits in `p["recruits"]`.
         translations: The English and Spanish words for any series or parameter, and for the
             model itself under "model".
+
+    Example:
+        A stock that grows at a fixed rate, and whose catches and biomass are both observed.
+
+        >>> import jax.numpy as jnp
+        >>> import numpy as np
+        >>> import anchojax as aj
+        >>> def derived(p, data):
+        ...     log_b = p["log_B0"] + jnp.cumsum(p["r"] - p["F"]) - (p["r"] - p["F"])
+        ...     return {"log_B": log_b, "log_catch": log_b + jnp.log(-jnp.expm1(-p["F"]))}
+        >>> def nll(p, data):
+        ...     fitted = derived(p, data)
+        ...     misses = (data["catch"] - fitted["log_catch"], data["index"] - fitted["log_B"])
+        ...     return 50 * sum((miss**2 * data["keep"]).sum() for miss in misses)
+        >>> class Growth(aj.Stock):
+        ...     tables, biomass, noise = {"catch": (), "index": ()}, "B", 0
+        ...
+        ...     def model(self, tables, options):
+        ...         time = tables["catch"]["time"].to_numpy()
+        ...         data = {name: np.log(tables[name]["value"].to_numpy()) for name in self.tables}
+        ...         rates = aj.Parameter(np.full(time.size, 0.2), transform="log")
+        ...         seen = [aj.Observed(name, keep="keep", time=time, kind=name) for name in data]
+        ...         parameters = {"log_B0": 5.0, "r": 0.0, "F": rates}
+        ...         data["keep"] = np.ones(time.size)
+        ...         return aj.Model(nll, parameters, data, derived=derived, observations=seen)
+        ...
+        ...     def end(self, p, data):
+        ...         return {"r": p["r"]}, p["log_B0"] + (p["r"] - p["F"]).sum()
+        ...
+        ...     def step(self, p, log_b, f, noise):
+        ...         biomass = jnp.exp(log_b)
+        ...         return log_b + p["r"] - f, {"B": biomass, "catch": -biomass * jnp.expm1(-f)}
+        >>> levels = {"catch": 10.0, "index": 100.0}
+        >>> tables = {k: {"time": range(2020, 2025), "value": v} for k, v in levels.items()}
+        >>> fit = aj.fit(aj.StockModel(Growth, tables))
+        >>> round(aj.advice.advise(fit, uncertainty=[]).advised.catch, 3)
+        10.0
     """
 
     tables: ClassVar[Mapping[str, Sequence[str]]]

@@ -9,11 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from anchojax.engine.compile.tracing import Traced, as_of_now
 from anchojax.errors import InputError, ModelError
 from anchojax.names import suggestion
 
+Number = Array | np.ndarray | float
 Kind = Literal["catch", "F"]
 
 
@@ -25,6 +27,8 @@ class View:
         biomass: Total biomass.
         ssb: Spawning biomass, which `bmsy` refers to. In SPiCT it is the biomass.
         unfished: The spawning biomass that is expected a step later if nothing is caught.
+        bmsy: The biomass of the largest sustainable yield.
+        fmsy: The F that takes that yield.
         current_f: F at the end of the assessment.
         last_quota: The quota a year earlier; in the first year, the last observed catch.
         step: 0 in the first step that the rule governs, then 1, and so on.
@@ -33,22 +37,30 @@ class View:
         catch_at: `catch_at(F)`, the catch that this step is expected to give.
     """
 
-    biomass: Any = np.nan
-    ssb: Any = np.nan
-    unfished: Any = np.nan
-    bmsy: Any = np.nan
-    fmsy: Any = np.nan
-    current_f: Any = np.nan
-    last_quota: Any = np.nan
-    step: Any = 0
-    biomass_sd: Any = 0.0
-    f_sd: Any = 0.0
-    catch_sd: Any = 0.0
-    catch_at: Callable[[Any], Any]
-    _softness: Any = None
+    biomass: Number = np.nan
+    ssb: Number = np.nan
+    unfished: Number = np.nan
+    bmsy: Number = np.nan
+    fmsy: Number = np.nan
+    current_f: Number = np.nan
+    last_quota: Number = np.nan
+    step: Number = 0
+    biomass_sd: Number = 0.0
+    f_sd: Number = 0.0
+    catch_sd: Number = 0.0
+    catch_at: Callable[[Number], Number]
+    _softness: ArrayLike | None = None
 
-    def above(self, value: Any, threshold: Any) -> Array:
-        """1 if value ≥ threshold and otherwise 0. Tuning smooths this step to get a gradient."""
+    def above(self, value: Number, threshold: Number) -> Array:
+        """1 if value ≥ threshold and otherwise 0. Tuning smooths this step to get a gradient.
+
+        Args:
+            value: Such as the spawning biomass.
+            threshold: The level to compare it with.
+
+        Returns:
+            0 or 1; in tuning, a number between.
+        """
         if self._softness is None:
             return jnp.where(value >= threshold, 1.0, 0.0)
         scale = jnp.abs(value) + jnp.abs(threshold) + 1e-100
@@ -57,9 +69,15 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """`function(view, **parameters)`, which sets a step's catch or its F, as `kind` says."""
+    """`function(view, **parameters)`, which sets a step's catch or its F, as `kind` says.
 
-    function: Callable[..., Any]
+    Attributes:
+        function: Of a `View` and the parameters, in plain JAX.
+        kind: "catch" or "F".
+        parameters: Their values, by name.
+    """
+
+    function: Callable[..., Number]
     kind: Kind
     parameters: Mapping[str, Any]
     _ranges: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict, repr=False)
@@ -75,13 +93,20 @@ class Rule:
                 title = self.function.__name__
                 raise InputError(f"{title}: {name} is {value.tolist()}. Give {wanted}.")
 
-    def replace(self, **parameters: Any) -> "Rule":
-        """The same rule with other values, which compile nothing."""
+    def replace(self, **parameters: ArrayLike | Sequence[float]) -> "Rule":
+        """The same rule with other values, which compile nothing.
+
+        Args:
+            parameters: The values to change, by name.
+
+        Returns:
+            The new rule.
+        """
         for name in parameters.keys() - self.parameters.keys():
             raise InputError(f"The rule has no '{name}'. {suggestion(name, self.parameters)}")
         return dataclasses.replace(self, parameters={**self.parameters, **parameters})
 
-    def __call__(self, view: View) -> Array:
+    def __call__(self, view: View) -> Number:
         return self.function(view, **self.parameters)
 
 
@@ -94,7 +119,7 @@ def as_they_stand(rules: Sequence[Rule]) -> list[Rule]:
 def fingerprint_of(rule: Rule) -> Hashable:
     """Equal for rules that differ only in the values of their parameters."""
 
-    def call(fields: dict[str, Any], parameters: dict[str, Any]) -> Any:
+    def call(fields: dict[str, Any], parameters: dict[str, Array]) -> Number:
         # The arctangent only marks where the forecast is used.
         return rule.function(View(**fields, catch_at=jnp.arctan), **parameters)
 
@@ -105,7 +130,7 @@ def fingerprint_of(rule: Rule) -> Hashable:
     return rule.kind, traced.fingerprint
 
 
-def _numbers(name: str, value: Any) -> np.ndarray:
+def _numbers(name: str, value: object) -> np.ndarray:
     array = np.asarray(value)
     if array.dtype.kind not in "fiu" or not array.size or not np.isfinite(array).all():
         raise InputError(f"The rule's {name} is {value!r}. Give a number.")

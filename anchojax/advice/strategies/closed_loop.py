@@ -52,12 +52,18 @@ def closed_loop(
     """Compare harvest rules that see the stock only through a yearly refit of SPiCT.
 
     Args:
-        fit: The operating model: any fitted built-in model with surveys.
+        fit: The operating model: any fitted stock model with surveys.
         rules: As for `mse`; by default those of `[advice.rules]`, or a hockey stick at Fmsy/2.
+        replicates: How many futures each rule meets.
         assessment: SPiCT's `options`, `priors`, `fixed` and `start` as a dict, or a `Spict` model
             to take them from. By default those of `fit` if it is of SPiCT.
         runner: Where the refits run, such as on a Dask cluster.
+        progress: Called with a line of text as the work goes on.
         conditions: As for `mse`.
+
+    Returns:
+        An evaluation: a `summary` with a row for each rule, and the trajectories. `refits` says how
+        the assessments did.
     """
     tried = trial(fit, **conditions)
     named = tried.named(rules, [_USUAL])

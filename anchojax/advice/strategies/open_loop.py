@@ -22,11 +22,24 @@ def mse(
     """Compare harvest rules on the same random futures of a fitted stock, in an open loop.
 
     Args:
+        fit: Of a stock model.
         rules: Rules or their text, as "hockey_stick(target=0.8)"; a dict gives them names. By
             default those of `[advice.rules]`, or else some usual ones: E1 to E5 for the semester
             model.
+        draws: How many futures each rule meets.
         conditions: `years`; the `limit` of spawning biomass, or its `limit_share` of Bmsy; and as
             for `project`, `errors`, `recruitment` and keys of `[advice]` such as `seed`.
+
+    Returns:
+        An evaluation: a `summary` with a row for each rule, and the trajectories.
+
+    Example:
+        >>> import anchojax as aj
+        >>> fit = aj.fit(aj.read_assessment("example:south"))
+        >>> found = aj.advice.mse(fit, ["fmsy(0.5)", "fmsy"], draws=500, years=5)
+        >>> half, whole = found.summary["risk"]
+        >>> half < whole
+        True
     """
     tried = trial(fit, **conditions)
     check_sizes(draws, tried.steps, tried.seed)

@@ -91,10 +91,18 @@ def tune(
     """Maximise a rule's mean yield in an open loop, keeping its risk within a limit.
 
     Args:
+        fit: Of a stock model.
+        rule: A rule, or its text.
         ranges: The least and the greatest value of each parameter to tune.
-        risk: The largest share of steps with the stock under its limit; or, with per="run", of
-            runs that are not sustainable.
+        risk: The largest share of steps with the stock under its limit; or, with per="run", of runs
+            that are not sustainable.
+        per: "step" or "run": what the risk is a share of.
+        draws: How many futures each trial meets.
+        progress: Called with a line of text as the work goes on.
         conditions: As for `mse`. The fresh draws are those of the next seed.
+
+    Returns:
+        The tuned `rule`, and its `summary` on fresh draws beside the best of a grid.
     """
     goal = checked(Goal, {"ranges": ranges, "risk": risk, "per": per}, "tune")
     tried, say = trial(fit, **conditions), progress or (lambda text: None)

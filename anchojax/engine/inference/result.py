@@ -31,13 +31,16 @@ class Fit(Estimate):
     """Everything is evaluated at the returned estimate, on the natural scale.
 
     Attributes:
+        model: The model that was fitted.
+        message: How the search ended.
+        derived: The model's derived quantities, by name.
+        derived_std_errors: Their standard errors.
         objective: The negative log (marginal) likelihood, priors included.
         converged: Whether a minimum was confirmed. If not, `message` says why.
         max_gradient: The largest derivative on the transformed scale that no bound holds back.
         components: Named parts that add up to the objective.
         parameters: Estimates by name, random effects included.
         std_errors: By name; 0 for a fixed element, NaN where there is none.
-        derived: The model's derived quantities; `derived_std_errors` has their standard errors.
         on_bound: Elements that ended on a bound. They are held there for the standard errors.
         not_identified: Elements that the data and priors do not determine.
         log_det_hessian: Over the identified directions, on the transformed scale.
@@ -125,8 +128,13 @@ class Fit(Estimate):
         """Joint normal draws on the transformed scale, by name, with draws along the first axis.
 
         Args:
+            draws: How many.
+            seed: Of the random draws.
             parameters: If false, what is not random stays at its estimate.
             random: If false, the random effects stay at their mode given each draw's parameters.
+
+        Returns:
+            Each parameter's draws, on its natural scale.
         """
         return joint.sample(self, draws, np.random.default_rng(seed), parameters, random)
 
@@ -134,6 +142,9 @@ class Fit(Estimate):
         """The sparse precision of the random effects and then the parameters, and their names.
 
         Parameters are on the transformed scale. Those with no standard error are left out.
+
+        Returns:
+            The matrix, and the name of each of its rows.
         """
         return joint.precision(self)
 
@@ -141,15 +152,36 @@ class Fit(Estimate):
         """The means of derived quantities (by default, all) over the random effects.
 
         This is the epsilon method (Thorson and Kristensen 2016).
+
+        Args:
+            names: Of the derived quantities.
+
+        Returns:
+            The corrected values, by name.
         """
         return bias_correction.corrected(self, names)
 
     def simulate(self, seed: int = 0) -> "Model":
-        """The model with data simulated at the estimates, which are its starts."""
+        """The model with data simulated at the estimates, which are its starts.
+
+        Args:
+            seed: Of the random draws.
+
+        Returns:
+            A copy of the model, ready to fit.
+        """
         return laplace_check.simulated(self, np.random.default_rng(seed))
 
     def check_laplace(self, draws: int = 100, seed: int = 0) -> LaplaceCheck:
-        """Test by simulation whether the Laplace approximation biases the estimates."""
+        """Test by simulation whether the Laplace approximation biases the estimates.
+
+        Args:
+            draws: How many data sets are simulated.
+            seed: Of the random draws.
+
+        Returns:
+            The test, with the bias that it suggests in each parameter.
+        """
         return laplace_check.check_laplace(self, draws, seed)
 
     def __repr__(self) -> str:

@@ -49,7 +49,7 @@ class Parameter:
     shared: ArrayLike | Sequence[Hashable] | None = None
     prior: Prior | Sequence[Prior | None] | None = None
     phase: int = 1
-    labels: Sequence[str] | None = None
+    labels: Sequence[str | int] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,16 +24,16 @@ Fraction = Annotated[Number, Field(gt=0, lt=1)]
 
 
 class Sources(Settings):
-    catch: Any
-    index: Any = None
-    ages: dict[str, Any] = Field(default_factory=dict)
-    lengths: dict[str, Any] = Field(default_factory=dict)
-    weight_at_age: Any = None
-    weight_at_length: Any = None
-    maturity_at_age: Any = None
-    maturity_at_length: Any = None
-    mortality_at_age: Any = None
-    ageing_error: Any = None
+    catch: object
+    index: object = None
+    ages: dict[str, object] = Field(default_factory=dict)
+    lengths: dict[str, object] = Field(default_factory=dict)
+    weight_at_age: object = None
+    weight_at_length: object = None
+    maturity_at_age: object = None
+    maturity_at_length: object = None
+    mortality_at_age: object = None
+    ageing_error: object = None
 
 
 class GearOptions(Settings):
@@ -69,10 +69,11 @@ class Fleet(GearOptions):
 
     @model_validator(mode="before")
     @classmethod
-    def _by_length_alone(cls, given: Any) -> Any:
+    def _by_length_alone(cls, given: object) -> object:
         """A second curve, on age, is seldom identified, so it has to be asked for."""
-        by_length = isinstance(given, dict) and given.get("length_selectivity")
-        return {"selectivity": "flat"} | given if by_length else given
+        if isinstance(given, dict) and given.get("length_selectivity"):
+            return {"selectivity": "flat"} | given
+        return given
 
 
 class AgeSurveyOptions(GearOptions):
@@ -152,7 +153,7 @@ class ReferencePoints(Settings):
 
     @field_validator("biology", mode="wrap")
     @classmethod
-    def _name_or_period(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+    def _name_or_period(cls, given: object, check: Callable[[object], object]) -> object:
         try:
             return check(given)
         except ValidationError:

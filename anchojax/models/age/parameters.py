@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.parameters import Elements, Parameter, locate, spell_out
 from anchojax.engine.spec.priors import LogNormal, Prior
@@ -89,7 +90,9 @@ def prior_settings(known: Mapping[str, Elements], priors: Mapping[str, LogNormal
     return lines
 
 
-def _positive(value: Any, labels: list[str], bounds: Any = None) -> Parameter:
+def _positive(
+    value: ArrayLike, labels: list[str], bounds: tuple[float, float] | None = None
+) -> Parameter:
     values = np.broadcast_to(value, len(labels))
     return Parameter(values, transform="log", labels=labels, bounds=bounds)
 

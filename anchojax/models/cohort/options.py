@@ -1,6 +1,6 @@
 """The cohort model's `[data]`, `[options]` and `[priors]`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field, field_validator
 
@@ -14,10 +14,10 @@ _TONNES = {"t": 1.0, "kt": 1e3, "thousand t": 1e3, "Mt": 1e6, "million t": 1e6}
 
 
 class Sources(Settings):
-    catch_at_length: Any
-    index: Any
-    survey_lengths: Any = None
-    biology: Any = None
+    catch_at_length: object
+    index: object
+    survey_lengths: object = None
+    biology: object = None
 
 
 class Rates(Settings):

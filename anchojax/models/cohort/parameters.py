@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.parameters import Parameter
 from anchojax.engine.spec.priors import LogNormal, Normal
@@ -15,7 +16,7 @@ _L0, _S0, _WIDTH = Normal(0.0, 2.0), LogNormal(1.0, 0.5), LogNormal(2.0, 0.5)
 
 
 def parameters(layout: CohortLayout, options: Options) -> dict[str, Parameter]:
-    def by_cohort(value: Any, bounds: tuple[float, float], **more: Any) -> Parameter:
+    def by_cohort(value: ArrayLike, bounds: tuple[float, float], **more: Any) -> Parameter:
         start = np.broadcast_to(value, layout.births.shape).clip(*bounds)
         return Parameter(start, bounds=bounds, labels=layout.labels, **more)
 

@@ -1,6 +1,7 @@
 """The `[data]`, `[options]` and `[advice]` of a state-space age assessment."""
 
 import re
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -24,7 +25,7 @@ def members(text: str) -> list[int]:
     return sorted(set(found))
 
 
-def spelt(numbers: Any) -> str:
+def spelt(numbers: Iterable[int]) -> str:
     """The reverse of `members`."""
     runs: list[list[int]] = []
     for number in sorted(map(int, numbers)):
@@ -35,11 +36,11 @@ def spelt(numbers: Any) -> str:
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def _group(given: Any) -> str:
+def _group(given: object) -> str:
     return spelt(members(str(given)))
 
 
-def _groups(given: Any) -> Any:
+def _groups(given: object) -> object:
     if isinstance(given, dict):
         return {name: _group(one) for name, one in given.items()}
     if not isinstance(given, list | tuple):
@@ -53,16 +54,16 @@ Groups = Annotated[list[str] | dict[str, str], BeforeValidator(_groups)]
 
 
 class Sources(Settings):
-    catch_at_age: Any
+    catch_at_age: object
     surveys: dict[str, Any]
-    weight_at_age: Any
-    maturity_at_age: Any
-    mortality_at_age: Any
-    catch_weight_at_age: Any = None
-    f_before_spawning: Any = None
-    m_before_spawning: Any = None
-    variances: dict[str, Any] = Field(default_factory=dict)
-    relative_weights: dict[str, Any] = Field(default_factory=dict)
+    weight_at_age: object
+    maturity_at_age: object
+    mortality_at_age: object
+    catch_weight_at_age: object = None
+    f_before_spawning: object = None
+    m_before_spawning: object = None
+    variances: dict[str, object] = Field(default_factory=dict)
+    relative_weights: dict[str, object] = Field(default_factory=dict)
 
 
 class Fleet(Settings):

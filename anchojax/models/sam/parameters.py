@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.parameters import Elements, Parameter, amend, spell_out
 from anchojax.errors import InputError
@@ -49,12 +50,12 @@ def _usual(layout: SamLayout) -> dict[str, Elements]:
     log_n, log_f = cohort_analysis(layout)
     states, found = {"log_N": log_n, "log_F": log_f}, {}
 
-    def vector(name: str, start: Any, transform: str | None = "log", **more: Any) -> None:
+    def vector(name: str, start: ArrayLike, transform: str | None = "log", **more: Any) -> None:
         if own := labels.get(name):
             value = np.broadcast_to(start, len(own))
             found[name] = Parameter(value, transform=transform, labels=own, **more)
 
-    def mean_by(name: str, values: np.ndarray, weights: Any) -> np.ndarray:
+    def mean_by(name: str, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Of values [years, observations], for each element of a parameter."""
         sums, counts = (
             part.sum(axis=0) @ data[f"by:{name}"] for part in (values * weights, weights)

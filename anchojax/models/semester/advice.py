@@ -1,7 +1,5 @@
 """The semester model's own advice: its viability analysis."""
 
-from typing import Any
-
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
@@ -11,7 +9,7 @@ from anchojax.stock.assessed import stock_if_any
 
 
 @of_fit
-def viability(fit: Fit, **settings: Any) -> Viability:
+def viability(fit: Fit, **settings: object) -> Viability:
     """The viability kernel of a semester biomass model.
 
     Args:

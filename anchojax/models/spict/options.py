@@ -36,7 +36,7 @@ class Options(Settings):
 
     @field_validator("shared_q", "shared_sdi", mode="before")
     @classmethod
-    def _in_groups(cls, groups: Any) -> Any:
+    def _in_groups(cls, groups: object) -> object:
         """A plain list of names is one group."""
         is_flat = isinstance(groups, list) and groups and all(type(one) is str for one in groups)
         return [groups] if is_flat else groups

@@ -1,11 +1,12 @@
 """SPiCT's parameters and their starts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.parameters import Elements, Parameter, amend, check, spell_out
 from anchojax.errors import InputError
@@ -66,7 +67,7 @@ def _equilibrium_msy(layout: SpictLayout) -> float | None:
 
 
 def _defaults(form: SpictDensity, layout: SpictLayout, k: float, m: float) -> dict[str, Parameter]:
-    def positive(value: Any, labels: Any = None) -> Parameter:
+    def positive(value: ArrayLike, labels: Sequence[str | int] | None = None) -> Parameter:
         value = value if labels is None else np.broadcast_to(value, len(labels))
         return Parameter(value, transform="log", labels=labels)
 

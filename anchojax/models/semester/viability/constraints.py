@@ -22,34 +22,34 @@ class Constraints:
     p: Values
     limits: Limits
 
-    def within(self, stock: Any) -> Any:
+    def within(self, stock: Any) -> np.ndarray:
         ssb = equations.spawners(stock)
         return (ssb >= self.limits.Bmin) & (ssb <= self.limits.Bmax)
 
-    def catch_range(self, stock: Classes) -> tuple[Any, Any]:
+    def catch_range(self, stock: Classes) -> tuple[np.ndarray, np.ndarray]:
         """The least and the largest viable catch; NaN outside the kernel."""
         reach, limits = equations.unfished(self.p, stock, np), self.limits
         least, most = np.maximum(limits.Ymin, reach - limits.Bmax), reach - limits.Bmin
         inside = self.within(stock) & (most >= least)
         return np.where(inside, least, np.nan), np.where(inside, most, np.nan)
 
-    def holds(self, stock: Classes) -> Any:
+    def holds(self, stock: Classes) -> np.ndarray:
         return np.isfinite(self.catch_range(stock)[0])
 
-    def domain(self, stock: Classes, catch: Any) -> Any:
+    def domain(self, stock: Classes, catch: np.ndarray | float) -> np.ndarray:
         """1 to 5, as in Table 4.2; only 4 is sustainable."""
         least, most = self.catch_range(stock)
         enough, outside = np.greater_equal(catch, self.limits.Ymin), ~np.array(self.within(stock))
         viable = (catch >= least) & (catch <= most)
         return np.select([outside & enough, outside, ~enough, viable], [1, 2, 3, 4], 5)
 
-    def guaranteed(self, ssb: Any, el_nino: bool = False) -> Any:
+    def guaranteed(self, ssb: np.ndarray, el_nino: bool = False) -> np.ndarray:
         """The catch that the recruits of `ssb` can bear alone. Ricker's curve has one peak, so
         the least over a range of SSB is at one of its ends."""
         born = equations.recruits(self.p, ssb, el_nino, np)
         return equations.gains(self.p, np)[0] * born - self.limits.Bmin
 
-    def least_recruits(self, ssb: Any, ratio: float) -> Any:
+    def least_recruits(self, ssb: np.ndarray, ratio: float) -> np.ndarray:
         """The kernel's edge in the plane (SSB, B1) where B3/B2 = `ratio`."""
         young, old = equations.gains(self.p, np)
         return np.maximum(self.limits.Bmin + self.limits.Ymin - old * ssb / (1 + ratio), 0) / young
@@ -80,7 +80,7 @@ class Constraints:
         )
 
 
-def with_ratio(recruits: Any, ssb: Any, ratio: float) -> Classes:
+def with_ratio(recruits: np.ndarray, ssb: np.ndarray, ratio: float) -> Classes:
     """The stock with B3/B2 = `ratio`. Its classes add up to `ssb` exactly."""
     older = ssb - ssb / (1 + ratio)
     return recruits, ssb - older, older
