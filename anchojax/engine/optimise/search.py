@@ -76,12 +76,14 @@ class Search:
             if self.in_spike:
                 return Result(self.point, curvature, False, in_spike=True)
             before = self.point
-            if await self._settle(curvature) and (curvature.is_in_doubt or not self._at(curvature)):
+            settled = await self._settle(curvature)
+            in_doubt = curvature.is_in_doubt and (settled or self._is_stationary(curvature))
+            if in_doubt or (settled and not self._at(curvature)):
+                # Differences sized by BFGS's guess can err enough to hide a flat direction.
+                self._adopt(curvature)
                 curvature = await self._measure()
             if not self._is_stationary(curvature):
-                hessian, inverse = curvature.positive()
-                radius = max(self.region.radius, 1.0)
-                self.region = self.region._replace(hessian=hessian, inverse=inverse, radius=radius)
+                self._adopt(curvature)
                 goals = {"gain": tolerances.LATER_GAIN, "gradient": GRADIENT_TOLERANCE / 5}
                 await self._leg(self._most_steps, sharpens=True, **goals)
             elif curvature.downhill is None or not await self._leave_saddle(curvature.downhill):
@@ -117,6 +119,11 @@ class Search:
         leg = await self._leg(steps, gain=gain, sharpens=True, measures=True)
         assert leg.differences is not None
         return Curvature.of(self.point.x, self.box.free(self.point), leg.differences)
+
+    def _adopt(self, curvature: Curvature) -> None:
+        hessian, inverse = curvature.positive()
+        radius = max(self.region.radius, 1.0)
+        self.region = self.region._replace(hessian=hessian, inverse=inverse, radius=radius)
 
     async def _settle(self, curvature: Curvature) -> bool:
         """Drop to the floor of a flat valley. Full Newton steps would run along it, and where it
