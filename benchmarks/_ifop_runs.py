@@ -22,17 +22,21 @@ def reported(dat: Path, *names: str) -> np.ndarray:
 
 def gaps(fit: aj.Fit, dat: Path) -> dict[str, float]:
     """The largest relative difference in each quantity."""
-    ssb, ssb_error = reported(dat, "SSB", "BD")
     bmsy, fmsy = reported(dat, "Brms", "SSBo")[0, 0], reported(dat, "log_Fref")[0, 0]
     if dat.name.startswith("MAET"):  # It reports SSB0, and only its log_Fref is a logarithm.
         bmsy, fmsy = 0.55 * bmsy, np.exp(fmsy)
     ours = {name: np.exp(one) for name, one in fit.derived.items() if name.startswith("log_")}
     pairs = {
-        "SSB": (ours["log_SSB"], ssb),
+        "SSB": (ours["log_SSB"], reported(dat, "SSB", "BD")[0]),
         "recruits": (ours["log_recruits"], reported(dat, "Reclutas")[0]),
         "F": (ours["log_F"], np.exp(reported(dat, "log_F", "log_Ft")[0])),
         "Bmsy": (ours["log_Bmsy"], bmsy),
         "Fmsy": (ours["log_Fmsy"][-1], fmsy),
-        "error of SSB": (ours["log_SSB"] * fit.derived_std_errors["log_SSB"], ssb_error),
     }
     return {name: float(np.abs(one / other - 1).max()) for name, (one, other) in pairs.items()}
+
+
+def error_gap(fit: aj.Fit, dat: Path) -> float:
+    """The largest relative difference in the standard error of SSB."""
+    ours = np.exp(fit.derived["log_SSB"]) * fit.derived_std_errors["log_SSB"]
+    return float(np.abs(ours / reported(dat, "SSB", "BD")[1] - 1).max())

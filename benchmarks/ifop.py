@@ -12,7 +12,7 @@ import numpy as np
 import anchojax as aj
 from anchojax.advice import advise
 from anchojax.models.age.importer.templates import import_ifop
-from benchmarks._ifop_runs import RUNS, gaps, reported
+from benchmarks._ifop_runs import RUNS, error_gap, gaps, reported
 from benchmarks.common import REFERENCE, Row
 
 _LOGISTIC = '{ selectivity = "logistic" }'
@@ -30,10 +30,16 @@ def run(quick: bool) -> Iterator[Row]:
         dat = REFERENCE / RUNS[name]
         fit = aj.fit(import_ifop(dat, None, None, False).model)
         yield from _agreement(name, fit, dat)
-        if name == "anchoveta_cs_2022":  # ADMB's is not the lowest minimum.
-            name += ", from ADMB's solution"
-            fit = aj.fit(import_ifop(dat, None, dat.with_suffix(".par"), False).model)
-            yield from _agreement(name, fit, dat)
+        yield Row(f"{name}: standard error of SSB", "", "", f"{error_gap(fit, dat):.3%}")
+        # Errors depend on which curves are knife-edges, so they are judged at ADMB's solution.
+        label = f"{name}, from ADMB's solution"
+        model = import_ifop(dat, None, dat.with_suffix(".par"), False).model
+        admbs = aj.fit(model, keep_start=True)
+        yield from _agreement(label, admbs, dat)
+        error = error_gap(admbs, dat)
+        yield Row(f"{label}: standard error of SSB", "", "", f"{error:.3%}", "2%", error < 0.02)
+        if name == "anchoveta_cs_2022":  # ADMB's is far from the lowest minimum.
+            name, fit = label, admbs
         yield from _catches(name, fit, dat)
     if not quick:
         yield from _south()
@@ -45,9 +51,8 @@ def _agreement(name: str, fit: aj.Fit, dat: Path) -> Iterator[Row]:
     near = abs(fit.objective - theirs) < 0.01
     yield Row(f"{name}: objective", f"{fit.objective:.3f}", f"{theirs:.3f}", "", "± 0.01", near)
     found = gaps(fit, dat)
-    error, worst = found.pop("error of SSB"), max(found.values())
+    worst = max(found.values())
     yield Row(f"{name}: {', '.join(found)}", "", "", f"{worst:.3%}", "0.5%", worst < 0.005)
-    yield Row(f"{name}: standard error of SSB", "", "", f"{error:.3%}", "2%", error < 0.02)
 
 
 def _catches(name: str, fit: aj.Fit, dat: Path) -> Iterator[Row]:

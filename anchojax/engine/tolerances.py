@@ -47,6 +47,8 @@ ABSOLUTE_NOISE = 1e-9
 # What a step must promise: in an early phase, which only supplies a start; in the first round,
 # so that one Hessian usually confirms the minimum; and in later rounds, which watch the gradient.
 PHASE_GAIN, FIRST_GAIN, LATER_GAIN = 1e-4, 1e-10, 1e-8
+# Descents to FIRST_GAIN that end at one minimum, or on one plateau, differ by far less than this.
+SAME_DESCENT = 1e-6
 # A trust region this small holds no other point.
 SMALLEST_RADIUS = 1e-13
 # The gain of a step over its promise (Nocedal and Wright 2006, algorithm 4.1): above these the

@@ -11,7 +11,7 @@ from anchojax.engine.model import problem_of
 from anchojax.models.age.importer.templates import import_ifop
 from anchojax.models.age.reference import history_at
 from anchojax.stock.contract import future_of, stock_in
-from benchmarks._ifop_runs import RUNS, gaps, reported
+from benchmarks._ifop_runs import RUNS, error_gap, gaps, reported
 
 AT_ESTIMATES = {"factors": [1], "draws": 2, "uncertainty": []}
 
@@ -38,10 +38,40 @@ def objective_in(dat):
 def test_the_fit_is_admbs(imported, name):
     fit, dat = imported(name, from_par=name == "anchoveta_cs_2022")
     assert fit.converged and fit.objective == pytest.approx(objective_in(dat), abs=0.01)
-    found = gaps(fit, dat)
-    assert found.pop("error of SSB") < 0.02 and max(found.values()) < 0.005
+    assert max(gaps(fit, dat).values()) < 0.005
     assert any("knife-edge" in line for line in fit.warnings)
     assert limits.unexplained(fit)[0] == ()
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_the_errors_are_admbs_at_its_own_solution(imported, name):
+    """Errors depend on which curves are knife-edges, even where the objective hardly does."""
+    fit, dat = imported(name, from_par=True)
+    assert fit.converged and fit.objective == pytest.approx(objective_in(dat), abs=0.01)
+    assert max(gaps(fit, dat).values()) < 0.005 and error_gap(fit, dat) < 0.02
+
+
+@pytest.mark.parametrize("name", ["anchoveta_cs_2021", "sardina_comun_2022"])
+def test_where_a_search_ends_on_a_ridge_does_not_hang_on_rounding(imported, name):
+    """A plain search of the anchoveta strays onto a knife-edge for `reclas` from half of these
+    starts, and one of the sardine leaves its knife-edges now on their bounds and now not."""
+    fit, _ = imported(name)
+    first = problem_of(fit).parameters["R0"].value[0]
+    for shift in (1e-12, -1e-12, -1e-10, -1e-8, 1e-6, 1e-4):
+        again = aj.fit(fit.model.replace(start={"R0": first * (1 + shift)}))
+        assert again.converged and again.objective == pytest.approx(fit.objective, abs=1e-7)
+        assert (again.on_bound, again.not_identified) == (fit.on_bound, fit.not_identified)
+        for part in ("a50", "width"):
+            np.testing.assert_allclose(again.parameters[part], fit.parameters[part], atol=1e-4)
+            np.testing.assert_allclose(again.std_errors[part], fit.std_errors[part], rtol=1e-3)
+        errors = (one.derived_std_errors["log_SSB"] for one in (again, fit))
+        np.testing.assert_allclose(*errors, rtol=1e-4)
+
+
+def test_a_knife_edge_is_left_for_a_curve_that_fits_barely_better(imported):
+    (own, _), (admbs, _) = (imported("anchoveta_cs_2021", from_par) for from_par in (False, True))
+    assert 1e-4 < admbs.objective - own.objective < 0.01
+    assert set(admbs.not_identified) - set(own.not_identified) == {"a50[reclas]", "width[reclas]"}
 
 
 @pytest.mark.parametrize("scale", [0.7, 1.5])

@@ -1,65 +1,141 @@
 """Where the search of an age-structured model begins: coordinates, and a guess of the Hessian."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
 from anchojax.engine.inference.refits import Member, fit_member, hessian_from, starting_point
 from anchojax.engine.model import Model, problem_of
 from anchojax.engine.optimise.objective import Objective
-from anchojax.engine.optimise.points import Box
+from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.search import Search
 from anchojax.engine.optimise.tasks import alone
-from anchojax.engine.spec.layout import split
-from anchojax.engine.tolerances import FIRST_GAIN, PHASE_GAIN
-from anchojax.models.age import curves
+from anchojax.engine.tolerances import FIRST_GAIN, PHASE_GAIN, SAME_DESCENT
+from anchojax.models.age.curves import LOG_ODDS_95
+from anchojax.models.age.selectivity import SHARP
 from anchojax.models.age.structure import CURVES
 
 Guess = tuple[np.ndarray, np.ndarray | None]
-_WIDTHS = {"logistic": "width", "length": "L_width"}
-_STEEP = 0.01  # A class this near 0 or 1 has little pull on the curve.
-_SAME_FIT = 0.01  # in the objective
+_CLASSES = {"logistic": "ages", "length": "lengths"}
+# The log odds of a class, beyond which it has little pull on its curve; is reported as 0 or 1; and
+# has a gradient below any that a search heeds.
+_STEEP, _BRINK, _FLAT = -np.log(0.01), -np.log(SHARP), 20.0
+
+
+class _Logistic(NamedTuple):
+    """A curve whose width is estimated with no prior. A prior would always give it a gradient."""
+
+    half: int  # the places among the elements
+    width: int
+    classes: np.ndarray
+    slides: bool  # whether its half is as free
+
+    def log_odds(self, values: np.ndarray) -> np.ndarray:
+        return LOG_ODDS_95 * (self.classes - values[self.half]) / values[self.width]
+
+    def is_step(self, values: np.ndarray, limit: float) -> bool:
+        """Whether at most one class has log odds within the limit."""
+        return bool((np.abs(self.log_odds(values)) < limit).sum() <= 1)
+
+    def slid(self, values: np.ndarray, limit: float) -> np.ndarray:
+        """Along the ridge of a knife-edge: the class nearest to a half keeps its log odds, up to
+        the limit, and the next nearest is put at the limit."""
+        log_odds, values = self.log_odds(values), values.copy()
+        nearest = np.abs(log_odds).argmin()
+        kept = log_odds[nearest].clip(-limit, limit)
+        slope = (limit + abs(kept)) / np.diff(self.classes).min()
+        values[[self.half, self.width]] = self.classes[nearest] - kept / slope, LOG_ODDS_95 / slope
+        return values
 
 
 def past_plateaus(model: Model, objective: Objective) -> Guess:
     """A knife-edge has no gradient, so a search that strays onto one stays, however poor its fit.
 
-    Such a search is made again with the widths held until the rest has settled, and the better is
-    kept. A width with a prior always has a gradient.
+    Whether it strays, and where on the ridge it stops, hang on rounding. The guess does not: such
+    a search is made again with the widths held at first, then from the brink of each knife-edge,
+    and the lowest is kept. Knife-edges that remain are put at one place on their ridges. One that
+    the model starts with was asked for, and is left alone.
     """
-    coordinates, known = objective.coordinates, problem_of(model).parameters
-    widths = {
-        element
-        for name in known.keys() & _WIDTHS.values()
-        for element, fixed in zip(known[name].names, known[name].fixed, strict=True)
-        if not (fixed or element in model.priors)
-    }
-    if not (widths and np.isfinite((start := objective(coordinates.start)).value)):
+    coordinates, logistics = objective.coordinates, _logistics(model)
+    if not (logistics and np.isfinite((start := objective(coordinates.start)).value)):
         return coordinates.start, None
-    box = Box(coordinates.lower, coordinates.upper, coordinates.scale)
-    best = Search(objective, start, box)
-    alone(best.descend(FIRST_GAIN))
-    if widths & _steep(model, best.point.x):
-        held = coordinates.basis[np.isin(coordinates.element_names, list(widths))].any(axis=0)
-        gentle = Search(objective, start, box.holding(held, start.x))
-        alone(gentle.descend(PHASE_GAIN))
-        other = Search(objective, gentle.point, box)
-        alone(other.descend(FIRST_GAIN))
-        if other.point.value < best.point.value - _SAME_FIT:
-            best = other
+    best = _descent(objective, start)
+    if any(one.is_step(coordinates.values(best.point.x), _STEEP) for one in logistics):
+        best = _lower(best, _widths_last(objective, start, logistics, PHASE_GAIN))
+    first = coordinates.values(start.x)
+    sliding = [one for one in logistics if one.slides and not one.is_step(first, _BRINK)]
+
+    def knife_edges() -> list[_Logistic]:
+        return [one for one in sliding if one.is_step(coordinates.values(best.point.x), _BRINK)]
+
+    tried: set[int] = set()
+    while edge := next((one for one in knife_edges() if one.width not in tried), None):
+        tried.add(edge.width)
+        brink, hessian = _slid(best, [edge], _BRINK)
+        best = _lower(best, _widths_last(objective, brink, [edge], FIRST_GAIN, hessian))
+    if edges := knife_edges():
+        flat, hessian = _slid(best, edges, _FLAT)
+        best = _lower(_descent(objective, flat, hessian, [one.width for one in edges]), best)
     return best.point.x, best.region.hessian
 
 
-def _steep(model: Model, x: np.ndarray) -> set[str]:
-    """The widths of the curves that have at most one class between 0 and 1."""
+def _logistics(model: Model) -> list[_Logistic]:
     problem = problem_of(model)
-    p = split(problem.coordinates.values(x), problem.program.layout.theta)
-    found: set[str] = set()
-    for shape, name in _WIDTHS.items():
-        if name in p:
-            half, width = (p[one][:, None] for one in CURVES[shape])
-            classes = problem.data["lengths" if shape == "length" else "ages"]
-            between = np.abs(classes - half) * curves.LOG_ODDS_95 < -np.log(_STEEP) * width
-            found.update(np.array(problem.parameters[name].names)[between.sum(axis=1) <= 1])
-    return found
+    names, fixed = problem.coordinates.element_names, problem.coordinates.fixed
+    free = {name for at, name in enumerate(names) if not (fixed[at] or name in model.priors)}
+    return [
+        _Logistic(names.index(half), names.index(width), classes, half in free and classes.size > 1)
+        for shape, axis in _CLASSES.items()
+        if CURVES[shape][0] in problem.parameters
+        for classes in [problem.data[axis]]
+        for half, width in zip(*(problem.parameters[n].names for n in CURVES[shape]), strict=True)
+        if width in free
+    ]
+
+
+def _descent(
+    objective: Objective,
+    start: Point,
+    hessian: np.ndarray | None = None,
+    held: Iterable[int] = (),
+    gain: float = FIRST_GAIN,
+) -> Search:
+    coordinates = objective.coordinates
+    box = Box(coordinates.lower, coordinates.upper, coordinates.scale)
+    box = box.holding(coordinates.basis[list(held)].any(axis=0), start.x)
+    search = Search(objective, start, box, hessian=hessian)
+    alone(search.descend(gain))
+    return search
+
+
+def _widths_last(
+    objective: Objective,
+    start: Point,
+    logistics: list[_Logistic],
+    gain: float,
+    hessian: np.ndarray | None = None,
+) -> Search:
+    """Once it is below a plateau, a descent cannot stray back onto it."""
+    settled = _descent(objective, start, hessian, [one.width for one in logistics], gain)
+    return _descent(objective, settled.point, None if hessian is None else settled.region.hessian)
+
+
+def _slid(search: Search, edges: list[_Logistic], limit: float) -> tuple[Point, np.ndarray]:
+    """The point with those curves slid, and the Hessian less what it had learnt of them."""
+    coordinates = search.objective.coordinates
+    values = coordinates.values(search.point.x)
+    for one in edges:
+        values = one.slid(values, limit)
+    moved = coordinates.basis[[at for one in edges for at in (one.half, one.width)]].any(axis=0)
+    x = np.where(moved, coordinates.of(values), search.point.x)
+    hessian = search.region.hessian * np.outer(~moved, ~moved)
+    hessian += np.diag(moved / coordinates.scale**2)
+    return search.objective(x.clip(coordinates.lower, coordinates.upper)), hessian
+
+
+def _lower(preferred: Search, other: Search) -> Search:
+    return other if other.point.value < preferred.point.value - SAME_DESCENT else preferred
 
 
 def from_penalised(model: Model) -> Guess:

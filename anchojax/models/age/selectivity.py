@@ -15,7 +15,7 @@ from anchojax.wording import Message, message
 
 KNIFE_EDGE = "knife-edge"
 _INTERVAL = ["estimate", "lower", "upper", "std_error"]
-_SHARP = 1e-3  # A class this near 0 or 1 tells nothing of the curve's slope.
+SHARP = 1e-3  # A class this near 0 or 1 tells nothing of the curve's slope.
 
 
 def curves(fit: Estimate, layout: AgeLayout) -> dict[str, pd.DataFrame]:
@@ -83,13 +83,13 @@ def _edges(
     if shape == "double_normal":
         beyond = np.arange(1, curve.size + 1) - fit.parameters["peak"][block]
         for side, classes in (("left", beyond < 0), ("right", beyond > 0)):
-            if classes.any() and (curve[classes] < _SHARP).all():
+            if classes.any() and (curve[classes] < SHARP).all():
                 age = data["ages"][~classes][0 if side == "left" else -1]
                 edge = "age.none_younger" if side == "left" else "age.none_older"
                 yield (side,), message(edge, name=name, age=age)
         return
-    full = curve > 1 - _SHARP
-    partly = curve[~full & (curve > _SHARP)]
+    full = curve > 1 - SHARP
+    partly = curve[~full & (curve > SHARP)]
     if not full.any() or partly.size > 1:
         return
     if shape == "length":
