@@ -11,18 +11,16 @@ Solves and covariances are then linear recurrences. Arrays have time as their fi
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from anchojax.engine.laplace.structures import scalars
+from anchojax.engine.laplace.structures.scalars import Scalars
 from anchojax.engine.laplace.structures.tiny_matrices import (
-    MOST_UNROLLED,
+    Algebra,
+    Arrays,
+    Matrix,
     cut,
-    invert,
     product,
-    sweep,
     transpose,
 )
 
@@ -46,82 +44,51 @@ class Factor(NamedTuple):
 def factorise(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
     """`carry` is [T, m], zero for x and where a total restarts; `ridge` is [T]."""
     m, d = hessians.local.shape[1], hessians.amounts.shape[2]
+    do: Algebra = Scalars() if m <= _MOST_SCALAR else Arrays()
+    steps = (*hessians, carry[:, None, d:], ridge[:, None, None])
 
-    def widen(block: Array, rows: int) -> Array:
-        return lax.pad(block, 0.0, [(0, rows - d, 0), (0, m - d, 0)])
+    def back(future: list[Array], step: tuple[Array, ...]) -> tuple[list[Array], list[Array]]:
+        earlier, *found = _eliminate(do, do.resumed(future, m), *map(do.apart, step))
+        return do.suspended(earlier), list(map(do.together, found))
 
-    def eliminate(future: Array, step: tuple) -> tuple[Array, tuple]:
-        (local, transition, amounts), carry, ridge = step
-        top, bottom = cut(transition, 0, d), cut(transition, d, None)
-        carried = carry.reshape(1, m)
-        entry = jnp.concatenate([jnp.eye(d), amounts])
-        ahead = future + local
-        reach = product(transpose(entry), ahead)
-        block = product(reach, entry) + cut(bottom, d, None, axis=1) + ridge * jnp.eye(d)
-        inverse, pivots = invert(block)
-        coupling = widen(cut(bottom, 0, d, axis=1), d) + reach * carried
-        gain = -product(inverse, coupling)
-        future = (
-            widen(cut(top, 0, d, axis=1), m)
-            + ahead * (carried * transpose(carried))
-            + product(transpose(coupling), gain)
-        )
-        propagator = product(entry, gain) + jnp.eye(m) * carried
-        innovation = product(product(entry, inverse), transpose(entry))
-        return future, (propagator, innovation, ahead, pivots)
-
-    def eliminate_wide(future: Array, step: tuple) -> tuple[Array, tuple]:
-        """With no totals, one sweep of the pair (x[t-1], x[t]) gives all three matrices. Products
-        with an inverse would lose twice the digits where a variance is near 0.
-        """
-        (local, transition, _), _, ridge = step
-        ahead = future + local
-        own = lax.pad(ahead + ridge * jnp.eye(d), 0.0, [(d, 0, 0), (d, 0, 0)])
-        future, rows, pivots = sweep(transition + own, d)
-        return future, (-rows[:, :d], -rows[:, d:], ahead, pivots)
-
-    if m <= _MOST_SCALAR:
-        return _factorise_scalars(hessians, carry, ridge)
-    each = eliminate_wide if m == d > MOST_UNROLLED else eliminate
-    _, (propagator, innovation, ahead, pivots) = lax.scan(
-        each,
-        jnp.zeros((m, m)),
-        (hessians, carry, ridge),
-        reverse=True,
-    )
+    last = do.suspended(do.apart(jnp.zeros((m, m))))
+    propagator, innovation, ahead, pivots = lax.scan(back, last, steps, reverse=True)[1]
     return Factor(propagator, innovation, ahead, jnp.log(pivots).sum())
 
 
-def _factorise_scalars(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
-    """One sweep of (s[t-1], x[t]) at each step."""
-    m, d = hessians.local.shape[1], hessians.amounts.shape[2]
-    upper = list(zip(*np.triu_indices(m), strict=True))
-    own = [*range(d), *range(m, m + d)]
+def _eliminate(
+    do: Algebra[Matrix],
+    future: Matrix,
+    local: Matrix,
+    transition: Matrix,
+    amounts: Matrix,
+    carry: Matrix,
+    ridge: Matrix,
+) -> tuple[Matrix, ...]:
+    """Sweep x[t] out of the Hessian in (x[t-1], a[t-1], x[t]).
 
-    def eliminate(future: list[Array], step: tuple) -> tuple[list[Array], tuple]:
-        (ahead, transition, amounts), carried, ridge = jax.tree.map(scalars.apart, step)
-        for (i, j), later in zip(upper, future, strict=True):
-            ahead[i, j] = ahead[j, i] = later + ahead[i, j]
-        entry = np.vstack([np.eye(d, dtype=object), amounts])
-        kept = np.zeros((m, m), dtype=object)
-        kept[range(d, m), range(d, m)] = carried[d:]
-        mapped = np.hstack([kept, entry])  # to s[t]
-        pair = scalars.product(scalars.product(mapped.T, ahead), mapped, symmetric=True)
-        transition[range(d, 2 * d), range(d, 2 * d)] = scalars.plus(
-            transition.diagonal()[d:], ridge
-        )
-        pair[np.ix_(own, own)] = scalars.plus(pair[np.ix_(own, own)], transition)
-        corner, rows, pivots = scalars.sweep(pair, m)
-        pushed = scalars.product(entry, -rows)
-        propagator = scalars.plus(pushed[:, :m], kept)
-        innovation = scalars.product(pushed[:, m:], entry.T, symmetric=True)
-        found = tuple(map(scalars.together, (propagator, innovation, ahead, pivots)))
-        return [corner[at] for at in upper], found
+    It gives the `future` of the step before, Φ, Ω, `ahead` and the pivots. Products with an
+    inverse, in place of the sweep, would lose twice the digits where a variance is near 0.
+    """
+    k, d = amounts.shape
+    m = d + k
 
-    last = [jnp.zeros(())] * len(upper)
-    found = lax.scan(eliminate, last, (hessians, carry, ridge), reverse=True)[1]
-    propagator, innovation, ahead, pivots = found
-    return Factor(propagator, innovation, ahead, jnp.log(pivots).sum())
+    def pushed(rows: Matrix) -> Matrix:  # from x[t] to s[t]
+        return do.block([[rows], [do.product(amounts, rows)]])
+
+    def pulled(rows: Matrix) -> Matrix:  # its transpose
+        return do.plus(rows[:d], do.product(amounts.T, rows[d:]))
+
+    ahead = do.symmetric(do.plus(future, local))
+    reach = pulled(ahead)
+    own = do.plus(do.plus(pulled(reach.T), do.times(do.identity(d), ridge)), transition[d:, d:])
+    joined, kept = do.times(reach[:, d:], carry), do.times(ahead[d:, d:], do.times(carry.T, carry))
+    corner = do.block([[transition[:d, :d], do.zeros(d, k)], [do.zeros(k, d), kept]])
+    earlier, rows, pivots = do.sweep(corner, do.block([[transition[d:, :d], joined, own]]))
+    gain, inverse = -rows[:, :m], -rows[:, m:]
+    carried = do.block([[do.zeros(k, d), do.times(do.identity(k), carry)]])
+    propagator = do.block([[gain], [do.plus(do.product(amounts, gain), carried)]])
+    return earlier, propagator, do.symmetric(pushed(pushed(inverse).T).T), ahead, pivots
 
 
 def solve(factor: Factor, rhs: Array) -> Array:

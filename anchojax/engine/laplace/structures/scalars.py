@@ -5,64 +5,87 @@ Entries that are known while tracing stay Python's numbers, so zeros and ones co
 """
 
 from functools import reduce
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from anchojax.engine.laplace.structures.tiny_matrices import Algebra
 
-def _is(entry: Any, number: int) -> bool:
+Entry = Array | int
+
+
+def _is(entry: Entry, number: int) -> bool:
     return isinstance(entry, int) and entry == number
 
 
-def _plus(a: Any, b: Any) -> Any:
+def _plus(a: Entry, b: Entry) -> Entry:
     return b if _is(a, 0) else a if _is(b, 0) else lax.add(a, b)
 
 
-def _times(a: Any, b: Any) -> Any:
+def _times(a: Entry, b: Entry) -> Entry:
     if _is(a, 0) or _is(b, 0):
         return 0
     return b if _is(a, 1) else a if _is(b, 1) else lax.mul(a, b)
 
 
-plus, times = np.frompyfunc(_plus, 2, 1), np.frompyfunc(_times, 2, 1)
+class Scalars(Algebra[np.ndarray]):
+    def apart(self, array: Array) -> np.ndarray:
+        entries = np.empty(array.size, dtype=object)
+        for at, entry in enumerate(jnp.unstack(array.ravel()) if array.size else ()):
+            entries[at] = entry
+        return entries.reshape(array.shape)
 
+    def together(self, matrix: np.ndarray) -> Array:
+        each = [jnp.full(1, entry, float) for entry in matrix.flat]
+        return lax.concatenate(each, 0).reshape(matrix.shape)
 
-def apart(array: Array) -> np.ndarray:
-    entries = np.empty(array.size, dtype=object)
-    for at, entry in enumerate(jnp.unstack(array.ravel()) if array.size else ()):
-        entries[at] = entry
-    return entries.reshape(array.shape)
+    def suspended(self, matrix: np.ndarray) -> list[Array]:
+        return list(matrix[np.triu_indices(len(matrix))])
 
-
-def together(entries: np.ndarray) -> Array:
-    each = [jnp.full(1, entry, float) for entry in entries.flat]
-    return lax.concatenate(each, 0).reshape(entries.shape) if each else jnp.zeros(entries.shape)
-
-
-def product(left: np.ndarray, right: np.ndarray, symmetric: bool = False) -> np.ndarray:
-    """Only half of a product that is known to be `symmetric` is worked out."""
-    found = np.empty((len(left), right.shape[1]), dtype=object)
-    for i, j in np.ndindex(found.shape):
-        terms = map(_times, left[i], right[:, j])
-        found[i, j] = found[j, i] if symmetric and j < i else reduce(_plus, terms, 0)
-    return found
-
-
-def sweep(matrix: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `tiny_matrices.sweep`, from the upper half."""
-    matrix, size = matrix.copy(), len(matrix)
-    pivots = np.empty(size - first, dtype=object)
-    for k in range(first, size):
-        pivots[k - first] = matrix[k, k]
-        reciprocal = 1 / matrix[k, k]
-        across = [matrix[min(i, k), max(i, k)] for i in range(size)]
-        scaled = [_times(entry, reciprocal) for entry in across]
-        for i, j in zip(*np.triu_indices(size), strict=True):
-            if k in (i, j):
-                entry = -reciprocal if i == j else scaled[i + j - k]
-            else:
-                entry = _plus(matrix[i, j], -_times(across[i], scaled[j]))
+    def resumed(self, parts: list[Array], size: int) -> np.ndarray:
+        matrix = self.zeros(size, size)
+        for entry, i, j in zip(parts, *np.triu_indices(size), strict=True):
             matrix[i, j] = matrix[j, i] = entry
-    return matrix[:first, :first], matrix[first:], pivots
+        return matrix
+
+    def zeros(self, rows: int, columns: int) -> np.ndarray:
+        return np.zeros((rows, columns), dtype=object)
+
+    def identity(self, size: int) -> np.ndarray:
+        return np.eye(size, dtype=object)
+
+    def block(self, blocks: list[list[np.ndarray]]) -> np.ndarray:
+        return np.block(blocks)
+
+    def symmetric(self, matrix: np.ndarray) -> np.ndarray:
+        return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
+
+    def plus(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.frompyfunc(_plus, 2, 1)(left, right)
+
+    def times(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.frompyfunc(_times, 2, 1)(left, right)
+
+    def product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        found = self.zeros(len(left), right.shape[1])
+        for i, j in np.ndindex(found.shape):
+            terms: list[Entry] = [0, *map(_times, left[i], right[:, j])]
+            found[i, j] = reduce(_plus, terms)
+        return found
+
+    def sweep(self, corner: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        first, size = len(corner), rows.shape[1]
+        matrix = self.symmetric(np.block([[corner, rows[:, :first].T], [rows]]))
+        pivots = np.empty(size - first, dtype=object)
+        for k in range(first, size):
+            pivots[k - first] = matrix[k, k]
+            reciprocal, across = 1 / matrix[k, k], matrix[k].copy()
+            scaled = [_times(entry, reciprocal) for entry in across]
+            for i, j in zip(*np.triu_indices(size), strict=True):
+                if k in (i, j):
+                    entry = -reciprocal if i == j else scaled[i + j - k]
+                else:
+                    entry = _plus(matrix[i, j], -_times(across[i], scaled[j]))
+                matrix[i, j] = matrix[j, i] = entry
+        return matrix[:first, :first], matrix[first:], pivots

@@ -6,12 +6,16 @@ The two leading axes are the matrix; any further axes (time) are carried along.
 import functools
 import operator
 from collections.abc import Iterable
+from typing import Protocol, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 # XLA fuses unrolled arithmetic best, but beyond these sizes it takes too long to compile.
 MOST_UNROLLED, _MOST_TERMS = 6, 32
+
+Matrix = TypeVar("Matrix", Array, np.ndarray)
 
 
 def total(terms: Iterable[Array]) -> Array:
@@ -35,35 +39,13 @@ def product(left: Array, right: Array) -> Array:
     return total(cut(left, k, k + 1, axis=1) * cut(right, k, k + 1) for k in range(left.shape[1]))
 
 
-def invert(matrix: Array) -> tuple[Array, Array]:
-    """The inverse of one symmetric matrix and its pivots, by the sweep operator (Goodnight 1979).
-
-    The matrix is positive definite if all pivots are positive, and their product is its
-    determinant.
-    """
-    size = matrix.shape[0]
-    if size > MOST_UNROLLED:
-        _, swept, found = sweep(matrix, 0)
-        return -swept, found
-    row, column = (lax.broadcasted_iota(jnp.int32, (size, size), axis) for axis in (0, 1))
-    pivots = []
-    for k in range(size):
-        across = cut(matrix, k, k + 1)
-        pivot = cut(across, k, k + 1, axis=1)
-        across = jnp.where(cut(column, 0, 1) == k, -1.0, across)
-        rest = jnp.where((row == k) | (column == k), 0.0, matrix)
-        matrix = rest - transpose(across) * across * (1 / pivot)
-        pivots.append(pivot.reshape(1))
-    return -matrix, jnp.concatenate(pivots)
-
-
 def sweep(matrix: Array, first: int) -> tuple[Array, Array, Array]:
-    """The same operator as a loop, on the variables from `first` on.
+    """`Algebra.sweep` as a loop, on the variables from `first` on."""
+    return _looped(matrix[:first, :first], matrix[first:])
 
-    Of [[A, Bᵀ], [B, C]] it gives A − BᵀC⁻¹B, the rows [C⁻¹B, −C⁻¹], and the pivots of C.
-    """
-    size = matrix.shape[0]
-    places = jnp.arange(size)
+
+def _looped(corner: Array, rows: Array) -> tuple[Array, Array, Array]:
+    first, places = len(corner), jnp.arange(rows.shape[1])
 
     def eliminate(state: tuple, k: Array) -> tuple[tuple, Array]:
         corner, rows, across = state
@@ -75,6 +57,86 @@ def sweep(matrix: Array, first: int) -> tuple[Array, Array, Array]:
         rows = rows * others[first:, None] * others - across[first:, None] * scaled
         return (corner - across[:first, None] * scaled[:first], rows, following), pivot
 
-    start = (matrix[:first, :first], matrix[first:], matrix[first])
-    (corner, rows, _), pivots = lax.scan(eliminate, start, places[first:])
+    (corner, rows, _), pivots = lax.scan(eliminate, (corner, rows, rows[0]), places[first:])
     return corner, rows, pivots
+
+
+def _unrolled(corner: Array, rows: Array) -> tuple[Array, Array, Array]:
+    first, pivots = len(corner), []
+    row, column = (lax.broadcasted_iota(jnp.int32, rows.shape, axis) for axis in (0, 1))
+    for k in range(len(rows)):
+        across = cut(rows, k, k + 1)
+        pivot = cut(across, first + k, first + k + 1, axis=1)
+        across = jnp.where(cut(column, 0, 1) == first + k, -1.0, across)
+        down, scaled = transpose(across), across * (1 / pivot)
+        rest = jnp.where((row == k) | (column == first + k), 0.0, rows)
+        rows = rest - cut(down, first, None) * scaled
+        corner = corner - cut(down, 0, first) * cut(scaled, 0, first, axis=1)
+        pivots.append(pivot.reshape(1))
+    return corner, rows, jnp.concatenate(pivots)
+
+
+class Algebra(Protocol[Matrix]):
+    """One way of holding a small matrix inside a loop over time."""
+
+    def apart(self, array: Array) -> Matrix: ...
+    def together(self, matrix: Matrix) -> Array: ...
+    def zeros(self, rows: int, columns: int) -> Matrix: ...
+    def identity(self, size: int) -> Matrix: ...
+    def block(self, blocks: list[list[Matrix]]) -> Matrix: ...
+    def plus(self, left: Matrix, right: Matrix) -> Matrix: ...
+    def times(self, left: Matrix, right: Matrix) -> Matrix: ...
+    def product(self, left: Matrix, right: Matrix) -> Matrix: ...
+
+    def suspended(self, matrix: Matrix) -> list[Array]:
+        """A symmetric matrix as the loop carries it to its next turn, where it is `resumed`."""
+
+    def resumed(self, parts: list[Array], size: int) -> Matrix: ...
+
+    def symmetric(self, matrix: Matrix) -> Matrix:
+        """Says that it is, so that one half need not be worked out."""
+
+    def sweep(self, corner: Matrix, rows: Matrix) -> tuple[Matrix, ...]:
+        """The sweep operator (Goodnight 1979) on [[A, Bᵀ], [B, C]], given A and the rows [B, C].
+
+        It gives A − BᵀC⁻¹B, the rows [C⁻¹B, −C⁻¹], and the pivots of C. C is positive definite if
+        all are positive, and their product is its determinant.
+        """
+
+
+class Arrays(Algebra[Array]):
+    def apart(self, array: Array) -> Array:
+        return array
+
+    def together(self, matrix: Array) -> Array:
+        return matrix
+
+    def suspended(self, matrix: Array) -> list[Array]:
+        return [matrix]
+
+    def resumed(self, parts: list[Array], size: int) -> Array:
+        return parts[0]
+
+    def zeros(self, rows: int, columns: int) -> Array:
+        return jnp.zeros((rows, columns))
+
+    def identity(self, size: int) -> Array:
+        return jnp.eye(size)
+
+    def block(self, blocks: list[list[Array]]) -> Array:
+        return jnp.block(blocks)
+
+    def symmetric(self, matrix: Array) -> Array:
+        return matrix
+
+    def plus(self, left: Array, right: Array) -> Array:
+        return left + right
+
+    def times(self, left: Array, right: Array) -> Array:
+        return left * right
+
+    def product(self, left: Array, right: Array) -> Array:
+        return product(left, right)
+
+    def sweep(self, corner: Array, rows: Array) -> tuple[Array, ...]:
+        return (_looped if len(rows) > MOST_UNROLLED else _unrolled)(corner, rows)
