@@ -5,26 +5,34 @@
 See Skaug and Fournier (2006) and Kristensen et al. (2016). The constant is added on the host.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from anchojax.engine import tolerances
-from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
+from anchojax.engine.laplace.structures.base import (
+    Args,
+    Costs,
+    Factor,
+    Hessian,
+    Lineariser,
+    Structure,
+    total_cost,
+)
+from anchojax.engine.laplace.types import PyTree
 
 # An old factor is used while each step cuts the decrement to this share; a new one costs ten steps.
 _REUSED_FACTOR_RATE = 0.2
 
 
-class Mode(NamedTuple):
+class Mode(NamedTuple, Generic[Factor]):
     """Where the inner search ended."""
 
     u: Array
     step: Array  # the Newton step that remains
-    factor: Any
+    factor: Factor
     costs: Costs
     found: Array
     evaluations: Array
@@ -41,8 +49,13 @@ class _Search(NamedTuple):
 
 
 def find_mode(
-    structure: Structure, theta: Array, start: Array, args: Any, tolerance: Array, most: Array
-) -> Mode:
+    structure: Structure[Args, Hessian, Factor],
+    theta: Array,
+    start: Array,
+    args: Args,
+    tolerance: Array,
+    most: Array,
+) -> Mode[Factor]:
     """Minimise over u by Newton steps, with a ridge where H is indefinite and backtracking.
 
     It stops when the decrement gᵀH⁻¹g is under `tolerance`, or after `most` evaluations. The loop
@@ -53,7 +66,7 @@ def find_mode(
     cost_shapes, _, hessian_shape = jax.eval_shape(linearise, start)
     no_factor = _zeros(jax.eval_shape(factorise, hessian_shape, jnp.zeros(()), args))
 
-    def positive_factor(hessian: Any, wanted: Array, search: _Search) -> tuple[Any, Array]:
+    def positive_factor(hessian: Hessian, wanted: Array, search: _Search) -> tuple[Factor, Array]:
         last_ridge, known = search.ridge, no_factor
         if structure.factors_are_dear:  # A Gaussian model's H does not change.
             known = search.trial.factor
@@ -122,12 +135,12 @@ def find_mode(
 
 
 def _continued(
-    structure: Structure,
-    linearise: Callable[[Array], Any],
-    start: Mode,
+    structure: Structure[Args, Hessian, Factor],
+    linearise: Lineariser[Hessian],
+    start: Mode[Factor],
     decrement: Array,
     tolerance: Array,
-    args: Any,
+    args: Args,
 ) -> Array:
     """A Newton step, and further steps with the same factor for as long as they converge fast."""
 
@@ -150,7 +163,9 @@ def _is_rounding(stalled: Array, step: Array, u: Array) -> Array:
     return stalled & jnp.all(jnp.abs(step) <= tolerances.ROUNDING_STEP * (1 + jnp.abs(u)))
 
 
-def marginal(structure: Structure, theta: Array, mode: Mode, args: Any) -> tuple[Array, Array, Any]:
+def marginal(
+    structure: Structure[Args, Hessian, Factor], theta: Array, mode: Mode[Factor], args: Args
+) -> tuple[Array, Array, Hessian]:
     """L without its constant (NaN if there is no mode), ∂L/∂θ, and the selected inverse.
 
     With h = ½·log|H|, the gradient is ∂f/∂θ + ∂h/∂θ − (H⁻¹·∂h/∂u)ᵀ·∂²f/∂u∂θ. The step that the
@@ -172,5 +187,5 @@ def marginal(structure: Structure, theta: Array, mode: Mode, args: Any) -> tuple
     return jnp.where(mode.found, value, jnp.nan), gradient, inverse
 
 
-def _zeros(shapes: Any) -> Any:
+def _zeros(shapes: PyTree) -> PyTree:
     return jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)

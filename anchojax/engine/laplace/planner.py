@@ -4,10 +4,11 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
+from jax.extend.core import ClosedJaxpr
 from scipy.sparse import csr_array
 
 from anchojax.engine.compile.kernels import device, kernel
@@ -15,9 +16,11 @@ from anchojax.engine.laplace import memory
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES as MOST_FOLLOWED
 from anchojax.engine.laplace.sparsity.graph import TooDense
 from anchojax.engine.laplace.sparsity.interpreter import Interpreter, Masks
-from anchojax.engine.laplace.sparsity.plan import BandPlan, DensePlan, Plan
+from anchojax.engine.laplace.sparsity.plan import BandPlan, DensePlan, Plan, Result
 from anchojax.engine.laplace.sparsity.work import Work
+from anchojax.engine.laplace.structures.base import Inputs
 from anchojax.engine.laplace.structures.dense import MOST_ENTRIES, Joint
+from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.spec.data import signature
 from anchojax.errors import ModelError
 
@@ -40,20 +43,20 @@ class Planner:
     """`key` determines `joint`. Patterns are confirmed near the starts `theta` and `u`."""
 
     def __init__(
-        self, key: Hashable, joint: Joint, theta: np.ndarray, u: np.ndarray, inputs: Any
+        self, key: Hashable, joint: Joint, theta: np.ndarray, u: np.ndarray, inputs: Inputs
     ) -> None:
         self._key, self._joint, self._theta, self._u, self._inputs = key, joint, theta, u, inputs
         self._obstacle: TooDense | memory.TooLarge | None = None
 
     @cached_property
-    def _jaxpr(self) -> Any:
+    def _jaxpr(self) -> ClosedJaxpr:
         return jax.make_jaxpr(self._joint)(self._theta, self._u, self._inputs)
 
     @cached_property
     def _work(self) -> Work:
         return Work.of(self._jaxpr)
 
-    def plan(self, inputs: Any, path: str) -> Plan:
+    def plan(self, inputs: Inputs, path: str) -> Plan:
         key = (self._key, signature(inputs), self._u.size, path, device().platform)
         with _lock:
             plan = _plans.pop(key, None)
@@ -66,10 +69,10 @@ class Planner:
                     _plans.popitem(last=False)
         return plan
 
-    def hessian(self, plan: Plan, theta: np.ndarray, u: np.ndarray, inputs: Any) -> csr_array:
+    def hessian(self, plan: Plan, theta: np.ndarray, u: np.ndarray, inputs: Inputs) -> csr_array:
         return plan.hessian(self._compiled, self._joint, np.zeros(u.size), theta, u, inputs)[0]
 
-    def covers(self, plan: Plan, inputs: Any) -> bool:
+    def covers(self, plan: Plan, inputs: Inputs) -> bool:
         """Whether the plan holds every entry of the Hessian under other data."""
         if plan.rests_on(inputs):
             return True
@@ -78,7 +81,7 @@ class Planner:
         pattern = self._pattern(inputs, plan.masks)[0]
         return pattern is not None and not (pattern > plan.pattern).nnz
 
-    def _chosen(self, inputs: Any, path: str) -> Plan:
+    def _chosen(self, inputs: Inputs, path: str) -> Plan:
         self._obstacle = None
         memory.require(self._work.bytes_needed(0), *self._work.burden)
         dense = DensePlan(self._u.size, self._work)
@@ -147,7 +150,7 @@ class Planner:
             f"{MOST_ENTRIES:,} entries): {reason}"
         )
 
-    def _cheapest_band(self, inputs: Any) -> BandPlan | None:
+    def _cheapest_band(self, inputs: Inputs) -> BandPlan | None:
         best, worth_trying = None, set(Masks)
         for masks in Masks:
             if masks not in worth_trying:
@@ -162,7 +165,7 @@ class Planner:
                 break
         return best
 
-    def _cheapest_terms(self, inputs: Any, band: BandPlan | None) -> "TermPlan | None":
+    def _cheapest_terms(self, inputs: Inputs, band: BandPlan | None) -> "TermPlan | None":
         """Cuts can also do harm, as where many picked values are summed inside one term."""
         from anchojax.engine.laplace.terms.cuts import Cut
         from anchojax.engine.laplace.terms.plan import TermPlan
@@ -184,7 +187,7 @@ class Planner:
                 break
         return min(found, key=lambda plan: plan.assembly_cost, default=None)
 
-    def _pattern(self, inputs: Any, masks: Masks) -> tuple[csr_array | None, Interpreter | None]:
+    def _pattern(self, inputs: Inputs, masks: Masks) -> tuple[csr_array | None, Interpreter | None]:
         run = None
         try:
             run = Interpreter(self._jaxpr, self._u.size, inputs, masks)
@@ -194,10 +197,10 @@ class Planner:
             self._obstacle = error.with_traceback(None)
             return None, run
 
-    def _compiled(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _compiled(self, name: str, function: Callable[..., Result], *arguments: PyTree) -> Result:
         return kernel((self._key, name), function, *arguments)(*arguments)
 
-    def _confirms(self, plan: Plan, inputs: Any) -> bool:
+    def _confirms(self, plan: Plan, inputs: Inputs) -> bool:
         """Compare with a product along a random vector, away from starts where terms vanish."""
         rng = np.random.default_rng(0)
         theta, u = (

@@ -1,10 +1,10 @@
 """A density joined to a Hessian structure: it builds the kernels and their arguments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from operator import is_
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +15,13 @@ from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.derivatives import explaining
 from anchojax.engine.compile.kernels import Kernel, kernel
 from anchojax.engine.laplace import approximation, memory
-from anchojax.engine.laplace.structures.base import Structure, total_cost
+from anchojax.engine.laplace.structures.base import Inputs, Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
+from anchojax.engine.laplace.structures.riccati import StepHessians
 from anchojax.engine.laplace.structures.wide_chain import chain_structure
+from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.spec.chain import Chain
-from anchojax.engine.spec.data import signature
+from anchojax.engine.spec.data import Data, signature
 from anchojax.engine.spec.layout import Effects, Layout
 from anchojax.errors import ModelError
 
@@ -32,13 +34,6 @@ if TYPE_CHECKING:
 PATHS = ("auto", "chain", "sparse", "band", "fronts", "dense")
 
 
-class Inputs(NamedTuple):
-    """What the joint density takes besides the parameters."""
-
-    data: Any
-    mapping: Any  # for random effects with fixed or shared elements
-
-
 class Program:
     """Shared by all models that differ only in values."""
 
@@ -48,7 +43,7 @@ class Program:
         layout: Layout,
         theta: np.ndarray,
         effects: Effects,
-        data: Any,
+        data: Data,
         path: str,
     ) -> None:
         self.density, self.layout, self.size = density, layout, effects.size
@@ -95,7 +90,7 @@ class Program:
     def path(self) -> str:
         return self.structure.name if self.structure else "none"
 
-    def serves(self, data: Any, effects: Effects) -> bool:
+    def serves(self, data: Data, effects: Effects) -> bool:
         """Whether other values can use these kernels; other indices may need another pattern."""
         inputs = self.inputs(data, effects)
         if self._chain or all(map(is_, *map(jax.tree.leaves, (inputs, self._inputs)))):
@@ -107,10 +102,10 @@ class Program:
         plan = self._planner.plan(inputs, "auto") if self._chain else self._plan
         return self._planner.hessian(plan, theta, u, inputs)
 
-    def inputs(self, data: Any, effects: Effects) -> Inputs:
+    def inputs(self, data: Data, effects: Effects) -> Inputs:
         return Inputs(data, (effects.slots, effects.values) if self.layout.mapped else None)
 
-    def arguments(self, inputs: Inputs) -> Any:
+    def arguments(self, inputs: Inputs) -> PyTree:
         """The `args` of the structure's functions."""
         return self.structure.arguments(inputs, self.size) if self.structure else inputs
 
@@ -122,7 +117,9 @@ class Program:
         p = self.layout.name_all(theta, u, inputs.mapping)
         return self.density.report(p, inputs.data, with_chain=self._chain is None)
 
-    def evaluation(self, theta: Array, u: Array, args: Any, tolerance: Array, most: Array) -> tuple:
+    def evaluation(
+        self, theta: Array, u: Array, args: PyTree, tolerance: Array, most: Array
+    ) -> tuple:
         """The value, its gradient, the components, the mode and the selected inverse."""
         if self.structure is None:
             return (*self._penalised(theta, args), None, None)
@@ -131,7 +128,7 @@ class Program:
         return value, gradient, mode.costs, mode, inverse
 
     def kernel(
-        self, name: Any, function: Callable[..., Any], *examples: Any, wide: bool = False
+        self, name: Hashable, function: Callable[..., PyTree], *examples: PyTree, wide: bool = False
     ) -> Kernel:
         """`name` and this program must determine `function` completely."""
         key = (self.density.key, self.layout, type(self.structure).__name__, name)
@@ -139,7 +136,7 @@ class Program:
             return kernel(key, function, *examples, wide=wide)
 
     def structure_kernel(
-        self, name: Any, function: Callable[..., Any], *examples: Any, wide: bool = False
+        self, name: Hashable, function: Callable[..., PyTree], *examples: PyTree, wide: bool = False
     ) -> Kernel:
         """For a function of the structure alone. A chain's sees only padded time, so that one more
         year seldom compiles anything."""
@@ -150,14 +147,14 @@ class Program:
             return kernel(key, function, *examples, wide=wide)
 
     def kept(
-        self, name: str, function: Callable[..., Any], examples: Callable[[], tuple]
+        self, name: str, function: Callable[..., PyTree], examples: Callable[[], tuple]
     ) -> Kernel:
         """A `structure_kernel` that every fit needs. It compiles in the background."""
         if name not in self._kernels:
             self._kernels[name] = self.structure_kernel(name, function, *examples())
         return self._kernels[name]
 
-    def ready(self, one: Kernel) -> Callable[..., Any]:
+    def ready(self, one: Kernel) -> Callable[..., PyTree]:
         """A kernel when it is compiled, if the memory will hold it as it runs."""
         if one not in self._fitting:
             memory.require(
@@ -174,17 +171,19 @@ class Program:
 
     @cached_property
     def mode(self) -> Kernel:
-        function = partial(approximation.find_mode, self.structure)  # type: ignore[arg-type]
+        assert self.structure
+        function = partial(approximation.find_mode, self.structure)
         limits = (np.zeros(()), np.int64(0))
         return self.structure_kernel("mode", function, *self._examples, *limits)
 
     @cached_property
     def marginal(self) -> Kernel:
-        function = partial(approximation.marginal, self.structure)  # type: ignore[arg-type]
+        assert self.structure
+        function = partial(approximation.marginal, self.structure)
         theta, _, args = self._examples
         return self.structure_kernel("marginal", function, theta, self.mode.output_shapes, args)
 
-    def report(self, inverse: Any) -> Kernel | None:
+    def report(self, inverse: StepHessians | None) -> Kernel | None:
         """Of what a chain reports itself. `inverse` gives the shapes of the selected inverse."""
         if not (self._chain and self._chain_reports):
             return None
@@ -213,7 +212,7 @@ class Program:
         return isinstance(chain, Chain) and bool(chain.series or chain.derived)
 
     @cached_property
-    def _examples(self) -> tuple[np.ndarray, np.ndarray, Any]:
+    def _examples(self) -> tuple[np.ndarray, np.ndarray, PyTree]:
         assert self.structure
         return self._theta, self.structure.pack(np.zeros(self.size)), self.arguments(self._inputs)
 

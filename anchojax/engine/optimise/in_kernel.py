@@ -5,18 +5,20 @@ that holding a parameter or changing a prior compiles nothing.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.optimise import differences, legs
 from anchojax.engine.optimise.arithmetic import IN_KERNEL, Arithmetic, Value
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.spec.coordinates import Chart
 
+Tree = TypeVar("Tree")
 # Of (theta, u, args, tolerance, most): the value, gradient, costs, mode and selected inverse.
 Evaluation = Callable[..., tuple]
 
@@ -25,9 +27,9 @@ class Setting(NamedTuple):
     """What a search of one model never changes."""
 
     chart: Chart
-    args: Any
+    args: PyTree
     constant: float
-    size: int
+    size: int | np.int64
 
 
 def point_at(do: Arithmetic, evaluation: Evaluation, setting: Setting, *request: Value) -> Point:
@@ -97,5 +99,5 @@ def unpacked(ended: Leg, begun: Leg) -> Leg:
     )
 
 
-def _typed(tree: Any) -> Any:
+def _typed(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: leaf if hasattr(leaf, "dtype") else np.asarray(leaf), tree)

@@ -6,19 +6,21 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
 
 from anchojax.engine.compile.kernels import Kernel, on_device
 from anchojax.engine.laplace.problem import Problem
+from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.optimise import differences, in_kernel, legs
 from anchojax.engine.optimise.arithmetic import ON_HOST
 from anchojax.engine.optimise.curvature import Displaced
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
+from anchojax.engine.spec.chart import Chart
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
 from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, MOST_IN_KERNEL
 from anchojax.wording import Message, message
@@ -149,7 +151,7 @@ class Objective:
         return 8 * (room * (3 * room + 2 * self.effects.size) + 3 * sum(a.size for a in inverse))
 
     @cached_property
-    def _padded(self) -> tuple[Any, Any, Any]:
+    def _padded(self) -> tuple[Chart, np.float64, np.int64]:
         return (
             self.coordinates.padded(),
             np.float64(self._constant),
@@ -167,7 +169,9 @@ class Objective:
         ended = self._compiled[0](*self.arguments(leg, orders))
         return in_kernel.unpacked(jax.tree.map(np.asarray, ended), leg)
 
-    def _evaluation(self, theta: np.ndarray, u: Any, args: Any, *limits: Any) -> tuple:
+    def _evaluation(
+        self, theta: np.ndarray, u: np.ndarray | None, args: PyTree, *limits: np.number
+    ) -> tuple:
         if self.structure is None:
             value, gradient, costs = self._compiled[0](theta, args)
             return np.asarray(value)[()], np.asarray(gradient), costs, None, None
@@ -204,7 +208,7 @@ class Objective:
         return parts
 
     def report(
-        self, x: np.ndarray, u: np.ndarray | None, inverse: Any = None
+        self, x: np.ndarray, u: np.ndarray | None, inverse: PyTree = None
     ) -> dict[str, np.ndarray]:
         """All derived quantities."""
         theta, values = self.coordinates.values(x), {}
@@ -214,7 +218,9 @@ class Objective:
             values = jax.tree.map(np.asarray, self.report_kernel(theta, u, self.args, inverse)[0])
         return self._completed(values, theta, u)
 
-    def reports(self, points: Sequence[Displaced], inverse: Any) -> Iterator[dict[str, np.ndarray]]:
+    def reports(
+        self, points: Sequence[Displaced], inverse: PyTree
+    ) -> Iterator[dict[str, np.ndarray]]:
         """`report` at each point. For a small chain, a call costs more than its work."""
         if not self._reports:
             yield from (self.report(at.x, at.u, inverse) for at in points)
@@ -229,7 +235,9 @@ class Objective:
                 values = {name: part[lane, ...] for name, part in found.items()}
                 yield self._completed(values, thetas[lane], at.u)
 
-    def _completed(self, own: dict, theta: np.ndarray, u: Any) -> dict[str, np.ndarray]:
+    def _completed(
+        self, own: dict, theta: np.ndarray, u: np.ndarray | None
+    ) -> dict[str, np.ndarray]:
         """What the structure reports itself, with the other derived quantities."""
         found = self.structure.trim(own, self.effects.size) if self.structure else {}
         if derived := self.program.derived_kernel:

@@ -1,11 +1,12 @@
 """A point of the objective, and the box that a search keeps within."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from anchojax.engine.laplace.approximation import Mode
+from anchojax.engine.laplace.types import Operand, PyTree
 from anchojax.engine.optimise.arithmetic import Value
 from anchojax.engine.tolerances import EXACT
 
@@ -21,9 +22,9 @@ class Point(NamedTuple):
     gradient: np.ndarray
     u: np.ndarray | None = None
     tolerance: float = EXACT
-    costs: Mapping[str, Any] = {}
+    costs: Mapping[str, Operand] = {}
     mode: Mode | None = None
-    inverse: Any = None
+    inverse: PyTree = None
 
 
 class Box(NamedTuple):

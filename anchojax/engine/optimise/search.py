@@ -5,7 +5,7 @@ its legs; a sound search takes one, and what is decided between legs is decided 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,8 +84,8 @@ class Search:
                 curvature = await self._measure()
             if not self._is_stationary(curvature):
                 self._adopt(curvature)
-                goals = {"gain": tolerances.LATER_GAIN, "gradient": GRADIENT_TOLERANCE / 5}
-                await self._leg(self._most_steps, sharpens=True, **goals)
+                goals = (tolerances.LATER_GAIN, GRADIENT_TOLERANCE / 5)
+                await self._leg(Orders(self.box, self._most_steps, *goals, sharpens=True))
             elif curvature.downhill is None or not await self._leave_saddle(curvature.downhill):
                 break
             if not self._at(curvature):
@@ -98,14 +98,14 @@ class Search:
 
     async def descend(self, gain: float) -> None:
         """Step until the model promises less than `gain`."""
-        await self._leg(self._most_steps, gain=gain)
+        await self._leg(Orders(self.box, self._most_steps, gain))
 
     @property
     def _most_steps(self) -> int:
         return max(300, 8 * self.point.x.size)
 
-    async def _leg(self, steps: int, **orders: Any) -> Leg:
-        given = Orders(self.box, steps, step_effort=float(self._effort_left), **orders)
+    async def _leg(self, orders: Orders) -> Leg:
+        given = orders._replace(step_effort=float(self._effort_left))
         leg = Leg(legs.STEP, self.point, self.region)
         leg = await _taken(self.objective, leg, given, self._watch)
         self.point, self.region = leg.point, leg.region
@@ -116,7 +116,7 @@ class Search:
         return leg
 
     async def _measure(self, steps: int = 0, gain: float = 0.0) -> Curvature:
-        leg = await self._leg(steps, gain=gain, sharpens=True, measures=True)
+        leg = await self._leg(Orders(self.box, steps, gain, sharpens=True, measures=True))
         assert leg.differences is not None
         return Curvature.of(self.point.x, self.box.free(self.point), leg.differences)
 

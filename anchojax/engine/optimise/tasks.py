@@ -1,7 +1,7 @@
 """A search is a coroutine that awaits its legs, so that many can take theirs together."""
 
 from collections.abc import Callable, Coroutine, Generator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,14 +23,14 @@ class Wanted(NamedTuple):
         return (yield self)
 
 
-class Finished(NamedTuple):
-    answer: Any
+class Finished(NamedTuple, Generic[Answer]):
+    answer: Answer
 
 
 Task = Coroutine[Any, Any, Answer]
 
 
-def resume(task: Task, ended: Leg | None = None) -> Wanted | Finished:
+def resume(task: Task[Answer], ended: Leg | None = None) -> Wanted | Finished[Answer]:
     # Points where the objective overflows are part of any search.
     with np.errstate(all="ignore"):
         try:
@@ -39,7 +39,7 @@ def resume(task: Task, ended: Leg | None = None) -> Wanted | Finished:
             return Finished(end.value)
 
 
-def alone(task: Task[Answer], state: Wanted | Finished | None = None) -> Answer:
+def alone(task: Task[Answer], state: Wanted | Finished[Answer] | None = None) -> Answer:
     """Run a task to its end; from `state`, if it has begun."""
     state = state or resume(task)
     with blas_for(state.objective.largest_matrix if isinstance(state, Wanted) else 0):

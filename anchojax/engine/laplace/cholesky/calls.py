@@ -4,20 +4,21 @@ A kernel knows an analysis only by its token, an argument, so it serves any patt
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 from weakref import WeakValueDictionary
 
 import jax
 import numpy as np
+import numpy.typing as npt
 from jax import Array
 from jax.experimental.buffer_callback import buffer_callback
 
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.cholesky.analysis import Cholesky
+from anchojax.engine.laplace.types import Operand
 from anchojax.engine.threads import blas_for
 
 _analyses: WeakValueDictionary[int, Cholesky] = WeakValueDictionary()
@@ -30,18 +31,18 @@ def token_of(cholesky: Cholesky) -> np.ndarray:
     return np.array(number)
 
 
-def factorise(token: Array, entries: Array, stored: int) -> tuple[Array, Array]:
+def factorise(token: Operand, entries: Array, stored: int) -> tuple[Array, Array]:
     """The factor and log|H|."""
     factor, log_det = on_host(_factorise, [(stored,), ()], token, entries)
     return factor, log_det
 
 
-def selected_inverse(token: Array, factor: Array, count: int) -> Array:
+def selected_inverse(token: Operand, factor: Array, count: int) -> Array:
     return on_host(_invert, [(count,)], token, factor)[0]
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(3, 4))
-def solve(token: Array, factor: Array, rhs: Array, forward: bool, backward: bool) -> Array:
+def solve(token: Operand, factor: Array, rhs: Array, forward: bool, backward: bool) -> Array:
     """L⁻¹, L⁻ᵀ or both times a vector. It has a derivative in that vector only."""
     return _call(_Solve(forward, backward), [rhs.shape], token, factor, rhs)[0]
 
@@ -52,7 +53,7 @@ solve.defvjp(
 )
 
 
-def on_host(function: Callable[..., None], shapes: list[tuple], *arguments: Any) -> list[Array]:
+def on_host(function: Callable[..., None], shapes: list[tuple], *arguments: Operand) -> list[Array]:
     """`function(*results, *arguments)` fills results of these shapes. Pass a vector last."""
     return _call(_Each(function), shapes, *arguments)
 
@@ -64,7 +65,9 @@ class _Call:
     def fill(self, results: list[np.ndarray], arguments: list[np.ndarray]) -> None:
         raise NotImplementedError
 
-    def __call__(self, context: Any, results: list[Any], *arguments: Any) -> None:
+    def __call__(
+        self, context: object, results: Sequence[npt.ArrayLike], *arguments: npt.ArrayLike
+    ) -> None:
         with np.errstate(all="ignore"):
             self.fill(list(map(np.asarray, results)), list(map(np.asarray, arguments)))
 
@@ -114,12 +117,12 @@ def _invert(inverse: np.ndarray, token: np.ndarray, factor: np.ndarray) -> None:
         inverse[:] = cholesky.selected_inverse(factor)
 
 
-def _call(call: _Call, shapes: list[tuple], *arguments: Any) -> list[Array]:
+def _call(call: _Call, shapes: list[tuple], *arguments: Operand) -> list[Array]:
     results = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
     if device().platform == "cpu":  # In place: a factor may be most of the memory.
         return buffer_callback(call, results, vmap_method="expand_dims")(*arguments)
 
-    def copied(*arguments: Any) -> list[np.ndarray]:
+    def copied(*arguments: npt.ArrayLike) -> list[np.ndarray]:
         filled = [np.empty(shape) for shape in shapes]
         call(None, filled, *arguments)
         return filled

@@ -9,7 +9,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from jax import Array
@@ -17,6 +17,8 @@ from jax import Array
 from anchojax.engine.laplace import memory
 from anchojax.engine.laplace.cholesky.analysis import Cholesky, Ordered
 from anchojax.engine.laplace.cholesky.calls import on_host, threads_for
+
+Kept = TypeVar("Kept")
 
 _KEPT = 4
 _analyses: OrderedDict[bytes, Cholesky] = OrderedDict()
@@ -71,7 +73,9 @@ def _inverse(result: np.ndarray, *matrix: np.ndarray) -> None:
     result[:] = _factor(*matrix).inverse
 
 
-def _remembered(kept: OrderedDict, arrays: tuple[np.ndarray, ...], make: Callable[[], Any]) -> Any:
+def _remembered(
+    kept: OrderedDict[bytes, Kept], arrays: tuple[np.ndarray, ...], make: Callable[[], Kept]
+) -> Kept:
     key = b"".join(hashlib.sha256(np.ascontiguousarray(array).data).digest() for array in arrays)
     with _lock:
         found = kept.get(key)

@@ -1,29 +1,41 @@
 """Where the primitives that only move elements about put each one."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
+
+from anchojax.engine.laplace.types import Equation
+
+Shape = tuple[int, ...]
+_Mode = str | lax.GatherScatterMode
 
 
-def _broadcast(array: np.ndarray, *, shape: Any, broadcast_dimensions: Any, **_: Any) -> Any:
+def _broadcast(
+    array: np.ndarray, *, shape: Shape, broadcast_dimensions: Sequence[int], **_: object
+) -> np.ndarray:
     lengths = np.ones(len(shape), dtype=int)
     lengths[list(broadcast_dimensions)] = array.shape
     return np.broadcast_to(array.reshape(lengths), shape)
 
 
-def _reshape(array: np.ndarray, *, new_sizes: Any, dimensions: Any, **_: Any) -> Any:
+def _reshape(
+    array: np.ndarray, *, new_sizes: Shape, dimensions: Sequence[int] | None, **_: object
+) -> np.ndarray:
     return (array if dimensions is None else array.transpose(dimensions)).reshape(new_sizes)
 
 
-def _slice(array: np.ndarray, *, start_indices: Any, limit_indices: Any, strides: Any) -> Any:
+def _slice(
+    array: np.ndarray, *, start_indices: Shape, limit_indices: Shape, strides: Shape | None
+) -> np.ndarray:
     return array[tuple(map(slice, start_indices, limit_indices, strides or [1] * array.ndim))]
 
 
-def _pad(array: np.ndarray, filler: np.ndarray, *, padding_config: Any) -> Any:
+def _pad(
+    array: np.ndarray, filler: np.ndarray, *, padding_config: Sequence[tuple[int, int, int]]
+) -> np.ndarray:
     for axis, (low, high, interior) in enumerate(padding_config):
         array = np.moveaxis(array, axis, 0)
         size = low + high + len(array) + max(len(array) - 1, 0) * interior
@@ -35,12 +47,12 @@ def _pad(array: np.ndarray, filler: np.ndarray, *, padding_config: Any) -> Any:
     return array
 
 
-def _iota(*, dtype: Any, shape: Any, dimension: int, **_: Any) -> Any:
+def _iota(*, dtype: np.dtype, shape: Shape, dimension: int, **_: object) -> np.ndarray:
     counts = np.arange(shape[dimension], dtype=dtype)
     return _broadcast(counts, shape=shape, broadcast_dimensions=[dimension])
 
 
-MOVES: dict[str, Callable[..., Any]] = {
+MOVES: dict[str, Callable[..., np.ndarray | list[np.ndarray]]] = {
     "broadcast_in_dim": _broadcast,
     "reshape": _reshape,
     "slice": _slice,
@@ -59,14 +71,16 @@ MOVES: dict[str, Callable[..., Any]] = {
 }
 
 
-def moved(equation: Any, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+def moved(equation: Equation, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
     result = MOVES[equation.primitive.name](*arrays, **equation.params)
     return [
         np.asarray(part) for part in (result if equation.primitive.multiple_results else [result])
     ]
 
 
-def window(starts: Sequence[Any], sizes: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:
+def window(
+    starts: Sequence[np.ndarray | int], sizes: Sequence[int], shape: Sequence[int]
+) -> tuple[slice, ...]:
     """A dynamic slice, which is shifted to stay inside the array."""
     firsts = [
         min(max(int(at), 0), n - size) for at, size, n in zip(starts, sizes, shape, strict=True)
@@ -74,30 +88,38 @@ def window(starts: Sequence[Any], sizes: Sequence[int], shape: Sequence[int]) ->
     return tuple(slice(first, first + size) for first, size in zip(firsts, sizes, strict=True))
 
 
-def gathered(equation: Any, nodes: np.ndarray, indices: np.ndarray) -> np.ndarray:
+def gathered(equation: Equation, nodes: np.ndarray, indices: np.ndarray) -> np.ndarray:
     numbers, sizes = equation.params["dimension_numbers"], equation.params["slice_sizes"]
     return np.asarray(_gather(nodes, indices, numbers, tuple(sizes), _mode(equation, "clip")))
 
 
-def scatter_targets(equation: Any, indices: np.ndarray) -> np.ndarray:
+def scatter_targets(equation: Equation, indices: np.ndarray) -> np.ndarray:
     """For each update, its flat place in the result counted from 1, or 0 if it is dropped."""
     operand, _, updates = (variable.aval.shape for variable in equation.invars)
     numbers, mode = equation.params["dimension_numbers"], _mode(equation, "fill")
     return np.asarray(_scatter_targets(indices, operand, updates, numbers, mode))
 
 
-def _mode(equation: Any, unchecked: str) -> Any:
+def _mode(equation: Equation, unchecked: str) -> _Mode:
     """Where indices are promised to be in bounds and are not, XLA does `unchecked`."""
     mode = equation.params["mode"]
     return unchecked if mode == lax.GatherScatterMode.PROMISE_IN_BOUNDS else mode
 
 
-def _take(nodes: Any, indices: Any, numbers: Any, sizes: tuple, mode: Any) -> Any:
+def _take(
+    nodes: Array, indices: Array, numbers: lax.GatherDimensionNumbers, sizes: Shape, mode: _Mode
+) -> Array:
     return lax.gather(nodes, indices, numbers, sizes, mode=mode, fill_value=0)
 
 
-def _places(indices: Any, operand: tuple, updates: tuple, numbers: Any, mode: Any) -> Any:
-    def scatter(values: Any) -> Any:
+def _places(
+    indices: Array,
+    operand: Shape,
+    updates: Shape,
+    numbers: lax.ScatterDimensionNumbers,
+    mode: _Mode,
+) -> Array:
+    def scatter(values: Array) -> Array:
         return lax.scatter_add(jnp.zeros(operand), indices, values, numbers, mode=mode)
 
     places = jnp.arange(1.0, np.prod(operand) + 1).reshape(operand)

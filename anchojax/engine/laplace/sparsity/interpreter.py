@@ -3,12 +3,11 @@
 import functools
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.extend import core
 
 from anchojax.engine.compile.evaluation import applied
@@ -17,6 +16,11 @@ from anchojax.engine.laplace.sparsity import values
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph, TooDense
 from anchojax.engine.laplace.sparsity.rules import RULES, couple_all
 from anchojax.engine.laplace.sparsity.values import Value
+from anchojax.engine.laplace.structures.base import Inputs
+from anchojax.engine.laplace.types import Equation, Variable
+
+_Arrays = tuple[Array, ...]
+_Steps = Callable[..., Array | _Arrays]
 
 _CALLS = (
     *("jit", "pjit", "closed_call", "core_call", "remat2", "checkpoint"),
@@ -41,7 +45,7 @@ class Interpreter:
         masks_passed: The settings of `Masks` under which the graph would differ.
     """
 
-    def __init__(self, jaxpr: Any, size: int, inputs: Any, masks: Masks) -> None:
+    def __init__(self, jaxpr: core.ClosedJaxpr, size: int, inputs: Inputs, masks: Masks) -> None:
         self.graph, self.masks, self._scans = Graph(size), masks, 0
         self.leaves_read: set[int] = set()
         self.masks_passed: set[Masks] = set()
@@ -53,19 +57,21 @@ class Interpreter:
             raise TooDense from None
         self.outputs = [result.ids for result in results]
 
-    def _leaf(self, number: int, leaf: Any) -> Value:
+    def _leaf(self, number: int, leaf: np.ndarray) -> Value:
         def read() -> np.ndarray:
             self.leaves_read.add(number)
             return np.asarray(leaf)
 
         return Value(np.shape(leaf), known=read)
 
-    def _run(self, closed: Any, arguments: Sequence[Value]) -> list[Value]:
+    def _run(
+        self, closed: core.ClosedJaxpr | core.Jaxpr, arguments: Sequence[Value]
+    ) -> list[Value]:
         jaxpr, constants = opened(closed)
         found = dict(zip(jaxpr.constvars, map(Value.of, constants), strict=True))
         found |= dict(zip(jaxpr.invars, arguments, strict=True))
 
-        def read(variable: Any) -> Value:
+        def read(variable: Variable) -> Value:
             return Value.of(variable.val) if isinstance(variable, core.Literal) else found[variable]
 
         for equation in jaxpr.eqns:
@@ -73,11 +79,11 @@ class Interpreter:
             found.update(zip(equation.outvars, outputs, strict=True))
         return [read(variable) for variable in jaxpr.outvars]
 
-    def _call(self, function: Callable[..., Any], equation: Any, inputs: Sequence[Value]) -> Any:
+    def _call(self, function: _Steps, equation: Equation, inputs: Sequence[Value]) -> list[Value]:
         """Follow a function that does what the equation does, in simpler steps."""
         return self._run(jax.make_jaxpr(function)(*_shapes(equation.invars)), inputs)
 
-    def _apply(self, equation: Any, inputs: list[Value]) -> list[Value]:
+    def _apply(self, equation: Equation, inputs: list[Value]) -> list[Value]:
         name, params = equation.primitive.name, equation.params
         is_active = any(value.nodes is not None for value in inputs)
         if name == "custom_jvp_call" and is_active and _iterates(params["call_jaxpr"]):
@@ -98,12 +104,12 @@ class Interpreter:
             for ids, output in zip(nodes, equation.outvars, strict=True)
         ]
 
-    def _by_rule(self, equation: Any, inputs: list[Value]) -> list[Value]:
+    def _by_rule(self, equation: Equation, inputs: list[Value]) -> list[Value]:
         """A solver's loop hides what its answer depends on, but its derivative shows that."""
         active = [at for at, value in enumerate(inputs) if value.nodes is not None]
 
-        def changes(arrays: list[Any], moves: list[Any]) -> Any:
-            def solve(*own: Any) -> Any:
+        def changes(arrays: list[Array], moves: list[Array]) -> list[Array]:
+            def solve(*own: Array) -> list[Array]:
                 given = dict(enumerate(arrays)) | dict(zip(active, own, strict=True))
                 results = applied(equation, list(given.values()))
                 return [r for r, v in zip(results, equation.outvars, strict=True) if _is_real(v)]
@@ -121,7 +127,7 @@ class Interpreter:
             for v in equation.outvars
         ]
 
-    def _nodes(self, equation: Any, inputs: list[Value]) -> Sequence[np.ndarray]:
+    def _nodes(self, equation: Equation, inputs: list[Value]) -> Sequence[np.ndarray]:
         name, params = equation.primitive.name, equation.params
         if name == "scan" and params["length"]:
             return self._scan(equation, inputs)
@@ -142,7 +148,7 @@ class Interpreter:
         self.masks_passed.add(needed)
         return self.masks >= needed
 
-    def _linear_solve(self, equation: Any, inputs: list[Value]) -> Sequence[np.ndarray]:
+    def _linear_solve(self, equation: Equation, inputs: list[Value]) -> Sequence[np.ndarray]:
         """The solver's own steps show the dependence, as long as it is given the matrix."""
         ends = np.cumsum([0, *equation.params["const_lengths"]])
         matrix, solver = inputs[: ends[1]], inputs[ends[2] : ends[3]]
@@ -151,7 +157,7 @@ class Interpreter:
         solved = self._run(equation.params["jaxprs"].solve, solver + inputs[ends[4] :])
         return [value.ids for value in solved]
 
-    def _scan(self, equation: Any, inputs: list[Value]) -> list[np.ndarray]:
+    def _scan(self, equation: Equation, inputs: list[Value]) -> list[np.ndarray]:
         """All steps at once. Each step's carry gets new nodes, linked to the last step's after."""
         scan = _Scan(equation)
         steps, carried = scan.length, scan.carried
@@ -180,7 +186,7 @@ class Interpreter:
 class _Scan:
     """A scan's inputs are its constants, then its carries, then the arrays that it runs along."""
 
-    def __init__(self, equation: Any) -> None:
+    def __init__(self, equation: Equation) -> None:
         params = equation.params
         self.length, self.reverse, self._body = params["length"], params["reverse"], params["jaxpr"]
         self._variables = opened(self._body)[0].invars
@@ -190,7 +196,7 @@ class _Scan:
             constants, carries, _ = map(len, params["ft_in"].unpack())
         self.carried = slice(constants, constants + carries)
 
-    def all_steps(self) -> Any:
+    def all_steps(self) -> core.ClosedJaxpr:
         constants = self.carried.start
         shapes = _shapes(self._variables[:constants]) + _shapes(
             self._variables[constants:], self.length
@@ -228,8 +234,8 @@ class _Scan:
         ]
         first, stop = self.carried.start, self.carried.stop
 
-        def history(*arrays: Any) -> Any:
-            def step(carry: Any, row: Any) -> Any:
+        def history(*arrays: Array) -> Array:
+            def step(carry: _Arrays, row: _Arrays) -> tuple[_Arrays, Array]:
                 results = as_function(self._body)(*arrays[:first], *carry, *row)
                 return tuple(results[: stop - first]), carry[at - first]
 
@@ -238,7 +244,7 @@ class _Scan:
         return np.asarray(jax.jit(history)(*arrays))
 
 
-def in_simpler_steps(equation: Any) -> Callable[..., Any] | None:
+def in_simpler_steps(equation: Equation) -> _Steps | None:
     """The usual operations on a sparse matrix, as gathers and scatters."""
     name, params = equation.primitive.name, equation.params
     if not name.startswith(("bcoo_", "bcsr_")) or len(equation.invars[0].aval.shape) != 1:
@@ -247,30 +253,31 @@ def in_simpler_steps(equation: Any) -> Callable[..., Any] | None:
     if len(shape) != 2:
         return None
 
-    def product(data: Any, indices: Any, dense: Any) -> Any:
+    def product(data: Array, indices: Array, dense: Array) -> Array:
         ((inner,), (axis,)), _ = params["dimension_numbers"]
         dense = jnp.moveaxis(dense, axis, 0)
         terms = data.reshape(-1, *[1] * (dense.ndim - 1)) * dense[indices[:, inner]]
         return jnp.zeros((shape[1 - inner], *dense.shape[1:])).at[indices[:, 1 - inner]].add(terms)
 
-    def row_product(data: Any, columns: Any, pointers: Any, dense: Any) -> Any:
+    def row_product(data: Array, columns: Array, pointers: Array, dense: Array) -> Array:
         rows = jnp.searchsorted(pointers, jnp.arange(columns.size), side="right") - 1
         return product(data, jnp.stack([rows, columns], axis=1), dense)
 
     if name.endswith("_dot_general"):
         (inner, _), (batch, _) = params["dimension_numbers"]
-        products: dict[str, Callable[..., Any]] = {
+        products: dict[str, _Steps] = {
             "bcoo_dot_general": product,
             "bcsr_dot_general": row_product,
         }
         return products.get(name) if len(inner) == 1 and not batch else None
-    return {
+    others: dict[str, _Steps] = {
         "bcoo_transpose": lambda data, at: (data, at[:, np.array(params["permutation"])]),
         "bcoo_todense": lambda data, at: jnp.zeros(shape).at[at[:, 0], at[:, 1]].add(data),
-    }.get(name)
+    }
+    return others.get(name)
 
 
-def _iterates(program: Any) -> bool:
+def _iterates(program: core.ClosedJaxpr | core.Jaxpr) -> bool:
     return any(
         one.primitive.name in ("while", "scan")
         or any(map(_iterates, core.jaxprs_in_params(one.params)))
@@ -278,9 +285,9 @@ def _iterates(program: Any) -> bool:
     )
 
 
-def _is_real(variable: Any) -> bool:
+def _is_real(variable: Variable) -> bool:
     return jnp.issubdtype(variable.aval.dtype, jnp.inexact)
 
 
-def _shapes(variables: Sequence[Any], *leading: int) -> list[jax.ShapeDtypeStruct]:
+def _shapes(variables: Sequence[Variable], *leading: int) -> list[jax.ShapeDtypeStruct]:
     return [jax.ShapeDtypeStruct((*leading, *v.aval.shape), v.aval.dtype) for v in variables]

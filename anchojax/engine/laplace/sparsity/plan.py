@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Protocol, TypeVar
 
 import jax
 import numpy as np
+from jax import Array
 from scipy.sparse import csr_array
 
 from anchojax.engine.laplace import memory
@@ -14,19 +15,27 @@ from anchojax.engine.laplace.sparsity.arrangement import arrange, dense_cost
 from anchojax.engine.laplace.sparsity.colouring import colour_columns
 from anchojax.engine.laplace.sparsity.interpreter import Interpreter
 from anchojax.engine.laplace.sparsity.work import Work
-from anchojax.engine.laplace.structures.base import Structure
+from anchojax.engine.laplace.structures.base import Inputs, Structure
 from anchojax.engine.laplace.structures.dense import Dense, Joint, hessian_products
 from anchojax.engine.laplace.structures.sparse import Indices, Sparse
+from anchojax.engine.laplace.types import PyTree
+
+Result = TypeVar("Result")
+
+
+class Compiler(Protocol):
+    def __call__(self, name: str, function: Callable[..., Result], *arguments: PyTree) -> Result:
+        """Run a function as a kernel."""
 
 
 class Plan(ABC):
     """It keeps the data that `run` read to find its pattern."""
 
-    def __init__(self, run: Interpreter | None, inputs: Any, work: Work) -> None:
+    def __init__(self, run: Interpreter | None, inputs: Inputs | None, work: Work) -> None:
         leaves, self.work = jax.tree.leaves(inputs), work
         self._read = {at: leaves[at] for at in run.leaves_read} if run else {}
 
-    def rests_on(self, inputs: Any) -> bool:
+    def rests_on(self, inputs: Inputs) -> bool:
         leaves = jax.tree.leaves(inputs)
         return all(
             leaves[at] is leaf or np.array_equal(leaves[at], leaf, equal_nan=True)
@@ -46,12 +55,9 @@ class Plan(ABC):
 
     @abstractmethod
     def hessian(
-        self, compiled: Callable[..., Any], joint: Joint, probe: np.ndarray, *at: Any
+        self, compiled: Compiler, joint: Joint, probe: np.ndarray, *at: np.ndarray | Inputs
     ) -> tuple[csr_array, np.ndarray]:
-        """H at (theta, u, inputs), and H·probe found without it.
-
-        `compiled(name, function, *arguments)` runs a function as a kernel.
-        """
+        """H at (theta, u, inputs), and H·probe found without it."""
 
 
 class _Coloured(Plan):
@@ -65,11 +71,11 @@ class _Coloured(Plan):
     def matrix(self, products: np.ndarray) -> csr_array: ...
 
     def hessian(
-        self, compiled: Callable[..., Any], joint: Joint, probe: np.ndarray, *at: Any
+        self, compiled: Compiler, joint: Joint, probe: np.ndarray, *at: np.ndarray | Inputs
     ) -> tuple[csr_array, np.ndarray]:
         chunk = self.work.chunk
 
-        def products(theta: Any, u: Any, inputs: Any, seeds: Any) -> Any:
+        def products(theta: Array, u: Array, inputs: Inputs, seeds: Array) -> Array:
             return hessian_products(lambda u: joint(theta, u, inputs), u, seeds, chunk)[2]
 
         found = np.asarray(compiled("products", products, *at, np.vstack([self.seeds, probe])))
@@ -112,7 +118,7 @@ class DensePlan(_Coloured):
 
 
 class BandPlan(_Coloured):
-    def __init__(self, pattern: csr_array, run: Interpreter, inputs: Any, work: Work) -> None:
+    def __init__(self, pattern: csr_array, run: Interpreter, inputs: Inputs, work: Work) -> None:
         super().__init__(run, inputs, work)
         self.pattern, self.arrangement, self.masks = pattern, arrange(pattern), run.masks
 

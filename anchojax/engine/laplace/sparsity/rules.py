@@ -3,8 +3,7 @@
 A rule may claim too much, never too little. It returns node arrays that broadcast to the outputs.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from jax import lax
@@ -12,8 +11,9 @@ from jax import lax
 from anchojax.engine.laplace.sparsity import indexing
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph
 from anchojax.engine.laplace.sparsity.values import Value
+from anchojax.engine.laplace.types import Equation
 
-Rule = Callable[..., Any]
+Rule = Callable[..., list[np.ndarray]]
 RULES: dict[str, Rule] = {}
 
 
@@ -25,11 +25,13 @@ def _rule(names: str) -> Callable[[Rule], Rule]:
     return register
 
 
-def couple_all(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
+def couple_all(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
     return _couple_within(graph, equation, inputs, batch=0)
 
 
-def _couple_within(graph: Graph, equation: Any, inputs: Any, batch: int) -> list[np.ndarray]:
+def _couple_within(
+    graph: Graph, equation: Equation, inputs: Sequence[Value], batch: int
+) -> list[np.ndarray]:
     """Everything meets everything else that has the same leading `batch` indices."""
     pooled = [
         graph.pool(value.ids, tuple(range(batch, len(value.shape)))).reshape(value.shape[:batch])
@@ -41,7 +43,7 @@ def _couple_within(graph: Graph, equation: Any, inputs: Any, batch: int) -> list
 
 
 @_rule(" ".join(indexing.MOVES))
-def _move(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
+def _move(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
     return indexing.moved(equation, [value.ids for value in inputs])
 
 
@@ -49,7 +51,7 @@ def _move(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
     "add add_any sub neg max min clamp select_n convert_element_type floor ceil round real imag "
     "conj complex reduce_precision"
 )
-def _linear(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
+def _linear(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
     return [graph.join(*(value.nodes for value in inputs if value.nodes is not None))]
 
 
@@ -59,12 +61,12 @@ def _linear(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
     "digamma polygamma zeta igamma igammac regularized_incomplete_beta bessel_i0e bessel_i1e "
     "elementwise_iteration"
 )
-def _curved(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
+def _curved(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
     return [graph.curve(_linear(graph, equation, *inputs)[0])] * len(equation.outvars)
 
 
 @_rule("mul div")
-def _product(graph: Graph, equation: Any, left: Value, right: Value) -> list[np.ndarray]:
+def _product(graph: Graph, equation: Equation, left: Value, right: Value) -> list[np.ndarray]:
     graph.multiply(left.ids, right.ids)
     if equation.primitive.name == "div":
         graph.curve(right.ids)
@@ -72,14 +74,14 @@ def _product(graph: Graph, equation: Any, left: Value, right: Value) -> list[np.
 
 
 @_rule("reduce_sum reduce_max reduce_min reduce_prod")
-def _reduce(graph: Graph, equation: Any, value: Value) -> list[np.ndarray]:
+def _reduce(graph: Graph, equation: Equation, value: Value) -> list[np.ndarray]:
     axes = tuple(equation.params["axes"])
     nodes = graph.pool(value.ids, axes).squeeze(axes)
     return [graph.curve(nodes) if equation.primitive.name == "reduce_prod" else nodes]
 
 
 @_rule("cumsum cummax cummin cumprod cumlogsumexp")
-def _accumulate(graph: Graph, equation: Any, value: Value) -> list[np.ndarray]:
+def _accumulate(graph: Graph, equation: Equation, value: Value) -> list[np.ndarray]:
     nodes = graph.new(value.shape)
     graph.link(nodes, value.ids)
     along = np.moveaxis(nodes, equation.params["axis"], 0)[
@@ -91,17 +93,19 @@ def _accumulate(graph: Graph, equation: Any, value: Value) -> list[np.ndarray]:
 
 
 @_rule("sort")
-def _sort(graph: Graph, equation: Any, *inputs: Value) -> list[np.ndarray]:
+def _sort(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
     return [graph.pool(value.ids, (equation.params["dimension"],)) for value in inputs]
 
 
 @_rule("cholesky lu eigh qr svd")
-def _factorisation(graph: Graph, equation: Any, matrix: Value) -> list[np.ndarray]:
+def _factorisation(graph: Graph, equation: Equation, matrix: Value) -> list[np.ndarray]:
     return _couple_within(graph, equation, [matrix], len(matrix.shape) - 2)
 
 
 @_rule("triangular_solve")
-def _triangular_solve(graph: Graph, equation: Any, matrix: Value, rhs: Value) -> list[np.ndarray]:
+def _triangular_solve(
+    graph: Graph, equation: Equation, matrix: Value, rhs: Value
+) -> list[np.ndarray]:
     rank = len(matrix.shape)
     ids = rhs.ids if len(rhs.shape) == rank else rhs.ids[..., None]
     along = rank - 2 if equation.params["left_side"] or len(rhs.shape) < rank else rank - 1
@@ -113,7 +117,7 @@ def _triangular_solve(graph: Graph, equation: Any, matrix: Value, rhs: Value) ->
 
 
 @_rule("dot_general")
-def _dot(graph: Graph, equation: Any, left: Value, right: Value) -> list[np.ndarray]:
+def _dot(graph: Graph, equation: Equation, left: Value, right: Value) -> list[np.ndarray]:
     summed, batch = equation.params["dimension_numbers"]
 
     def arranged(array: np.ndarray, side: int) -> np.ndarray:
@@ -145,7 +149,7 @@ def _times_constant(graph: Graph, active: np.ndarray, support: np.ndarray) -> np
 
 
 @_rule("conv_general_dilated")
-def _convolve(graph: Graph, equation: Any, signal: Value, kernel: Value) -> list[np.ndarray]:
+def _convolve(graph: Graph, equation: Equation, signal: Value, kernel: Value) -> list[np.ndarray]:
     p = equation.params
     grouped = p["feature_group_count"] > 1 or p["batch_group_count"] > 1
     if grouped or kernel.nodes is not None:
@@ -160,13 +164,13 @@ def _convolve(graph: Graph, equation: Any, signal: Value, kernel: Value) -> list
     return [graph.pool(np.rint(np.asarray(patches)).astype(np.int32), (numbers.out_spec[1],))]
 
 
-def _spread(graph: Graph, nodes: np.ndarray, axes: Any) -> np.ndarray:
+def _spread(graph: Graph, nodes: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     """For an index that depends on parameters: any element along `axes` may be the one."""
     return np.broadcast_to(graph.pool(nodes, tuple(axes)), nodes.shape) if len(axes) else nodes
 
 
 @_rule("gather")
-def _gather(graph: Graph, equation: Any, operand: Value, indices: Value) -> list[np.ndarray]:
+def _gather(graph: Graph, equation: Equation, operand: Value, indices: Value) -> list[np.ndarray]:
     if indices.known:
         return [indexing.gathered(equation, operand.ids, indices.known())]
     nodes = _spread(graph, operand.ids, equation.params["dimension_numbers"].start_index_map)
@@ -174,7 +178,9 @@ def _gather(graph: Graph, equation: Any, operand: Value, indices: Value) -> list
 
 
 @_rule("scatter scatter-add scatter-sub scatter-min scatter-max scatter-mul")
-def _scatter(graph: Graph, equation: Any, operand: Value, indices: Value, updates: Value) -> Any:
+def _scatter(
+    graph: Graph, equation: Equation, operand: Value, indices: Value, updates: Value
+) -> list[np.ndarray]:
     name = equation.primitive.name
     if name == "scatter" and equation.params.get("update_jaxpr") is not None:
         return couple_all(graph, equation, operand, updates)
@@ -195,14 +201,16 @@ def _scatter(graph: Graph, equation: Any, operand: Value, indices: Value, update
     return [graph.curve(nodes) if name == "scatter-mul" else nodes]
 
 
-def _starts(starts: tuple[Value, ...]) -> tuple[list[Any], list[int]]:
+def _starts(starts: tuple[Value, ...]) -> tuple[list[np.ndarray | int], list[int]]:
     """The start along each axis, and the axes along which it is not known."""
     unknown = [axis for axis, start in enumerate(starts) if not start.known]
     return [start.known() if start.known else 0 for start in starts], unknown
 
 
 @_rule("dynamic_slice")
-def _dynamic_slice(graph: Graph, equation: Any, operand: Value, *starts: Value) -> Any:
+def _dynamic_slice(
+    graph: Graph, equation: Equation, operand: Value, *starts: Value
+) -> list[np.ndarray]:
     at, unknown = _starts(starts)
     window = indexing.window(at, equation.params["slice_sizes"], operand.shape)
     return [np.asarray(_spread(graph, operand.ids, unknown)[window])]
@@ -210,8 +218,8 @@ def _dynamic_slice(graph: Graph, equation: Any, operand: Value, *starts: Value) 
 
 @_rule("dynamic_update_slice")
 def _update_slice(
-    graph: Graph, equation: Any, operand: Value, update: Value, *starts: Value
-) -> Any:
+    graph: Graph, equation: Equation, operand: Value, update: Value, *starts: Value
+) -> list[np.ndarray]:
     at, unknown = _starts(starts)
     nodes = np.zeros(operand.shape, dtype=np.int32) if unknown else operand.ids.copy()
     nodes[indexing.window(at, update.shape, operand.shape)] = update.ids

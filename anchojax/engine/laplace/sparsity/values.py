@@ -3,11 +3,12 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine.laplace.sparsity import indexing
+from anchojax.engine.laplace.types import Equation
 
 Lazy = Callable[[], np.ndarray]
 
@@ -22,7 +23,7 @@ class Value:
     nonzero: Lazy | None = None
 
     @classmethod
-    def of(cls, array: Any) -> "Value":
+    def of(cls, array: ArrayLike) -> "Value":
         return cls(np.shape(array), known=lambda: np.asarray(array))
 
     @classmethod
@@ -40,7 +41,7 @@ class Value:
         return np.broadcast_to(self.nonzero() if self.nonzero else True, self.shape)
 
 
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
+_ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -60,12 +61,12 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 
 
-def computed(equation: Any, inputs: Sequence[Value]) -> list[Value]:
+def computed(equation: Equation, inputs: Sequence[Value]) -> list[Value]:
     """The outputs of an equation whose inputs are all known."""
     name, outputs = equation.primitive.name, equation.outvars
 
     @functools.cache
-    def results() -> Sequence[Any]:
+    def results() -> Sequence[ArrayLike]:
         arrays = [value.known() for value in inputs if value.known]
         # NumPy serves the usual index arithmetic, for which JAX would compile each step.
         if name in indexing.MOVES:
@@ -84,12 +85,12 @@ def computed(equation: Any, inputs: Sequence[Value]) -> list[Value]:
     ]
 
 
-def parametric(equation: Any, inputs: Sequence[Value]) -> list[Value]:
+def parametric(equation: Equation, inputs: Sequence[Value]) -> list[Value]:
     """Outputs that depend on parameters but not on the variables. Their zeros are followed."""
     name = equation.primitive.name
 
     @functools.cache
-    def supports() -> Sequence[Any]:
+    def supports() -> Sequence[ArrayLike]:
         if name in indexing.MOVES:
             return indexing.moved(equation, [value.support() for value in inputs])
         if name in ("neg", "div", "convert_element_type"):
@@ -111,5 +112,5 @@ def parametric(equation: Any, inputs: Sequence[Value]) -> list[Value]:
     ]
 
 
-def _pick(results: Callable[[], Sequence[Any]], number: int) -> Lazy:
+def _pick(results: Callable[[], Sequence[ArrayLike]], number: int) -> Lazy:
     return lambda: np.asarray(results()[number])

@@ -1,10 +1,9 @@
 """How much one Hessian product of a density takes, judged from its jaxpr."""
 
-from typing import Any
-
 from jax.extend import core
 
 from anchojax.engine.compile.jaxprs import opened
+from anchojax.engine.laplace.types import Equation
 
 # In floating-point operations: one intermediate number, with its derivatives.
 NUMBER_COST = 60
@@ -19,7 +18,7 @@ class Work:
         self.numbers, self.chunk = numbers, max(1, _MOST_AT_ONCE // numbers)
 
     @classmethod
-    def of(cls, traced: Any) -> "Work":
+    def of(cls, traced: core.ClosedJaxpr) -> "Work":
         jaxpr = opened(traced)[0]
         active, numbers = {jaxpr.invars[1]}, jaxpr.invars[1].aval.size
         for equation in jaxpr.eqns:
@@ -43,7 +42,7 @@ class Work:
         return 16.0 * self.numbers * (1 + min(products, self.chunk))
 
 
-def numbers_in(equation: Any) -> int:
+def numbers_in(equation: Equation) -> int:
     inner = [opened(part)[0] for part in core.jaxprs_in_params(equation.params)]
     if not inner:
         return sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)

@@ -2,18 +2,47 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Generic, NamedTuple, Protocol, TypedDict, TypeVar
 
 import jax
 import numpy as np
 from jax import Array
 
+from anchojax.engine.laplace.types import PyTree
+
 Costs = dict[str, Array]
+
+
+class Inputs(NamedTuple):
+    """What the joint density takes besides the parameters."""
+
+    data: PyTree
+    mapping: tuple[np.ndarray, np.ndarray] | None  # for effects with fixed or shared elements
+
+
+class _Indexing(TypedDict):
+    mode: str
+    wrap_negative_indices: bool
+
+
 # For indexing by arrays that the engine made.
-TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+TRUSTED = _Indexing(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-class Structure(ABC):
+class Factored(Protocol):
+    @property
+    def log_det(self) -> Array: ...
+
+
+# Each structure has its own form of the arguments, of H and of H's factor.
+Args = TypeVar("Args")
+Hessian = TypeVar("Hessian")
+Factor = TypeVar("Factor", bound=Factored)
+# Of u: the components, the gradient and H.
+Lineariser = Callable[[Array], tuple[Costs, Array, Hessian]]
+
+
+class Structure(ABC, Generic[Args, Hessian, Factor]):
     """Pure functions for the kernels, and the host code that prepares their arguments.
 
     `theta` holds the natural values of the parameters that are not random, `u` the random effects
@@ -30,46 +59,46 @@ class Structure(ABC):
     most_in_kernel = 0
 
     @abstractmethod
-    def costs(self, theta: Array, u: Array, args: Any) -> Costs:
+    def costs(self, theta: Array, u: Array, args: Args) -> Costs:
         """The joint density's components."""
 
     @abstractmethod
-    def linearise(self, theta: Array, u: Array, args: Any) -> tuple[Costs, Array, Any]:
+    def linearise(self, theta: Array, u: Array, args: Args) -> tuple[Costs, Array, Hessian]:
         """The components, the gradient in u, and H in this structure's own form."""
 
-    def lineariser(self, theta: Array, u: Array, args: Any) -> Callable[[Array], Any]:
+    def lineariser(self, theta: Array, u: Array, args: Args) -> Lineariser[Hessian]:
         """`linearise` as a function of u alone, for use in a loop."""
         return lambda u: self.linearise(theta, u, args)
 
     @abstractmethod
-    def factorise(self, hessian: Any, ridge: Array, args: Any) -> Any:
+    def factorise(self, hessian: Hessian, ridge: Array, args: Args) -> Factor:
         """A factor of H + ridge·I, whose `log_det` is not finite unless it is positive definite."""
 
-    def is_factor_of(self, factor: Any, hessian: Any) -> Array:
+    def is_factor_of(self, factor: Factor, hessian: Hessian) -> Array:
         """Asked only where factors are dear."""
         raise NotImplementedError
 
     @abstractmethod
-    def solve(self, factor: Any, rhs: Array, args: Any) -> Array:
+    def solve(self, factor: Factor, rhs: Array, args: Args) -> Array:
         """H⁻¹·rhs."""
 
     @abstractmethod
-    def selected_inverse(self, factor: Any, args: Any) -> Any:
+    def selected_inverse(self, factor: Factor, args: Args) -> Hessian:
         """H⁻¹ on H's own pattern, in the form of H: the derivative of log|H|."""
 
     @abstractmethod
-    def draw(self, factor: Any, noise: Array, args: Any) -> Array:
+    def draw(self, factor: Factor, noise: Array, args: Args) -> Array:
         """Turn standard normal noise, arranged like u, into a draw with covariance H⁻¹."""
 
     @abstractmethod
-    def inverse_entries(self, inverse: Any, size: int) -> tuple[np.ndarray, ...]:
+    def inverse_entries(self, inverse: Hessian, size: int) -> tuple[np.ndarray, ...]:
         """Rows, columns and values of a selected inverse, on the host, for flat random effects."""
 
-    def arguments(self, inputs: Any, size: int) -> Any:
+    @abstractmethod
+    def arguments(self, inputs: Inputs, size: int) -> Args:
         """The `args` for these inputs and this number of random effects."""
-        return inputs
 
-    def report(self, theta: Array, u: Array, args: Any, inverse: Any) -> tuple[Costs, Costs]:
+    def report(self, theta: Array, u: Array, args: Args, inverse: Hessian) -> tuple[Costs, Costs]:
         """Quantities that the structure itself reports, and their variances given theta."""
         return {}, {}
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,13 @@ import numpy as np
 from jax import Array, lax
 
 from anchojax.engine.laplace.structures import riccati
-from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
+from anchojax.engine.laplace.structures.base import Costs, Inputs, Structure, total_cost
 from anchojax.engine.laplace.structures.riccati import Factor, StepHessians
+from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree
+
+Result = TypeVar("Result")
 
 
 class Steps(NamedTuple):
@@ -23,7 +26,7 @@ class Steps(NamedTuple):
     rest: Tree
     active: Any
 
-    def with_data(self, name: str, value: Any) -> "Steps":
+    def with_data(self, name: str, value: PyTree) -> "Steps":
         """With one entry of the data changed, which costs far less than padding all anew."""
         if name in self.rows:
             return self._replace(rows={**self.rows, name: padded(value, self.active.size)})
@@ -43,7 +46,7 @@ def bucket(steps: int) -> int:
     return -(-steps // unit) * unit
 
 
-class ChainStructure(Structure):
+class ChainStructure(Structure[Steps, StepHessians, Factor]):
     """u has shape [d, T]: time is the last axis wherever work is vectorised over it."""
 
     name = "chain"
@@ -61,7 +64,7 @@ class ChainStructure(Structure):
         self._d = sum(self._widths)
         self._known_positions: dict[int, np.ndarray] = {}
 
-    def arguments(self, inputs: Any, size: int) -> Steps:
+    def arguments(self, inputs: Inputs, size: int) -> Steps:
         steps = size // self._d
         active = np.arange(self.padded_size(steps)) < steps
         rows, rest = chains.split_data(self._chain, inputs.data)
@@ -231,7 +234,10 @@ class _Terms:
             totals = chains.running_totals(jnp.stack(self.amounts(self.now), -1), self.restart)
             self.totals = list(jnp.unstack(totals, axis=1))
 
-    def _each(self, function: Any, *states: Tree, rows: Tree | None = None) -> Any:
+    def _each(
+        self, function: Callable[..., PyTree] | None, *states: Tree, rows: Tree | None = None
+    ) -> PyTree:
+        assert function
         rows = self._args.rows if rows is None else rows
         return chains.each_step(function, self.p, states, rows, self._args.rest)
 
@@ -274,17 +280,19 @@ def masked_sums(costs: Costs, mask: Array) -> Costs:
     return {name: jnp.where(mask, cost, 0.0).sum() for name, cost in costs.items()}
 
 
-def _from_next(array: Array, last: Any) -> Array:
+def _from_next(array: Array, last: float) -> Array:
     return jnp.concatenate([array[1:], jnp.full_like(array[:1], last)])
 
 
-def _each_direction(function: Callable[[list[Array]], Any], at: list[Array]) -> tuple[Any, Any]:
+def _each_direction(
+    function: Callable[[list[Array]], Result], at: list[Array]
+) -> tuple[Result, Result]:
     """The value, and along axis 1 its derivatives as each variable moves at every step at once.
 
     Steps do not interact within a term, so one direction serves all steps.
     """
 
-    def along(direction: Array) -> tuple[Any, Any]:
+    def along(direction: Array) -> tuple[Result, Result]:
         tangents = [jnp.broadcast_to(size, at[0].shape) for size in jnp.unstack(direction)]
         return jax.jvp(function, (at,), (tangents,))
 

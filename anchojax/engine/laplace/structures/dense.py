@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,13 @@ import numpy as np
 from jax import Array, lax
 
 from anchojax.engine.compile.jaxprs import hoisted
-from anchojax.engine.laplace.structures.base import Costs, Structure, total_cost
+from anchojax.engine.laplace.structures.base import Costs, Inputs, Lineariser, Structure, total_cost
+from anchojax.engine.laplace.types import Operand
 
 # Of a dense or banded Hessian; each takes 8 bytes, several times over.
 MOST_ENTRIES = 100_000_000
 
-Joint = Callable[[Array, Array, Any], Costs]
+Joint = Callable[[Array, Array, Inputs], Costs]
 
 
 class Factor(NamedTuple):
@@ -24,7 +25,7 @@ class Factor(NamedTuple):
 
 
 def hessian_products(
-    joint: Callable[[Array], Costs], u: Array, seeds: Array, chunk: int
+    joint: Callable[[Array], Costs], u: Array, seeds: Operand, chunk: int
 ) -> tuple[Costs, Array, Array]:
     """The components, the gradient, and H times each row of `seeds`, `chunk` rows at a time."""
 
@@ -32,7 +33,7 @@ def hessian_products(
         costs = joint(u)
         return total_cost(costs), costs
 
-    def along(seed: Array) -> tuple[Array, Array, Costs]:
+    def along(seed: Operand) -> tuple[Array, Array, Costs]:
         return jax.jvp(jax.grad(summed, has_aux=True), (u,), (seed,), has_aux=True)
 
     if len(seeds) <= chunk:
@@ -60,36 +61,39 @@ def cholesky_solve(factor: Factor, rhs: Array) -> Array:
     return lower_solve(factor.lower, lower_solve(factor.lower, rhs), transposed=True)
 
 
-class Dense(Structure):
+class Dense(Structure[Inputs, Array, Factor]):
     name = "dense"
     most_in_kernel = 100
 
     def __init__(self, joint: Joint, chunk: int) -> None:
         self._joint, self._chunk = joint, chunk
 
-    def costs(self, theta: Array, u: Array, args: Any) -> Costs:
+    def arguments(self, inputs: Inputs, size: int) -> Inputs:
+        return inputs
+
+    def costs(self, theta: Array, u: Array, args: Inputs) -> Costs:
         return self._joint(theta, u, args)
 
-    def linearise(self, theta: Array, u: Array, args: Any) -> tuple[Costs, Array, Array]:
+    def linearise(self, theta: Array, u: Array, args: Inputs) -> tuple[Costs, Array, Array]:
         joint = partial(self.costs, theta, args=args)
         return hessian_products(joint, u, jnp.eye(u.size), self._chunk)
 
-    def lineariser(self, theta: Array, u: Array, args: Any) -> Callable[[Array], Any]:
+    def lineariser(self, theta: Array, u: Array, args: Inputs) -> Lineariser[Array]:
         joint = hoisted(lambda u: self._joint(theta, u, args), u)
         return lambda u: hessian_products(joint, u, jnp.eye(u.size), self._chunk)
 
-    def factorise(self, hessian: Array, ridge: Array, args: Any) -> Factor:
+    def factorise(self, hessian: Array, ridge: Array, args: Inputs) -> Factor:
         return cholesky(hessian + ridge * jnp.eye(len(hessian)))
 
-    def solve(self, factor: Factor, rhs: Array, args: Any) -> Array:
+    def solve(self, factor: Factor, rhs: Array, args: Inputs) -> Array:
         return cholesky_solve(factor, rhs[:, None])[:, 0]
 
-    def selected_inverse(self, factor: Factor, args: Any) -> Array:
+    def selected_inverse(self, factor: Factor, args: Inputs) -> Array:
         return cholesky_solve(factor, jnp.eye(len(factor.lower)))
 
-    def draw(self, factor: Factor, noise: Array, args: Any) -> Array:
+    def draw(self, factor: Factor, noise: Array, args: Inputs) -> Array:
         return lower_solve(factor.lower, noise[:, None], transposed=True)[:, 0]
 
-    def inverse_entries(self, inverse: Any, size: int) -> tuple[np.ndarray, ...]:
+    def inverse_entries(self, inverse: Array, size: int) -> tuple[np.ndarray, ...]:
         rows, columns = np.indices((size, size)).reshape(2, -1)
         return rows, columns, np.asarray(inverse).ravel()

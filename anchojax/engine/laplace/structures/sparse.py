@@ -4,7 +4,7 @@ The border is eliminated last, through W = A⁻¹·C and the Schur complement S 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,20 +13,23 @@ from jax import Array, lax
 
 from anchojax.engine.compile.jaxprs import hoisted
 from anchojax.engine.laplace.structures import banded, dense
-from anchojax.engine.laplace.structures.base import TRUSTED, Costs, Structure
+from anchojax.engine.laplace.structures.base import TRUSTED, Costs, Inputs, Lineariser, Structure
+from anchojax.engine.laplace.types import Operand
+
+Result = TypeVar("Result")
 
 
 class Indices(NamedTuple):
-    seeds: Any  # [colours, n]
-    lanes: Any  # [lanes, blocks, block size]: the variable at each place, or n in the padding
-    border: Any
-    position: Any  # of each variable, counting the lanes' places and then the border's
-    sources: Any  # for each stored entry, its flat place among the products
-    slots: Any  # and its flat place among the blocks
+    seeds: Operand  # [colours, n]
+    lanes: Operand  # [lanes, blocks, block size]: the variable at each place, or n in the padding
+    border: Operand
+    position: Operand  # of each variable, counting the lanes' places and then the border's
+    sources: Operand  # for each stored entry, its flat place among the products
+    slots: Operand  # and its flat place among the blocks
 
 
 class Arguments(NamedTuple):
-    inputs: Any
+    inputs: Inputs
     indices: Indices
 
 
@@ -44,7 +47,7 @@ class Factor(NamedTuple):
     log_det: Array
 
 
-class Sparse(Structure):
+class Sparse(Structure[Arguments, Blocks, Factor]):
     name = "sparse"
     most_in_kernel = 2_000
 
@@ -52,7 +55,7 @@ class Sparse(Structure):
         """Kernels take the indices as arguments, so they serve any pattern of this shape."""
         self._joint, self._indices, self._chunk = joint, indices, chunk
 
-    def arguments(self, inputs: Any, size: int) -> Arguments:
+    def arguments(self, inputs: Inputs, size: int) -> Arguments:
         return Arguments(inputs, self._indices)
 
     def costs(self, theta: Array, u: Array, args: Arguments) -> Costs:
@@ -61,7 +64,7 @@ class Sparse(Structure):
     def linearise(self, theta: Array, u: Array, args: Arguments) -> tuple[Costs, Array, Blocks]:
         return _linearise(lambda u: self.costs(theta, u, args), u, args.indices, self._chunk)
 
-    def lineariser(self, theta: Array, u: Array, args: Arguments) -> Callable[[Array], Any]:
+    def lineariser(self, theta: Array, u: Array, args: Arguments) -> Lineariser[Blocks]:
         joint = hoisted(lambda u: self.costs(theta, u, args), u)
         return lambda u: _linearise(joint, u, args.indices, self._chunk)
 
@@ -133,7 +136,7 @@ def _linearise(
     return costs, gradient, Blocks(*(part.reshape(shape) for part, shape in parts))
 
 
-def _each_lane(function: Callable[..., Any], *arguments: Any) -> Any:
+def _each_lane(function: Callable[..., Result], *arguments: Array | banded.Factor) -> Result:
     if len(jax.tree.leaves(arguments)[0]) > 1:
         return jax.vmap(function)(*arguments)
     result = function(*jax.tree.map(lambda array: array[0], arguments))

@@ -3,14 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from anchojax.engine.compile.jaxprs import hoisted
-from anchojax.engine.laplace.structures.base import Costs, total_cost
+from anchojax.engine.laplace.structures.base import Costs, Lineariser, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure, Steps, masked_sums
 from anchojax.engine.laplace.structures.riccati import StepHessians
 from anchojax.engine.laplace.structures.tiny_matrices import MOST_UNROLLED
@@ -44,7 +43,7 @@ class WideChain(ChainStructure):
     def costs(self, theta: Array, u: Array, args: Steps) -> Costs:
         return chains.merge(*self._terms_by(lambda cost, at: (cost(at),), theta, u, args)[0])
 
-    def lineariser(self, theta: Array, u: Array, args: Steps) -> Callable[[Array], Any]:
+    def lineariser(self, theta: Array, u: Array, args: Steps) -> Lineariser[StepHessians]:
         """The search need not repeat the inverse of a covariance, nor a constant curvature."""
         return hoisted(super().lineariser(theta, u, args), u)
 
@@ -82,7 +81,7 @@ class WideChain(ChainStructure):
 
     def _terms_by(
         self, measure: Callable[..., tuple], theta: Array, u: Array, args: Steps
-    ) -> tuple[list[Costs], list[Any]]:
+    ) -> tuple[list[Costs], list[tuple[Array, ...]]]:
         """The costs of the first state, the transitions and the observations; and for each of
         them whatever else `measure(cost, span)` gives, which is 0 at a step that does not count.
         """
@@ -126,7 +125,7 @@ class WideChain(ChainStructure):
         return {name: piece.reshape(shape) for (name, shape), piece in pieces}
 
 
-def _where(mask: Array, rows: Array, other: Any) -> Array:
+def _where(mask: Array, rows: Array, other: Array | float) -> Array:
     return jnp.where(mask.reshape(-1, *[1] * (rows.ndim - 1)), rows, other)
 
 

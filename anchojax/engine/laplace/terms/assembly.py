@@ -7,7 +7,7 @@ same products, and T = dw/du solves T = [I; D·T] in as many steps as the cuts a
 from collections.abc import Callable
 from functools import reduce
 from operator import mul
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,8 +20,9 @@ from anchojax.engine.laplace.runs import ranges
 from anchojax.engine.laplace.sparsity.colouring import colour_to_read
 from anchojax.engine.laplace.sparsity.graph import boolean
 from anchojax.engine.laplace.sparsity.work import Work
-from anchojax.engine.laplace.structures.base import TRUSTED
+from anchojax.engine.laplace.structures.base import TRUSTED, Inputs
 from anchojax.engine.laplace.terms.cuts import Cut
+from anchojax.engine.laplace.types import Operand
 
 # For each multiplication in a product of sparse matrices, while its indices are sorted.
 BYTES_OF_A_PAIR = 64
@@ -32,9 +33,9 @@ _LONG_ROW = 12
 class Product(NamedTuple):
     """Entry `target[k]` of the result gets the product of each array at its `picks[k]`."""
 
-    picks: tuple[Any, ...]
-    target: Any
-    result: Any  # it has no elements, and a row for each entry
+    picks: tuple[Operand, ...]
+    target: Operand
+    result: Operand  # it has no elements, and a row for each entry
 
     def __call__(self, *arrays: Array) -> Array:
         picked = (a.at[at].get(**TRUSTED) for a, at in zip(arrays, self.picks, strict=True))
@@ -44,10 +45,10 @@ class Product(NamedTuple):
 class Reading(NamedTuple):
     """How to read some entries of a Jacobian from its products with one vector for each colour."""
 
-    colours: Any  # of each column
-    palette: Any  # [chunks, colours in a chunk]
-    entry_colours: Any
-    entry_rows: Any
+    colours: Operand  # of each column
+    palette: Operand  # [chunks, colours in a chunk]
+    entry_colours: Operand
+    entry_rows: Operand
 
     @classmethod
     def of(cls, pattern: csr_array, wanted: csr_array, chunk: int) -> "Reading":
@@ -58,14 +59,14 @@ class Reading(NamedTuple):
         return cls(colours, palette, colours[wanted.indices], _rows(wanted))
 
     def __call__(self, function: Callable[[Array], Array], at: Array) -> Array:
-        def read(palette: Array) -> Array:
+        def read(palette: Operand) -> Array:
             seeds = (self.colours == palette[:, None]).astype(float)
             products = jax.vmap(lambda seed: jax.jvp(function, (at,), (seed,))[1])(seeds)
             within = self.entry_colours - palette[0]
             found = products.at[within.clip(0, palette.size - 1), self.entry_rows].get(**TRUSTED)
             return jnp.where((within >= 0) & (within < palette.size), found, 0.0)
 
-        def add(total: Array, palette: Array) -> tuple[Array, None]:
+        def add(total: Array, palette: Operand) -> tuple[Array, None]:
             # Without the checkpoint, the outer gradient would keep every chunk's arrays.
             return total + jax.checkpoint(read)(palette), None
 
@@ -77,16 +78,16 @@ class Reading(NamedTuple):
 class Indices(NamedTuple):
     near: Reading | None  # G among the effects themselves, which takes no pass over the rows
     rest: Reading  # what is left of half of G, and then D
-    shares: Any  # of G's entries: ½ on the diagonal
+    shares: Operand  # of G's entries: ½ on the diagonal
     steps: tuple[Product, ...]  # D·T, after the first
     reach: Product | None  # G·T, unless it is as quick to multiply all three at once
     gathered: Product  # Tᵀ·G·T, folded onto one triangle
-    diagonal: Any  # the places of H's diagonal
-    direct: Any  # the entries of D that are in u's columns
+    diagonal: Operand  # the places of H's diagonal
+    direct: Operand  # the entries of D that are in u's columns
 
 
 def entries(
-    cut: Cut, theta: Array, u: Array, inputs: Any, at: Indices
+    cut: Cut, theta: Array, u: Array, inputs: Inputs, at: Indices
 ) -> tuple[list[Array], Array, Array]:
     """The costs, the gradient, and one triangle of H."""
     costs, z, gradient, slopes = cut.values(theta, u, inputs)

@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend.core import ClosedJaxpr
 
 from anchojax.engine.compile.evaluation import applied, evaluated, shapes_of, variables_in
 from anchojax.engine.compile.jaxprs import opened
 from anchojax.engine.laplace.sparsity.interpreter import in_simpler_steps
 from anchojax.engine.laplace.sparsity.work import numbers_in
+from anchojax.engine.laplace.structures.base import Inputs
+from anchojax.engine.laplace.types import Equation, Variable
 
 # An operation spreads an operand if its result is this many times larger, as a[:, None] + b is.
 _SPREAD = 4
 # An operand smaller than this costs fewer products than its cut would.
 _FEWEST = 8
 
-Place = tuple[Any, int | None]  # an equation's result, and which operand of it, if not itself
+Place = tuple[Variable, int | None]  # an equation's result, and which operand of it, if not itself
 
 
 class Cut:
@@ -31,7 +33,7 @@ class Cut:
         near: How many intermediate numbers depend on u through no cut.
     """
 
-    def __init__(self, traced: Any, cutting: bool) -> None:
+    def __init__(self, traced: ClosedJaxpr, cutting: bool) -> None:
         if cutting:
             shapes = shapes_of(opened(traced)[0].invars)
             traced = jax.make_jaxpr(lambda *leaves: _inlined(traced, leaves))(*shapes)
@@ -59,7 +61,7 @@ class Cut:
         self.size = self.effects + sum(self._sizes)
 
     def values(
-        self, theta: Array, u: Array, inputs: Any
+        self, theta: Array, u: Array, inputs: Inputs
     ) -> tuple[list[Array], Array, Array, Array]:
         """The costs, z, and the derivatives of their sum in u and z, through later cuts."""
 
@@ -71,7 +73,7 @@ class Cut:
         slopes, found = jax.grad(shifted, (0, 1), has_aux=True)(u, jnp.zeros(sum(self._sizes)))
         return *found, *slopes
 
-    def opened(self, theta: Array, u: Array, z: Array, inputs: Any) -> tuple[Array, Array]:
+    def opened(self, theta: Array, u: Array, z: Array, inputs: Inputs) -> tuple[Array, Array]:
         """The density with z as given; and what z would be, given what comes before it."""
         given = self._parts(z)
         costs, z = self._run(theta, u, inputs, lambda place, value: given[place])
@@ -84,7 +86,7 @@ class Cut:
         return {place: part.reshape(shape) for (place, shape), part in parts}
 
     def _run(
-        self, theta: Array, u: Array, inputs: Any, replace: Callable[[Place, Array], Array]
+        self, theta: Array, u: Array, inputs: Inputs, replace: Callable[[Place, Array], Array]
     ) -> tuple[list[Array], Array]:
         z = [jnp.zeros(0)]
 
@@ -94,7 +96,7 @@ class Cut:
             z.append(jnp.broadcast_to(value, self._cuts[place]).ravel())
             return replace(place, value)
 
-        def apply(equation: Any, arguments: list[Any]) -> Sequence[Any]:
+        def apply(equation: Equation, arguments: list[Array]) -> Sequence[Array]:
             if len(equation.outvars) != 1:
                 return applied(equation, arguments)
             result = equation.outvars[0]
@@ -105,7 +107,9 @@ class Cut:
         return evaluated(self._jaxpr, self._constants, leaves, apply), jnp.concatenate(z)
 
 
-def _places(equation: Any, active: list[Any], varying: set[Any]) -> Sequence[int | None]:
+def _places(
+    equation: Equation, active: list[Variable], varying: set[Variable]
+) -> Sequence[int | None]:
     """Where an equation is cut: at these operands, or with None at its result."""
     name, result = equation.primitive.name, equation.outvars[0].aval if equation.outvars else None
     if not (result and _is_real(equation.outvars[0]) and result.dtype == float and result.size):
@@ -120,10 +124,10 @@ def _places(equation: Any, active: list[Any], varying: set[Any]) -> Sequence[int
     return [None] if name in ("add", "sub") and len(spread) == 2 else spread
 
 
-def _inlined(program: Any, arguments: Sequence[Any]) -> list[Any]:
+def _inlined(program: ClosedJaxpr, arguments: Sequence[Array]) -> list[Array]:
     """Run a program with its calls opened, and its sparse products as gathers and scatters."""
 
-    def apply(equation: Any, arguments: list[Any]) -> Sequence[Any]:
+    def apply(equation: Equation, arguments: list[Array]) -> Sequence[Array]:
         if equation.primitive.name in ("jit", "pjit"):
             return _inlined(equation.params["jaxpr"], arguments)
         if simpler := in_simpler_steps(equation):
@@ -133,5 +137,5 @@ def _inlined(program: Any, arguments: Sequence[Any]) -> list[Any]:
     return evaluated(*opened(program), arguments, apply)
 
 
-def _is_real(variable: Any) -> bool:
+def _is_real(variable: Variable) -> bool:
     return bool(jnp.issubdtype(variable.aval.dtype, np.inexact))

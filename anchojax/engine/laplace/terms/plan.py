@@ -1,18 +1,18 @@
 """From a joint density to its assembly by terms and its factorisation by fronts."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 from scipy.sparse import csr_array
 
 from anchojax.engine.laplace import memory
 from anchojax.engine.laplace.cholesky.analysis import Cholesky, Ordered
 from anchojax.engine.laplace.sparsity.interpreter import Interpreter, Masks
-from anchojax.engine.laplace.sparsity.plan import Plan
+from anchojax.engine.laplace.sparsity.plan import Compiler, Plan
 from anchojax.engine.laplace.sparsity.work import Work
+from anchojax.engine.laplace.structures.base import Inputs
 from anchojax.engine.laplace.structures.dense import Joint, hessian_products
 from anchojax.engine.laplace.terms import assembly
 from anchojax.engine.laplace.terms.cuts import Cut
@@ -24,9 +24,9 @@ _PAIR_COST, _CALLS_COST = 100, 2e7
 
 class TermPlan(Plan):
     def __init__(
-        self, cut: Cut, work: Work, theta: np.ndarray, size: int, inputs: Any, masks: Masks
+        self, cut: Cut, work: Work, theta: np.ndarray, size: int, inputs: Inputs, masks: Masks
     ) -> None:
-        def opened(theta: Any, w: Any, inputs: Any) -> Any:
+        def opened(theta: Array, w: Array, inputs: Inputs) -> tuple[Array, Array]:
             return cut.opened(theta, w[:size], w[size:], inputs)
 
         jaxpr = jax.make_jaxpr(opened)(theta, jax.ShapeDtypeStruct((cut.size,), float), inputs)
@@ -69,11 +69,13 @@ class TermPlan(Plan):
         return ByFronts(joint, self.terms, self._cholesky)
 
     def hessian(
-        self, compiled: Callable[..., Any], joint: Joint, probe: np.ndarray, *at: Any
+        self, compiled: Compiler, joint: Joint, probe: np.ndarray, *at: np.ndarray | Inputs
     ) -> tuple[csr_array, np.ndarray]:
         cut = self.terms.cut
 
-        def both(theta: Any, u: Any, inputs: Any, indices: Any, probe: Any) -> Any:
+        def both(
+            theta: Array, u: Array, inputs: Inputs, indices: assembly.Indices, probe: Array
+        ) -> tuple[Array, Array]:
             product = hessian_products(lambda u: joint(theta, u, inputs), u, probe[None], 1)[2]
             return assembly.entries(cut, theta, u, inputs, indices)[2], product[0]
 

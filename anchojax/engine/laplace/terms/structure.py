@@ -1,7 +1,6 @@
 """The sparse path for wide problems: H by terms, as one triangle, and its factor by fronts."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,16 +10,17 @@ from jax import Array
 from anchojax.engine.compile.jaxprs import hoisted
 from anchojax.engine.laplace.cholesky import calls
 from anchojax.engine.laplace.cholesky.analysis import Cholesky
-from anchojax.engine.laplace.structures.base import TRUSTED, Costs, Structure
+from anchojax.engine.laplace.structures.base import TRUSTED, Costs, Inputs, Lineariser, Structure
 from anchojax.engine.laplace.structures.dense import Joint
 from anchojax.engine.laplace.terms import assembly
+from anchojax.engine.laplace.types import Operand
 
 
 class Arguments(NamedTuple):
-    inputs: Any
+    inputs: Inputs
     indices: assembly.Indices
-    token: Any
-    stored: Any  # it has no elements, and a row for each of the factor's
+    token: Operand
+    stored: Operand  # it has no elements, and a row for each of the factor's
 
 
 class Factor(NamedTuple):
@@ -29,7 +29,7 @@ class Factor(NamedTuple):
     log_det: Array
 
 
-class ByFronts(Structure):
+class ByFronts(Structure[Arguments, Array, Factor]):
     name = "sparse"
     factors_are_dear, is_pure = True, False
 
@@ -37,7 +37,7 @@ class ByFronts(Structure):
         self._joint, self._terms, self._cholesky = joint, terms, cholesky
         self._token = calls.token_of(cholesky)
 
-    def arguments(self, inputs: Any, size: int) -> Arguments:
+    def arguments(self, inputs: Inputs, size: int) -> Arguments:
         stored = np.empty((self._cholesky.stored, 0))
         return Arguments(inputs, self._terms.indices, self._token, stored)
 
@@ -46,10 +46,12 @@ class ByFronts(Structure):
 
     def linearise(self, theta: Array, u: Array, args: Arguments) -> tuple[Costs, Array, Array]:
         names = jax.tree.structure(jax.eval_shape(self.costs, theta, u, args))
-        costs, *rest = assembly.entries(self._terms.cut, theta, u, args.inputs, args.indices)
-        return jax.tree.unflatten(names, costs), *rest  # type: ignore[return-value]
+        costs, gradient, hessian = assembly.entries(
+            self._terms.cut, theta, u, args.inputs, args.indices
+        )
+        return jax.tree.unflatten(names, costs), gradient, hessian
 
-    def lineariser(self, theta: Array, u: Array, args: Arguments) -> Callable[[Array], Any]:
+    def lineariser(self, theta: Array, u: Array, args: Arguments) -> Lineariser[Array]:
         return hoisted(lambda u: self.linearise(theta, u, args), u)
 
     def factorise(self, hessian: Array, ridge: Array, args: Arguments) -> Factor:
@@ -72,7 +74,7 @@ class ByFronts(Structure):
         inverse = calls.selected_inverse(args.token, factor.stored, factor.entries.size)
         return (2 * inverse).at[args.indices.diagonal].multiply(0.5, **TRUSTED)
 
-    def inverse_entries(self, inverse: Any, size: int) -> tuple[np.ndarray, ...]:
+    def inverse_entries(self, inverse: Array, size: int) -> tuple[np.ndarray, ...]:
         rows, columns = self._terms.rows, self._terms.columns
         apart = rows != columns
         values = np.asarray(inverse) / (1 + apart)
