@@ -5,7 +5,7 @@ its legs; a sound search takes one, and what is decided between legs is decided 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,14 +76,16 @@ class Search:
             if self.in_spike:
                 return Result(self.point, curvature, False, in_spike=True)
             before = self.point
-            if await self._settle(curvature) and (curvature.is_in_doubt or not self._at(curvature)):
+            settled = await self._settle(curvature)
+            in_doubt = curvature.is_in_doubt and (settled or self._is_stationary(curvature))
+            if in_doubt or (settled and not self._at(curvature)):
+                # Differences sized by BFGS's guess can err enough to hide a flat direction.
+                self._adopt(curvature)
                 curvature = await self._measure()
             if not self._is_stationary(curvature):
-                hessian, inverse = curvature.positive()
-                radius = max(self.region.radius, 1.0)
-                self.region = self.region._replace(hessian=hessian, inverse=inverse, radius=radius)
-                goals = {"gain": tolerances.LATER_GAIN, "gradient": GRADIENT_TOLERANCE / 5}
-                await self._leg(self._most_steps, sharpens=True, **goals)
+                self._adopt(curvature)
+                goals = (tolerances.LATER_GAIN, GRADIENT_TOLERANCE / 5)
+                await self._leg(Orders(self.box, self._most_steps, *goals, sharpens=True))
             elif curvature.downhill is None or not await self._leave_saddle(curvature.downhill):
                 break
             if not self._at(curvature):
@@ -96,14 +98,14 @@ class Search:
 
     async def descend(self, gain: float) -> None:
         """Step until the model promises less than `gain`."""
-        await self._leg(self._most_steps, gain=gain)
+        await self._leg(Orders(self.box, self._most_steps, gain))
 
     @property
     def _most_steps(self) -> int:
         return max(300, 8 * self.point.x.size)
 
-    async def _leg(self, steps: int, **orders: Any) -> Leg:
-        given = Orders(self.box, steps, step_effort=float(self._effort_left), **orders)
+    async def _leg(self, orders: Orders) -> Leg:
+        given = orders._replace(step_effort=float(self._effort_left))
         leg = Leg(legs.STEP, self.point, self.region)
         leg = await _taken(self.objective, leg, given, self._watch)
         self.point, self.region = leg.point, leg.region
@@ -114,9 +116,14 @@ class Search:
         return leg
 
     async def _measure(self, steps: int = 0, gain: float = 0.0) -> Curvature:
-        leg = await self._leg(steps, gain=gain, sharpens=True, measures=True)
+        leg = await self._leg(Orders(self.box, steps, gain, sharpens=True, measures=True))
         assert leg.differences is not None
         return Curvature.of(self.point.x, self.box.free(self.point), leg.differences)
+
+    def _adopt(self, curvature: Curvature) -> None:
+        hessian, inverse = curvature.positive()
+        radius = max(self.region.radius, 1.0)
+        self.region = self.region._replace(hessian=hessian, inverse=inverse, radius=radius)
 
     async def _settle(self, curvature: Curvature) -> bool:
         """Drop to the floor of a flat valley. Full Newton steps would run along it, and where it
