@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT.parent / "shared" / "reference"
+DELAY = ROOT / "examples" / "delay_difference.py"
 
 Run = namedtuple("Run", "status out err")
 

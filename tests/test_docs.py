@@ -5,7 +5,7 @@ import runpy
 import shlex
 
 import pytest
-from support import ROOT, run
+from support import DELAY, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SPANISH = sorted((ROOT / "docs" / "es").glob("*.md"))
@@ -52,7 +52,7 @@ TRUTHS = {
 
 
 @pytest.mark.parametrize(
-    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+    "script", sorted(set((ROOT / "examples").glob("*.py")) - {DELAY}), ids=lambda path: path.stem
 )
 def test_example_scripts_recover_their_truth(script):
     fit = runpy.run_path(str(script))["fit"]

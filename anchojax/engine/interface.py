@@ -25,6 +25,7 @@ from anchojax.engine.model import (
     restated,
 )
 from anchojax.engine.optimise.tasks import alone
+from anchojax.engine.spec.coordinates import Coordinates
 from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import join, split
 from anchojax.engine.spec.observations import Observed
@@ -64,6 +65,11 @@ def parameters_of(source: Model | Fitted, as_built: bool = False) -> dict[str, E
     """Each one's start, bounds, names and what is fixed."""
     problem = problem_of(source)
     return problem.built.parameters if as_built else problem.parameters
+
+
+def coordinates_of(source: Model | Fitted) -> Coordinates:
+    """Those of the optimiser, for a model that finds its own first guess."""
+    return problem_of(source).coordinates
 
 
 def observed_of(source: Model | Fitted) -> tuple[Observed, ...]:

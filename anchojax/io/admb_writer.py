@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import parameters_of
 from anchojax.errors import InputError
 from anchojax.io.atomic import write_text
 from anchojax.readers.admb.text import NO_STD_ERRORS, NOT_CONVERGED, WARNING, FilePath
@@ -96,7 +96,7 @@ def _estimated_rows(fit: "Fit", names: list[str]) -> list[_Row]:
         for name in names
         for row, fixed in zip(
             _rows(name, fit.parameters[name], fit.std_errors[name]),
-            problem_of(fit).parameters[name].fixed,
+            parameters_of(fit)[name].fixed,
             strict=True,
         )
         if not fixed

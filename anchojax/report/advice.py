@@ -8,7 +8,6 @@ from anchojax.report.tabulate import Cell, Table, tabulate
 from anchojax.stock import catches
 from anchojax.stock.capabilities import FurtherAnalyses
 from anchojax.stock.headlines import Headline, amount
-from anchojax.wording import message
 from anchojax.wording.numbers import change, number
 
 _MOST_ROWS = 12
@@ -16,10 +15,8 @@ _MOST_ROWS = 12
 
 def headline(material: Material, advice: Advice) -> Headline:
     assert material.stock
-    found = material.framework.headline(advice.advised, advice.tables(), material.unit)
+    found = material.framework.headline(advice, material.unit)
     lines = list(found.lines)
-    if advice.zone in ("collapsed", "overexploited"):
-        lines.append(message("frameworks.no_rebuilding"))
     if further := material.stock.having(FurtherAnalyses):
         lines += further.beside_the_advice(material.tables)
     return found._replace(lines=lines)
@@ -41,7 +38,7 @@ def options(material: Material) -> tuple[str, Table] | None:
     say, advice = material.say, material.advice
     if not (material.stock and advice) or material.judgement.flag:
         return None
-    name, table, columns = material.framework.sheet(advice.tables(), material.stock.traits.biomass)
+    table, columns = material.framework.sheet(advice.tables(), material.stock.traits.biomass)
     last = _last_catch(material, advice)
     changes = table[columns] / (last.value if last and last.value > 0 else math.nan) - 1
     compared = changes.notna().any(axis=None)
@@ -56,7 +53,7 @@ def options(material: Material) -> tuple[str, Table] | None:
             )
     rest = len(shown.rows) - _MOST_ROWS
     note = say("{count} more rows are in the results' tables.", count=rest) * (rest > 0)
-    caption = " ".join([material.caption_of(name), *([_said(last, material)] if last else [])])
+    caption = " ".join([material.caption_of("options"), *([_said(last, material)] if last else [])])
     return caption, Table(shown.head, shown.rows[:_MOST_ROWS], note)
 
 

@@ -92,7 +92,7 @@ def _intermediate(material: Material, settings: Mapping[str, Any], start: float)
     totals = totals.sum()
     if "factor" in early and (early["factor"] == 1).any():
         totals = totals.xs(1.0, level="factor")
-    fishing = material.wording_of("assumptions", "intermediate")
+    fishing = say.name("assumptions", "intermediate")
     if (given := settings.get("intermediate_f")) is not None:
         fishing = f"F = {given:g}"
     said = say(

@@ -46,7 +46,7 @@ class Material:
         require_one_fit(self._fit, self._given)
         self.faults: list[Message] = []
         self.stock = stock = stock_if_any(fits[0]) if fits else None
-        self.say = Language(lang, stock.traits.words if stock else None)
+        self.say = Language(lang, self.framework.words, stock.traits.words if stock else {})
         self.has_fit = bool(fits)
         self.title, self.unit = (stock.title, stock.unit) if stock else ("", "")
         self.unit = self.unit or self.documents.get("comparison", {}).get("unit", "")
@@ -101,22 +101,11 @@ class Material:
 
     @property
     def framework(self) -> Framework:
-        return FRAMEWORKS[self._framework_name]
-
-    @property
-    def _framework_name(self) -> str:
-        if self.advice:
-            return self.advice.framework
-        return self.stock.advice.framework_name if self.stock else "general"
-
-    def wording_of(self, kind: str, name: str, default: str | None = None) -> str:
-        """As the framework words it, if it has words of its own."""
-        return self.say.name(
-            kind, f"{name}_{self._framework_name}", self.say.name(kind, name, default)
-        )
+        usual = self.stock.advice.framework_name if self.stock else "general"
+        return FRAMEWORKS[self.advice.framework if self.advice else usual]
 
     def caption_of(self, table: str, default: str | None = None) -> str:
-        return self.wording_of("tables", table, default).replace("{unit}", self.weight_unit)
+        return self.say.name("tables", table, default).replace("{unit}", self.weight_unit)
 
     @cached_property
     def warnings(self) -> list[Message]:

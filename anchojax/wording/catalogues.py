@@ -1,8 +1,8 @@
 """Where the words are kept.
 
 A folder of the package that says anything has a wording.toml, whose entries are lists of
-[English, Spanish]. Its [messages] have the id "FOLDER.name". A model's may also have the tables of
-names.toml and outline.toml, and its entries then win in that model's reports.
+[English, Spanish]. Its [messages] have the id "FOLDER.name". A model's or a framework's may also have
+the tables of names.toml and outline.toml, and its entries then win in its reports.
 """
 
 import functools
@@ -21,7 +21,7 @@ _HERE = Path(__file__).parent
 @functools.cache
 def folders() -> dict[str, Path]:
     """Each folder's file, by the folder's name."""
-    found = [*_HERE.parent.glob(f"*/{FILE_NAME}"), *_HERE.parent.glob(f"*/*/{FILE_NAME}")]
+    found = (path for depth in (1, 2, 3) for path in _HERE.parent.glob("*/" * depth + FILE_NAME))
     return {path.parent.name: path for path in found}
 
 

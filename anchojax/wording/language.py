@@ -43,13 +43,13 @@ class Language(Formatter):
     `own`, the field is a list of its text in each language.
 
     Args:
-        own: A model's own names, which come first.
+        own: A framework's and a model's own names, which come first.
     """
 
-    def __init__(self, code: str, own: Words | None = None) -> None:
+    def __init__(self, code: str, *own: Words) -> None:
         if code not in LANGUAGES:
             raise InputError(f"There is no language {code!r}. Use one of: {', '.join(LANGUAGES)}.")
-        self.code, self._column, self._own = str(code), LANGUAGES.index(code), own or {}
+        self.code, self._column, self._own = str(code), LANGUAGES.index(code), own
 
     def __call__(self, phrase: str, /, **fields: Any) -> str:
         phrases = catalogue(f"{self.code}/phrases") if self._column else {}
@@ -65,7 +65,7 @@ class Language(Formatter):
 
     def name(self, kind: str, key: object, default: str | None = None) -> str:
         """A short name spelt out. One that is not listed, such as a user's, stays as it is."""
-        for tables in (self._own, catalogue("names"), catalogue("outline")):
+        for tables in (*self._own, catalogue("names"), catalogue("outline")):
             if spelt := tables.get(kind, {}).get(str(key)):
                 return spelt[self._column]
         return str(key) if default is None else default

@@ -9,7 +9,7 @@ from anchojax.wording import Message, message
 
 # The ids under which earlier releases saved some warnings.
 _MOVED = {
-    f"age.{name}": f"frameworks.{name}"
+    f"age.{name}": f"chile.{name}"
     for name in (
         "skewed_catch",
         "calendar_year",

@@ -62,7 +62,7 @@ def fit():
 @pytest.mark.parametrize("case", ["south", "albacore", "albacore_intermediate_year", "blonde_ray"])
 def test_scenarios_agree_with_r_spict(case):
     if case == "south":
-        file, answers = "example:south", ROOT / "tests" / "spict" / "south_expected.json"
+        file, answers = "example:south", ROOT / "tests" / "models" / "spict" / "south_expected.json"
     else:
         folder = reference("spict", case)
         file, answers = folder / "assessment.toml", folder / "expected.json"

@@ -15,7 +15,7 @@ from anchojax.engine.optimise.tasks import alone
 
 def case(name):
     if name == "south":
-        file, answers = "example:south", ROOT / "tests" / "spict" / "south_expected.json"
+        file, answers = "example:south", ROOT / "tests" / "models" / "spict" / "south_expected.json"
     else:
         file, answers = (reference("spict", name, f) for f in ("assessment.toml", "expected.json"))
     return fitted(file), json.loads(answers.read_text())

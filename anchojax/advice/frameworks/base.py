@@ -1,8 +1,8 @@
 """What a framework must say, and the figure that it arrives at."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.stock.analysis import Tables
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline
+from anchojax.wording.catalogues import Words
 
 # A column of `options` that is for `choose` alone, and is not written.
 SPREAD = "catch sd"
@@ -34,18 +35,33 @@ class Advised(NamedTuple):
     statistic: str = ""
 
 
+class Given(Protocol):
+    """An advice, as far as a framework reads it back."""
+
+    @property
+    def advised(self) -> Advised: ...
+    @property
+    def zone(self) -> str: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    def tables(self) -> dict[str, pd.DataFrame]: ...
+
+
 class Sheet(NamedTuple):
     """The options as the first page lists them. `catches` names the columns that hold one."""
 
-    caption: str
     table: pd.DataFrame
     catches: list[str]
 
 
 class Framework(ABC):
-    """`waiting` is the rule until the advice period, if that is not the current F."""
+    """Attributes:
+    waiting: The rule until the advice period, if that is not the current F.
+    words: Its own names and captions, in each language.
+    """
 
     waiting: Rule | None = None
+    words: ClassVar[Words] = {}
 
     def status(self, fit: Fit) -> Status:
         return usual_status(fit)
@@ -67,7 +83,8 @@ class Framework(ABC):
         """`advice`, and the tables that go with it."""
 
     @abstractmethod
-    def headline(self, advised: Advised, tables: Tables, unit: str) -> Headline: ...
+    def headline(self, advice: Given, unit: str) -> Headline:
+        """The advised catch in a sentence, and what to read with it."""
 
     @abstractmethod
     def sheet(self, tables: Tables, biomass: str) -> Sheet: ...

@@ -9,6 +9,7 @@ from anchojax.advice.frameworks.base import (
     SPREAD,
     Advised,
     Framework,
+    Given,
     Sheet,
     joined,
     labelled,
@@ -71,8 +72,9 @@ class General(Framework):
             parts.append(labelled(found, recruitment=recruitment))
         return joined(parts)
 
-    def headline(self, advised: Advised, tables: Tables, unit: str) -> Headline:
-        table, catch = tables["advice"], amount([advised.catch], unit)
+    def headline(self, advice: Given, unit: str) -> Headline:
+        advised, table = advice.advised, advice.tables()["advice"]
+        catch = amount([advised.catch], unit)
         if advised.option == "Fmsy":
             statement, others = message("frameworks.at_fmsy", catch=catch), ["currentF"]
         elif _fishes_now(table):
@@ -89,7 +91,7 @@ class General(Framework):
             chances.remove("P(not taken)")
         after = table.filter([f"{biomass}/Bmsy", biomass]).columns[:1]
         shown = table.filter(["scenario", "recruitment", "catch", *after, *chances])
-        return Sheet("options", shown, ["catch"])
+        return Sheet(shown, ["catch"])
 
 
 def _past_levels(outlook: Outlook) -> tuple[float, ...]:

@@ -21,7 +21,7 @@ from anchojax.engine.laplace.structures.base import (
     Structure,
     total_cost,
 )
-from anchojax.engine.laplace.types import PyTree
+from anchojax.engine.spec.data import Tree
 
 # An old factor is used while each step cuts the decrement to this share; a new one costs ten steps.
 _REUSED_FACTOR_RATE = 0.2
@@ -187,5 +187,5 @@ def marginal(
     return jnp.where(mode.found, value, jnp.nan), gradient, inverse
 
 
-def _zeros(shapes: PyTree) -> PyTree:
+def _zeros(shapes: Tree) -> Tree:
     return jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)

@@ -20,8 +20,7 @@ from anchojax.engine.laplace.sparsity.plan import BandPlan, DensePlan, Plan, Res
 from anchojax.engine.laplace.sparsity.work import Work
 from anchojax.engine.laplace.structures.base import Inputs
 from anchojax.engine.laplace.structures.dense import MOST_ENTRIES, Joint
-from anchojax.engine.laplace.types import PyTree
-from anchojax.engine.spec.data import signature
+from anchojax.engine.spec.data import Tree, signature
 from anchojax.errors import ModelError
 
 if TYPE_CHECKING:
@@ -197,7 +196,7 @@ class Planner:
             self._obstacle = error.with_traceback(None)
             return None, run
 
-    def _compiled(self, name: str, function: Callable[..., Result], *arguments: PyTree) -> Result:
+    def _compiled(self, name: str, function: Callable[..., Result], *arguments: Tree) -> Result:
         return kernel((self._key, name), function, *arguments)(*arguments)
 
     def _confirms(self, plan: Plan, inputs: Inputs) -> bool:

@@ -19,9 +19,8 @@ from anchojax.engine.laplace.structures.base import Inputs, Structure, total_cos
 from anchojax.engine.laplace.structures.chain import ChainStructure
 from anchojax.engine.laplace.structures.riccati import StepHessians
 from anchojax.engine.laplace.structures.wide_chain import chain_structure
-from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.spec.chain import Chain
-from anchojax.engine.spec.data import Data, signature
+from anchojax.engine.spec.data import Data, Tree, signature
 from anchojax.engine.spec.layout import Effects, Layout
 from anchojax.errors import ModelError
 
@@ -105,7 +104,7 @@ class Program:
     def inputs(self, data: Data, effects: Effects) -> Inputs:
         return Inputs(data, (effects.slots, effects.values) if self.layout.mapped else None)
 
-    def arguments(self, inputs: Inputs) -> PyTree:
+    def arguments(self, inputs: Inputs) -> Tree:
         """The `args` of the structure's functions."""
         return self.structure.arguments(inputs, self.size) if self.structure else inputs
 
@@ -118,7 +117,7 @@ class Program:
         return self.density.report(p, inputs.data, with_chain=self._chain is None)
 
     def evaluation(
-        self, theta: Array, u: Array, args: PyTree, tolerance: Array, most: Array
+        self, theta: Array, u: Array, args: Tree, tolerance: Array, most: Array
     ) -> tuple:
         """The value, its gradient, the components, the mode and the selected inverse."""
         if self.structure is None:
@@ -128,7 +127,7 @@ class Program:
         return value, gradient, mode.costs, mode, inverse
 
     def kernel(
-        self, name: Hashable, function: Callable[..., PyTree], *examples: PyTree, wide: bool = False
+        self, name: Hashable, function: Callable[..., Tree], *examples: Tree, wide: bool = False
     ) -> Kernel:
         """`name` and this program must determine `function` completely."""
         key = (self.density.key, self.layout, type(self.structure).__name__, name)
@@ -136,7 +135,7 @@ class Program:
             return kernel(key, function, *examples, wide=wide)
 
     def structure_kernel(
-        self, name: Hashable, function: Callable[..., PyTree], *examples: PyTree, wide: bool = False
+        self, name: Hashable, function: Callable[..., Tree], *examples: Tree, wide: bool = False
     ) -> Kernel:
         """For a function of the structure alone. A chain's sees only padded time, so that one more
         year seldom compiles anything."""
@@ -147,14 +146,14 @@ class Program:
             return kernel(key, function, *examples, wide=wide)
 
     def kept(
-        self, name: str, function: Callable[..., PyTree], examples: Callable[[], tuple]
+        self, name: str, function: Callable[..., Tree], examples: Callable[[], tuple]
     ) -> Kernel:
         """A `structure_kernel` that every fit needs. It compiles in the background."""
         if name not in self._kernels:
             self._kernels[name] = self.structure_kernel(name, function, *examples())
         return self._kernels[name]
 
-    def ready(self, one: Kernel) -> Callable[..., PyTree]:
+    def ready(self, one: Kernel) -> Callable[..., Tree]:
         """A kernel when it is compiled, if the memory will hold it as it runs."""
         if one not in self._fitting:
             memory.require(
@@ -212,7 +211,7 @@ class Program:
         return isinstance(chain, Chain) and bool(chain.series or chain.derived)
 
     @cached_property
-    def _examples(self) -> tuple[np.ndarray, np.ndarray, PyTree]:
+    def _examples(self) -> tuple[np.ndarray, np.ndarray, Tree]:
         assert self.structure
         return self._theta, self.structure.pack(np.zeros(self.size)), self.arguments(self._inputs)
 

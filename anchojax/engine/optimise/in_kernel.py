@@ -11,12 +11,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.optimise import differences, legs
 from anchojax.engine.optimise.arithmetic import IN_KERNEL, Arithmetic, Value
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.spec.coordinates import Chart
+from anchojax.engine.spec.data import Tree as PyTree
 
 Tree = TypeVar("Tree")
 # Of (theta, u, args, tolerance, most): the value, gradient, costs, mode and selected inverse.

@@ -13,7 +13,6 @@ import numpy as np
 
 from anchojax.engine.compile.kernels import Kernel, on_device
 from anchojax.engine.laplace.problem import Problem
-from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.optimise import differences, in_kernel, legs
 from anchojax.engine.optimise.arithmetic import ON_HOST
 from anchojax.engine.optimise.curvature import Displaced
@@ -21,6 +20,7 @@ from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
 from anchojax.engine.spec.chart import Chart
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
 from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, MOST_IN_KERNEL
 from anchojax.wording import Message, message
@@ -170,7 +170,7 @@ class Objective:
         return in_kernel.unpacked(jax.tree.map(np.asarray, ended), leg)
 
     def _evaluation(
-        self, theta: np.ndarray, u: np.ndarray | None, args: PyTree, *limits: np.number
+        self, theta: np.ndarray, u: np.ndarray | None, args: Tree, *limits: np.number
     ) -> tuple:
         if self.structure is None:
             value, gradient, costs = self._compiled[0](theta, args)
@@ -208,7 +208,7 @@ class Objective:
         return parts
 
     def report(
-        self, x: np.ndarray, u: np.ndarray | None, inverse: PyTree = None
+        self, x: np.ndarray, u: np.ndarray | None, inverse: Tree = None
     ) -> dict[str, np.ndarray]:
         """All derived quantities."""
         theta, values = self.coordinates.values(x), {}
@@ -219,7 +219,7 @@ class Objective:
         return self._completed(values, theta, u)
 
     def reports(
-        self, points: Sequence[Displaced], inverse: PyTree
+        self, points: Sequence[Displaced], inverse: Tree
     ) -> Iterator[dict[str, np.ndarray]]:
         """`report` at each point. For a small chain, a call costs more than its work."""
         if not self._reports:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from anchojax.engine.laplace.approximation import Mode
-from anchojax.engine.laplace.types import Operand, PyTree
+from anchojax.engine.laplace.types import Operand
 from anchojax.engine.optimise.arithmetic import Value
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.tolerances import EXACT
 
 
@@ -24,7 +25,7 @@ class Point(NamedTuple):
     tolerance: float = EXACT
     costs: Mapping[str, Operand] = {}
     mode: Mode | None = None
-    inverse: PyTree = None
+    inverse: Tree = None
 
 
 class Box(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from anchojax.engine.inference.refits import Member, fit_member, hessian_from, starting_point
-from anchojax.engine.model import Model, problem_of
+from anchojax.engine.interface import coordinates_of, data_of, parameters_of
+from anchojax.engine.model import Model
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.search import Search
@@ -81,15 +82,14 @@ def past_plateaus(model: Model, objective: Objective) -> Guess:
 
 
 def _logistics(model: Model) -> list[_Logistic]:
-    problem = problem_of(model)
-    names, fixed = problem.coordinates.element_names, problem.coordinates.fixed
+    names, fixed = coordinates_of(model).element_names, coordinates_of(model).fixed
     free = {name for at, name in enumerate(names) if not (fixed[at] or name in model.priors)}
     return [
         _Logistic(names.index(half), names.index(width), classes, half in free and classes.size > 1)
         for shape, axis in _CLASSES.items()
-        if CURVES[shape][0] in problem.parameters
-        for classes in [problem.data[axis]]
-        for half, width in zip(*(problem.parameters[n].names for n in CURVES[shape]), strict=True)
+        if CURVES[shape][0] in parameters_of(model)
+        for classes in [data_of(model)[axis]]
+        for half, width in zip(*(parameters_of(model)[n].names for n in CURVES[shape]), strict=True)
         if width in free
     ]
 
@@ -144,8 +144,8 @@ def from_penalised(model: Model) -> Guess:
     joint = model.replace(random=[])
     fit = fit_member(Member(joint.replace(fixed={"sigma_R": True})))
     if not fit.converged:
-        return problem_of(model).coordinates.start, None
-    coordinates = problem_of(joint).coordinates
+        return coordinates_of(model).start, None
+    coordinates = coordinates_of(joint)
     is_effect = [name.partition("[")[0] in model.random for name in coordinates.element_names]
     kept = ~coordinates.basis[is_effect].any(axis=0)
     covariance = np.linalg.inv(hessian_from(fit, joint))[np.ix_(kept, kept)]

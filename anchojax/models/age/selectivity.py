@@ -8,7 +8,7 @@ import pandas as pd
 from anchojax.engine.inference import tables
 from anchojax.engine.inference.estimate import Estimate
 from anchojax.engine.inference.limits import AtLimit
-from anchojax.engine.model import problem_of
+from anchojax.engine.interface import data_of, parameters_of
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.structure import CURVES
 from anchojax.wording import Message, message
@@ -20,7 +20,7 @@ SHARP = 1e-3  # A class this near 0 or 1 tells nothing of the curve's slope.
 
 def curves(fit: Estimate, layout: AgeLayout) -> dict[str, pd.DataFrame]:
     """For each gear and block; `time` is when the block starts."""
-    data, at_age, at_length = problem_of(fit).data, [], []
+    data, at_age, at_length = data_of(fit), [], []
 
     def rows(name: str, key: str, row: int, step: int, axis: str) -> tables.Columns:
         curve = tables.interval(fit.derived[key][row], fit.derived_std_errors[key][row])
@@ -46,7 +46,7 @@ def curves(fit: Estimate, layout: AgeLayout) -> dict[str, pd.DataFrame]:
 
 def unsampled(fit: Estimate, layout: AgeLayout) -> list[Message]:
     """Such a selectivity drifts to whatever suits the other data, and F and Fmsy follow it."""
-    known, priors = problem_of(fit).parameters, fit.model.priors
+    known, priors = parameters_of(fit), fit.model.priors
     fleets = {one.gear.name for one in layout.structure.catches}
     loose = {
         owner
@@ -79,7 +79,7 @@ def knife_edges(fit: Estimate, layout: AgeLayout) -> list[AtLimit]:
 def _edges(
     fit: Estimate, shape: str, block: int, label: str, curve: np.ndarray
 ) -> Iterator[tuple[tuple[str, ...], Message]]:
-    data, name = problem_of(fit).data, label.replace(",", ", ")
+    data, name = data_of(fit), label.replace(",", ", ")
     if shape == "double_normal":
         beyond = np.arange(1, curve.size + 1) - fit.parameters["peak"][block]
         for side, classes in (("left", beyond < 0), ("right", beyond > 0)):

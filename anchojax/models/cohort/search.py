@@ -7,7 +7,8 @@ starts descends while the rounded cut is tightened, and the best one goes on.
 import numpy as np
 
 from anchojax.engine.batch import each
-from anchojax.engine.model import Model, Progress, objective_of, problem_of
+from anchojax.engine.interface import coordinates_of, data_of, parameters_of
+from anchojax.engine.model import Model, Progress, objective_of
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.search import Search, evaluated
 
@@ -19,11 +20,10 @@ _SCATTER = {"N0": 0.5, "L0": 2.0, "S0": 0.3}
 
 def best_start(model: Model, starts: int, seed: int, progress: Progress) -> np.ndarray:
     """The first start is the model's own, and the others are scattered about it."""
-    problem = problem_of(model)
-    coordinates, rng = problem.coordinates, np.random.default_rng(seed)
+    coordinates, rng = coordinates_of(model), np.random.default_rng(seed)
     if not coordinates.size:
         return coordinates.start
-    scatter = [_SCATTER.get(p.name, 0.0) for p in problem.parameters.values() for _ in p.value]
+    scatter = [_SCATTER.get(p.name, 0.0) for p in parameters_of(model).values() for _ in p.value]
     shifts = rng.standard_normal((starts - 1, coordinates.size)) * (scatter @ coordinates.basis)
     points = np.vstack([coordinates.start, coordinates.start + shifts]).clip(
         coordinates.lower, coordinates.upper
@@ -37,11 +37,10 @@ def best_start(model: Model, starts: int, seed: int, progress: Progress) -> np.n
 
 
 async def _descend(model: Model, x: np.ndarray) -> Point:
-    problem = problem_of(model)
-    coordinates, search = problem.coordinates, None
+    coordinates, search = coordinates_of(model), None
     for factor, gain in _STAGES:
         objective = objective_of(
-            model.replace(data={"softness": factor * problem.data["softness"]})
+            model.replace(data={"softness": factor * data_of(model)["softness"]})
         )
         point = await evaluated(objective, x)
         if not np.isfinite(point.value):

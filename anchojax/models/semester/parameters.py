@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from anchojax.engine.model import Model, problem_of
+from anchojax.engine.model import Model, objective_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Box
 from anchojax.engine.optimise.search import Search
@@ -48,7 +48,7 @@ def guided_start(model: Model, objective: Objective) -> np.ndarray:
     x = coordinates.start
     with np.errstate(all="ignore"):
         for pull in _PULLS:
-            pulled = Objective(problem_of(model.replace(data={"pull": pull})))
+            pulled = objective_of(model.replace(data={"pull": pull}))
             if np.isfinite((point := pulled(x)).value):
                 search = Search(pulled, point, box)
                 alone(search.descend(gain=1e-3))

@@ -115,5 +115,7 @@ def _prior_elements(
     elements = {}
     for name in form.prior_names(parameters):
         like = parameters.get({"r": "m", "alpha": "sdi"}.get(name, name))
-        elements[name] = element_names(name, (), like.labels if like else None)
+        elements[name] = element_names(
+            name, (), list(map(str, like.labels)) if like and like.labels else None
+        )
     return elements

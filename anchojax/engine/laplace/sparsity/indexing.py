@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend.core import JaxprEqn
 
-from anchojax.engine.laplace.types import Equation
+from anchojax.engine.compile.jaxprs import type_of
 
 Shape = tuple[int, ...]
 _Mode = str | lax.GatherScatterMode
@@ -71,7 +72,7 @@ MOVES: dict[str, Callable[..., np.ndarray | list[np.ndarray]]] = {
 }
 
 
-def moved(equation: Equation, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+def moved(equation: JaxprEqn, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
     result = MOVES[equation.primitive.name](*arrays, **equation.params)
     return [
         np.asarray(part) for part in (result if equation.primitive.multiple_results else [result])
@@ -88,19 +89,19 @@ def window(
     return tuple(slice(first, first + size) for first, size in zip(firsts, sizes, strict=True))
 
 
-def gathered(equation: Equation, nodes: np.ndarray, indices: np.ndarray) -> np.ndarray:
+def gathered(equation: JaxprEqn, nodes: np.ndarray, indices: np.ndarray) -> np.ndarray:
     numbers, sizes = equation.params["dimension_numbers"], equation.params["slice_sizes"]
     return np.asarray(_gather(nodes, indices, numbers, tuple(sizes), _mode(equation, "clip")))
 
 
-def scatter_targets(equation: Equation, indices: np.ndarray) -> np.ndarray:
+def scatter_targets(equation: JaxprEqn, indices: np.ndarray) -> np.ndarray:
     """For each update, its flat place in the result counted from 1, or 0 if it is dropped."""
-    operand, _, updates = (variable.aval.shape for variable in equation.invars)
+    operand, _, updates = (type_of(variable).shape for variable in equation.invars)
     numbers, mode = equation.params["dimension_numbers"], _mode(equation, "fill")
     return np.asarray(_scatter_targets(indices, operand, updates, numbers, mode))
 
 
-def _mode(equation: Equation, unchecked: str) -> _Mode:
+def _mode(equation: JaxprEqn, unchecked: str) -> _Mode:
     """Where indices are promised to be in bounds and are not, XLA does `unchecked`."""
     mode = equation.params["mode"]
     return unchecked if mode == lax.GatherScatterMode.PROMISE_IN_BOUNDS else mode

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.extend import core
+from jax.extend.core import JaxprEqn
 
 from anchojax.engine.compile.evaluation import applied
-from anchojax.engine.compile.jaxprs import as_function, inputs_needed, opened
+from anchojax.engine.compile.jaxprs import Atom, as_function, inputs_needed, opened, type_of
 from anchojax.engine.laplace.sparsity import values
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph, TooDense
 from anchojax.engine.laplace.sparsity.rules import RULES, couple_all
 from anchojax.engine.laplace.sparsity.values import Value
 from anchojax.engine.laplace.structures.base import Inputs
-from anchojax.engine.laplace.types import Equation, Variable
 
 _Arrays = tuple[Array, ...]
 _Steps = Callable[..., Array | _Arrays]
@@ -50,7 +50,7 @@ class Interpreter:
         self.leaves_read: set[int] = set()
         self.masks_passed: set[Masks] = set()
         data = [self._leaf(number, leaf) for number, leaf in enumerate(jax.tree.leaves(inputs))]
-        theta = Value(opened(jaxpr)[0].invars[0].aval.shape)
+        theta = Value(type_of(opened(jaxpr)[0].invars[0]).shape)
         try:
             results = self._run(jaxpr, [theta, Value((size,), self.graph.variables), *data])
         except RecursionError:  # An index at the end of thousands of steps.
@@ -71,7 +71,7 @@ class Interpreter:
         found = dict(zip(jaxpr.constvars, map(Value.of, constants), strict=True))
         found |= dict(zip(jaxpr.invars, arguments, strict=True))
 
-        def read(variable: Variable) -> Value:
+        def read(variable: Atom) -> Value:
             return Value.of(variable.val) if isinstance(variable, core.Literal) else found[variable]
 
         for equation in jaxpr.eqns:
@@ -79,11 +79,11 @@ class Interpreter:
             found.update(zip(equation.outvars, outputs, strict=True))
         return [read(variable) for variable in jaxpr.outvars]
 
-    def _call(self, function: _Steps, equation: Equation, inputs: Sequence[Value]) -> list[Value]:
+    def _call(self, function: _Steps, equation: JaxprEqn, inputs: Sequence[Value]) -> list[Value]:
         """Follow a function that does what the equation does, in simpler steps."""
         return self._run(jax.make_jaxpr(function)(*_shapes(equation.invars)), inputs)
 
-    def _apply(self, equation: Equation, inputs: list[Value]) -> list[Value]:
+    def _apply(self, equation: JaxprEqn, inputs: list[Value]) -> list[Value]:
         name, params = equation.primitive.name, equation.params
         is_active = any(value.nodes is not None for value in inputs)
         if name == "custom_jvp_call" and is_active and _iterates(params["call_jaxpr"]):
@@ -97,14 +97,16 @@ class Interpreter:
         if not is_active:
             return values.parametric(equation, inputs)
         if not any(map(_is_real, equation.outvars)):
-            return [Value(output.aval.shape) for output in equation.outvars]
+            return [Value(type_of(output).shape) for output in equation.outvars]
         nodes = self._nodes(equation, inputs)
         return [
-            Value.on(ids, output.aval.shape) if _is_real(output) else Value(output.aval.shape)
+            Value.on(ids, type_of(output).shape)
+            if _is_real(output)
+            else Value(type_of(output).shape)
             for ids, output in zip(nodes, equation.outvars, strict=True)
         ]
 
-    def _by_rule(self, equation: Equation, inputs: list[Value]) -> list[Value]:
+    def _by_rule(self, equation: JaxprEqn, inputs: list[Value]) -> list[Value]:
         """A solver's loop hides what its answer depends on, but its derivative shows that."""
         active = [at for at, value in enumerate(inputs) if value.nodes is not None]
 
@@ -121,13 +123,13 @@ class Interpreter:
         rule = jax.make_jaxpr(changes)(shapes, [shapes[at] for at in active])
         moved = iter(self._run(rule, held + [inputs[at] for at in active]))
         return [
-            Value.on(self.graph.curve(next(moved).ids), v.aval.shape)
+            Value.on(self.graph.curve(next(moved).ids), type_of(v).shape)
             if _is_real(v)
-            else Value(v.aval.shape)
+            else Value(type_of(v).shape)
             for v in equation.outvars
         ]
 
-    def _nodes(self, equation: Equation, inputs: list[Value]) -> Sequence[np.ndarray]:
+    def _nodes(self, equation: JaxprEqn, inputs: list[Value]) -> Sequence[np.ndarray]:
         name, params = equation.primitive.name, equation.params
         if name == "scan" and params["length"]:
             return self._scan(equation, inputs)
@@ -148,7 +150,7 @@ class Interpreter:
         self.masks_passed.add(needed)
         return self.masks >= needed
 
-    def _linear_solve(self, equation: Equation, inputs: list[Value]) -> Sequence[np.ndarray]:
+    def _linear_solve(self, equation: JaxprEqn, inputs: list[Value]) -> Sequence[np.ndarray]:
         """The solver's own steps show the dependence, as long as it is given the matrix."""
         ends = np.cumsum([0, *equation.params["const_lengths"]])
         matrix, solver = inputs[: ends[1]], inputs[ends[2] : ends[3]]
@@ -157,7 +159,7 @@ class Interpreter:
         solved = self._run(equation.params["jaxprs"].solve, solver + inputs[ends[4] :])
         return [value.ids for value in solved]
 
-    def _scan(self, equation: Equation, inputs: list[Value]) -> list[np.ndarray]:
+    def _scan(self, equation: JaxprEqn, inputs: list[Value]) -> list[np.ndarray]:
         """All steps at once. Each step's carry gets new nodes, linked to the last step's after."""
         scan = _Scan(equation)
         steps, carried = scan.length, scan.carried
@@ -186,7 +188,7 @@ class Interpreter:
 class _Scan:
     """A scan's inputs are its constants, then its carries, then the arrays that it runs along."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: JaxprEqn) -> None:
         params = equation.params
         self.length, self.reverse, self._body = params["length"], params["reverse"], params["jaxpr"]
         self._variables = opened(self._body)[0].invars
@@ -228,7 +230,7 @@ class _Scan:
         arrays = [
             np.asarray(
                 value.known() if value.known and n in needed else np.zeros(value.shape),
-                v.aval.dtype,
+                type_of(v).dtype,
             )
             for n, (value, v) in enumerate(zip(inputs, self._variables, strict=True))
         ]
@@ -244,10 +246,10 @@ class _Scan:
         return np.asarray(jax.jit(history)(*arrays))
 
 
-def in_simpler_steps(equation: Equation) -> _Steps | None:
+def in_simpler_steps(equation: JaxprEqn) -> _Steps | None:
     """The usual operations on a sparse matrix, as gathers and scatters."""
     name, params = equation.primitive.name, equation.params
-    if not name.startswith(("bcoo_", "bcsr_")) or len(equation.invars[0].aval.shape) != 1:
+    if not name.startswith(("bcoo_", "bcsr_")) or len(type_of(equation.invars[0]).shape) != 1:
         return None
     shape = getattr(params.get("lhs_spinfo") or params.get("spinfo"), "shape", ())
     if len(shape) != 2:
@@ -285,9 +287,11 @@ def _iterates(program: core.ClosedJaxpr | core.Jaxpr) -> bool:
     )
 
 
-def _is_real(variable: Variable) -> bool:
-    return jnp.issubdtype(variable.aval.dtype, jnp.inexact)
+def _is_real(variable: Atom) -> bool:
+    return jnp.issubdtype(type_of(variable).dtype, jnp.inexact)
 
 
-def _shapes(variables: Sequence[Variable], *leading: int) -> list[jax.ShapeDtypeStruct]:
-    return [jax.ShapeDtypeStruct((*leading, *v.aval.shape), v.aval.dtype) for v in variables]
+def _shapes(variables: Sequence[Atom], *leading: int) -> list[jax.ShapeDtypeStruct]:
+    return [
+        jax.ShapeDtypeStruct((*leading, *type_of(v).shape), type_of(v).dtype) for v in variables
+    ]

@@ -18,13 +18,13 @@ from anchojax.engine.laplace.sparsity.work import Work
 from anchojax.engine.laplace.structures.base import Inputs, Structure
 from anchojax.engine.laplace.structures.dense import Dense, Joint, hessian_products
 from anchojax.engine.laplace.structures.sparse import Indices, Sparse
-from anchojax.engine.laplace.types import PyTree
+from anchojax.engine.spec.data import Tree
 
 Result = TypeVar("Result")
 
 
 class Compiler(Protocol):
-    def __call__(self, name: str, function: Callable[..., Result], *arguments: PyTree) -> Result:
+    def __call__(self, name: str, function: Callable[..., Result], *arguments: Tree) -> Result:
         """Run a function as a kernel."""
 
 

@@ -7,11 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from jax import lax
+from jax.extend.core import JaxprEqn
 
+from anchojax.engine.compile.jaxprs import type_of
 from anchojax.engine.laplace.sparsity import indexing
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph
 from anchojax.engine.laplace.sparsity.values import Value
-from anchojax.engine.laplace.types import Equation
 
 Rule = Callable[..., list[np.ndarray]]
 RULES: dict[str, Rule] = {}
@@ -25,12 +26,12 @@ def _rule(names: str) -> Callable[[Rule], Rule]:
     return register
 
 
-def couple_all(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
+def couple_all(graph: Graph, equation: JaxprEqn, *inputs: Value) -> list[np.ndarray]:
     return _couple_within(graph, equation, inputs, batch=0)
 
 
 def _couple_within(
-    graph: Graph, equation: Equation, inputs: Sequence[Value], batch: int
+    graph: Graph, equation: JaxprEqn, inputs: Sequence[Value], batch: int
 ) -> list[np.ndarray]:
     """Everything meets everything else that has the same leading `batch` indices."""
     pooled = [
@@ -38,12 +39,12 @@ def _couple_within(
         for value in inputs
     ]
     nodes = graph.curve(graph.join(*pooled))
-    extra = [len(output.aval.shape) - batch for output in equation.outvars]
+    extra = [len(type_of(output).shape) - batch for output in equation.outvars]
     return [nodes.reshape(nodes.shape + (1,) * count) for count in extra]
 
 
 @_rule(" ".join(indexing.MOVES))
-def _move(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
+def _move(graph: Graph, equation: JaxprEqn, *inputs: Value) -> list[np.ndarray]:
     return indexing.moved(equation, [value.ids for value in inputs])
 
 
@@ -51,7 +52,7 @@ def _move(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
     "add add_any sub neg max min clamp select_n convert_element_type floor ceil round real imag "
     "conj complex reduce_precision"
 )
-def _linear(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
+def _linear(graph: Graph, equation: JaxprEqn, *inputs: Value) -> list[np.ndarray]:
     return [graph.join(*(value.nodes for value in inputs if value.nodes is not None))]
 
 
@@ -61,12 +62,12 @@ def _linear(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray
     "digamma polygamma zeta igamma igammac regularized_incomplete_beta bessel_i0e bessel_i1e "
     "elementwise_iteration"
 )
-def _curved(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
+def _curved(graph: Graph, equation: JaxprEqn, *inputs: Value) -> list[np.ndarray]:
     return [graph.curve(_linear(graph, equation, *inputs)[0])] * len(equation.outvars)
 
 
 @_rule("mul div")
-def _product(graph: Graph, equation: Equation, left: Value, right: Value) -> list[np.ndarray]:
+def _product(graph: Graph, equation: JaxprEqn, left: Value, right: Value) -> list[np.ndarray]:
     graph.multiply(left.ids, right.ids)
     if equation.primitive.name == "div":
         graph.curve(right.ids)
@@ -74,14 +75,14 @@ def _product(graph: Graph, equation: Equation, left: Value, right: Value) -> lis
 
 
 @_rule("reduce_sum reduce_max reduce_min reduce_prod")
-def _reduce(graph: Graph, equation: Equation, value: Value) -> list[np.ndarray]:
+def _reduce(graph: Graph, equation: JaxprEqn, value: Value) -> list[np.ndarray]:
     axes = tuple(equation.params["axes"])
     nodes = graph.pool(value.ids, axes).squeeze(axes)
     return [graph.curve(nodes) if equation.primitive.name == "reduce_prod" else nodes]
 
 
 @_rule("cumsum cummax cummin cumprod cumlogsumexp")
-def _accumulate(graph: Graph, equation: Equation, value: Value) -> list[np.ndarray]:
+def _accumulate(graph: Graph, equation: JaxprEqn, value: Value) -> list[np.ndarray]:
     nodes = graph.new(value.shape)
     graph.link(nodes, value.ids)
     along = np.moveaxis(nodes, equation.params["axis"], 0)[
@@ -93,18 +94,18 @@ def _accumulate(graph: Graph, equation: Equation, value: Value) -> list[np.ndarr
 
 
 @_rule("sort")
-def _sort(graph: Graph, equation: Equation, *inputs: Value) -> list[np.ndarray]:
+def _sort(graph: Graph, equation: JaxprEqn, *inputs: Value) -> list[np.ndarray]:
     return [graph.pool(value.ids, (equation.params["dimension"],)) for value in inputs]
 
 
 @_rule("cholesky lu eigh qr svd")
-def _factorisation(graph: Graph, equation: Equation, matrix: Value) -> list[np.ndarray]:
+def _factorisation(graph: Graph, equation: JaxprEqn, matrix: Value) -> list[np.ndarray]:
     return _couple_within(graph, equation, [matrix], len(matrix.shape) - 2)
 
 
 @_rule("triangular_solve")
 def _triangular_solve(
-    graph: Graph, equation: Equation, matrix: Value, rhs: Value
+    graph: Graph, equation: JaxprEqn, matrix: Value, rhs: Value
 ) -> list[np.ndarray]:
     rank = len(matrix.shape)
     ids = rhs.ids if len(rhs.shape) == rank else rhs.ids[..., None]
@@ -117,7 +118,7 @@ def _triangular_solve(
 
 
 @_rule("dot_general")
-def _dot(graph: Graph, equation: Equation, left: Value, right: Value) -> list[np.ndarray]:
+def _dot(graph: Graph, equation: JaxprEqn, left: Value, right: Value) -> list[np.ndarray]:
     summed, batch = equation.params["dimension_numbers"]
 
     def arranged(array: np.ndarray, side: int) -> np.ndarray:
@@ -135,7 +136,7 @@ def _dot(graph: Graph, equation: Equation, left: Value, right: Value) -> list[np
         first, second = arranged(left.ids, 0), arranged(right.ids, 1)
         graph.multiply_pools(graph.pool(first, (1,)), graph.pool(second, (1,)))
         nodes = graph.join(graph.pool(first, (2,)), graph.pool(second, (2,)).mT)
-    return [nodes.reshape(equation.outvars[0].aval.shape)]
+    return [nodes.reshape(type_of(equation.outvars[0]).shape)]
 
 
 def _times_constant(graph: Graph, active: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -149,7 +150,7 @@ def _times_constant(graph: Graph, active: np.ndarray, support: np.ndarray) -> np
 
 
 @_rule("conv_general_dilated")
-def _convolve(graph: Graph, equation: Equation, signal: Value, kernel: Value) -> list[np.ndarray]:
+def _convolve(graph: Graph, equation: JaxprEqn, signal: Value, kernel: Value) -> list[np.ndarray]:
     p = equation.params
     grouped = p["feature_group_count"] > 1 or p["batch_group_count"] > 1
     if grouped or kernel.nodes is not None:
@@ -170,7 +171,7 @@ def _spread(graph: Graph, nodes: np.ndarray, axes: Sequence[int]) -> np.ndarray:
 
 
 @_rule("gather")
-def _gather(graph: Graph, equation: Equation, operand: Value, indices: Value) -> list[np.ndarray]:
+def _gather(graph: Graph, equation: JaxprEqn, operand: Value, indices: Value) -> list[np.ndarray]:
     if indices.known:
         return [indexing.gathered(equation, operand.ids, indices.known())]
     nodes = _spread(graph, operand.ids, equation.params["dimension_numbers"].start_index_map)
@@ -179,7 +180,7 @@ def _gather(graph: Graph, equation: Equation, operand: Value, indices: Value) ->
 
 @_rule("scatter scatter-add scatter-sub scatter-min scatter-max scatter-mul")
 def _scatter(
-    graph: Graph, equation: Equation, operand: Value, indices: Value, updates: Value
+    graph: Graph, equation: JaxprEqn, operand: Value, indices: Value, updates: Value
 ) -> list[np.ndarray]:
     name = equation.primitive.name
     if name == "scatter" and equation.params.get("update_jaxpr") is not None:
@@ -209,7 +210,7 @@ def _starts(starts: tuple[Value, ...]) -> tuple[list[np.ndarray | int], list[int
 
 @_rule("dynamic_slice")
 def _dynamic_slice(
-    graph: Graph, equation: Equation, operand: Value, *starts: Value
+    graph: Graph, equation: JaxprEqn, operand: Value, *starts: Value
 ) -> list[np.ndarray]:
     at, unknown = _starts(starts)
     window = indexing.window(at, equation.params["slice_sizes"], operand.shape)
@@ -218,7 +219,7 @@ def _dynamic_slice(
 
 @_rule("dynamic_update_slice")
 def _update_slice(
-    graph: Graph, equation: Equation, operand: Value, update: Value, *starts: Value
+    graph: Graph, equation: JaxprEqn, operand: Value, update: Value, *starts: Value
 ) -> list[np.ndarray]:
     at, unknown = _starts(starts)
     nodes = np.zeros(operand.shape, dtype=np.int32) if unknown else operand.ids.copy()

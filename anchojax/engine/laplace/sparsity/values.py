@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from jax.extend.core import JaxprEqn
 from numpy.typing import ArrayLike
 
+from anchojax.engine.compile.jaxprs import type_of
 from anchojax.engine.laplace.sparsity import indexing
-from anchojax.engine.laplace.types import Equation
 
 Lazy = Callable[[], np.ndarray]
 
@@ -61,7 +62,7 @@ _ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
 }
 
 
-def computed(equation: Equation, inputs: Sequence[Value]) -> list[Value]:
+def computed(equation: JaxprEqn, inputs: Sequence[Value]) -> list[Value]:
     """The outputs of an equation whose inputs are all known."""
     name, outputs = equation.primitive.name, equation.outvars
 
@@ -73,19 +74,19 @@ def computed(equation: Equation, inputs: Sequence[Value]) -> list[Value]:
             return indexing.moved(equation, arrays)
         if name in _ARITHMETIC:
             with np.errstate(all="ignore"):
-                return [_ARITHMETIC[name](*arrays).astype(outputs[0].aval.dtype)]
+                return [_ARITHMETIC[name](*arrays).astype(type_of(outputs[0]).dtype)]
         typed = zip(arrays, equation.invars, strict=True)
-        arrays = [np.asarray(array, variable.aval.dtype) for array, variable in typed]
+        arrays = [np.asarray(array, type_of(variable).dtype) for array, variable in typed]
         result = equation.primitive.bind(*arrays, **equation.params)
         return result if equation.primitive.multiple_results else [result]
 
     return [
-        Value(output.aval.shape, known=_pick(results, number))
+        Value(type_of(output).shape, known=_pick(results, number))
         for number, output in enumerate(outputs)
     ]
 
 
-def parametric(equation: Equation, inputs: Sequence[Value]) -> list[Value]:
+def parametric(equation: JaxprEqn, inputs: Sequence[Value]) -> list[Value]:
     """Outputs that depend on parameters but not on the variables. Their zeros are followed."""
     name = equation.primitive.name
 
@@ -107,7 +108,7 @@ def parametric(equation: Equation, inputs: Sequence[Value]) -> list[Value]:
         return [True] * len(equation.outvars)
 
     return [
-        Value(output.aval.shape, nonzero=_pick(supports, number))
+        Value(type_of(output).shape, nonzero=_pick(supports, number))
         for number, output in enumerate(equation.outvars)
     ]
 

@@ -1,9 +1,9 @@
 """How much one Hessian product of a density takes, judged from its jaxpr."""
 
 from jax.extend import core
+from jax.extend.core import JaxprEqn
 
-from anchojax.engine.compile.jaxprs import opened
-from anchojax.engine.laplace.types import Equation
+from anchojax.engine.compile.jaxprs import opened, type_of
 
 # In floating-point operations: one intermediate number, with its derivatives.
 NUMBER_COST = 60
@@ -20,7 +20,7 @@ class Work:
     @classmethod
     def of(cls, traced: core.ClosedJaxpr) -> "Work":
         jaxpr = opened(traced)[0]
-        active, numbers = {jaxpr.invars[1]}, jaxpr.invars[1].aval.size
+        active, numbers = {jaxpr.invars[1]}, type_of(jaxpr.invars[1]).size
         for equation in jaxpr.eqns:
             if any(not isinstance(v, core.Literal) and v in active for v in equation.invars):
                 active.update(equation.outvars)
@@ -42,9 +42,9 @@ class Work:
         return 16.0 * self.numbers * (1 + min(products, self.chunk))
 
 
-def numbers_in(equation: Equation) -> int:
+def numbers_in(equation: JaxprEqn) -> int:
     inner = [opened(part)[0] for part in core.jaxprs_in_params(equation.params)]
     if not inner:
-        return sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
+        return sum(getattr(type_of(variable), "size", 0) for variable in equation.outvars)
     once = sum(numbers_in(one) for jaxpr in inner for one in jaxpr.eqns)
     return once * equation.params.get("length", 1)

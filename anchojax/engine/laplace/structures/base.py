@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from anchojax.engine.laplace.types import PyTree
+from anchojax.engine.spec.data import Tree
 
 Costs = dict[str, Array]
 
@@ -16,7 +16,7 @@ Costs = dict[str, Array]
 class Inputs(NamedTuple):
     """What the joint density takes besides the parameters."""
 
-    data: PyTree
+    data: Tree
     mapping: tuple[np.ndarray, np.ndarray] | None  # for effects with fixed or shared elements
 
 

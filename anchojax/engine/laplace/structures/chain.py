@@ -12,9 +12,9 @@ from jax import Array, lax
 from anchojax.engine.laplace.structures import riccati
 from anchojax.engine.laplace.structures.base import Costs, Inputs, Structure, total_cost
 from anchojax.engine.laplace.structures.riccati import Factor, StepHessians
-from anchojax.engine.laplace.types import PyTree
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree
+from anchojax.engine.spec.data import Tree as PyTree
 
 Result = TypeVar("Result")
 

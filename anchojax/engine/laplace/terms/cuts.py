@@ -1,27 +1,28 @@
 """A density cut open wherever it spreads the random effects over its terms."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr
+from jax.extend.core import ClosedJaxpr, JaxprEqn
+from jax.typing import ArrayLike
 
 from anchojax.engine.compile.evaluation import applied, evaluated, shapes_of, variables_in
-from anchojax.engine.compile.jaxprs import opened
+from anchojax.engine.compile.jaxprs import Atom, opened, type_of
 from anchojax.engine.laplace.sparsity.interpreter import in_simpler_steps
 from anchojax.engine.laplace.sparsity.work import numbers_in
 from anchojax.engine.laplace.structures.base import Inputs
-from anchojax.engine.laplace.types import Equation, Variable
 
 # An operation spreads an operand if its result is this many times larger, as a[:, None] + b is.
 _SPREAD = 4
 # An operand smaller than this costs fewer products than its cut would.
 _FEWEST = 8
 
-Place = tuple[Variable, int | None]  # an equation's result, and which operand of it, if not itself
+Place = tuple[Atom, int | None]  # an equation's result, and which operand of it, if not itself
 
 
 class Cut:
@@ -41,7 +42,7 @@ class Cut:
         theta, u = self._jaxpr.invars[:2]
         depths, varying, near = {u: 0}, {theta, u}, {u}
         self._cuts: dict[Place, tuple[int, ...]] = {}
-        self.near = self.effects = u.aval.size
+        self.near = self.effects = type_of(u).size
         for equation in self._jaxpr.eqns:
             inputs = variables_in(equation.invars)
             if not varying.isdisjoint(inputs):
@@ -49,7 +50,7 @@ class Cut:
             if active := [variable for variable in inputs if variable in depths]:
                 places = _places(equation, active, varying) if cutting else []
                 for place in places:
-                    self._cuts[equation.outvars[0], place] = equation.outvars[0].aval.shape
+                    self._cuts[equation.outvars[0], place] = type_of(equation.outvars[0]).shape
                 depth = max(depths[variable] for variable in active) + bool(places)
                 depths.update((v, depth) for v in equation.outvars if _is_real(v))
                 whole = [v for n, v in enumerate(equation.invars) if n not in places]
@@ -96,27 +97,32 @@ class Cut:
             z.append(jnp.broadcast_to(value, self._cuts[place]).ravel())
             return replace(place, value)
 
-        def apply(equation: Equation, arguments: list[Array]) -> Sequence[Array]:
+        def apply(equation: JaxprEqn, arguments: list[ArrayLike]) -> Sequence[ArrayLike]:
             if len(equation.outvars) != 1:
                 return applied(equation, arguments)
             result = equation.outvars[0]
-            arguments = [passed((result, n), value) for n, value in enumerate(arguments)]
+            arguments = [
+                passed((result, n), cast(Array, value)) for n, value in enumerate(arguments)
+            ]
             return [passed((result, None), applied(equation, arguments)[0])]
 
         leaves = [theta, u, *jax.tree.leaves(inputs)]
         return evaluated(self._jaxpr, self._constants, leaves, apply), jnp.concatenate(z)
 
 
-def _places(
-    equation: Equation, active: list[Variable], varying: set[Variable]
-) -> Sequence[int | None]:
+def _places(equation: JaxprEqn, active: Sequence[Atom], varying: Set[Atom]) -> Sequence[int | None]:
     """Where an equation is cut: at these operands, or with None at its result."""
-    name, result = equation.primitive.name, equation.outvars[0].aval if equation.outvars else None
+    name, result = (
+        equation.primitive.name,
+        type_of(equation.outvars[0]) if equation.outvars else None,
+    )
     if not (result and _is_real(equation.outvars[0]) and result.dtype == float and result.size):
         return []
     if name == "gather":
         return [None] * varying.isdisjoint(variables_in(equation.invars[1:]))
-    spread = [n for n, v in enumerate(active) if _FEWEST <= v.aval.size <= result.size / _SPREAD]
+    spread = [
+        n for n, v in enumerate(active) if _FEWEST <= type_of(v).size <= result.size / _SPREAD
+    ]
     if name in ("broadcast_in_dim", "tile"):
         return [None] * len(spread)
     if name not in ("add", "sub", "mul", "div") or len(active) < 2:
@@ -124,10 +130,10 @@ def _places(
     return [None] if name in ("add", "sub") and len(spread) == 2 else spread
 
 
-def _inlined(program: ClosedJaxpr, arguments: Sequence[Array]) -> list[Array]:
+def _inlined(program: ClosedJaxpr, arguments: Sequence[ArrayLike]) -> list[Array]:
     """Run a program with its calls opened, and its sparse products as gathers and scatters."""
 
-    def apply(equation: Equation, arguments: list[Array]) -> Sequence[Array]:
+    def apply(equation: JaxprEqn, arguments: list[ArrayLike]) -> Sequence[ArrayLike]:
         if equation.primitive.name in ("jit", "pjit"):
             return _inlined(equation.params["jaxpr"], arguments)
         if simpler := in_simpler_steps(equation):
@@ -137,5 +143,5 @@ def _inlined(program: ClosedJaxpr, arguments: Sequence[Array]) -> list[Array]:
     return evaluated(*opened(program), arguments, apply)
 
 
-def _is_real(variable: Variable) -> bool:
-    return bool(jnp.issubdtype(variable.aval.dtype, np.inexact))
+def _is_real(variable: Atom) -> bool:
+    return bool(jnp.issubdtype(type_of(variable).dtype, np.inexact))

@@ -23,7 +23,7 @@ CASES = [
 @pytest.fixture(params=CASES)
 def case(request):
     if request.param == "south":
-        file, answers = "example:south", ROOT / "tests" / "spict" / "south_expected.json"
+        file, answers = "example:south", ROOT / "tests" / "models" / "spict" / "south_expected.json"
     else:
         folder = reference("spict", request.param)
         file, answers = folder / "assessment.toml", folder / "expected.json"

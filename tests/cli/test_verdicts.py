@@ -14,7 +14,7 @@ import anchojax as aj
 from anchojax.engine.inference.supported import Supported
 from anchojax.models.spict.importer.settings import import_spict
 
-STOCKS = Path(__file__).with_name("stocks")
+STOCKS = Path(__file__).parents[1] / "stock" / "stocks"
 OWN, BEST = 125.645, 124.485
 QUICK = ("--peels", 1)
 

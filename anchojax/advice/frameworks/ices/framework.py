@@ -10,11 +10,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from anchojax.advice.frameworks.base import SPREAD, Advised
+from anchojax.advice.frameworks.base import SPREAD, Advised, Given
 from anchojax.advice.frameworks.general import General, other_options
 from anchojax.advice.outlook import Outlook
 from anchojax.projection.rules import current_f, fmsy
-from anchojax.stock.analysis import Tables
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline, amount
 from anchojax.wording import message
@@ -58,19 +57,20 @@ class Ices(General):
         found = outlook.weighed(rules, "", "currentF", stated, reaching=("currentF", "Fmsy"))
         return {"advice": solved.table, **found}
 
-    def headline(self, advised: Advised, tables: Tables, unit: str) -> Headline:
+    def headline(self, advice: Given, unit: str) -> Headline:
         """The rule aims at MSY, which can be far above recent catches, so its risk is beside it."""
+        advised, tables = advice.advised, advice.tables()
         lines = other_options(tables["advice"], ["currentF", "Fmsy"], unit)
         if math.isnan(advised.catch):
-            return Headline(message("frameworks.no_ices"), lines, "caution")
+            return Headline(message("ices.no_ices"), lines, "caution")
         risks = tables["scenario_risks"].groupby("scenario").mean(numeric_only=True)
         for _, halved in risks.filter(regex=r"/Bmsy<0\.5\)$").items():
             figures = {
                 "ices": halved.get(_RULE, math.nan),
                 "current": halved.get("currentF", math.nan),
             }
-            lines.insert(0, message("frameworks.risks", **figures))
-        return Headline(message("frameworks.by_ices", catch=amount([advised.catch], unit)), lines)
+            lines.insert(0, message("ices.risks", **figures))
+        return Headline(message("ices.by_ices", catch=amount([advised.catch], unit)), lines)
 
 
 def _multiple_of_fmsy(outlook: Outlook, recruitment: str) -> float:

@@ -7,10 +7,10 @@ from support import fitted, reference, run
 import anchojax as aj
 from anchojax.advice import advise
 from anchojax.engine.inference import limits
-from anchojax.engine.model import problem_of
+from anchojax.engine.model import definition_of, problem_of
 from anchojax.models.age.importer.templates import import_ifop
 from anchojax.models.age.reference import history_at
-from anchojax.stock.contract import future_of, stock_in
+from anchojax.projection.stated import future_of
 from benchmarks._ifop_runs import RUNS, error_gap, gaps, reported
 
 AT_ESTIMATES = {"factors": [1], "draws": 2, "uncertainty": []}
@@ -99,7 +99,7 @@ def test_yearly_lengths_advise_for_the_next_year(imported):
     revised = advise(fit, revision="Fmsy", **AT_ESTIMATES).table["mean"][0]
     assert revised == pytest.approx(reported(dat, "CBA")[0, 0], rel=1e-3)
 
-    stock = history_at(stock_in(fit.model).equations, problem_of(fit).data, fit.parameters)
+    stock = history_at(definition_of(fit.model).equations, problem_of(fit).data, fit.parameters)
     fishing = np.exp(fit.derived["log_Fmsy"][-1]) * stock.selectivity[0, -1]
     each = fishing / (1.3 + fishing) * (1 - np.exp(-1.3 - fishing)) * stock.catch_weight[0, -1]
     survival = np.exp(-stock.total[-1])

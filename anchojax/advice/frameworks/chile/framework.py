@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from anchojax.advice.frameworks.base import (
     Advised,
     Framework,
+    Given,
     Sheet,
     joined,
     labelled,
@@ -32,6 +33,7 @@ from anchojax.stock.assessed import stock_of
 from anchojax.stock.headlines import Headline, amount
 from anchojax.stock.zones import Zones
 from anchojax.wording import message
+from anchojax.wording.catalogues import of_folder
 
 _TARGET = "Fmsy"
 _AT_TARGET = {_TARGET: fmsy()}
@@ -40,7 +42,7 @@ _RISK_GAP = 0.05
 
 
 class Chile(Framework):
-    waiting = fmsy()
+    waiting, words = fmsy(), of_folder("chile")
 
     def status(self, fit: Fit) -> Status:
         stock = stock_of(fit)
@@ -74,7 +76,7 @@ class Chile(Framework):
             for factor in settings.factors or (1.0,):
                 projection = outlook.draws(_AT_TARGET, recruitment, factor)
                 if settings.quantiles != "empirical" and _misses_its_risks(outlook, projection):
-                    outlook.warnings.append(message("frameworks.skewed_catch", name=name))
+                    outlook.warnings.append(message("chile.skewed_catch", name=name))
                 found = {"projection": projection.series}
                 if isinstance(future, Corrected):
                     paths = {key: values[0] for key, values in projection.paths.items()}
@@ -96,23 +98,25 @@ class Chile(Framework):
         )
         return {"advice": options} | joined(parts)
 
-    def headline(self, advised: Advised, tables: Tables, unit: str) -> Headline:
-        rows = _central(tables["advice"])
+    def headline(self, advice: Given, unit: str) -> Headline:
+        rows = _central(advice.tables()["advice"])
         risks = sorted((float(name.removeprefix("risk_")), name) for name in _risks_in(rows))
         lines = [message("frameworks.over_scenarios")] * (len(rows) > 1)
         lines += [
-            message("frameworks.at_risk", level=level, catch=amount(rows[name], unit))
+            message("chile.at_risk", level=level, catch=amount(rows[name], unit))
             for level, name in dict.fromkeys((risks[0], risks[-1]))
         ]
-        lines.append(message("frameworks.risk_meaning"))
+        lines.append(message("chile.risk_meaning"))
         if (factor := rows["factor"].iloc[0]) != 1:
-            lines.append(message("frameworks.recruitment_factor", factor=factor))
-        catch = amount([advised.catch], unit)
-        return Headline(message("frameworks.acceptable_catch", catch=catch), lines)
+            lines.append(message("chile.recruitment_factor", factor=factor))
+        if advice.zone in ("collapsed", "overexploited"):
+            lines.append(message("chile.no_rebuilding"))
+        catch = amount([advice.advised.catch], unit)
+        return Headline(message("chile.acceptable_catch", catch=catch), lines)
 
     def sheet(self, tables: Tables, biomass: str) -> Sheet:
         rows = _central(tables["advice"])
-        return Sheet("options_by_risk", rows[["scenario", *_risks_in(rows)]], _risks_in(rows))
+        return Sheet(rows[["scenario", *_risks_in(rows)]], _risks_in(rows))
 
 
 def _cells(outlook: Outlook) -> list[tuple[str, float]]:
@@ -170,14 +174,14 @@ def _restated_year(outlook: Outlook, year: float) -> int | str:
     settings, projected = outlook.settings, outlook.interval[0]
     if shares := settings.calendar_shares:
         figures = {"first": shares[0], "second": shares[1], "following": year + 1}
-        outlook.warnings.append(message("frameworks.calendar_year", year=year, **figures))
+        outlook.warnings.append(message("chile.calendar_year", year=year, **figures))
     if settings.revision == "Fmsy":
-        outlook.warnings.append(message("frameworks.revised_at_fmsy", year=year))
+        outlook.warnings.append(message("chile.revised_at_fmsy", year=year))
     elif settings.revision:
-        outlook.warnings.append(message("frameworks.revised_as_fitted", year=year))
+        outlook.warnings.append(message("chile.revised_as_fitted", year=year))
     elif not shares:
         return ""
-    outlook.warnings.append(message("frameworks.by_model_year", year=projected))
+    outlook.warnings.append(message("chile.by_model_year", year=projected))
     return math.floor(projected)
 
 
