@@ -1,8 +1,8 @@
 """Where the words are kept.
 
 A folder of the package that says anything has a wording.toml, whose entries are lists of
-[English, Spanish]. Its [messages] have the id "FOLDER.name". A model's or a framework's may also have
-the tables of names.toml and outline.toml, and its entries then win in its reports.
+[English, Spanish]. Its [messages] have the id "FOLDER.name". A model's or a framework's may also
+have the tables of names.toml and outline.toml, and its entries then win in its reports.
 """
 
 import functools
