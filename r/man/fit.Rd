@@ -40,7 +40,8 @@ advise(x, out = NULL, ..., starts = NULL, keep_start = FALSE,
 \value{
 A list with a data frame for each table in the results folder, such as \code{estimates},
 \code{series}, \code{status}, \code{retro_rho} and \code{advice}. Its \code{summary} has the
-objective, the verdict and the warnings, and \code{folder} is the folder.
+objective, the verdict and the warnings, and \code{folder} is the folder. With advice,
+\code{advised_catch} is the catch that its \code{framework} advises.
 }
 \section{Conditions}{
 Each warning has the class \code{anchojax_warning}. One that says that the results must not be used

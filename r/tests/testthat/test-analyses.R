@@ -55,5 +55,7 @@ test_that("earlier results are peeled and advised on", {
 test_that("an assessment has diagnostics, advice and a report", {
   whole <- quietly(assess(list(inp = inp), peels = 1, starts = 1, lang = "es"))
   expect_true(all(c("residuals", "retro_rho", "advice") %in% names(whole)))
+  expect_equal(whole$advised_catch, whole$advice$catch[whole$advice$scenario == "ices"])
+  expect_equal(whole$advised_catch, whole$optima$catch[as.logical(whole$optima$chosen)])
   expect_true(file.exists(file.path(whole$folder, "report.html")))
 })
