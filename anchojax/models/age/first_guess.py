@@ -1,13 +1,16 @@
 """Where the search of an age-structured model begins: coordinates, and a guess of the Hessian."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from anchojax.engine.inference.refits import Member, fit_member, hessian_from, starting_point
+from anchojax.engine.inference.fitting import fit_with
+from anchojax.engine.inference.refits import hessian_from, starting_point
+from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import coordinates_of, data_of, parameters_of
-from anchojax.engine.model import Model
+from anchojax.engine.model import Model, objective_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.search import Search
@@ -64,21 +67,31 @@ def past_plateaus(model: Model, objective: Objective) -> Guess:
     best = _descent(objective, start)
     if any(one.is_step(coordinates.values(best.point.x), _STEEP) for one in logistics):
         best = _lower(best, _widths_last(objective, start, logistics, PHASE_GAIN))
-    first = coordinates.values(start.x)
-    sliding = [one for one in logistics if one.slides and not one.is_step(first, _BRINK)]
+    return _past_knife_edges(best, logistics)
 
-    def knife_edges() -> list[_Logistic]:
-        return [one for one in sliding if one.is_step(coordinates.values(best.point.x), _BRINK)]
 
-    tried: set[int] = set()
-    while edge := next((one for one in knife_edges() if one.width not in tried), None):
-        tried.add(edge.width)
-        brink, hessian = _slid(best, [edge], _BRINK)
-        best = _lower(best, _widths_last(objective, brink, [edge], FIRST_GAIN, hessian))
-    if edges := knife_edges():
+def _past_knife_edges(best: Search, logistics: list[_Logistic]) -> Guess:
+    objective, tried = best.objective, set()
+    while edges := [
+        one for one in _strayed(logistics, objective, best.point.x) if one.width not in tried
+    ]:
+        tried.add(edges[0].width)
+        brink, hessian = _slid(best, edges[:1], _BRINK)
+        best = _lower(best, _widths_last(objective, brink, edges[:1], FIRST_GAIN, hessian))
+    if edges := _strayed(logistics, objective, best.point.x):
         flat, hessian = _slid(best, edges, _FLAT)
         best = _lower(_descent(objective, flat, hessian, [one.width for one in edges]), best)
     return best.point.x, best.region.hessian
+
+
+def _strayed(logistics: list[_Logistic], objective: Objective, x: np.ndarray) -> list[_Logistic]:
+    """The curves that are knife-edges at x, and were not at the model's start."""
+    first, now = map(objective.coordinates.values, (objective.coordinates.start, x))
+    return [
+        one
+        for one in logistics
+        if one.slides and one.is_step(now, _BRINK) and not one.is_step(first, _BRINK)
+    ]
 
 
 def _logistics(model: Model) -> list[_Logistic]:
@@ -131,7 +144,7 @@ def _slid(search: Search, edges: list[_Logistic], limit: float) -> tuple[Point, 
     x = np.where(moved, coordinates.of(values), search.point.x)
     hessian = search.region.hessian * np.outer(~moved, ~moved)
     hessian += np.diag(moved / coordinates.scale**2)
-    return search.objective(x.clip(coordinates.lower, coordinates.upper)), hessian
+    return search.objective(x.clip(coordinates.lower, coordinates.upper), search.point.u), hessian
 
 
 def _lower(preferred: Search, other: Search) -> Search:
@@ -142,11 +155,26 @@ def from_penalised(model: Model) -> Guess:
     """A start for random deviations, from the far cheaper fit with penalised ones: coordinates,
     and the Hessian that is left once the deviations follow the other parameters."""
     joint = model.replace(random=[])
-    fit = fit_member(Member(joint.replace(fixed={"sigma_R": True})))
+    fit = _fitted(joint.replace(fixed={"sigma_R": True}))
     if not fit.converged:
         return coordinates_of(model).start, None
     coordinates = coordinates_of(joint)
     is_effect = [name.partition("[")[0] in model.random for name in coordinates.element_names]
     kept = ~coordinates.basis[is_effect].any(axis=0)
     covariance = np.linalg.inv(hessian_from(fit, joint))[np.ix_(kept, kept)]
-    return starting_point(model, fit.parameters)[0], np.linalg.inv(covariance)
+    (x, u), hessian = starting_point(model, fit.parameters), np.linalg.inv(covariance)
+    objective, logistics = objective_of(model), _logistics(model)
+    # A knife-edge that suits penalised deviations need not suit these.
+    if _strayed(logistics, objective, x) and np.isfinite((start := objective(x, u)).value):
+        with suppress(np.linalg.LinAlgError):
+            return _past_knife_edges(_descent(objective, start, hessian), logistics)
+    return x, hessian
+
+
+def _fitted(model: Model) -> Fit:
+    objective = objective_of(model)
+    try:
+        x, hessian = past_plateaus(model, objective)
+    except np.linalg.LinAlgError:
+        x, hessian = objective.coordinates.start, None
+    return alone(fit_with(model, objective, x, hessian=hessian, errors=False))

@@ -55,9 +55,22 @@ def test_the_errors_are_admbs_at_its_own_solution(imported, name):
 def test_where_a_search_ends_on_a_ridge_does_not_hang_on_rounding(imported, name):
     """A plain search of the anchoveta strays onto a knife-edge for `reclas` from half of these
     starts, and one of the sardine leaves its knife-edges now on their bounds and now not."""
-    fit, _ = imported(name)
+    assert_rounding_changes_nothing(imported(name)[0])
+
+
+def test_nor_does_it_with_random_deviations(tmp_path):
+    dat, file = reference(RUNS["anchoveta_cs_2021"]), tmp_path / "out" / "assessment.toml"
+    assert run("import", "ifop", dat, "--out", file.parent).status == 0
+    text = file.read_text("utf-8").replace('deviations = "penalised"', 'deviations = "random"')
+    file.write_text(text, "utf-8")
+    fit = fitted(file)
+    assert fit.random == ("recruit_dev",)
+    assert_rounding_changes_nothing(fit, (1e-12, -1e-10))
+
+
+def assert_rounding_changes_nothing(fit, shifts=(1e-12, -1e-12, -1e-10, -1e-8, 1e-6, 1e-4)):
     first = problem_of(fit).parameters["R0"].value[0]
-    for shift in (1e-12, -1e-12, -1e-10, -1e-8, 1e-6, 1e-4):
+    for shift in shifts:
         again = aj.fit(fit.model.replace(start={"R0": first * (1 + shift)}))
         assert again.converged and again.objective == pytest.approx(fit.objective, abs=1e-7)
         assert (again.on_bound, again.not_identified) == (fit.on_bound, fit.not_identified)
