@@ -12,8 +12,10 @@ from anchojax.version import __version__
 if TYPE_CHECKING:  # For editors and type checkers; a test keeps it like the table below.
     from anchojax import admb, advice, densities, diagnostics, plots, regimes, special
     from anchojax.engine.inference.choice import fit
+    from anchojax.engine.inference.marginal import marginal
     from anchojax.engine.inference.mcmc import mcmc
     from anchojax.engine.inference.result import Fit
+    from anchojax.engine.inference.solver import solver
     from anchojax.engine.model import Model
     from anchojax.engine.spec.chain import Chain
     from anchojax.engine.spec.observations import Observed
@@ -53,9 +55,11 @@ _EXPORTS = {
     "fit": "engine.inference.choice",
     "html_report": "report.document",
     "load": "io.results",
+    "marginal": "engine.inference.marginal",
     "mcmc": "engine.inference.mcmc",
     "read_assessment": "io.assessment",
     "save": "io.results",
+    "solver": "engine.inference.solver",
     "spawning_biomass": "models.spict.survey",
 }
 _SUBPACKAGES = ("admb", "advice", "densities", "diagnostics", "plots", "regimes", "special")
@@ -86,11 +90,13 @@ __all__ = [
     "fit",
     "html_report",
     "load",
+    "marginal",
     "mcmc",
     "plots",
     "read_assessment",
     "regimes",
     "save",
+    "solver",
     "spawning_biomass",
     "special",
 ]

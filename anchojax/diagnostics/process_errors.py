@@ -17,6 +17,7 @@ from anchojax.engine.compile.kernels import kernel
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.interface import values_of
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.laplace.structures.base import total_cost
 from anchojax.engine.laplace.structures.chain import bucket, padded
@@ -24,6 +25,7 @@ from anchojax.engine.model import problem_of
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree
 from anchojax.engine.spec.layout import join, split
+from anchojax.engine.spec.nests import flat
 from anchojax.engine.spec.parameters import element_names
 from anchojax.errors import ModelError
 from anchojax.stock.assessed import stock_if_any
@@ -79,7 +81,8 @@ def process_residuals(fit: Fit, *, seed: int = 0) -> ProcessResiduals:
     if drawn:
         # The draw is from a normal approximation, which is that of the linearised steps. Put into
         # the steps themselves, it would add their curvature to a small process error.
-        draw, p = fit.sample(1, seed=seed, parameters=False), fit.parameters
+        p = values_of(fit)
+        draw = flat(fit.sample(1, seed=seed, parameters=False), p)
         nudged = {name: p[name] + _NUDGE * (draw[name][0] - p[name]) for name in fit.random}
         moved = _standardised(replace(fit, parameters={**p, **nudged}))
         table["residual"] += (moved["residual"] - table["smoothed"]) / _NUDGE
@@ -123,7 +126,7 @@ def _tests(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_chain(fit: Fit, chain: Chain) -> dict[str, np.ndarray]:
-    p = {name: np.asarray(value, dtype=float) for name, value in fit.parameters.items()}
+    p = {name: np.asarray(value, dtype=float) for name, value in values_of(fit).items()}
     states = {name: p.pop(name) for name in chain.states}
     problem = problem_of(fit)
     rows, rest = chains.split_data(chain, problem.data)

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from anchojax.engine.inference.estimate import errors_of as errors_of
+from anchojax.engine.inference.estimate import values_of as values_of
 from anchojax.engine.inference.fitting import box_of, fit_with
 from anchojax.engine.inference.limits import Explainer
 from anchojax.engine.inference.result import Fit
@@ -24,6 +26,7 @@ from anchojax.engine.model import (
     problem_of,
     restated,
 )
+from anchojax.engine.model import traced_for as traced_for
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.coordinates import Coordinates
 from anchojax.engine.spec.data import Data

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from anchojax.engine.compile.density import Density, Function
 from anchojax.engine.compile.retracing import Source
 from anchojax.engine.compile.settings import require_float64
-from anchojax.engine.compile.tracing import traces_of
+from anchojax.engine.compile.tracing import Traced, traces_of
 from anchojax.engine.laplace.problem import Problem, Statement
 from anchojax.engine.laplace.program import PATHS, Program
 from anchojax.engine.optimise.objective import Objective
@@ -22,10 +22,19 @@ from anchojax.engine.optimise.points import Point
 from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.engine.spec.chain import Chain
 from anchojax.engine.spec.coordinates import Coordinates
-from anchojax.engine.spec.data import Data, prepare, reveal, revealing, signature, snapshots_in
+from anchojax.engine.spec.data import (
+    Data,
+    is_traced,
+    prepare,
+    reveal,
+    revealing,
+    signature,
+    snapshots_in,
+)
 from anchojax.engine.spec.layout import Effects, Layout, split
+from anchojax.engine.spec.nests import flat, nested
 from anchojax.engine.spec.observations import Observed, complete
-from anchojax.engine.spec.parameters import Elements, amend, check, spell_out
+from anchojax.engine.spec.parameters import Elements, amend, check, spell_out_all
 from anchojax.engine.spec.priors import Prior
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
@@ -125,12 +134,13 @@ class _Functions(Definition):
         if self.simulate is None:
             return super().draw(model, p, rng, keep_forcing)
         problem = problem_of(model)
+        p = nested(flat(p, problem.parameters), problem.program.layout.nests)
         with self.simulate.running() as simulate, revealing(problem.data) as data:
             used = (self.simulate, *snapshots_in(problem.data))
             with traces_of(tuple(one.identity for one in used)):  # It may use JAX too.
                 drawn = simulate(copy.deepcopy(p), data, rng)
             # Copied at once, since it may write over the same arrays on its next call.
-            return copy.deepcopy(dict(drawn))
+            return copy.deepcopy(flat(dict(drawn), problem.random))
 
 
 class Model:
@@ -141,7 +151,8 @@ class Model:
     Args:
         nll: `nll(p, data)` in plain `jax.numpy`, returning one number or a dict of named
             components; or a `Chain`. `p` maps each name to its value on the natural scale.
-        parameters: Each name's start value, or a `Parameter`.
+        parameters: Each name's start value, or a `Parameter`; or a pytree of them, such as a
+            network's. Tables call its arrays "net.layers.0.weight", and so on.
         data: Usually a dict. Arrays and floats are traced; ints, booleans and strings are not.
         random: The parameters to integrate out by the Laplace approximation.
         bounds: (lower, upper) by name.
@@ -183,7 +194,8 @@ class Model:
     ) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
             raise ModelError("Give `parameters` as a dict of names and start values.")
-        elements = {name: spell_out(name, given) for name, given in parameters.items()}
+        _require_values(dict(parameters), data, fixed, bounds)
+        elements = spell_out_all(parameters)
         for setting, changes in (("bounds", bounds), ("fixed", fixed), ("priors", priors)):
             elements = amend(elements, setting, changes)
         if isinstance(nll, Chain) and not random:
@@ -217,6 +229,7 @@ class Model:
         Returns:
             The new model. This one does not change.
         """
+        _require_values(data, start, fixed, bounds)
         definition, stated = self._definition, self._problem.statement
         if isinstance(data, Mapping) and isinstance(stated.data, dict):
             for key in data.keys() - stated.data.keys():
@@ -277,7 +290,8 @@ class Model:
         spread = coordinates.basis @ (point.gradient / (coordinates.basis**2).sum(axis=0))
         gradient = spread / coordinates.slopes(coordinates.values(point.x))
         failed = 0.0 if np.isfinite(point.value) else np.nan
-        return split(gradient + failed, problem.program.layout.theta)
+        layout = problem.program.layout
+        return nested(split(gradient + failed, layout.theta), layout.nests)
 
     def _evaluate(self, parameters: Values | None) -> tuple[Problem, Point]:
         problem = problem_of(self.replace(start=parameters))
@@ -337,6 +351,12 @@ def objective_of(source: Model | Fitted) -> Objective:
     return Objective(problem_of(source))
 
 
+def traced_for(source: Model | Fitted, function: Function, role: str, data: Data) -> Traced:
+    """A user's `function(p, data)`, which may return any pytree."""
+    layout = problem_of(source).program.layout
+    return Traced(function, role, layout.examples(), data, any_tree=True, nests=layout.nests)
+
+
 def model_from(definition: Definition, stated: Statement) -> Model:
     model = object.__new__(Model)
     model._build(definition, stated)
@@ -360,6 +380,14 @@ def restated(model: AnyModel, stated: Statement, definition: Definition | None =
     return changed
 
 
+def _require_values(*given: object) -> None:
+    if any(map(is_traced, given)):
+        raise ModelError(
+            "A model's own methods cannot run under jax.jit, grad or vmap. For the objective as a "
+            "JAX function use anchojax.marginal(model), and for the fit, anchojax.solver(model)."
+        )
+
+
 def _names(random: Sequence[str]) -> tuple[str, ...]:
     return (random,) if isinstance(random, str) else tuple(random)
 
@@ -375,6 +403,7 @@ def _posed(
     parameters, data, random, observed, path = stated
     if path not in PATHS:
         raise ModelError(f"There is no path '{path}'. {suggestion(path, PATHS)}")
+    random = tuple(flat(dict.fromkeys(random), parameters))
     for name in random:
         if name not in parameters:
             remedy = suggestion(name, parameters)

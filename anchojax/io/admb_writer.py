@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anchojax.engine.interface import parameters_of
+from anchojax.engine.interface import errors_of, parameters_of, values_of
 from anchojax.errors import InputError
 from anchojax.io.atomic import write_text
 from anchojax.readers.admb.text import NO_STD_ERRORS, NOT_CONVERGED, WARNING, FilePath
@@ -39,7 +39,7 @@ def write_par(fit: "Fit", path: FilePath) -> None:
         f"  Maximum gradient component = {float(fit.max_gradient)!r}{_notice(fit)}"
     ]
     for name in _random_last(fit):
-        values = np.asarray(fit.parameters[name], float)
+        values = np.asarray(values_of(fit)[name], float)
         lines.append(f"# {_one_word(name)}:")
         if values.ndim == 0:
             lines.append(repr(float(values)))
@@ -86,7 +86,7 @@ def write_cor(fit: "Fit", path: FilePath) -> None:
 
 def _outer_rows(fit: "Fit") -> list[_Row]:
     """The rows of `fit.correlation`, in its order."""
-    return _estimated_rows(fit, [name for name in fit.parameters if name not in fit.random])
+    return _estimated_rows(fit, [name for name in values_of(fit) if name not in fit.random])
 
 
 def _estimated_rows(fit: "Fit", names: list[str]) -> list[_Row]:
@@ -95,7 +95,7 @@ def _estimated_rows(fit: "Fit", names: list[str]) -> list[_Row]:
         row
         for name in names
         for row, fixed in zip(
-            _rows(name, fit.parameters[name], fit.std_errors[name]),
+            _rows(name, values_of(fit)[name], errors_of(fit)[name]),
             parameters_of(fit)[name].fixed,
             strict=True,
         )
@@ -117,7 +117,7 @@ def _table(rows: list[_Row]) -> list[str]:
 
 
 def _random_last(fit: "Fit") -> list[str]:
-    return sorted(fit.parameters, key=lambda name: name in fit.random)
+    return sorted(values_of(fit), key=lambda name: name in fit.random)
 
 
 def _one_word(name: str) -> str:

@@ -17,6 +17,7 @@ from anchojax.engine.batch.agreement import disagreement
 from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit, exploration_of
 from anchojax.engine.inference.verdict import Judgement, judge
+from anchojax.engine.interface import errors_of, values_of
 from anchojax.engine.model import Model
 from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.errors import InputError
@@ -196,7 +197,7 @@ def _identity(fit: Fit, stored: Mapping[str, Any]) -> str:
     subject = [stored[key] for key in ("inputs", "model", "changes", "converged")]
     subject.append(f"{fit.objective:.5f}")
     if not stored["inputs"]:  # Its functions are not saved, so only its numbers tell of an edit.
-        subject.append(jax.tree.map(_roughly, (fit.parameters, fit.derived, fit.std_errors)))
+        subject.append(jax.tree.map(_roughly, (values_of(fit), fit.derived, errors_of(fit))))
     return digest_of(repr(subject).encode())
 
 

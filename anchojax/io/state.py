@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from anchojax.engine.inference.estimate import working_covariance
+from anchojax.engine.inference.estimate import errors_of, values_of, working_covariance
 from anchojax.engine.inference.result import (
     Exploration,
     Fit,
@@ -69,9 +69,10 @@ def with_search(fit: Fit, search: Mapping[str, Any] | None) -> Fit:
 
 
 def _describe_numbers(fit: Fit) -> dict[str, Any]:
+    numbers = {field: getattr(fit, field) for field in (*_NUMBERS, *_ARRAYS)}
     return {
         **{field: getattr(fit, field) for field in ("converged", "message", *_NAMES)},
-        **{field: _encode(getattr(fit, field)) for field in (*_NUMBERS, *_ARRAYS)},
+        **_encode(numbers | {"parameters": values_of(fit), "std_errors": errors_of(fit)}),
         "covariance": _encode(working_covariance(fit)),
     }
 

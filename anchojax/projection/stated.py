@@ -13,7 +13,7 @@ from anchojax.engine.compile.tracing import Traced
 from anchojax.engine.inference.delta import Delta
 from anchojax.engine.inference.estimate import require_sound
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.interface import data_of, derived_in_kernel, observed_of, parameter_shapes
+from anchojax.engine.interface import data_of, derived_in_kernel, observed_of, traced_for
 from anchojax.engine.model import Values
 from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError, ModelError
@@ -111,7 +111,7 @@ class StatedFuture(Future):
     def _linearised(self) -> Delta:
         fit, per_year, role = self._fit, self.steps_per_year, f"{self._name}.end"
         with users_code(self._stock, "end"):
-            own = Traced(self._stock.end, role, parameter_shapes(fit), data_of(fit), any_tree=True)
+            own = traced_for(fit, self._stock.end, role, data_of(fit))
         shapes = own.shapes
         if not (isinstance(shapes, tuple) and len(shapes) == 2 and isinstance(shapes[0], dict)):
             raise ModelError(f"{role} must return two things: a dict of parameters, and the state.")

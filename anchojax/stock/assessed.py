@@ -17,7 +17,7 @@ from anchojax.engine.inference.result import (
     presented_by,
     presenter_of,
 )
-from anchojax.engine.interface import data_of, observed_of, parameters_of
+from anchojax.engine.interface import data_of, observed_of, parameters_of, values_of
 from anchojax.engine.model import Model, Values
 from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError, ModelError
@@ -84,7 +84,7 @@ class AssessedStock(Presenter):
         free = [
             p for p in parameters_of(fit).values() if not (p.fixed.all() or p.name in fit.random)
         ]
-        start, moved = {p.name: _rounded(p, fit.parameters[p.name]) for p in free}, copy.copy(self)
+        start, moved = {p.name: _rounded(p, values_of(fit)[p.name]) for p in free}, copy.copy(self)
         moved.first_start = self.start if self.first_start is None else self.first_start
         moved.start = {name: values.tolist() for name, values in start.items()}
         return presented_by(fit.model.replace(start=start), moved)

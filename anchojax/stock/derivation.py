@@ -15,7 +15,14 @@ from jax import Array
 from anchojax.engine.compile.sources import place_of_error
 from anchojax.engine.inference import tables
 from anchojax.engine.inference.result import Fit, Presenter, presenter_of
-from anchojax.engine.interface import data_of, derived_in_kernel, observed_of, parameter_shapes
+from anchojax.engine.interface import (
+    data_of,
+    derived_in_kernel,
+    errors_of,
+    observed_of,
+    parameter_shapes,
+    values_of,
+)
 from anchojax.engine.model import Model, Values, extended
 from anchojax.engine.spec.observations import Observed
 from anchojax.engine.spec.priors import Normal
@@ -121,7 +128,7 @@ class Derivation:
         return priors.written(self._priors)
 
     def series(self, fit: Fit) -> pd.DataFrame:
-        values, errors = fit.parameters | fit.derived, fit.std_errors | fit.derived_std_errors
+        values, errors = values_of(fit) | fit.derived, errors_of(fit) | fit.derived_std_errors
         blocks = [
             {"name": name, "time": self.time[: values[key].size]}
             | tables.interval(values[key], errors[key], logged=key != name)

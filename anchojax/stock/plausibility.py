@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.result import Fit, Restraint
-from anchojax.engine.interface import parameters_of
+from anchojax.engine.interface import parameters_of, values_of
 from anchojax.engine.spec.priors import LogNormal, Prior
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, caution, message, unsound
@@ -100,7 +100,7 @@ def about_the_starts(fit: Fit) -> list[Restraint]:
         for p in parameters_of(fit).values()
         if p.transform == "log" and p.value.size <= _LONGEST_VECTOR and p.name not in fit.random
         for name, start, value, fixed in zip(
-            p.names, p.value, np.ravel(fit.parameters[p.name]), p.fixed, strict=True
+            p.names, p.value, np.ravel(values_of(fit)[p.name]), p.fixed, strict=True
         )
         if not fixed and name not in priors
     ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -48,27 +49,29 @@ def trace_density(
     copied: bool = False,
 ) -> tuple[Density, list[Traced]]:
     """Also gives each of its functions. `copied` is that of `Traced`."""
-    p = layout.examples()
+    p, trace = layout.examples(), partial(Traced, copied=copied, nests=layout.nests)
     traced: dict[str, Traced] = {}
     if isinstance(nll, Chain):
-        traced = _trace_chain(nll, p, data, copied)
+        traced = _trace_chain(nll, p, data, trace)
         states, per_step, restart = tuple(nll.states), tuple(nll.per_step), dict(nll.restart or {})
         form = (states, per_step, tuple(restart.items()))
         nll = Chain(states=states, per_step=per_step, restart=restart or None, **traced)
     elif callable(nll):
         form = None
-        nll = traced["nll"] = Traced(nll, "The density", p, data, copied=copied)
+        nll = traced["nll"] = trace(nll, "The density", p, data)
         require_scalars(nll, "The density")
     else:
         raise ModelError("A model starts with its density: a function nll(p, data), or a Chain.")
     if derived is not None:
-        derived = traced["report"] = Traced(derived, "`derived`", p, data, copied=copied)
+        derived = traced["report"] = trace(derived, "`derived`", p, data)
         require_dict(derived, "`derived`")
     key = (form, tuple((role, function.fingerprint) for role, function in traced.items()))
     return Density(key, nll, derived), list(traced.values())
 
 
-def _trace_chain(chain: Chain, everything: Tree, data: Data, copied: bool) -> dict[str, Traced]:
+def _trace_chain(
+    chain: Chain, everything: Tree, data: Data, trace: Callable[..., Traced]
+) -> dict[str, Traced]:
     _check_steps(chain, everything, data)
 
     def one_step(array: np.ndarray | jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
@@ -91,7 +94,7 @@ def _trace_chain(chain: Chain, everything: Tree, data: Data, copied: bool) -> di
     for name, args in examples.items():
         if (function := getattr(chain, name)) is not None:
             role = f"The chain's `{name}`"
-            traced[name] = Traced(function, role, *args, copied=copied)
+            traced[name] = trace(function, role, *args)
             if name in ("accumulate", "series", "derived"):
                 require_dict(traced[name], role)
             if name not in ("series", "derived"):

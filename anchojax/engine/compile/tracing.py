@@ -7,7 +7,7 @@ code, and a model that is built twice is compiled once.
 import functools
 import inspect
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import ParamSpec, TypeVar
 
@@ -24,6 +24,7 @@ from anchojax.engine.compile.settings import require_float64
 from anchojax.engine.compile.sources import place_of_error
 from anchojax.engine.compile.unrolling import unrolled
 from anchojax.engine.spec.data import Tree, revealing
+from anchojax.engine.spec.nests import Nest, nested
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
 
@@ -106,6 +107,7 @@ class Traced:
     """A function as it stands now. `copied` is that of `revealing`.
 
     It returns an array or a dict of arrays; or with `any_tree`, any pytree. All become floats.
+    The function gets its first argument, the parameters, with the trees of `nests` put together.
 
     Attributes:
         guard: Called before each use. It raises if code that is yet to run has changed.
@@ -120,8 +122,10 @@ class Traced:
         *examples: Tree,
         copied: bool = False,
         any_tree: bool = False,
+        nests: Sequence[Nest] = (),
     ) -> None:
         def call(*args: Tree) -> Tree:
+            args = (nested(args[0], nests, opened=False), *args[1:]) if nests else args
             with revealing(args, copied) as shown, afresh(), notice.watching():
                 result = function(*shown)
             if result is None:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from anchojax.engine.inference import uncertainty
-from anchojax.engine.inference.estimate import Estimate
+from anchojax.engine.inference.estimate import Estimate, values_of
 from anchojax.engine.inference.joint import Approximation, point_at
 from anchojax.engine.inference.stencil import Stencil
 from anchojax.engine.model import Values, objective_of, problem_of
@@ -46,7 +46,7 @@ class Conditioned:
         like: "Conditioned | None" = None,
     ) -> None:
         self._fit, self._informs, self._like = fit, informs, like
-        model, start = fit.model.replace(data=data), start or fit.parameters
+        model, start = fit.model.replace(data=data), start or values_of(fit)
         objective = self._objective = objective_of(model)
         point = self._point = point_at(objective, start)
         effects = objective.effects.expand(objective.flat_effects(point.u))

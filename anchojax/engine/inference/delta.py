@@ -21,7 +21,7 @@ from anchojax.engine.inference.conditional import Conditional
 from anchojax.engine.inference.estimate import Estimate, has_covariance
 from anchojax.engine.inference.jacobian import Jacobian, Quantities, in_chunks, unit_rows
 from anchojax.engine.inference.joint import Approximation
-from anchojax.engine.model import problem_of
+from anchojax.engine.model import problem_of, traced_for
 from anchojax.engine.spec.data import Data, Tree, prepare
 from anchojax.errors import ModelError
 
@@ -71,7 +71,7 @@ class Delta:
         self._data = problem.data if data is None else prepare(data)
         self._traced = None
         if key is None:
-            self._traced = Traced(function, _ROLE, layout.examples(), self._data, any_tree=True)
+            self._traced = traced_for(fit, function, _ROLE, self._data)
             # A user's own classes of nodes might not be known to the process that loads a kernel.
             function, key = partial(_leaves_of, self._traced), self._traced.fingerprint
         normal = self._normal = Approximation(fit)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from anchojax.engine.model import Model, definition_of, problem_of
+from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.layout import join
+from anchojax.engine.spec.nests import flat, nested
 from anchojax.errors import ModelError
 from anchojax.wording import Message, message
 
@@ -32,6 +34,11 @@ class Estimate:
     # In the optimiser's coordinates; zero in directions that are held or not identified.
     _covariance: np.ndarray
 
+    def __post_init__(self) -> None:
+        if nests := problem_of(self).program.layout.nests:
+            object.__setattr__(self, "parameters", nested(values_of(self), nests))
+            object.__setattr__(self, "std_errors", nested(errors_of(self), nests))
+
     @property
     def random(self) -> tuple[str, ...]:
         return self.model.random
@@ -52,13 +59,23 @@ class Estimate:
         problem = problem_of(self)
         coordinates = problem.coordinates
         own = join(self.std_errors, problem.program.layout.theta)[~coordinates.fixed]
-        others = [self.std_errors[name] for name in self.random] + [
+        others = [errors_of(self)[name] for name in self.random] + [
             np.asarray(error)[np.isfinite(self.derived[name])]
             for name, error in self.derived_std_errors.items()
             if not name.startswith(definition_of(self).incidental)
         ]
         some = own.size == 0 or bool(np.isfinite(own).any())
         return some and all(np.isfinite(error).all() for error in others)
+
+
+def values_of(fit: Estimate) -> dict[str, Tree]:
+    """The estimates, with each array of a tree by its dotted name."""
+    return flat(fit.parameters, problem_of(fit).parameters)
+
+
+def errors_of(fit: Estimate) -> dict[str, Tree]:
+    """Their standard errors."""
+    return flat(fit.std_errors, problem_of(fit).parameters)
 
 
 def working_covariance(fit: Estimate) -> np.ndarray:

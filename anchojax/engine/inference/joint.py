@@ -17,6 +17,7 @@ from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.layout import join, split
+from anchojax.engine.spec.nests import nested
 from anchojax.errors import InputError
 
 if TYPE_CHECKING:
@@ -133,7 +134,7 @@ def sample(
         u += normal.conditional_draws(draws, states)
     effects = problem.effects.expand(u) * np.ones((draws, 1))
     named = split(coordinates.values(x), layout.theta) | split(effects, layout.random)
-    return {name: named[name] for name in problem.parameters}
+    return nested({name: named[name] for name in problem.parameters}, layout.nests)
 
 
 def precision(fit: Estimate) -> tuple["csr_array", list[str]]:

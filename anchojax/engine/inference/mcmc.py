@@ -160,10 +160,9 @@ class _Posterior:
         jacobian = jnp.sum(log_share + self._both * jax.nn.log_sigmoid(-opened))
         u = normal.mode + own[: len(normal.response)] @ normal.response
         if objective.structure and normal.point.mode:
-            packing = objective.structure.pack(np.arange(1, noise.size + 1))
-            packed = jnp.append(0.0, noise)[packing]
+            packed = objective.structure.packed_in_kernel(noise)
             drawn = objective.structure.draw(normal.point.mode.factor, packed, objective.args)
-            u = u + drawn.ravel()[np.argsort(packing, axis=None)[-noise.size :]]
+            u = u + objective.structure.unpacked_in_kernel(drawn, noise.size)
         return objective.coordinates.values(x, jnp), u, jacobian
 
     def log_density(self, z: Array) -> Array:

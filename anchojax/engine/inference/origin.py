@@ -12,7 +12,7 @@ from typing import ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from anchojax.engine.inference.estimate import Estimate
+from anchojax.engine.inference.estimate import Estimate, errors_of, values_of
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
@@ -37,11 +37,11 @@ class _Origin:
 
     @classmethod
     def of(cls, fit: Estimate) -> "_Origin":
-        numbers, structure = jax.tree.flatten((fit.parameters, fit.derived))
+        numbers, structure = jax.tree.flatten((values_of(fit), fit.derived))
         form = hashlib.sha256(repr((structure, fit.random)).encode())
         for leaf in jax.tree.leaves(problem_of(fit).data):
             form.update(np.nan_to_num(np.asarray(leaf, dtype=float) + 0.0, nan=np.pi).tobytes())
-        values, errors = _flat(numbers), _flat((fit.std_errors, fit.derived_std_errors))
+        values, errors = _flat(numbers), _flat((errors_of(fit), fit.derived_std_errors))
         scales = np.abs(values) + (_finite(errors) if errors.shape == values.shape else 0)
         return cls(form.hexdigest(), fit.objective, values, _SAME_NUMBER * _finite(scales))
 

@@ -13,6 +13,7 @@ from anchojax.engine.model import Model, Progress, Values, objective_of, problem
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import Shapes, join
+from anchojax.engine.spec.nests import flat
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,10 @@ async def warm_fit(member: Member, objective: Objective, errors: bool) -> Fit | 
 
 def starting_point(model: Model, values: Values) -> tuple[np.ndarray, np.ndarray | None]:
     """Coordinates and packed random effects nearest to `values`; the model's starts fill gaps."""
-
     problem = problem_of(model)
+    values = flat(values, problem.parameters)
 
-    def flat(shapes: Shapes) -> np.ndarray:
+    def joined(shapes: Shapes) -> np.ndarray:
         usable = {
             name for name, shape in shapes if name in values and np.shape(values[name]) == shape
         }
@@ -101,9 +102,9 @@ def starting_point(model: Model, values: Values) -> tuple[np.ndarray, np.ndarray
         problem.program.structure,
     )
     with np.errstate(invalid="ignore"):
-        x = coordinates.of(np.where(coordinates.fixed, coordinates.initial, flat(layout.theta)))
+        x = coordinates.of(np.where(coordinates.fixed, coordinates.initial, joined(layout.theta)))
     x = np.where(np.isfinite(x), x, coordinates.start).clip(coordinates.lower, coordinates.upper)
-    return x, structure.pack(problem.effects.contract(flat(layout.random))) if structure else None
+    return x, structure.pack(problem.effects.contract(joined(layout.random))) if structure else None
 
 
 def hessian_from(near: Fit, model: Model) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from anchojax.engine.inference import limits
-from anchojax.engine.inference.estimate import Estimate
+from anchojax.engine.inference.estimate import Estimate, errors_of, values_of
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec import observations
 from anchojax.engine.spec.layout import join
@@ -127,7 +127,7 @@ def compositions(fit: Estimate) -> pd.DataFrame:
 
 def series(fit: Estimate) -> pd.DataFrame:
     """Random effects and derived arrays, with the position along the first axis as `time`."""
-    arrays = [(name, fit.parameters[name], fit.std_errors[name]) for name in fit.random]
+    arrays = [(name, values_of(fit)[name], errors_of(fit)[name]) for name in fit.random]
     arrays += [
         (name, value, fit.derived_std_errors[name])
         for name, value in fit.derived.items()

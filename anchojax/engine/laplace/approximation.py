@@ -187,5 +187,14 @@ def marginal(
     return jnp.where(mode.found, value, jnp.nan), gradient, inverse
 
 
+def evaluation(
+    structure: Structure, theta: Array, start: Array, args: Tree, tolerance: Array, most: Array
+) -> tuple:
+    """The value, its gradient, the components, the mode and the selected inverse."""
+    mode = find_mode(structure, theta, start, args, tolerance, most)
+    value, gradient, inverse = marginal(structure, theta, mode, args)
+    return value, gradient, mode.costs, mode, inverse
+
+
 def _zeros(shapes: Tree) -> Tree:
     return jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)

@@ -39,11 +39,21 @@ _lock = threading.Lock()
 
 
 class Planner:
-    """`key` determines `joint`. Patterns are confirmed near the starts `theta` and `u`."""
+    """`key` determines `joint`. Patterns are confirmed near the starts `theta` and `u`.
+
+    They believe the masks in the data no further than `masks`.
+    """
 
     def __init__(
-        self, key: Hashable, joint: Joint, theta: np.ndarray, u: np.ndarray, inputs: Inputs
+        self,
+        key: Hashable,
+        joint: Joint,
+        theta: np.ndarray,
+        u: np.ndarray,
+        inputs: Inputs,
+        masks: Masks = Masks.EVERYWHERE,
     ) -> None:
+        self._masks = [one for one in Masks if one <= masks]
         self._key, self._joint, self._theta, self._u, self._inputs = key, joint, theta, u, inputs
         self._obstacle: TooDense | memory.TooLarge | None = None
 
@@ -56,7 +66,7 @@ class Planner:
         return Work.of(self._jaxpr)
 
     def plan(self, inputs: Inputs, path: str) -> Plan:
-        key = (self._key, signature(inputs), self._u.size, path, device().platform)
+        key = (self._key, signature(inputs), self._u.size, path, device().platform, *self._masks)
         with _lock:
             plan = _plans.pop(key, None)
         if plan is None or not plan.rests_on(inputs):
@@ -151,7 +161,7 @@ class Planner:
 
     def _cheapest_band(self, inputs: Inputs) -> BandPlan | None:
         best, worth_trying = None, set(Masks)
-        for masks in Masks:
+        for masks in self._masks:
             if masks not in worth_trying:
                 continue
             pattern, run = self._pattern(inputs, masks)
@@ -174,7 +184,7 @@ class Planner:
             cut = Cut(self._jaxpr, cutting)
             if not band and not cut.depth:
                 break
-            for masks in [band.masks] if band else [Masks.IGNORED, Masks.EVERYWHERE]:
+            for masks in [band.masks] if band else sorted({Masks.IGNORED, self._masks[-1]}):
                 try:
                     found.append(
                         TermPlan(cut, self._work, self._theta, self._u.size, inputs, masks)

@@ -1,10 +1,10 @@
 """A density joined to a Hessian structure: it builds the kernels and their arguments."""
 
-from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Hashable, Set
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property, partial
 from operator import is_
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +33,19 @@ if TYPE_CHECKING:
 PATHS = ("auto", "chain", "sparse", "band", "fronts", "dense")
 
 
+class Holding(NamedTuple):
+    """A structure for data whose values are not known yet.
+
+    Attributes:
+        read: The places of those leaves of the inputs that its pattern rests on.
+        masked: Whether it also rests on their zeros, so that it has no derivative in them.
+    """
+
+    structure: Structure | None
+    read: set[int]
+    masked: bool = False
+
+
 class Program:
     """Shared by all models that differ only in values."""
 
@@ -50,6 +63,7 @@ class Program:
         self._inputs = self.inputs(data, effects)
         self._kernels: dict[str, Kernel] = {}
         self._fitting: set[Kernel] = set()
+        self._unmasked: tuple[Plan, Structure] | None = None
         # All that the density was traced for.
         self.form = (layout, signature(data), effects.size, path)
         self._chain = self._chain_structure() if path in ("auto", "chain") else None
@@ -96,6 +110,30 @@ class Program:
             return True
         return not self.size or self._wanted == "dense" or self._planner.covers(self._plan, inputs)
 
+    def holding(self, inputs: Inputs, unknown: Set[int]) -> Holding:
+        """For inputs that this program serves, whose leaves at these places may change."""
+        if self._chain or not self.size:
+            return Holding(self.structure, set())
+        plan, structure = self._plan, self.structure
+        if plan.masks and plan.read.keys() & unknown:
+            if not (self._unmasked and self._unmasked[0].rests_on(inputs)):
+                self._unmasked = self._without_masks(inputs)
+            plan, structure = self._unmasked or (plan, structure)
+        return Holding(structure, plan.read.keys() & unknown, bool(plan.masks))
+
+    def _without_masks(self, inputs: Inputs) -> tuple["Plan", Structure] | None:
+        """None if H is then too full to hold."""
+        from anchojax.engine.laplace.planner import Planner
+        from anchojax.engine.laplace.sparsity.interpreter import Masks
+
+        key = (self.density.key, self.layout)
+        planner = Planner(key, self.joint, self._theta, self._u, inputs, Masks.IGNORED)
+        for path in dict.fromkeys((self._wanted, "auto")):
+            with suppress(ModelError):
+                plan = planner.plan(inputs, path)
+                return plan, plan.structure(self.joint)
+        return None
+
     def hessian(self, theta: np.ndarray, u: np.ndarray, inputs: Inputs) -> "csr_array":
         """H as a matrix, whichever path is taken."""
         plan = self._planner.plan(inputs, "auto") if self._chain else self._plan
@@ -122,9 +160,7 @@ class Program:
         """The value, its gradient, the components, the mode and the selected inverse."""
         if self.structure is None:
             return (*self._penalised(theta, args), None, None)
-        mode = approximation.find_mode(self.structure, theta, u, args, tolerance, most)
-        value, gradient, inverse = approximation.marginal(self.structure, theta, mode, args)
-        return value, gradient, mode.costs, mode, inverse
+        return approximation.evaluation(self.structure, theta, u, args, tolerance, most)
 
     def kernel(
         self, name: Hashable, function: Callable[..., Tree], *examples: Tree, wide: bool = False

@@ -6,12 +6,16 @@ further kernel is compiled.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from types import ModuleType
+from typing import ClassVar, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
+from anchojax.engine import tolerances
+from anchojax.engine.optimise.arithmetic import Value
 from anchojax.engine.optimise.differences import Differences
-from anchojax.engine.tolerances import NEGATIVE, SINGULAR, VALLEY
+from anchojax.engine.tolerances import GRADIENT_TOLERANCE, NEGATIVE, SINGULAR, VALLEY
 
 
 class Displaced(NamedTuple):
@@ -28,6 +32,7 @@ class Curvature:
     hessian: np.ndarray
     flat: np.ndarray
     pairs: dict[int, tuple[Displaced, Displaced]]
+    xp: ClassVar[ModuleType] = np
 
     @classmethod
     def of(cls, centre: np.ndarray, free: np.ndarray, measured: Differences) -> "Curvature":
@@ -87,17 +92,28 @@ class Curvature:
     @property
     def not_identified(self) -> np.ndarray:
         values, directions, _ = self._spectrum
-        return self.flat | ((directions[:, values <= SINGULAR] ** 2).sum(axis=1) > 1e-4)
+        return self.flat | ((directions**2 * (values <= SINGULAR)).sum(axis=1) > 1e-4)
 
     @property
-    def has_valley(self) -> bool:
-        return bool((np.abs(self._spectrum[0]) < VALLEY).any())
+    def has_valley(self) -> Value:
+        return (abs(self._spectrum[0]) < VALLEY).any()
 
     @property
-    def is_in_doubt(self) -> bool:
+    def is_in_doubt(self) -> Value:
         """Whether a direction that counts as identified may be a valley seen from its wall."""
         values = self._spectrum[0]
-        return bool(((values > SINGULAR) & (values < VALLEY)).any())
+        return ((values > SINGULAR) & (values < VALLEY)).any()
+
+    def is_stationary(self, slope: Value) -> Value:
+        """With this gradient in the free coordinates."""
+        is_near = slope @ self.covariance @ slope < tolerances.STATIONARY_DECREMENT
+        return (abs(slope).max(initial=0.0) < GRADIENT_TOLERANCE) & is_near
+
+    def is_at_rounding(self, slope: Value) -> Value:
+        """A coordinate with a tiny standard error may have no value with a smaller gradient."""
+        determined = ~self.not_identified & (self.covariance.diagonal() > 0)
+        is_near = slope @ self.covariance @ slope < tolerances.ROUNDED_DECREMENT
+        return (determined | (abs(slope) < GRADIENT_TOLERANCE)).all() & is_near
 
     def step_across(self, gradient: np.ndarray) -> np.ndarray:
         """The Newton step over the directions that are no valley."""
@@ -107,14 +123,13 @@ class Curvature:
 
     def positive(self) -> tuple[np.ndarray, np.ndarray]:
         """A positive definite matrix near the Hessian, and its inverse."""
-        values, directions, scale = self._spectrum
-        values = np.maximum(np.abs(values), SINGULAR)
+        xp, (values, directions, scale) = self.xp, self._spectrum
+        values = xp.maximum(abs(values), SINGULAR)
         alone = ~self.free | self.flat
-        own = np.where(self.flat, np.maximum(np.abs(np.diag(self.hessian)), 1e-8), 1.0)
+        own = xp.where(self.flat, xp.maximum(abs(self.hessian.diagonal()), 1e-8), 1.0)
         up, down = directions / scale[:, None], directions * scale[:, None]
-        return (up * values) @ up.T + np.diag(alone * own), (down / values) @ down.T + np.diag(
-            alone / own
-        )
+        hessian = (up * values) @ up.T + xp.diag(alone * own)
+        return hessian, (down / values) @ down.T + xp.diag(alone / own)
 
     def holds_at(self, x: np.ndarray, free: np.ndarray) -> bool:
         """Whether x is as near as the points that the differences were taken from."""
@@ -122,3 +137,40 @@ class Curvature:
             abs(x[i] - self.centre[i]) <= 0.25 * (above.x[i] - below.x[i])
             for i, (above, below) in self.pairs.items()
         )
+
+
+class InKernel(Curvature):
+    """Its arrays keep their shapes, so a direction that is left out is a column of zeros."""
+
+    xp = jnp
+
+    @classmethod
+    def of(cls, centre: Value, free: Value, measured: Differences) -> "InKernel":
+        hessian = (measured.hessian + measured.hessian.T) / 2 * free * free[:, None]
+        return cls(centre, free, hessian, measured.flat, {})
+
+    @cached_property
+    def _spectrum(self) -> tuple[Value, Value, Value]:
+        curved = self.free & ~self.flat
+        scale = jnp.where(curved, abs(self.hessian.diagonal()), 1.0) ** -0.5
+        scaled = self.hessian * scale * scale[:, None]
+        both = curved & curved[:, None]
+        values, vectors = jnp.linalg.eigh(jnp.where(both, scaled, jnp.eye(curved.size)))
+        return values, vectors * curved[:, None], scale
+
+    @cached_property
+    def root(self) -> Value:
+        return self.root_above(SINGULAR)
+
+    def root_above(self, least: float) -> Value:
+        values, directions, scale = self._spectrum
+        return jnp.where(values > least, scale[:, None] * directions / values**0.5, 0.0)
+
+    @property
+    def is_saddle(self) -> Value:
+        return self._spectrum[0][0] < NEGATIVE
+
+    @property
+    def downhill(self) -> Value:
+        _, directions, scale = self._spectrum
+        return scale * directions[:, 0]

@@ -49,15 +49,29 @@ def point_at(do: Arithmetic, evaluation: Evaluation, setting: Setting, *request:
 
 
 def run(evaluation: Evaluation, leg: Leg, orders: Orders, setting: Setting) -> Leg:
+    evaluate = evaluator(evaluation, setting)
+    leg = leg._replace(point=filled_out(leg.point, evaluate, orders.most_inner))
+    return from_point(leg, orders, setting.size, evaluate)
+
+
+def evaluator(evaluation: Evaluation, setting: Setting) -> Callable[..., Point]:
     @jax.jit  # So that it is traced once, though its shapes are needed first.
     def evaluate(*request: Value) -> Point:
         return point_at(IN_KERNEL, evaluation, setting, *request)
 
-    start = leg.point
-    shapes = jax.eval_shape(evaluate, start.x, start.u, start.tolerance, orders.most_inner)
+    return evaluate
+
+
+def filled_out(start: Point, evaluate: Callable[..., Point], most: Value) -> Point:
+    """With zeros for what only an evaluation gives, since a loop's state keeps its form."""
+    shapes = jax.eval_shape(evaluate, start.x, start.u, start.tolerance, most)
     rest = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes[5:])
-    leg = leg._replace(point=Point(*start[:5], *rest), differences=differences.blank(start, jnp))
-    return legs.run(IN_KERNEL, _typed(leg), orders, setting.size, evaluate)
+    return Point(*start[:5], *rest)
+
+
+def from_point(leg: Leg, orders: Orders, size: Value, evaluate: Callable[..., Point]) -> Leg:
+    leg = leg._replace(differences=differences.blank(leg.point, jnp))
+    return legs.run(IN_KERNEL, _typed(leg), orders, size, evaluate)
 
 
 def packed(leg: Leg, orders: Orders, room: int) -> tuple[Leg, Orders]:

@@ -33,6 +33,11 @@ class OutOfPatience(Exception):
     """Ends a search whose objective is `limited`."""
 
 
+def most_steps(size: int) -> int:
+    """Of one leg."""
+    return max(300, 8 * size)
+
+
 async def evaluated(objective: Objective, x: np.ndarray, u: np.ndarray | None = None) -> Point:
     """`objective(x, u)`, as a part of a task."""
     leg = await _taken(objective, *objective.looking(x, u))
@@ -93,7 +98,8 @@ class Search:
             stuck = before.value - self.point.value < noise(self.point)
             if stuck and self.box.max_gradient(self.point) > self.box.max_gradient(before) / 2:
                 break
-        stationary = self._is_stationary(curvature) or self._is_at_rounding(curvature)
+        slope = self.box.projected(self.point)
+        stationary = bool(curvature.is_stationary(slope) or curvature.is_at_rounding(slope))
         return Result(self.point, curvature, stationary and curvature.downhill is None)
 
     async def descend(self, gain: float) -> None:
@@ -102,7 +108,7 @@ class Search:
 
     @property
     def _most_steps(self) -> int:
-        return max(300, 8 * self.point.x.size)
+        return most_steps(self.point.x.size)
 
     async def _leg(self, orders: Orders) -> Leg:
         given = orders._replace(step_effort=float(self._effort_left))
@@ -158,20 +164,7 @@ class Search:
         return curvature.holds_at(self.point.x, self.box.free(self.point))
 
     def _is_stationary(self, curvature: Curvature) -> bool:
-        slope = self.box.projected(self.point)
-        return bool(
-            self.box.max_gradient(self.point) < GRADIENT_TOLERANCE
-            and slope @ curvature.covariance @ slope < tolerances.STATIONARY_DECREMENT
-        )
-
-    def _is_at_rounding(self, curvature: Curvature) -> bool:
-        """A coordinate with a tiny standard error may have no value with a smaller gradient."""
-        slope, covariance = self.box.projected(self.point), curvature.covariance
-        determined = ~curvature.not_identified & (np.diag(covariance) > 0)
-        steep = np.abs(slope) >= GRADIENT_TOLERANCE
-        return bool(
-            determined[steep].all() and slope @ covariance @ slope < tolerances.ROUNDED_DECREMENT
-        )
+        return bool(curvature.is_stationary(self.box.projected(self.point)))
 
 
 async def last_phase(

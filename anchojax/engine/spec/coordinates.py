@@ -4,18 +4,19 @@ Densities see natural values only. Transforms, bounds, priors, and which element
 shared all live here, as values, so changing them compiles nothing.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from types import ModuleType
 
 import numpy as np
 
-from anchojax.engine.spec.chart import TO_NATURAL, Chart
+from anchojax.engine.spec.chart import TO_NATURAL, Chart, Vector
 from anchojax.engine.spec.parameters import RANGES, Elements
 from anchojax.engine.spec.priors import LogNormal, Prior
 
-_TO_WORKING: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "log": np.log,
-    "logit": lambda v: np.log(v) - np.log1p(-v),
-    "tanh": np.arctanh,
+_TO_WORKING = {
+    "log": lambda v, xp: xp.log(v),
+    "logit": lambda v, xp: xp.log(v) - xp.log1p(-v),
+    "tanh": lambda v, xp: xp.arctanh(v),
 }
 
 
@@ -77,17 +78,18 @@ class Coordinates(Chart):
         rows = [_prior_row(prior) for prior in priors]
         self.priors = np.array(rows).T if any(priors) else None
 
-    def working(self, values: np.ndarray) -> np.ndarray:
+    def working(self, values: Vector, xp: ModuleType = np) -> Vector:
         """Each element on its transformed scale."""
-        result = np.array(values, dtype=float)
+        result = xp.array(values, dtype=float)
         with np.errstate(divide="ignore"):
             for kind, where in self.transformed.items():
-                result[where] = _TO_WORKING[kind](result[where])
+                own = _TO_WORKING[kind](xp.where(where, result, 0.5), xp)
+                result = xp.where(where, own, result)
         return result
 
-    def of(self, values: np.ndarray) -> np.ndarray:
+    def of(self, values: Vector, xp: ModuleType = np) -> Vector:
         """The nearest coordinates: shared elements are averaged, sum-to-zero ones centred."""
-        return (self.working(values) - self.offset) @ self.basis / (self.basis**2).sum(axis=0)
+        return (self.working(values, xp) - self.offset) @ self.basis / (self.basis**2).sum(axis=0)
 
     def elements_of(self, coordinates: np.ndarray) -> np.ndarray:
         """Which elements move with any of the marked coordinates."""

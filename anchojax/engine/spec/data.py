@@ -105,6 +105,13 @@ def snapshots_in(data: Data) -> list[Snapshot]:
     return [value for value in settings if isinstance(value, Snapshot)]
 
 
+def is_traced(tree: Tree) -> bool:
+    """Whether JAX is tracing any of its leaves."""
+    if isinstance(tree, dict):  # Its keys need not have an order.
+        return any(map(is_traced, tree.values()))
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def is_setting(item: object) -> TypeGuard[Static]:
     return isinstance(item, Static)
 

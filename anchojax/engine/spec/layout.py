@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jax import Array, ShapeDtypeStruct, lax
 from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.data import Tree
+from anchojax.engine.spec.nests import Nest, flat
 from anchojax.engine.spec.parameters import Elements
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
@@ -26,6 +27,8 @@ class Layout:
     theta: Shapes
     random: Shapes
     mapped: bool
+    # A kernel's name needs none of this: the density's fingerprint has what the trees did to it.
+    nests: tuple[Nest, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, parameters: Mapping[str, Elements], random: tuple[str, ...]) -> "Layout":
@@ -34,6 +37,7 @@ class Layout:
             theta=tuple((p.name, p.shape) for p in parameters.values() if p.name not in random),
             random=tuple((p.name, p.shape) for p in effects),
             mapped=any(p.fixed.any() or p.shared is not None for p in effects),
+            nests=tuple({p.nest.name: p.nest for p in parameters.values() if p.nest}.values()),
         )
 
     def examples(self) -> dict[str, ShapeDtypeStruct]:
@@ -79,23 +83,25 @@ class Effects:
         return u
 
 
-def split(flat: np.ndarray, shapes: Shapes) -> dict[str, Any]:
+def split(vector: np.ndarray, shapes: Shapes) -> dict[str, Any]:
     """Name the parts of the last axis. One scalar comes back as a float."""
     parts, at = {}, 0
     for name, shape in shapes:
         size = math.prod(shape)
-        part = flat[..., at : at + size].reshape(flat.shape[:-1] + shape)
+        part = vector[..., at : at + size].reshape(vector.shape[:-1] + shape)
         parts[name] = part if part.ndim else float(part)
         at += size
     return parts
 
 
 def join(parts: Mapping[str, ArrayLike], shapes: Shapes) -> np.ndarray:
+    if any(name not in parts for name, _ in shapes):
+        parts = flat(parts, dict(shapes))
     return np.concatenate([np.ravel(parts[name]) for name, _ in shapes] + [np.empty(0)])
 
 
-def _split_traced(flat: Array, shapes: Shapes) -> dict[str, Array]:
+def _split_traced(vector: Array, shapes: Shapes) -> dict[str, Array]:
     if not shapes:
         return {}
-    parts = lax.split(flat, [math.prod(shape) for _, shape in shapes])
+    parts = lax.split(vector, [math.prod(shape) for _, shape in shapes])
     return {name: part.reshape(shape) for (name, shape), part in zip(shapes, parts, strict=True)}

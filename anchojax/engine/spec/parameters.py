@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from anchojax.engine.spec.data import Tree
+from anchojax.engine.spec.nests import Nest, flat, is_nest, taken_apart
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
@@ -67,6 +69,7 @@ class Elements:
     priors: tuple[Prior | None, ...] | None
     phase: int
     labels: tuple[str, ...] | None
+    nest: Nest | None = None
 
     @property
     def size(self) -> int:
@@ -94,6 +97,26 @@ def element_names(
     if not shape:
         return [name]
     return [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(shape)]
+
+
+def spell_out_all(parameters: Mapping[str, Tree]) -> dict[str, Elements]:
+    """Each array of a tree is a parameter of its own. A `Parameter` of a tree applies to all."""
+    found: list[Elements] = []
+    for name, given in parameters.items():
+        whole = given if isinstance(given, Parameter) else Parameter(given)
+        if not is_nest(whole.value):
+            found.append(spell_out(name, given))
+            continue
+        nest, leaves = taken_apart(name, whole.value, Parameter)
+        if not leaves:
+            raise ModelError(f"Parameter '{name}' holds no numbers. Give it some, or remove it.")
+        for key, leaf in leaves.items():
+            own = leaf if isinstance(leaf, Parameter) else dataclasses.replace(whole, value=leaf)
+            found.append(dataclasses.replace(spell_out(key, own), nest=nest))
+    names = [one.name for one in found]
+    if len(set(names)) < len(names):
+        raise ModelError(f"Two parameters are called '{max(names, key=names.count)}'. Rename one.")
+    return dict(zip(names, found, strict=True))
 
 
 def spell_out(name: str, given: Elements | Parameter | ArrayLike) -> Elements:
@@ -151,9 +174,10 @@ def amend(
     parameters: Mapping[str, Elements], setting: str, changes: Mapping[str, object] | None
 ) -> dict[str, Elements]:
     """Apply `start`, `fixed`, `bounds` or `priors`, keyed by parameter or by element."""
-    result = dict(parameters)
+    result, pairs = dict(parameters), tuple if setting == "bounds" else ()
+    changes = flat(changes or {}, parameters, lambda change: isinstance(change, pairs))
     # An element's entry wins over its parameter's, in whichever order they were given.
-    for key, change in sorted((changes or {}).items(), key=lambda item: item[0] not in result):
+    for key, change in sorted(changes.items(), key=lambda item: item[0] not in result):
         old, element = locate(result, key)
         where, shape = (np.arange(old.size), old.shape) if element is None else (element, ())
         if old.shared is not None and element is not None:

@@ -112,6 +112,13 @@ class Structure(ABC, Generic[Args, Hessian, Factor]):
     def unpack(self, u: np.ndarray, size: int) -> np.ndarray:
         return u
 
+    def packed_in_kernel(self, u: Array) -> Array:
+        return jax.numpy.append(0.0, u)[self.pack(np.arange(1, u.size + 1))]
+
+    def unpacked_in_kernel(self, u: Array, size: int) -> Array:
+        places = self.unpack(np.arange(u.size).reshape(u.shape), size)
+        return u.ravel()[places.astype(int)]
+
 
 def total_cost(costs: Costs) -> Array:
     return sum(jax.tree.leaves(costs), start=jax.numpy.zeros(()))

@@ -12,6 +12,7 @@ from jax import Array, lax
 from anchojax.engine.laplace.structures import riccati
 from anchojax.engine.laplace.structures.base import Costs, Inputs, Structure, total_cost
 from anchojax.engine.laplace.structures.riccati import Factor, StepHessians
+from anchojax.engine.laplace.types import Operand
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree
 from anchojax.engine.spec.data import Tree as PyTree
@@ -34,8 +35,9 @@ class Steps(NamedTuple):
 
 
 def padded(rows: Tree, size: int) -> Tree:
-    def pad(array: np.ndarray) -> np.ndarray:
-        return np.concatenate([array, np.repeat(array[:1], size - len(array), axis=0)])
+    def pad(array: Operand) -> Operand:
+        xp = jnp if isinstance(array, jax.core.Tracer) else np
+        return xp.concatenate([array, xp.repeat(array[:1], size - len(array), axis=0)])
 
     return jax.tree.map(pad, rows)
 

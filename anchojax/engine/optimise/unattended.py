@@ -1,0 +1,162 @@
+"""A whole search as one JAX loop: the legs of `search.py`, with no host between them.
+
+Each turn runs one leg, so the loop holds one copy of the density. What `Search` decides between
+legs is decided here by the same tests of the same `Curvature`.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from anchojax.engine import tolerances
+from anchojax.engine.optimise import curvature, in_kernel, legs
+from anchojax.engine.optimise.arithmetic import IN_KERNEL, Value
+from anchojax.engine.optimise.legs import Leg, Orders
+from anchojax.engine.optimise.points import Box, Point
+from anchojax.engine.optimise.region import Region, noise
+from anchojax.engine.optimise.search import most_steps
+
+# What a leg is for. The last three are chosen by the curvature that the leg before them measured.
+_START, _PHASE, _FIRST, _ROUND, _SETTLE, _LEAVE = range(6)
+_OFF_SADDLE = 0.1  # standard errors
+
+
+class Ended(NamedTuple):
+    """`covariance` is zero in the coordinates that a bound holds, and along flat directions."""
+
+    point: Point
+    covariance: Array
+    converged: Array
+
+
+class _Schedule(NamedTuple):
+    """A row for each leg that is planned; a route's rounds stay at its last."""
+
+    purpose: Value
+    held: Value
+    allowance: Value
+    next_route: Value
+
+
+class _State(NamedTuple):
+    ended: Ended
+    region: Region
+    row: Value
+    purpose: Value
+    rounds: Value
+    effort: Value
+    step_effort: Value
+
+
+def minimised(
+    evaluate: Callable[..., Point],
+    start: Point,
+    box: Box,
+    routes: Sequence[np.ndarray],
+    hessian: np.ndarray | None = None,
+) -> Ended:
+    """By each route in turn, until one reaches a minimum. `hessian` is a guess at the start."""
+    size, pick = start.x.size, IN_KERNEL.pick
+    plan = _Schedule(*map(jnp.asarray, _schedule(routes, size)))
+    guess = np.diag(box.scale**-2.0) if hessian is None else hessian
+    fresh = _typed(Region(guess, np.linalg.inv(guess)))
+    start = _typed(in_kernel.filled_out(start, evaluate, tolerances.MAX_EVALUATIONS))
+
+    def turn(state: _State) -> _State:
+        purpose, row = state.purpose, jax.tree.map(lambda column: column[state.row], plan)
+        before = pick(purpose == _START, start, state.ended.point)
+        stage = jnp.where((purpose == _START) | (purpose == _LEAVE), legs.LOOK, legs.STEP)
+        leg = Leg(stage, before, pick(purpose <= _FIRST, fresh, state.region))
+        leg = in_kernel.from_point(leg, _orders(state, row, box, before.x), size, evaluate)
+        after = _after(state, leg, before, box)
+        lost = ~jnp.isfinite(leg.point.value) | (leg.stage == legs.OUT_OF_PATIENCE) | leg.in_spike
+        planned = purpose < _FIRST
+        failed = lost | (~planned & (after.purpose == _START))
+        at = jnp.where(failed, row.next_route, state.row + planned)
+        return after._replace(
+            ended=after.ended._replace(converged=after.ended.converged & ~lost),
+            row=at,
+            purpose=jnp.where(failed | planned, plan.purpose[at], after.purpose),
+            rounds=jnp.where(planned, 0, after.rounds),
+            effort=jnp.where(failed, 0.0, state.effort + leg.effort),
+            step_effort=jnp.where(planned, 0.0, state.step_effort + leg.step_effort),
+        )
+
+    def goes_on(state: _State) -> Value:
+        return ~state.ended.converged & (state.row < plan.purpose.size)
+
+    nothing = Ended(start, jnp.zeros((size, size)), jnp.array(False))
+    return lax.while_loop(goes_on, turn, _typed(_State(nothing, fresh, 0, _START, 0, 0.0, 0.0)))[0]
+
+
+def _schedule(routes: Sequence[np.ndarray], size: int) -> _Schedule:
+    """Each route has a short turn before any has a long one."""
+    rows: list[tuple] = []
+    short = [tolerances.SHORT_TURN * (size + 1.0)] * (len(routes) > 1)
+    for allowance in [*short, np.inf]:
+        for phases in routes:
+            early = [(_PHASE, phases > phase) for phase in np.unique(phases)[:-1]]
+            own = [(_START, phases < 0), *early, (_FIRST, phases < 0)]
+            end = len(rows) + len(own)
+            rows += [(*leg, allowance, end) for leg in own]
+    return _Schedule(*map(np.array, zip(*rows, strict=True)))
+
+
+def _orders(state: _State, row: _Schedule, box: Box, x: Value) -> Orders:
+    purpose, size = state.purpose, x.size
+    gains = (0, tolerances.PHASE_GAIN, tolerances.FIRST_GAIN, tolerances.LATER_GAIN, np.inf, 0)
+    most = tolerances.LONG_TURN * (size + 1.0) if box.spiky else np.inf
+    return Orders(
+        box._replace(
+            lower=jnp.where(row.held, x, box.lower), upper=jnp.where(row.held, x, box.upper)
+        ),
+        steps=IN_KERNEL.pick(purpose == _SETTLE, tolerances.SETTLING_STEPS, most_steps(size)),
+        gain=jnp.asarray(gains)[purpose],
+        gradient=IN_KERNEL.pick(purpose > _FIRST, tolerances.GRADIENT_TOLERANCE / 5, np.inf),
+        step_effort=most - state.step_effort,
+        sharpens=purpose >= _FIRST,
+        measures=purpose >= _FIRST,
+        most_effort=row.allowance - state.effort,
+    )
+
+
+def _after(state: _State, leg: Leg, before: Point, box: Box) -> _State:
+    """What follows a leg. Its purpose is `_START` if this route has nothing more to gain."""
+    point, purpose, pick = leg.point, state.purpose, IN_KERNEL.pick
+    assert leg.differences is not None
+    found = curvature.InKernel.of(point.x, box.free(point), leg.differences)
+    slope, measured = box.projected(point), (purpose >= _FIRST) & (purpose != _LEAVE)
+    stationary = found.is_stationary(slope)
+    stuck = (purpose == _ROUND) & (before.value - point.value < noise(point))
+    stuck &= box.max_gradient(point) > box.max_gradient(before) / 2
+    last = measured & (stuck | (state.rounds >= tolerances.ROUNDS))
+    confirmed = stationary & ~(found.is_in_doubt & (purpose == _FIRST))
+    converged = measured & ~found.is_saddle & (confirmed | (last & found.is_at_rounding(slope)))
+
+    leaves = measured & stationary & found.is_saddle
+    settles = measured & ~stationary & found.has_valley & (purpose != _SETTLE)
+    hessian, inverse = found.positive()
+    firm = found.root_above(tolerances.VALLEY)
+    across = firm @ firm.T + jnp.diag(jnp.where(found.free, 0.0, 1.0))
+    adopted = leg.region._replace(
+        hessian=hessian,
+        inverse=pick(settles, across, inverse),
+        radius=jnp.maximum(leg.region.radius, 1.0),
+    )
+    aside = point.x + _OFF_SADDLE * found.downhill / jnp.maximum(1.0, box.length(found.downhill))
+    point = point._replace(x=pick(leaves, aside.clip(box.lower, box.upper), point.x))
+    return state._replace(
+        ended=Ended(point, found.covariance, converged),
+        region=pick(measured, adopted, leg.region),
+        purpose=jnp.select([last, leaves, settles], [_START, _LEAVE, _SETTLE], _ROUND),
+        rounds=state.rounds + (measured & (purpose != _SETTLE)),
+    )
+
+
+def _typed(tree: in_kernel.Tree) -> in_kernel.Tree:
+    """With no weak types, which would make a loop trace its body again."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=jnp.result_type(leaf)), tree)
