@@ -50,7 +50,7 @@ def opened(model: Model, data: Data) -> OpenData:
     for at in sorted(holding.read):
         read = jax.tree.leaves(served)[at]
         settings.append(~jnp.array_equal(leaves[at], read, equal_nan=True))
-        if holding.masked and read.dtype == float:
+        if read.dtype == float:
             leaves[at] = _without_derivative(leaves[at])
     return OpenData(model, holding, form.unflatten(leaves), jnp.array(settings, bool).any())
 
@@ -103,7 +103,7 @@ def _is_same(first: Tree, second: Tree) -> bool:
 
 @jax.custom_jvp
 def _without_derivative(mask: Array) -> Array:
-    """A zero of a mask leaves out entries of H that its derivative needs."""
+    """Each zero leaves out entries of H that its derivative needs."""
     return mask
 
 

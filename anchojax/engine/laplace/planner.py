@@ -41,7 +41,7 @@ _lock = threading.Lock()
 class Planner:
     """`key` determines `joint`. Patterns are confirmed near the starts `theta` and `u`.
 
-    They believe the masks in the data no further than `masks`.
+    They hold for any values of the leaves of the inputs whose places are `unknown`.
     """
 
     def __init__(
@@ -51,9 +51,9 @@ class Planner:
         theta: np.ndarray,
         u: np.ndarray,
         inputs: Inputs,
-        masks: Masks = Masks.EVERYWHERE,
+        unknown: frozenset[int] = frozenset(),
     ) -> None:
-        self._masks = [one for one in Masks if one <= masks]
+        self._unknown = unknown
         self._key, self._joint, self._theta, self._u, self._inputs = key, joint, theta, u, inputs
         self._obstacle: TooDense | memory.TooLarge | None = None
 
@@ -66,7 +66,7 @@ class Planner:
         return Work.of(self._jaxpr)
 
     def plan(self, inputs: Inputs, path: str) -> Plan:
-        key = (self._key, signature(inputs), self._u.size, path, device().platform, *self._masks)
+        key = (self._key, signature(inputs), self._u.size, path, device().platform, self._unknown)
         with _lock:
             plan = _plans.pop(key, None)
         if plan is None or not plan.rests_on(inputs):
@@ -161,7 +161,7 @@ class Planner:
 
     def _cheapest_band(self, inputs: Inputs) -> BandPlan | None:
         best, worth_trying = None, set(Masks)
-        for masks in self._masks:
+        for masks in Masks:
             if masks not in worth_trying:
                 continue
             pattern, run = self._pattern(inputs, masks)
@@ -184,10 +184,12 @@ class Planner:
             cut = Cut(self._jaxpr, cutting)
             if not band and not cut.depth:
                 break
-            for masks in [band.masks] if band else sorted({Masks.IGNORED, self._masks[-1]}):
+            for masks in [band.masks] if band else [Masks.IGNORED, Masks.EVERYWHERE]:
                 try:
                     found.append(
-                        TermPlan(cut, self._work, self._theta, self._u.size, inputs, masks)
+                        TermPlan(
+                            cut, self._work, self._theta, self._u.size, self._seen(inputs), masks
+                        )
                     )
                     break
                 except (TooDense, memory.TooLarge) as error:
@@ -199,12 +201,19 @@ class Planner:
     def _pattern(self, inputs: Inputs, masks: Masks) -> tuple[csr_array | None, Interpreter | None]:
         run = None
         try:
-            run = Interpreter(self._jaxpr, self._u.size, inputs, masks)
+            run = Interpreter(self._jaxpr, self._u.size, self._seen(inputs), masks)
             outputs = np.concatenate([nodes.ravel() for nodes in run.outputs])
             return run.graph.hessian_pattern(outputs), run
         except (TooDense, memory.TooLarge) as error:
             self._obstacle = error.with_traceback(None)
             return None, run
+
+    def _seen(self, inputs: Inputs) -> Inputs:
+        leaves, form = jax.tree.flatten(inputs)
+        return form.unflatten(
+            jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) if at in self._unknown else leaf
+            for at, leaf in enumerate(leaves)
+        )
 
     def _compiled(self, name: str, function: Callable[..., Result], *arguments: Tree) -> Result:
         return kernel((self._key, name), function, *arguments)(*arguments)

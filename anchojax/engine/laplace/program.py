@@ -38,12 +38,10 @@ class Holding(NamedTuple):
 
     Attributes:
         read: The places of those leaves of the inputs that its pattern rests on.
-        masked: Whether it also rests on their zeros, so that it has no derivative in them.
     """
 
     structure: Structure | None
     read: set[int]
-    masked: bool = False
 
 
 class Program:
@@ -63,7 +61,7 @@ class Program:
         self._inputs = self.inputs(data, effects)
         self._kernels: dict[str, Kernel] = {}
         self._fitting: set[Kernel] = set()
-        self._unmasked: tuple[Plan, Structure] | None = None
+        self._wider: dict[frozenset[int], tuple[Plan, Structure] | None] = {}
         # All that the density was traced for.
         self.form = (layout, signature(data), effects.size, path)
         self._chain = self._chain_structure() if path in ("auto", "chain") else None
@@ -111,23 +109,29 @@ class Program:
         return not self.size or self._wanted == "dense" or self._planner.covers(self._plan, inputs)
 
     def holding(self, inputs: Inputs, unknown: Set[int]) -> Holding:
-        """For inputs that this program serves, whose leaves at these places may change."""
+        """For inputs that this program serves, whose leaves at these places may change.
+
+        Whole numbers are taken for indices, without which few Hessians would be sparse.
+        """
         if self._chain or not self.size:
             return Holding(self.structure, set())
-        plan, structure = self._plan, self.structure
-        if plan.masks and plan.read.keys() & unknown:
-            if not (self._unmasked and self._unmasked[0].rests_on(inputs)):
-                self._unmasked = self._without_masks(inputs)
-            plan, structure = self._unmasked or (plan, structure)
-        return Holding(structure, plan.read.keys() & unknown, bool(plan.masks))
+        plan, structure, leaves = self._plan, self.structure, jax.tree.leaves(inputs)
+        free = frozenset(at for at in unknown if leaves[at].dtype.kind in "fb")
+        if plan.read.keys() & free:
+            wider = self._wider.get(free)
+            if not (wider and wider[0].rests_on(inputs)):
+                wider = self._wider[free] = self._plan_without(inputs, free)
+            plan, structure = wider or (plan, structure)
+        return Holding(structure, plan.read.keys() & unknown)
 
-    def _without_masks(self, inputs: Inputs) -> tuple["Plan", Structure] | None:
+    def _plan_without(
+        self, inputs: Inputs, unknown: frozenset[int]
+    ) -> tuple["Plan", Structure] | None:
         """None if H is then too full to hold."""
         from anchojax.engine.laplace.planner import Planner
-        from anchojax.engine.laplace.sparsity.interpreter import Masks
 
         key = (self.density.key, self.layout)
-        planner = Planner(key, self.joint, self._theta, self._u, inputs, Masks.IGNORED)
+        planner = Planner(key, self.joint, self._theta, self._u, inputs, unknown)
         for path in dict.fromkeys((self._wanted, "auto")):
             with suppress(ModelError):
                 plan = planner.plan(inputs, path)

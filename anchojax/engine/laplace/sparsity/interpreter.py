@@ -62,7 +62,7 @@ class Interpreter:
             self.leaves_read.add(number)
             return np.asarray(leaf)
 
-        return Value(np.shape(leaf), known=read)
+        return Value(np.shape(leaf), known=None if isinstance(leaf, jax.ShapeDtypeStruct) else read)
 
     def _run(
         self, closed: core.ClosedJaxpr | core.Jaxpr, arguments: Sequence[Value]

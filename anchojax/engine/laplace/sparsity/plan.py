@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from anchojax.engine.laplace import memory
 from anchojax.engine.laplace.sparsity.arrangement import arrange, dense_cost
 from anchojax.engine.laplace.sparsity.colouring import colour_columns
-from anchojax.engine.laplace.sparsity.interpreter import Interpreter, Masks
+from anchojax.engine.laplace.sparsity.interpreter import Interpreter
 from anchojax.engine.laplace.sparsity.work import Work
 from anchojax.engine.laplace.structures.base import Inputs, Structure
 from anchojax.engine.laplace.structures.dense import Dense, Joint, hessian_products
@@ -29,15 +29,11 @@ class Compiler(Protocol):
 
 
 class Plan(ABC):
-    """Attributes:
-    read: The leaves of the inputs that `run` read to find the pattern, by their places.
-    masks: How far it believed the masks among them.
-    """
+    """It keeps the data that `run` read to find its pattern."""
 
     def __init__(self, run: Interpreter | None, inputs: Inputs | None, work: Work) -> None:
         leaves, self.work = jax.tree.leaves(inputs), work
         self.read = {at: leaves[at] for at in run.leaves_read} if run else {}
-        self.masks = run.masks if run else Masks.IGNORED
 
     def rests_on(self, inputs: Inputs) -> bool:
         leaves = jax.tree.leaves(inputs)
@@ -124,7 +120,7 @@ class DensePlan(_Coloured):
 class BandPlan(_Coloured):
     def __init__(self, pattern: csr_array, run: Interpreter, inputs: Inputs, work: Work) -> None:
         super().__init__(run, inputs, work)
-        self.pattern, self.arrangement = pattern, arrange(pattern)
+        self.pattern, self.arrangement, self.masks = pattern, arrange(pattern), run.masks
 
     @property
     def beats_dense(self) -> bool:
