@@ -46,7 +46,20 @@ def _spelled_out(flags: str) -> str:
     return ""
 
 
-os.environ["XLA_FLAGS"] = with_loop_flag(os.environ.get("XLA_FLAGS", ""))
+def _has_computed() -> bool:
+    """XLA reads its flags once, when JAX first computes."""
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    return bool(getattr(bridge, "backends_are_initialized", bool)())
+
+
+_given = os.environ.get("XLA_FLAGS", "")
+os.environ["XLA_FLAGS"] = with_loop_flag(_given)
+if os.environ["XLA_FLAGS"] != _given and _has_computed():
+    warnings.warn(
+        "JAX computed something before anchojax was imported, so fits will be about ten times "
+        "slower. Import anchojax first, and start Python again.",
+        stacklevel=2,
+    )
 # Importing JAX takes a second, which `anchojax --help` should not pay.
 if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)

@@ -54,15 +54,23 @@ def assess(
     reporting.finish(
         out, fit, found, lang, left_out=left_out, strict=strict, workbook=True, figures=figures
     )
+    for _, error in study.broken.values():
+        raise error
 
 
 class _Study:
-    """Analyses by name. One that does not apply, or fails, is left out with the reason."""
+    """Analyses by name. One that does not apply, or fails, is left out with the reason.
+
+    Attributes:
+        broken: Those that failed by a fault of the program. They fail the command, once the
+            others are written.
+    """
 
     def __init__(self, fit: "Fit") -> None:
         self._fit = fit
         self.results: dict[str, Any] = {}
         self.left_out: dict[str, str] = {}
+        self.broken: dict[str, tuple[Callable[[], Analysis], Exception]] = {}
 
     def run(
         self,
@@ -73,7 +81,9 @@ class _Study:
         progress: Progress,
     ) -> None:
         from anchojax import advice, diagnostics
+        from anchojax.diagnostics.acceptance import judged
         from anchojax.diagnostics.random_starts import jitter_of
+        from anchojax.engine.interface import estimated
         from anchojax.stock.assessed import stock_of
         from anchojax.stock.capabilities import FurtherAnalyses
 
@@ -89,6 +99,10 @@ class _Study:
             checks["jitter"] = partial(jitter_of, fit, survey)
         if profiled:
             checks["profile"] = partial(diagnostics.profile, fit, profiled, progress=progress)
+        if not estimated(fit) and not fit.random:
+            reason = message("cli.nothing_estimated")
+            self.left_out |= dict.fromkeys([*checks, "jitter", "checklist"], reason)
+            checks = {}
         outlook: Analyses = {"advice": partial(advice.advise, fit, seed=seed)}
         further = stock.having(FurtherAnalyses)
         for name, analysis in further.further_analyses().items() if further else ():
@@ -97,23 +111,18 @@ class _Study:
         beside = _Study(fit)
         with ThreadPoolExecutor(1) as pool:
             projected = pool.submit(beside.attempt_each, outlook)
-            self._diagnose(checks)
+            self.attempt_each(checks)
             progress("Projecting")
             projected.result()
+        # Two threads that import one package at once can each find it half made.
+        for study in (self, beside):
+            study.attempt_each({name: analysis for name, (analysis, _) in study.broken.items()})
+        if checks:
+            evidence = (self.results.get(name) for name in ("residuals", "retro", "jitter"))
+            self._attempt("checklist", partial(judged, fit, *evidence))
         self.results |= beside.results
         self.left_out |= beside.left_out
-
-    def _diagnose(self, checks: Analyses) -> None:
-        from anchojax.diagnostics.acceptance import judged
-        from anchojax.engine.interface import estimated
-
-        if not estimated(self._fit) and not self._fit.random:
-            reason = message("cli.nothing_estimated")
-            self.left_out |= dict.fromkeys([*checks, "jitter", "checklist"], reason)
-            return
-        self.attempt_each(checks)
-        evidence = (self.results.get(name) for name in ("residuals", "retro", "jitter"))
-        self._attempt("checklist", partial(judged, self._fit, *evidence))
+        self.broken |= beside.broken
 
     def attempt_each(self, analyses: Analyses) -> None:
         from anchojax.engine.inference.estimate import failure_of
@@ -125,12 +134,15 @@ class _Study:
                 self._attempt(name, analysis)
 
     def _attempt(self, name: str, analysis: Callable[[], "Analysis"]) -> None:
+        self.left_out.pop(name, None)
+        self.broken.pop(name, None)
         try:
             self.results[name] = analysis()
         except InputError as error:
             self.left_out[name] = error.args[0]
         except Exception as error:
             self.left_out[name] = message("cli.unexpected", kind=type(error).__name__, error=error)
+            self.broken[name] = analysis, error
 
 
 def _summarise(screen: Screen, fit: "Fit", study: _Study) -> None:

@@ -61,7 +61,7 @@ def sensitivity(
     file: common.File,
     out: common.Out,
     defaults: Annotated[
-        bool, Option("--defaults", help="NamedRun the default variants as well as the file's.")
+        bool, Option("--defaults", help="Run the default variants as well as the file's.")
     ] = False,
     starts: fits.Starts = None,
     keep_start: fits.KeepStart = False,
@@ -193,7 +193,7 @@ def _finish(
     strict: bool,
 ) -> None:
     from anchojax.diagnostics.runs import side_by_side
-    from anchojax.io import results
+    from anchojax.io import folder, results
     from anchojax.io.ledger import ReportSettings
     from anchojax.report import runs as views
     from anchojax.report.material import Material
@@ -202,9 +202,15 @@ def _finish(
     report = ReportSettings(lang.value, ["runs"], title=title, workbook=True, figures=figures)
     written = results.write(out, None, [found], report)
     stems = [re.sub(r"[^\w-]+", "_", run.name).strip("_")[:_LONGEST_FOLDER] for run in runs]
-    for at, (stem, run) in enumerate(zip(stems, runs, strict=True), 1):
+    places = {
+        f"{at:02d}_{stem}": run for at, (stem, run) in enumerate(zip(stems, runs, strict=True), 1)
+    }
+    for name, run in places.items():
         if not run.saved:
-            results.write(out / RUNS / f"{at:02d}_{stem}", run.fit, run.analyses)
+            results.write(out / RUNS / name, run.fit, run.analyses)
+    read = [Path(run.source).resolve() for run in runs if run.saved]
+    fresh = [out / RUNS / name for name, run in places.items() if not run.saved]
+    folder.set_aside_others(out, RUNS, [*fresh, *read])
     material = Material([found], lang.value)
     screen = Screen(lang)
     screen.listing(title, views.overview(material)[1])  # type: ignore[index]

@@ -23,6 +23,7 @@ from anchojax.wording import Message, message, unsound
 MOST_POINTS = 1000
 _REACH = 1.5  # of the first grid, in half-widths of the normal interval
 _ROUNDS = 10  # of further points, to bracket the ends of the interval and close in on them
+_JUMP = 0.5  # standard normal deviates above the curve
 _CLOSE = 0.02  # how near to an end a point must be, in standard normal deviates
 
 
@@ -106,17 +107,20 @@ def profile(
 
     grid = _grid(held, values, common.count("points", points, 3, MOST_POINTS), z)
     found = [_described(held.estimate, fit), *solve([_Request(at) for at in grid])]
-    found = _repaired(sorted(found, key=lambda point: point["position"]), held.estimate, solve)
+    found = _repaired(found, held.estimate, solve)
     ends = [np.nan, np.nan]
     if not held.fixed:
         for _ in range(_ROUNDS):
             wanted = [_Side(held, found, sign, z).next_point() for sign in (-1, 1)]
             if not (further := solve([request for request in wanted if request])):
                 break
-            found += further
+            found = _repaired(found + further, held.estimate, solve)
         ends = [held.natural(_Side(held, found, sign, z).end()) for sign in (-1, 1)]
-    table, components = _tables(held, sorted(found, key=lambda point: point["position"]))
+    table, components = _tables(held, found)
     warnings += _warnings(held, table, ends)
+    if jumps := sorted(_jumps(found, held.estimate)):
+        listed = common.listed(float(f"{value:.4g}") for value in table["value"][jumps])
+        warnings.append(message("diagnostics.profile_jump", name=held.name, listed=listed))
     estimate = held.natural(held.estimate)
     return Profile(held.name, estimate, ends[0], ends[1], level, table, components, warnings)
 
@@ -166,21 +170,56 @@ def _described(position: float, fit: Fit) -> Answer:
 def _repaired(
     points: list[Answer], centre: float, solve: Callable[[list[_Request]], list[Answer]]
 ) -> list[Answer]:
-    """Try again, from a neighbour, each point that failed or that is above its outer neighbour."""
-    again = {}
-    for at, point in enumerate(points):
-        outward = int(np.sign(point["position"] - centre))
-        inner, outer = points[at - outward], points[np.clip(at + outward, 0, len(points) - 1)]
-        if outer["converged"] and outer["objective"] < point["objective"] - SAME_OBJECTIVE:
-            again[at] = _Request(point["position"], outer["theta"])
-        elif inner["converged"] and not point["converged"]:
-            again[at] = _Request(point["position"], inner["theta"])
-    points = list(points)
-    for at, new in zip(again, solve(list(again.values())), strict=True):
-        old = points[at]
-        if new["converged"] and not (old["converged"] and old["objective"] <= new["objective"]):
-            points[at] = new
+    """Try again, from each neighbour, the points that failed or that stand above the curve.
+
+    A point that is lowered may lower its neighbours in turn. No start is tried twice.
+    """
+    points = sorted(points, key=lambda point: point["position"])
+    for _ in points:
+        failed = [at for at, point in enumerate(points) if not point["converged"]]
+        again = [
+            (at, near)
+            for at in (*failed, *_jumps(points, centre))
+            for near in points[max(at - 1, 0) : at + 2]
+            if near is not points[at] and near["converged"]
+            if near["objective"] not in points[at].get("tried", ())
+        ]
+        if not again:
+            break
+        requests = [_Request(points[at]["position"], near["theta"]) for at, near in again]
+        for (at, near), new in zip(again, solve(requests), strict=True):
+            old = points[at]
+            is_lower = not old["converged"] or new["objective"] < old["objective"] - SAME_OBJECTIVE
+            tried = {"tried": (*old.get("tried", ()), near["objective"])}
+            points[at] = (new if new["converged"] and is_lower else old) | tried
     return points
+
+
+def _jumps(points: list[Answer], centre: float) -> list[int]:
+    """The points well above the line of their neighbours, on the root of the deviance.
+
+    That root is nearly straight on each side. The last point has only inner neighbours.
+    """
+    least = min(point["objective"] for point in points if point["position"] == centre)
+    found = []
+    for sign in (-1, 1):
+        side = [
+            (
+                sign * (point["position"] - centre),
+                max(2 * (point["objective"] - least), 0) ** 0.5,
+                at,
+            )
+            for at, point in enumerate(points)
+            if point["converged"] and sign * (point["position"] - centre) >= 0
+        ][::sign]
+        for number in range(1, len(side) * (len(side) > 2)):
+            (x, root, at), is_last = side[number], number == len(side) - 1
+            first, second = side[-3:-1] if is_last else (side[number - 1], side[number + 1])
+            line = np.polyval(np.polyfit(*np.transpose([first[:2], second[:2]]), 1), x)
+            is_peak = not is_last and root**2 - second[1] ** 2 > 2 * SAME_OBJECTIVE
+            if is_peak or root - line > _JUMP * max(1.0, line if is_last else 0):
+                found.append(at)
+    return found
 
 
 class _Side:

@@ -287,7 +287,7 @@ class Model:
         """
         problem, point = self._evaluate(parameters)
         coordinates = problem.coordinates
-        spread = coordinates.basis @ (point.gradient / (coordinates.basis**2).sum(axis=0))
+        spread = coordinates.dual @ point.gradient
         gradient = spread / coordinates.slopes(coordinates.values(point.x))
         failed = 0.0 if np.isfinite(point.value) else np.nan
         layout = problem.program.layout

@@ -87,6 +87,20 @@ def write_new(folder: Path, files: Mapping[str, str]) -> None:
         raise _unwritable(folder, error) from None
 
 
+def set_aside_others(folder: Path, within: str, kept: Iterable[Path]) -> None:
+    """Move to `earlier/` the results folders in `within` that are not to be kept."""
+    place, staying = atomic.reachable(folder), {atomic.reachable(one).resolve() for one in kept}
+    found = [path.parent for path in sorted((place / within).glob(f"*/{MANIFEST}"))]
+    if going := [one for one in found if one.resolve() not in staying]:
+        aside = _free(place / EARLIER / time.strftime("%Y-%m-%d_%H%M%S"))
+        try:
+            with one_at_a_time(place):
+                _move_all([(one, aside / within / one.name) for one in going])
+        except OSError as error:
+            raise _unwritable(folder, error) from None
+        print(f"Earlier runs were moved to {folder / EARLIER / aside.name}", file=sys.stderr)
+
+
 def recover(folder: Path) -> None:
     """Move into place any set of files that was written in full."""
     for ready in _waiting(atomic.reachable(folder)):

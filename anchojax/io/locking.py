@@ -1,36 +1,15 @@
-"""A lock on a folder, which the system releases if its process dies and which leaves no file there.
-
-Where the system has none to give, as on some network shares, the work goes ahead without it.
-"""
+"""A lock on a folder. The system releases it if its process dies, and it leaves no file there."""
 
 import hashlib
 import os
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager
 from pathlib import Path
 
-
-@contextmanager
-def one_at_a_time(folder: Path) -> Iterator[None]:
-    with ExitStack() as held:
-        with suppress(OSError):
-            _acquire(folder, held)
-        yield
+from filelock import FileLock
 
 
-def _acquire(folder: Path, held: ExitStack) -> None:
-    if sys.platform == "win32":  # It locks only files.
-        import msvcrt
-
-        name = hashlib.sha256(os.fsencode(os.path.normcase(folder.absolute()))).hexdigest()[:16]
-        path = Path(tempfile.gettempdir(), f"anchojax-{name}.lock")
-        held.callback(os.close, descriptor := os.open(path, os.O_RDWR | os.O_CREAT))
-        msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
-        held.callback(msvcrt.locking, descriptor, msvcrt.LK_UNLCK, 1)
-    else:
-        import fcntl
-
-        held.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+def one_at_a_time(folder: Path) -> AbstractContextManager:
+    """It waits for as long as another holds the lock."""
+    name = hashlib.sha256(os.fsencode(os.path.normcase(folder.resolve()))).hexdigest()[:16]
+    return FileLock(Path(tempfile.gettempdir(), f"anchojax-{name}.lock"), mode=0o666)

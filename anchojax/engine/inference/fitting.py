@@ -3,12 +3,14 @@
 import itertools
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
 from anchojax.engine.inference import uncertainty
+from anchojax.engine.inference.balancing import balanced
 from anchojax.engine.inference.result import Fit, presenter_of
 from anchojax.engine.inference.stencil import Stencil
 from anchojax.engine.model import Model, Progress, definition_of, objective_of, problem_of
@@ -68,9 +70,21 @@ async def fit_with(
             result = await Search(objective, start, box, watch, hessian).minimise()
         if progress:
             progress("Computing standard errors")
-        return _summarise(model, objective, result, box, errors)
+        found = _summarise(model, objective, result, box, errors)
+        if objective.coordinates.balances.any():
+            return await balanced(found, partial(_from_start, errors=errors))
+        return found
     except np.linalg.LinAlgError:
         return _failed(model, objective, start, message("engine.end_rounding"))
+
+
+async def _from_start(model: Model, errors: bool) -> Fit:
+    """One search of all coordinates."""
+    objective, box = objective_of(model), box_of(model)
+    start = await first_point(objective, objective.coordinates.start, None)
+    if not np.isfinite(start.value):
+        return _failed(model, objective, start, objective.failure(start))
+    return _summarise(model, objective, await Search(objective, start, box).minimise(), box, errors)
 
 
 def box_of(model: Model) -> Box:

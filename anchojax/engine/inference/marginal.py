@@ -60,8 +60,8 @@ def marginal(model: Model | Estimate) -> Callable[..., Array]:
         if coordinates.size != (~coordinates.fixed).sum():
             theta = coordinates.values(coordinates.of(theta, jnp), jnp)
         start = problem.effects.contract(np.arange(problem.effects.slots.size)).astype(int)
-        likelihood = _compiled(problem.program, given.holding.structure)
-        value = likelihood(theta, _joined(values, layout.random)[start], given.inputs)
+        compiled = _compiled(problem.program, given.holding.structure)
+        value = compiled(theta, _joined(values, layout.random)[start], given.inputs)
         return implicit.spoiled(value + coordinates.prior_cost(theta, jnp), given.is_other)
 
     return objective
@@ -89,12 +89,13 @@ def likelihood_at(
 @lru_cache(maxsize=16)
 def _compiled(program: Program, structure: Structure | None) -> Callable[..., Array]:
     """Without a `jit` of its own, a Hessian that is not jitted takes three times as long."""
-    return jax.jit(partial(_likelihood, program, structure))
+    return jax.jit(partial(likelihood, program, structure))
 
 
-def _likelihood(
+def likelihood(
     program: Program, structure: Structure | None, theta: Array, start: Array, inputs: Inputs
 ) -> Array:
+    """The same, with a search for the mode from the flat random effects `start`."""
     mode = None
     if structure:
         args = structure.arguments(inputs, program.size)

@@ -15,7 +15,9 @@ from jax import Array, lax
 
 from anchojax.engine.inference.estimate import require_sound
 from anchojax.engine.inference.joint import MOST_NUMBERS, Approximation
+from anchojax.engine.inference.marginal import likelihood
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.laplace import implicit
 from anchojax.engine.laplace.structures.base import total_cost
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.layout import split
@@ -35,8 +37,9 @@ def mcmc(
     warmup: int = 500,
     target_acceptance: float = 0.9,
     seed: int = 0,
+    marginal: bool = False,
 ) -> Any:
-    """Sample the parameters and random effects together. It needs the extra `mcmc`.
+    """Sample the parameters and the random effects. It needs the extra `mcmc`.
 
     A parameter with no prior is uniform on its transformed scale, within its bounds.
 
@@ -49,6 +52,9 @@ def mcmc(
         target_acceptance: The mean acceptance probability, from 0 to 1, that the step size is tuned
             to. A higher one takes shorter steps, which are slower and diverge less often.
         seed: Sets the random numbers; the same seed gives the same draws.
+        marginal: Sample only the parameters, with the random effects integrated out by the Laplace
+            approximation. Each draw's effects then come from their normal approximation. Steps are
+            dearer, but there is no funnel between a variance and its effects.
 
     Returns:
         ArviZ data. `posterior` is on the natural scale, and its `attrs` hold `max_r_hat`,
@@ -60,8 +66,8 @@ def mcmc(
     except ImportError:
         raise InputError('MCMC needs BlackJAX and ArviZ: pip install "anchojax[mcmc]".') from None
     require_sound(fit, "MCMC")
-    posterior = _Posterior(fit)
-    most = MOST_NUMBERS // posterior.size
+    posterior = _Posterior(fit, marginal)
+    most = MOST_NUMBERS // (posterior.size + marginal * problem_of(fit).effects.size)
     if chains < 2 or warmup < 20 or draws < 4 or chains * draws > most:
         raise InputError(
             f"MCMC needs 2 chains, 20 warm-up steps and 4 draws or more, and at most {most:,} "
@@ -80,6 +86,8 @@ def mcmc(
         def step(state: "HMCState", key: Array) -> tuple["HMCState", tuple[Array, ...]]:
             state, info = nuts.step(key, state)
             theta, u, _ = posterior.natural(state.position)
+            if posterior.integrates:
+                u = posterior.effects(theta, u, jax.random.fold_in(key, 1))
             return state, (theta, u, state.logdensity, info.is_divergent)
 
         return lax.scan(step, state, jax.random.split(sampling, draws))[1]
@@ -120,8 +128,11 @@ def mcmc(
 class _Posterior:
     """Bounded coordinates are first opened to the whole line, by a logarithm or a logit."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, marginal: bool) -> None:
         normal = self._normal = Approximation(fit)
+        self.integrates = marginal and bool(normal.mode.size)
+        if self.integrates and not normal.point.x.size:
+            raise InputError("No parameter is estimated, so there is no marginal to sample.")
         self._objective, coordinates = normal.objective, normal.objective.coordinates
         self._has_lower, self._has_upper = (
             np.isfinite(coordinates.lower),
@@ -146,10 +157,13 @@ class _Posterior:
         slopes = np.where(bounded, np.sign(slopes) * np.maximum(np.abs(slopes), sd), 1.0)
         unexplored = np.linalg.svd(normal.root / slopes[:, None])[0][:, normal.root.shape[1] :]
         self._root = np.hstack([normal.root / slopes[:, None], unexplored])
-        self.size = coordinates.size + normal.mode.size
+        self.size = coordinates.size + (0 if self.integrates else normal.mode.size)
 
     def natural(self, z: Array) -> tuple[Array, Array, Array]:
-        """theta, the flat random effects, and the log Jacobian of opening the bounds."""
+        """theta, the flat random effects, and the log Jacobian of opening the bounds.
+
+        If the effects are integrated out, they are a guess of their mode.
+        """
         normal, objective = self._normal, self._objective
         own, noise = z[: len(self._root)], z[len(self._root) :]
         y = self._centre + self._root @ own
@@ -159,7 +173,7 @@ class _Posterior:
         x = jnp.where(bounded, self._edge + self._reach * jnp.exp(log_share), y)
         jacobian = jnp.sum(log_share + self._both * jax.nn.log_sigmoid(-opened))
         u = normal.mode + own[: len(normal.response)] @ normal.response
-        if objective.structure and normal.point.mode:
+        if objective.structure and normal.point.mode and noise.size:
             packed = objective.structure.packed_in_kernel(noise)
             drawn = objective.structure.draw(normal.point.mode.factor, packed, objective.args)
             u = u + objective.structure.unpacked_in_kernel(drawn, noise.size)
@@ -168,6 +182,20 @@ class _Posterior:
     def log_density(self, z: Array) -> Array:
         theta, u, jacobian = self.natural(z)
         objective, coordinates = self._objective, self._objective.coordinates
-        cost = total_cost(objective.program.joint(theta, u, objective.inputs))
+        program, inputs = objective.program, objective.inputs
+        if self.integrates:
+            cost = likelihood(program, objective.structure, theta, u, inputs)
+        else:
+            cost = total_cost(program.joint(theta, u, inputs))
         cost += coordinates.prior_cost(theta, jnp) - coordinates.prior_log_jacobian(theta, jnp)
-        return jnp.where(jnp.isnan(cost), -jnp.inf, jacobian - cost)
+        impossible = jnp.isnan(cost) | coordinates.unbalanced(theta).any()
+        return jnp.where(impossible, -jnp.inf, jacobian - cost)
+
+    def effects(self, theta: Array, guess: Array, key: Array) -> Array:
+        """A draw of them, given the parameters."""
+        structure, args = self._objective.structure, self._objective.args
+        assert structure
+        mode = implicit.searched(structure, theta, structure.packed_in_kernel(guess), args)
+        noise = structure.packed_in_kernel(jax.random.normal(key, guess.shape))
+        drawn = mode.u + structure.draw(mode.factor, noise, args)
+        return structure.unpacked_in_kernel(drawn, guess.size)

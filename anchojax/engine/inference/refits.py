@@ -116,8 +116,8 @@ def hessian_from(near: Fit, model: Model) -> np.ndarray:
     sd = np.where(variance > 0, np.sqrt(np.abs(variance)), theirs.scale)
     values, vectors = np.linalg.eigh(working_covariance(near) / sd / sd[:, None])
     root = (vectors / np.sqrt(np.where(values > 1e-10, values, 1.0))).T / sd
-    # How their coordinates move with ours; the columns of a basis are orthogonal.
-    change = theirs.basis.T @ ours.basis / (theirs.basis**2).sum(axis=0)[:, None]
+    # How their coordinates move with ours.
+    change = theirs.dual.T @ ours.basis
     root = root @ change
     unknown = ours.basis - theirs.basis @ change
     return root.T @ root + unknown.T @ unknown / ours.scale / ours.scale[:, None]

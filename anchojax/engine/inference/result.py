@@ -13,8 +13,8 @@ import pandas as pd
 from anchojax.engine.inference import bias_correction, joint, laplace_check, limits, tables
 from anchojax.engine.inference.derived_covariance import derived_covariance
 from anchojax.engine.inference.estimate import Estimate, failure_of, heading_of, working_covariance
-from anchojax.engine.inference.index_check import reads_out_of_range
 from anchojax.engine.inference.laplace_check import LaplaceCheck
+from anchojax.engine.inference.mistakes import mistakes_in
 from anchojax.engine.inference.verdict import gravest_first, judge
 from anchojax.engine.model import AnyModel, Model, Values, problem_of
 from anchojax.engine.spec.layout import join
@@ -322,7 +322,7 @@ class Presenter:
         return tables.series(fit)
 
     def warnings(self, fit: Fit) -> list[Message]:
-        return [unsound(message("engine.out_of_range"))] * reads_out_of_range(fit)
+        return mistakes_in(fit)
 
 
 def _listed(names: tuple[str, ...], most: int = 30) -> Sequence[str]:

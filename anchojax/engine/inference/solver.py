@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from anchojax.engine.inference.balancing import with_most_room
 from anchojax.engine.inference.estimate import Estimate, failure_of
 from anchojax.engine.inference.fitting import box_of, routes_of
 from anchojax.engine.inference.marginal import likelihood_at, model_of
@@ -82,7 +83,7 @@ def solver(model: Model | Fit) -> Callable[..., Solution]:
         >>> jax.grad(mean)(model.data["y"]).round(6).tolist()
         [0.75, 0.25]
     """
-    own = model_of(model, "solver")
+    own = with_most_room(model_of(model, "solver"))
     compiled = lru_cache(maxsize=8)(partial(_compiled, _search_of(model, own)))
 
     def solve(data: Data = None) -> Solution:
@@ -148,7 +149,7 @@ def _solved(
         u = structure.unpacked_in_kernel(u, program.size)
     p = program.layout.name_all(theta, u, inputs.mapping)
     found = (p, program.density.report(p, inputs.data), objective(x, given))
-    converged &= ~is_other
+    converged &= ~is_other & ~coordinates.unbalanced(theta).any()
     return Solution(*implicit.spoiled(found, ~converged), converged)  # type: ignore[call-arg]
 
 

@@ -52,6 +52,7 @@ class Coordinates(Chart):
             self.upper, coordinate, self.working(joined("upper").clip(low, high))[element]
         )
         self.start = self.start.clip(self.lower, self.upper)
+        self._limits = joined("lower"), joined("upper")
         # A large untransformed start says that the parameter moves in large steps.
         logged = np.zeros(self.size, dtype=bool)
         logged[coordinate] = np.isin(kinds[element], list(TO_NATURAL))
@@ -62,15 +63,24 @@ class Coordinates(Chart):
         self.size = sum(block.shape[1] for block in blocks)
         self.basis = np.zeros((self.initial.size, self.size))
         self.offset = np.where(self.fixed, self.initial, 0.0)
+        # `dual` takes a change in the elements to the nearest change in the coordinates.
+        self.dual, self.balances = np.zeros_like(self.basis), np.zeros(self.initial.size, bool)
         self.phases = np.ones(self.size, dtype=int)
         row = column = 0
         for parameter, block in zip(parameters, blocks, strict=True):
             rows, columns = slice(row, row + block.shape[0]), slice(column, column + block.shape[1])
             self.basis[rows, columns] = block
+            self.dual[rows, columns] = block / (block**2).sum(axis=0)
             self.phases[columns] = parameter.phase
             if parameter.transform == "sum_to_zero" and not parameter.fixed.all():
                 free = ~parameter.fixed
-                self.offset[rows] -= free * parameter.value[~free].sum() / free.sum()
+                held = parameter.value[~free].sum()
+                if parameter.balance is None:
+                    self.offset[rows] -= free * held / free.sum()
+                else:
+                    self.balances[row + parameter.balance] = True
+                    self.offset[row + parameter.balance] = -held
+                    self.dual[rows, columns] = (block > 0) - free[:, None] / free.sum()
             row, column = rows.stop, columns.stop
 
     def _gather_priors(self, parameters: Sequence[Elements]) -> None:
@@ -89,11 +99,21 @@ class Coordinates(Chart):
 
     def of(self, values: Vector, xp: ModuleType = np) -> Vector:
         """The nearest coordinates: shared elements are averaged, sum-to-zero ones centred."""
-        return (self.working(values, xp) - self.offset) @ self.basis / (self.basis**2).sum(axis=0)
+        return (self.working(values, xp) - self.offset) @ self.dual
+
+    def unbalanced(self, values: Vector, slack: float = 0.0) -> Vector:
+        """Which balancing elements are beyond their bounds, which no box can hold them within."""
+        lower, upper = self._limits
+        return self.balances & ((values < lower - slack) | (values > upper + slack))
 
     def elements_of(self, coordinates: np.ndarray) -> np.ndarray:
-        """Which elements move with any of the marked coordinates."""
-        return (self.basis[:, coordinates] != 0).any(axis=1)
+        """Which elements move with any of the marked coordinates.
+
+        A balancing element counts only where all its coordinates are marked.
+        """
+        moving = self.basis != 0
+        held = ~(moving & ~np.asarray(coordinates)).any(axis=1)
+        return moving[:, coordinates].any(axis=1) & (~self.balances | held)
 
     @property
     def coordinate_names(self) -> list[str]:
@@ -118,6 +138,8 @@ def _counted_priors(parameter: Elements) -> list[Prior | None]:
 
 def _coordinate_names(parameter: Elements) -> list[str]:
     names, first = parameter.names, parameter.slots()[1]
+    if parameter.balance is not None:
+        return [names[at] for at in first if at != parameter.balance]
     if parameter.transform == "sum_to_zero":
         return [f"{parameter.name}[contrast {number}]" for number in range(1, first.size)]
     return [names[at] for at in first]
@@ -127,6 +149,10 @@ def _basis(parameter: Elements) -> np.ndarray:
     slot, first = parameter.slots()
     basis = (slot[:, None] == np.arange(first.size)).astype(float)
     if parameter.transform != "sum_to_zero" or not first.size:
+        return basis
+    if parameter.balance is not None:  # Each other element is a coordinate, so a box can bound it.
+        basis = np.delete(basis, slot[parameter.balance], axis=1)
+        basis[parameter.balance] = -1.0
         return basis
     # A reflection that swaps the last axis with (1, …, 1) leaves orthonormal contrasts.
     mirror = np.full(first.size, first.size**-0.5)

@@ -5,7 +5,6 @@ stay as they are, so that they can set shapes and choose branches. Any other obj
 snapshot, since it may be edited.
 """
 
-import sys
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -31,14 +30,13 @@ class Static:
 
 def prepare(data: Data, place: str = "data") -> Data:
     """A private copy in which numbers are NumPy arrays and settings are `Static`."""
-    pandas, sparse = sys.modules.get("pandas"), sys.modules.get("scipy.sparse")
     if data is None or isinstance(data, Static):
         return data
     if isinstance(data, bool | int | str | np.integer | np.bool_):
         return Static(data)
-    if isinstance(data, Mapping) or (pandas and isinstance(data, pandas.DataFrame)):
+    if isinstance(data, Mapping) or _is_a(data, "pandas", "DataFrame"):
         return {key: prepare(value, f"{place}[{key!r}]") for key, value in data.items()}
-    if sparse and sparse.issparse(data):
+    if _is_a(data, "scipy.sparse", "sparray") or _is_a(data, "scipy.sparse", "spmatrix"):
         from jax.experimental.sparse import BCOO
 
         return BCOO.from_scipy_sparse(data.astype(float))
@@ -63,6 +61,12 @@ def prepare(data: Data, place: str = "data") -> Data:
             f"{place} is a {type(data).__name__}. Give arrays, numbers, strings, or dicts of them."
         ) from None
     return Static(Snapshot(data, place))
+
+
+def _is_a(item: object, package: str, name: str) -> bool:
+    """Told by its classes' names: the package is slow to import, and may be half way through it."""
+    kinds = type(item).__mro__
+    return any(one.__name__ == name and one.__module__.startswith(package) for one in kinds)
 
 
 def _as_array(data: object) -> np.ndarray | None:

@@ -70,6 +70,8 @@ class Elements:
     phase: int
     labels: tuple[str, ...] | None
     nest: Nest | None = None
+    # Of a bounded vector that sums to zero: the element that follows from the others, if it is free.
+    balancing: int = -1
 
     @property
     def size(self) -> int:
@@ -78,6 +80,15 @@ class Elements:
     @property
     def names(self) -> list[str]:
         return element_names(self.name, self.shape, self.labels)
+
+    @property
+    def balance(self) -> int | None:
+        """That element, or else the last that is free; None for any other parameter."""
+        free = np.flatnonzero(~self.fixed)
+        is_bounded = (np.isfinite(self.lower) | np.isfinite(self.upper))[free].any()
+        if self.transform != "sum_to_zero" or not is_bounded:
+            return None
+        return self.balancing if self.balancing in free else int(free[-1])
 
     def slots(self) -> tuple[np.ndarray, np.ndarray]:
         """Which estimate each element takes (-1 if fixed), and each estimate's first element."""
@@ -250,8 +261,15 @@ def check(parameter: Elements, random: bool) -> None:
         )
     if parameter.transform == "sum_to_zero":
         refuse(
-            bounded | (parameter.shared is not None),
-            "a sum-to-zero vector takes no bounds and no shared elements. Remove them.",
+            np.array([parameter.shared is not None]),
+            "a sum-to-zero vector takes no shared elements. Remove them.",
+        )
+        least, most = (
+            np.where(free, end, value).sum() for end in (parameter.lower, parameter.upper)
+        )
+        refuse(
+            free & (not least < 0 < most),
+            "its bounds leave the vector no room to sum to zero. Widen them.",
         )
     if random:
         refuse(

@@ -1,5 +1,7 @@
 """Tell the user at once of a Python loop that will take long, with its line and the remedy."""
 
+import itertools
+import statistics
 import sys
 import threading
 import time
@@ -19,7 +21,7 @@ from anchojax.wording import Message, message
 _LONG_TRACE, _LOOK_EVERY = 4.0, 0.5
 # This many equations from one line take some tens of seconds to compile.
 _MANY = 300
-_SAMPLE = 100
+_SAMPLE, _MOST_READ, _FEWEST_TURNS = 100, 3000, 5
 
 
 @contextmanager
@@ -52,13 +54,20 @@ def warn_if_long(program: AnyJaxpr) -> None:
     if len(equations) > _MANY:
         sample = equations[:: len(equations) // _SAMPLE | 1]
         for place, count in Counter(filter(None, map(place_of, sample))).most_common(1):
-            if count * len(equations) > _MANY * len(sample):
+            if count * len(equations) > _MANY * len(sample) and _repeats(equations, place):
                 advice = message("engine.loop_forms")
                 _warn(message("engine.long_loop", count=len(equations), advice=advice), place)
                 return
     inner = {id(one): one for e in equations for one in core.jaxprs_in_params(e.params)}
     for one in inner.values():
         warn_if_long(one)
+
+
+def _repeats(equations: list[core.JaxprEqn], place: Place) -> bool:
+    """Whether the line ran many times. One call of a long function also makes many equations."""
+    own = (one for one in equations if place_of(one) == place)
+    paths = Counter(str(one.source_info.traceback) for one in itertools.islice(own, _MOST_READ))
+    return statistics.median(paths.values()) >= _FEWEST_TURNS
 
 
 def _warn(text: Message, place: Place) -> None:

@@ -22,6 +22,8 @@ from anchojax.engine.spec.data import Tree
 # A program with fewer equations is left as it is.
 _SHORT = 200
 _DEEPEST_NESTING = 3
+# Marks a gather that clips only because a slice does, so that a read past the end is still found.
+SLICE_OF_A_LOOP = "slice_of_a_loop"
 
 Slot = tuple[int, int]  # an equation of the body, and which of its outputs
 
@@ -231,11 +233,11 @@ def _step(equation: core.JaxprEqn, *arrays: Array) -> Sequence[Array]:
         sizes = type_of(equation.outvars[0]).shape
         return [lax.dynamic_slice(arrays[0], arrays[1:], sizes, allow_negative_indices=False)]
     if equation.primitive.name == "dynamic_slice" and len(arrays) > 1:
-        # Mapped, it would become a gather that clips, and so hide a read past the end.
         axes, sizes = tuple(range(len(arrays) - 1)), equation.params["slice_sizes"]
         numbers = lax.GatherDimensionNumbers(axes, (), axes)
         at = jnp.stack(arrays[1:])
-        return [lax.gather(arrays[0], at, numbers, sizes, mode="promise_in_bounds")]
+        with jax.named_scope(SLICE_OF_A_LOOP):
+            return [lax.gather(arrays[0], at, numbers, sizes, mode="clip")]
     return applied(equation, list(arrays))
 
 
