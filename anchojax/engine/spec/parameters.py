@@ -70,7 +70,7 @@ class Elements:
     phase: int
     labels: tuple[str, ...] | None
     nest: Nest | None = None
-    # Of a bounded vector that sums to zero: the element that follows from the others, if it is free.
+    # Of a bounded vector that sums to zero: the element that is to follow from the others.
     balancing: int = -1
 
     @property
