@@ -39,7 +39,7 @@ class Advice:
         interval: When the advice period starts and ends; NaN for a failed fit.
         seed: Of the draws.
         warnings: All that a reader should know before using the catch.
-        framework: The convention that was followed: "general", "ices" or "chile".
+        framework: The convention that was followed: "general", "ices", "chile" or "peru".
         advised: The advised catch, as an `Advised`.
         zone: The stock's legal status, under a framework that has one.
     """
@@ -156,7 +156,7 @@ def _restored(
 
 
 def _corrections(framework: Framework, outlook: Outlook) -> dict[str, pd.DataFrame]:
-    if not isinstance(future := outlook.future, Corrected):
+    if not framework.projects or not isinstance(future := outlook.future, Corrected):
         return {}
     tables, raised = dict(future.tables()), future.with_discards()
     if isinstance(raised, Future):

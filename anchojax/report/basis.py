@@ -36,11 +36,15 @@ def basis(material: Material) -> list[Line]:
             (say("Recruitment"), _recruitment(material, settings)),
             (say("Risks"), uncertainty(say, settings, settings["draws"])),
         ]
-    lines += [
+    if advice and not material.failure:
+        own = material.framework.basis(material.fit, advice)
+        lines += [(say.message(label), say.message(text)) for label, text in own]
+    usual = [
         (say("Reference points"), _reference_points(material, settings)),
         (say("Priors"), _priors(material)),
         (say("Fixed values"), _fixed(material)),
     ]
+    lines += [line for line in usual if line[0] not in dict(lines)]
     return [line for line in lines if line[1]]
 
 

@@ -12,7 +12,7 @@ Whole = Annotated[int, Field(strict=True, ge=0)]
 Order = Annotated[Whole, Field(le=12)]
 MOST_DRAWS = 10_000_000
 MOST_STEPS = 600
-FrameworkName = Literal["general", "ices", "chile"]
+FrameworkName = Literal["general", "ices", "chile", "peru"]
 Factors = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
 Risks = Annotated[
     tuple[Annotated[Number, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)

@@ -13,6 +13,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.stock.analysis import Tables
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline
+from anchojax.wording import Message
 from anchojax.wording.catalogues import Words
 
 # A column of `options` that is for `choose` alone, and is not written.
@@ -57,14 +58,20 @@ class Sheet(NamedTuple):
 class Framework(ABC):
     """Attributes:
     waiting: The rule until the advice period, if that is not the current F.
+    projects: Whether it asks for the model's `Future`.
     words: Its own names and captions, in each language.
     """
 
     waiting: Rule | None = None
+    projects = True
     words: ClassVar[Words] = {}
 
     def status(self, fit: Fit) -> Status:
         return usual_status(fit)
+
+    def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
+        """Its own lines of what the advice rests on: a label and a text."""
+        return []
 
     def interval(self, outlook: Outlook) -> tuple[float, float]:
         """The period that the catch is for."""
