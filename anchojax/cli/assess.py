@@ -105,9 +105,9 @@ class _Study:
 
     def _diagnose(self, checks: Analyses) -> None:
         from anchojax.diagnostics.acceptance import judged
-        from anchojax.engine.interface import estimated
+        from anchojax.stock.assessed import is_as_given
 
-        if not estimated(self._fit) and not self._fit.random:
+        if is_as_given(self._fit):
             reason = message("cli.nothing_estimated")
             self.left_out |= dict.fromkeys([*checks, "jitter", "checklist"], reason)
             return

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.interface import estimated
 from anchojax.report import advice
 from anchojax.report.material import Material
 from anchojax.stock import rivalry
-from anchojax.stock.assessed import AssessedStock
+from anchojax.stock.assessed import AssessedStock, is_as_given
 from anchojax.stock.headlines import Headline, amount, interval
 from anchojax.wording.numbers import number
 
@@ -44,7 +43,7 @@ def _trust(material: Material) -> Card:
         )
     count = len(material.warnings)
     read = [say("Read the warnings below ({count}).", count=count)] * bool(count)
-    if not estimated(fit) and not fit.random:
+    if is_as_given(fit):
         lines = [say("Every value was given, so the results are only as good as those values.")]
         return Card(
             heading, say("Nothing was estimated. Use it with caution."), lines + read, "caution"
@@ -128,6 +127,8 @@ def _when(material: Material) -> str:
         material.tables["series"]["time"],
         divmod(material.now, 1),
     )
+    if own := say.name("times", "now", ""):
+        return own
     if (times % 1 == 0).all():
         return f"{year:.0f}"
     if material.steps_per_year == 2 and (times % 0.5 == 0).all():

@@ -17,7 +17,7 @@ from anchojax.engine.inference.result import (
     presented_by,
     presenter_of,
 )
-from anchojax.engine.interface import data_of, observed_of, parameters_of
+from anchojax.engine.interface import data_of, estimated, observed_of, parameters_of
 from anchojax.engine.model import Model, Values
 from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError, ModelError
@@ -194,6 +194,11 @@ def stock_of(source: Model | Fit) -> AssessedStock:
         "Advice needs the fit of a stock model: a built-in model, as in "
         "fit(read_assessment(path)), or a Stock of your own."
     )
+
+
+def is_as_given(fit: Fit) -> bool:
+    """Whether nothing was learnt from data: all is fixed, or a stock has no observations."""
+    return not (estimated(fit) or fit.random) or bool(stock_if_any(fit) and not observed_of(fit))
 
 
 def inputs_of(model: Model) -> Inputs:
