@@ -81,6 +81,8 @@ class Language(Formatter):
 
     def date(self, time: float) -> str:
         year, month = divmod(math.floor(12 * time + 1e-3), 12)
+        if year == 0:  # Data with no date count from their own start.
+            return self("month {number}", number=month + 1)
         return self("{month} {year}", month=self.name("months", str(month + 1)), year=year)
 
     def period(self, start: float, end: float) -> str:
@@ -88,7 +90,7 @@ class Language(Formatter):
         if not math.isfinite(start + end):
             return BLANK
         first, last = self.date(start), self.date(end - 1 / 24)
-        if abs(start - round(start)) + abs(end - round(end)) < 1e-3:
+        if abs(start - round(start)) + abs(end - round(end)) < 1e-3 and start:
             first, last = str(round(start)), str(round(end) - 1)
         return first if first == last else self("{low} to {high}", low=first, high=last)
 
