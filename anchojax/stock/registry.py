@@ -15,6 +15,7 @@ _STOCKS = {
     "cohort": "cohort.model:CohortStock",
     "semester_biomass": "semester.model:SemesterStock",
     "sam": "sam.model:SamStock",
+    "survey": "survey.model:SurveyStock",
 }
 # By the word after `anchojax import`.
 _IMPORTERS = {

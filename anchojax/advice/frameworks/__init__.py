@@ -4,5 +4,11 @@ from anchojax.advice.frameworks.base import Framework
 from anchojax.advice.frameworks.chile.framework import Chile
 from anchojax.advice.frameworks.general import General
 from anchojax.advice.frameworks.ices.framework import Ices
+from anchojax.advice.frameworks.peru.framework import Peru
 
-FRAMEWORKS: dict[str, Framework] = {"general": General(), "ices": Ices(), "chile": Chile()}
+FRAMEWORKS: dict[str, Framework] = {
+    "general": General(),
+    "ices": Ices(),
+    "chile": Chile(),
+    "peru": Peru(),
+}

@@ -1,0 +1,1 @@
+"""The convention of Peru: a season's decision table."""

@@ -1,0 +1,89 @@
+"""The table of numbers at length: its two columns, and their checks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from anchojax.errors import InputError
+from anchojax.readers.tables import headers
+from anchojax.settings import Positive, Settings, checked
+from anchojax.stock.classes import timed_rows
+from anchojax.stock.inputs import TableReader
+from anchojax.stock.series import numbers, refuse
+
+PLACE = "[data] numbers"
+_LENGTH = {"length", "lengths", "talla", "tallas", "longitud", "longitud_total", "lt"}
+_LENGTH |= {f"{name}_cm" for name in _LENGTH}
+_VALUE = headers.VALUE | {"numbers", "number", "abundance", "numero", "abundancia", "individuos"}
+_FEWEST, _MOST = 3, 1000
+_UNEVEN = 1e-3  # of a class's width
+
+
+class _Picked(Settings):
+    column: str | None = None
+    scale: Positive = 1.0
+
+
+def read(source: object, reader: TableReader) -> pd.DataFrame:
+    """`column` and `scale` are applied here: the reader would scale the lengths too."""
+    picked = _Picked()
+    if isinstance(source, Mapping) and "file" in source:
+        own = {key: value for key, value in source.items() if key in _Picked.model_fields}
+        picked = checked(_Picked, own, "data.numbers")
+        source = {key: value for key, value in source.items() if key not in own}
+    table = at_length(reader.table(source, PLACE), picked.column)
+    return table.assign(value=table["value"] * picked.scale)
+
+
+def at_length(given: object, column: str | None = None) -> pd.DataFrame:
+    """`length`, `value` and `origin`, for even classes in rising order."""
+    table = timed_rows(given, PLACE, ())
+    origin = table["origin"].to_numpy()
+    if "time" in table and table["time"].nunique() > 1:
+        raise InputError(f"{PLACE} has several times. Give the rows of one survey.")
+    lengths = numbers(_column(table, _LENGTH, "`length`, with the middle of each class"), origin)
+    if column is None:
+        values = _column(table, _VALUE, "`value`, in millions of fish (or name it with `column`)")
+    else:
+        values = _column(table, {headers.key(column)}, f"'{column}'")
+    counts = numbers(values, origin)
+    refuse(~(lengths > 0), origin, "the length is missing, or is not above 0. Correct it.")
+    refuse(np.isnan(counts), origin, "the number of fish is missing. Write 0 if there were none.")
+    refuse(counts < 0, origin, "the number of fish is negative. Correct it.")
+    _check_classes(lengths, origin)
+    if not counts.any():
+        raise InputError(f"{PLACE} has no fish at any length. Check the column of values.")
+    return pd.DataFrame({"length": lengths, "value": counts, "origin": origin})
+
+
+def _column(table: pd.DataFrame, spellings: set[str] | frozenset[str], wanted: str) -> pd.Series:
+    names = [name for name in table if name != "origin"]
+    found = [name for name in names if headers.key(str(name)) in spellings]
+    found = found or [name for name in names if headers.bare_key(str(name)) in spellings]
+    if len(found) != 1:
+        listed = ", ".join(map(str, names)) or "none"
+        raise InputError(f"{PLACE} needs one column {wanted}. Its columns are: {listed}.")
+    return table[found[0]]
+
+
+def _check_classes(lengths: np.ndarray, origin: np.ndarray) -> None:
+    if not _FEWEST <= lengths.size <= _MOST:
+        raise InputError(
+            f"{PLACE} has {lengths.size:,} rows. Give one for each length class, from {_FEWEST} "
+            f"to {_MOST:,} in all."
+        )
+    gaps = np.diff(lengths)
+    refuse(
+        gaps <= 0,
+        origin[1:],
+        "the lengths are out of order, or this one is there twice. Give each once, from the "
+        "smallest up.",
+    )
+    width = np.quantile(gaps, 0.5, method="lower")
+    refuse(
+        np.abs(gaps - width) > _UNEVEN * width,
+        origin[1:],
+        f"the lengths are uneven: this one is not {width:g} cm above the last. Give classes of "
+        "one width, with 0 for any that has no fish.",
+    )

@@ -1,0 +1,93 @@
+"""The survey model's `[data]`, `[options]` and `[advice]`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from anchojax.names import suggestion
+from anchojax.projection.season import SeasonSettings
+from anchojax.settings import Positive, Settings
+from anchojax.stock.advice_settings import FrameworkName, NotNegative, ProjectionSettings
+
+# Of the keys that all models share. The others set a projection of many steps.
+_ACTING = {"framework", "biomass_limits", "implementation", "draws", "seed"}
+_IDLE = ProjectionSettings.model_fields.keys() - _ACTING
+Yearly = Annotated[Positive, Field(le=10)]
+
+
+class Sources(Settings):
+    numbers: object
+
+
+class Weight(Settings):
+    a: Positive
+    b: Annotated[Positive, Field(ge=2, le=4)]
+
+
+class Ogive(Settings):
+    L50: Positive
+    slope: Positive
+
+
+class Options(Settings):
+    cv: Annotated[Positive, Field(ge=1e-6, le=2)]
+    weight: Weight
+    maturity: Ogive
+    selectivity: Ogive
+    juvenile_length: Positive = 12.0
+
+
+class Environment(Settings):
+    k: Annotated[NotNegative, Field(le=10)]
+    Linf: Positive
+    M: Annotated[tuple[Yearly, ...], Field(min_length=1)]
+    M_from: tuple[NotNegative, ...] = (0.0,)
+
+    @model_validator(mode="after")
+    def _a_length_for_each_rate(self) -> Self:
+        if len(self.M) != len(self.M_from):
+            raise ValueError(
+                f"the list M has {len(self.M)} values and M_from has {len(self.M_from)}. Give the "
+                "length from which each M applies"
+            )
+        if (np.diff(self.M_from) <= 0).any():
+            raise ValueError("give each length of M_from once, in rising order")
+        return self
+
+
+class Advice(SeasonSettings):
+    usual_framework: ClassVar[FrameworkName] = "peru"
+
+    environments: Annotated[dict[str, Environment], Field(min_length=1, max_length=20)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_what_acts(cls, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return given
+        if (name := given.get("framework")) not in (None, cls.usual_framework):
+            raise ValueError(
+                f'framework = "{name}" cannot serve the model "survey", which has no Fmsy, no '
+                'current F and no recruits. Use framework = "peru"'
+            )
+        for key in filter(_IDLE.__contains__, given):
+            raise ValueError(f'the key {key} does nothing in the model "survey". Remove it')
+        return given
+
+    @model_validator(mode="after")
+    def _a_known_environment(self) -> Self:
+        if not all(name.strip() for name in self.environments):
+            raise ValueError("one of the environments has no name. Give it one")
+        if (name := self.environment) is not None and name not in self.environments:
+            raise ValueError(
+                f"environment = '{name}' is not in [advice.environments]. "
+                f"{suggestion(name, self.environments)}"
+            )
+        return self
+
+    def as_dict(self) -> dict[str, Any]:
+        """Without the keys that would be refused, or would turn exact risks into draws."""
+        unsaid = _IDLE if self.is_simulated else _IDLE | {"draws"}
+        return {key: value for key, value in super().as_dict().items() if key not in unsaid}
