@@ -12,6 +12,7 @@ from anchojax.report.plots.diagnostics import (
     residuals,
     retro,
 )
+from anchojax.report.plots.peru import lengths, season_options
 from anchojax.report.plots.regimes import regimes
 from anchojax.report.plots.stock import data, optima, phase, priors, production, trajectories
 from anchojax.report.plots.structure import (
@@ -37,6 +38,7 @@ __all__ = [
     "decisions",
     "fishing_at_age",
     "hindcast",
+    "lengths",
     "optima",
     "per_recruit",
     "phase",
@@ -49,6 +51,7 @@ __all__ = [
     "regimes",
     "residuals",
     "retro",
+    "season_options",
     "seasons",
     "selectivity",
     "strategies",

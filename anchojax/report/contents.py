@@ -9,7 +9,7 @@ from anchojax.advice.frameworks.general import as_advised
 from anchojax.report import runs, yearly
 from anchojax.report.canvas import Plotter
 from anchojax.report.material import COMPARISONS, Material
-from anchojax.report.plots import advice, diagnostics, regimes, stock, structure, viability
+from anchojax.report.plots import advice, diagnostics, peru, regimes, stock, structure, viability
 from anchojax.report.plots.runs import run_phases, run_trajectories
 
 View = Callable[[pd.DataFrame, Material], pd.DataFrame]
@@ -111,7 +111,9 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     "status": (
         stock.trajectories,
         stock.phase,
+        peru.lengths,
         Listing("status", _status),
+        Listing("numbers_at_length", folded=True),
         Listing("status_probabilities", _states),
         Listing(
             "series", lambda table, material: yearly.summary(material), caption="yearly_summary"
@@ -123,7 +125,10 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         advice.projections,
         Listing("scenario_risks", _advice, folded=True),
         advice.decisions,
+        peru.season_options,
         Listing("decision_table"),
+        Listing("juveniles"),
+        Listing("environments"),
         Listing("catch_by_length", folded=True),
     ),
     "viability": (

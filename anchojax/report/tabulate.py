@@ -15,6 +15,7 @@ _TIMES = {"time", "first_time", "last_time", "first_year", "last_year"}
 _AS_GIVEN = {"factor", "from_length", "to_length"}
 _CHANCES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
 _CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
+_CHANCES |= {"quota_risk", "juveniles_number", "juveniles_weight"}
 _SENTENCES = {"check", "evidence", "message", "warning"}
 _LISTED = {"scenario": "scenarios", "recruitment": "scenarios", "model": "model_titles"}
 _LISTED |= dict.fromkeys(("note", "status", "test", "method", "criterion", "must_be"), "values")
@@ -24,6 +25,7 @@ _LISTED |= {
     "verdict": "values",
     "indicator": "indicators",
 }
+_LISTED |= {"environment": "environments", "limited_by": "values", "among": "values"}
 _MUST_HOLD = {"passed", "met", "converged"}
 
 

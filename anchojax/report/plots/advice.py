@@ -54,7 +54,11 @@ def projections(sheet: Sheet, material: Material) -> pd.DataFrame:
     return table
 
 
-@plot("the result of advice.advise", "decision_table")
+def _has_chances(material: Material) -> bool:
+    return any(name.startswith("P(") for name in material.tables.get("decision_table", ()))
+
+
+@plot("the result of advice.advise", _has_chances)
 def decisions(sheet: Sheet, material: Material) -> pd.DataFrame:
     """The probability of passing each limit, against the catch."""
     table, say = material.tables["decision_table"], material.say

@@ -62,7 +62,11 @@ def _msy_lines(sheet: Sheet, axes: Axes, time: pd.Series) -> list[float]:
     return [level for level in yields * usual if level < _HIGHEST_MSY * past["value"].max()]
 
 
-@plot("a fit with estimated series", "series")
+def _has_series(material: Material) -> bool:
+    return "series" in material.tables and bool(not material.stock or material.stock.traits.shown)
+
+
+@plot("a fit with estimated series", _has_series)
 def trajectories(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Biomass, fishing and recruitment through time."""
     series, say = material.tables["series"], material.say
