@@ -18,6 +18,7 @@ from anchojax.errors import InputError
 from anchojax.projection.draws import errs
 from anchojax.projection.future import Corrected, Future
 from anchojax.projection.outcomes import named_rules
+from anchojax.projection.scenarios import OwnScenarios
 from anchojax.stock import catches
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Analysis, Documents, documents_of
@@ -102,7 +103,7 @@ def advise(
         >>> import anchojax as aj
         >>> advice = aj.advice.advise(aj.fit(aj.read_assessment("example:sam")))
         >>> advice.advised.option, round(advice.advised.catch, -1)
-        ('Fmsy', 290.0)
+        ('ices', 280.0)
     """
     chosen = stock_of(fit).advice_with(settings)
     if not isinstance(rules or {}, Mapping):
@@ -145,6 +146,8 @@ def _restored(
 ) -> Advice:
     """A file from before there were frameworks has its catch chosen now, from its table."""
     name = saved.get("framework") or stock_of(fit).advice.usual_framework
+    if name == "ices" and "framework" not in saved and not stock_of(fit).having(OwnScenarios):
+        name = "general"  # The rule was not among its options then.
     if "advised_catch" in saved:
         values = (saved[f"advised_{field}"] for field in Advised._fields)
         advised = Advised._make(math.nan if value is None else value for value in values)

@@ -36,6 +36,8 @@ def basis(material: Material) -> list[Line]:
             (say("Recruitment"), _recruitment(material, settings)),
             (say("Risks"), uncertainty(say, settings, settings["draws"])),
         ]
+        own = material.framework.basis(material.fit, advice)
+        lines += [(say.message(label), say.message(text)) for label, text in own]
     lines += [
         (say("Reference points"), _reference_points(material, settings)),
         (say("Priors"), _priors(material)),

@@ -88,7 +88,8 @@ def _status(material: Material, stock: AssessedStock) -> Card:
         return Card(say("Stock status"), say("Unknown, because the fit failed."), [], "bad")
     if material.judgement.flag:
         return Card(say("Stock status"), say("Unknown, because the fit is unsound."), [], "bad")
-    headline = material.framework.status(material.fit).headline
+    settings = material.advice.settings if material.advice else stock.advice.as_dict()
+    headline = material.framework.status_under(material.fit, settings).headline
     lines = [_latest(name, material) for name in stock.traits.headline]
     card = _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
     names = list(rivalry.standing(material.tables["status"], stock.traits))

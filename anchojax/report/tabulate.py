@@ -80,7 +80,7 @@ def _cell(column: str, value: Any, material: Material) -> Cell:
 
 
 def _numeral(column: str, value: float) -> str:
-    if column == "catch_change":
+    if column.endswith("_change"):
         return change(value)
     if isinstance(value, int) or column in _AS_GIVEN:
         return f"{round(value, 3):.8g}"

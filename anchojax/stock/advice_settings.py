@@ -20,7 +20,8 @@ Risks = Annotated[
 USUAL_RISKS = (0.1, 0.2, 0.3, 0.4, 0.5)
 # The keys that act under one framework alone, in any model that has them.
 _FRAMEWORK_KEYS = {
-    "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"},
+    "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"}
+    | {"Btrigger", "Blim", "previous_advice"},
     "chile": {"factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"},
 }
 Draws = Annotated[Whole, Field(ge=2, le=MOST_DRAWS)]
@@ -76,6 +77,9 @@ class ProjectionSettings(Settings):
     rules: Annotated[dict[str, str], Field(max_length=20)] = Field(default_factory=dict)
     # Saved inputs identify a fit, so keys that only some files have are not spelt out.
     framework: FrameworkName | None = None
+    Btrigger: Positive | None = None
+    Blim: Positive | None = None
+    previous_advice: Positive | None = None
     factors: Factors | None = None
     risks: Risks | None = None
     quantiles: Literal["normal", "empirical"] | None = None

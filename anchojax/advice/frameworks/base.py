@@ -13,6 +13,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.stock.analysis import Tables
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline
+from anchojax.wording import Message
 from anchojax.wording.catalogues import Words
 
 # A column of `options` that is for `choose` alone, and is not written.
@@ -65,6 +66,14 @@ class Framework(ABC):
 
     def status(self, fit: Fit) -> Status:
         return usual_status(fit)
+
+    def status_under(self, fit: Fit, settings: Mapping[str, Any]) -> Status:
+        """With the `[advice]` of an advice, which need not be the file's."""
+        return self.status(fit)
+
+    def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
+        """Its own lines of what the advice rests on: a label and a text."""
+        return []
 
     def interval(self, outlook: Outlook) -> tuple[float, float]:
         """The period that the catch is for."""
