@@ -1,5 +1,6 @@
-"""Where no committee's convention applies: the catch at Fmsy, or else at the current F."""
+"""Where no committee's convention applies: the median catch at Fmsy, or else at the current F."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,10 +27,13 @@ from anchojax.wording import Message, message
 
 _FACTORS = {"currentF": 1.0, "noF": 0.0, "reduceF25": 0.75, "increaseF25": 1.25}
 _NOTABLE = 0.01  # a chance that the catch cannot be taken
+_UNDER = re.compile(r"P\((.+?)(/Bmsy)?<([\d.e+-]+)\)")
 
 
 class General(Framework):
-    statistic = "mean"
+    """`passed_over` names the rules whose catches the decision table need not reach."""
+
+    passed_over: tuple[str, ...] = ()
 
     def rules(self, outlook: Outlook, recruitment: str) -> dict[str, Rule]:
         usual = (name for name in outlook.future.advised_rules if name not in outlook.own)
@@ -40,13 +44,17 @@ class General(Framework):
             rules["Fmsy"] = fmsy()
         return rules
 
+    def watched(self, outlook: Outlook) -> tuple[float, ...]:
+        """The levels of biomass whose risks are stated."""
+        return outlook.limits or _past_levels(outlook)
+
     def options(self, outlook: Outlook) -> pd.DataFrame:
-        outlook.watch(outlook.limits or _past_levels(outlook))
+        outlook.watch(self.watched(outlook))
         parts = []
         for recruitment in outlook.recruitments:
             rules = with_own(self.rules(outlook, recruitment), outlook.own)
             catches = period_catches(outlook.draws(rules, recruitment))
-            figures = {"catch": getattr(np, self.statistic)(catches, axis=1)}
+            figures = {"catch": np.median(catches, axis=1)}
             table = pd.DataFrame({"scenario": list(rules), **figures, SPREAD: map(sd_of, catches)})
             parts.append(labelled({"options": table}, recruitment=recruitment))
         return joined(parts)["options"]
@@ -56,7 +64,9 @@ class General(Framework):
 
     def _of(self, options: pd.DataFrame, option: str) -> Advised:
         rows = options[options["scenario"] == option]
-        return pooled(rows["catch"], rows.get(SPREAD), option, self.statistic)
+        # A table that was saved with no advised catch holds means.
+        statistic = "median" if SPREAD in rows else "mean"
+        return pooled(rows["catch"], rows.get(SPREAD), option, statistic)
 
     def tables(self, outlook: Outlook, options: pd.DataFrame) -> dict[str, pd.DataFrame]:
         if outlook.future.constants.get("current_f") == 0:
@@ -65,20 +75,22 @@ class General(Framework):
         for recruitment in outlook.recruitments:
             rows = options[options["recruitment"] == recruitment] if recruitment else options
             stated = dict(zip(rows["scenario"], rows["catch"], strict=True))
-            found = outlook.weighed(
-                self.rules(outlook, recruitment), recruitment, "currentF", stated
-            )
+            rules = self.rules(outlook, recruitment)
+            reaching = [name for name in stated if name not in self.passed_over]
+            found = outlook.weighed(rules, recruitment, "currentF", stated, reaching)
             found = {"advice": found["scenario_risks"], **found}
             parts.append(labelled(found, recruitment=recruitment))
         return joined(parts)
 
     def headline(self, advice: Given, unit: str) -> Headline:
         advised, table = advice.advised, advice.tables()["advice"]
-        catch = amount([advised.catch], unit)
+        said = message("frameworks.mean" if advised.statistic == "mean" else "frameworks.median")
+        figures = {"catch": amount([advised.catch], unit), "statistic": said}
+        figures["risk"] = _risk(table[table["scenario"] == advised.option], unit)
         if advised.option == "Fmsy":
-            statement, others = message("frameworks.at_fmsy", catch=catch), ["currentF"]
+            statement, others = message("frameworks.at_fmsy", **figures), ["currentF"]
         elif _fishes_now(table):
-            statement = message("frameworks.at_current_f", catch=catch)
+            statement = message("frameworks.at_current_f", **figures)
             others = ["reduceF25", "increaseF25"]
         else:
             return Headline(message("frameworks.no_current_f"), [message("frameworks.options")])
@@ -92,6 +104,20 @@ class General(Framework):
         after = table.filter([f"{biomass}/Bmsy", biomass]).columns[:1]
         shown = table.filter(["scenario", "recruitment", "catch", *after, *chances])
         return Sheet(shown, ["catch"])
+
+
+def _risk(rows: pd.DataFrame, unit: str) -> str:
+    """A clause on half of Bmsy, or else on the lowest level that is watched."""
+    matches = filter(None, map(_UNDER.fullmatch, rows.columns))
+    ranked = sorted(matches, key=lambda m: (m[2] is None or m[3] != "0.5", bool(m[2]), float(m[3])))
+    if not ranked:
+        return ""
+    column, name, relative, level = ranked[0].group(0, 1, 2, 3)
+    if relative:
+        level = message("frameworks.share_of_bmsy", share=float(level))
+    else:
+        level = amount([float(level)], unit)
+    return message("frameworks.risk", name=name, level=level, risk=rows[column].mean())
 
 
 def _past_levels(outlook: Outlook) -> tuple[float, ...]:

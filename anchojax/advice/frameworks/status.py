@@ -13,7 +13,7 @@ from anchojax.stock.headlines import Headline, Tone, amount, interval
 from anchojax.wording import message
 from anchojax.wording.numbers import number
 
-_TONES: tuple[Tone, ...] = ("good", "caution", "bad")
+TONES: tuple[Tone, ...] = ("good", "caution", "bad")
 
 
 class Status(NamedTuple):
@@ -59,7 +59,7 @@ def against_targets(fit: Fit, state: str = "", most_f: float = 1.0) -> Headline:
     ]
     if np.isnan(biomass["estimate"] + fishing["estimate"]):
         return Headline(message("stock.no_reference_point"), [*lines, *basis], "caution")
-    low, high = _chance_below_one(biomass), 1 - _chance_below_one(fishing)
+    low, high = chance_below(biomass), 1 - chance_below(fishing)
     lines += [message("stock.chances", low=low, high=high), *basis]
     state = state or ("below" if biomass["estimate"] < 1 else "above")
     heavy = bool(fishing["estimate"] > most_f)
@@ -69,11 +69,11 @@ def against_targets(fit: Fit, state: str = "", most_f: float = 1.0) -> Headline:
         else message("stock.no_overfishing", state=state)
     )
     faults = 2 if state == "collapsed" else (state in ("below", "overexploited")) + heavy
-    return Headline(statement, lines, _TONES[faults])
+    return Headline(statement, lines, TONES[faults])
 
 
-def _chance_below_one(row: pd.Series) -> float:
+def chance_below(row: pd.Series, level: float = 1.0) -> float:
     """From the lognormal error that the interval rests on."""
     if not row["std_error"] > 0:
-        return math.nan if np.isnan(row["estimate"]) else float(row["estimate"] < 1)
-    return float(ndtr(-np.log(row["estimate"]) * row["estimate"] / row["std_error"]))
+        return math.nan if np.isnan(row["estimate"]) else float(row["estimate"] < level)
+    return float(ndtr(np.log(level / row["estimate"]) * row["estimate"] / row["std_error"]))

@@ -115,6 +115,9 @@ class SamStock(
             units={"Fbar": "rate"},
             normalised=True,
             flat_start=True,
+            levels=options.reference_points.model_dump(
+                include={"Btrigger", "Blim"}, exclude_none=True
+            ),
             basis=tuple(results.bases(options.reference_points)),
             words=of_folder("sam"),
         )

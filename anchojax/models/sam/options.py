@@ -139,10 +139,20 @@ class ReferencePoints(Settings):
     Fmsy: Positive | None = None
     Bmsy: Positive | None = None
     Blim: Positive | None = None
+    Btrigger: Positive | None = None
     proxy: Literal["SPR", "F0.1", "Fmax"] = "SPR"
     SPR: Annotated[Number, Field(gt=0, lt=1)] = 0.4
     biology_years: Annotated[Whole, Field(ge=1)] = 3
     recruit_years: Group | None = None
+
+    @model_validator(mode="after")
+    def _limit_is_the_lower(self) -> Self:
+        if self.Blim and self.Btrigger and self.Blim > self.Btrigger:
+            raise ValueError(
+                f"Blim ({self.Blim:g}) is above Btrigger ({self.Btrigger:g}). Correct one of them: "
+                "the limit is the lower"
+            )
+        return self
 
 
 class Options(Settings):
@@ -166,5 +176,7 @@ class Options(Settings):
 
 
 class Advice(RecruitingSettings):
+    usual_framework = "ices"
+
     year: Whole | None = None
     recent_years: Annotated[Whole, Field(ge=2)] = 10

@@ -27,7 +27,7 @@ _CURVE_POINTS = 61
 def estimates(fit: Fit, layout: SamLayout) -> pd.DataFrame:
     chosen = layout.options.reference_points
     fmsy, bmsy, _ = reference.points(fit, layout)
-    points = {"Fmsy": fmsy, "Bmsy": bmsy, "Blim": chosen.Blim}
+    points = {"Fmsy": fmsy, "Bmsy": bmsy, "Blim": chosen.Blim, "Btrigger": chosen.Btrigger}
     blocks = [
         {"name": name, "note": "stated" if getattr(chosen, name) else "per recruit"}
         | tables.interval(value, np.nan)

@@ -104,6 +104,15 @@ class Advice(ProjectionSettings):
             )
         return chosen
 
+    @model_validator(mode="after")
+    def _levels_are_shares(self) -> Self:
+        if self.framework_name == "ices" and (self.Btrigger or self.Blim):
+            raise ValueError(
+                "in SPiCT's ICES rule, Btrigger and Blim are 0.5 and 0.3 of Bmsy. Remove them; for "
+                "other shares, add a scenario with a trigger and a limit to [advice.scenarios]"
+            )
+        return self
+
     @field_validator("scenarios")
     @classmethod
     def _have_own_names(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:

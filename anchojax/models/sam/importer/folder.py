@@ -73,8 +73,9 @@ class SamFolder:
 
     def model(self, fixed: dict[str, float]) -> Sam:
         options, fixed = self._translation.options, self._translation.fixed | fixed
+        about: dict[str, Any] = {"advice": {"framework": "ices"}, "title": self._title}
         try:
-            return Sam(**self._tables, options=options, fixed=fixed, title=self._title)
+            return Sam(**self._tables, options=options, fixed=fixed, **about)
         except InputError as error:
             raise InputError(f"{self._folder}: {error}") from None
 

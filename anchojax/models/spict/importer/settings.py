@@ -92,7 +92,7 @@ def _are_alike(*layouts: SpictLayout) -> bool:
 
 
 def _advice(inp: RList) -> dict[str, object]:
-    found: dict[str, object] = {"intermediate_as": "observation"}
+    found: dict[str, object] = {"framework": "ices", "intermediate_as": "observation"}
     if "maninterval" in inp:
         found["interval"] = inp.numbers("maninterval").tolist()
     elif "timepredc" in inp or "manstart" in inp:
