@@ -69,8 +69,13 @@ class Framework(ABC):
     def status(self, fit: Fit) -> Status:
         return usual_status(fit)
 
+    def status_under(self, fit: Fit, settings: Mapping[str, Any]) -> Status:
+        """With the `[advice]` of an advice, which need not be the file's."""
+        return self.status(fit)
+
     def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
-        """Its own lines of what the advice rests on: a label and a text."""
+        """Its own lines of what the advice rests on: a label and a text. One with the label of a
+        usual line, such as "Reference points", takes its place."""
         return []
 
     def interval(self, outlook: Outlook) -> tuple[float, float]:
