@@ -28,6 +28,7 @@ from anchojax.wording import Message, message
 
 _NO_PERIOD = (math.nan, math.nan)
 _NO_CATCH = Advised()
+_DISOWNING = {"stock.wide_interval", "advice.great_catch", "spict.great_catch"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +59,11 @@ class Advice:
         """What advice.csv holds."""
         return self._tables["advice"]
 
+    @property
+    def doubts(self) -> list[Message]:
+        """The warnings by which the catch is for reference only, and not to be set as a quota."""
+        return [text for text in self.warnings if getattr(text, "id", "") in _DISOWNING]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of a results folder.
 
@@ -74,13 +80,15 @@ class Advice:
         """
         stated = {"framework": self.framework, **({"zone": self.zone} if self.zone else {})}
         stated |= {f"advised_{name}": value for name, value in self.advised._asdict().items()}
+        stated["for_reference_only"] = bool(self.doubts)
         fields = ("interval", "seed", "settings", "warnings")
         return {"advice": stated | {name: getattr(self, name) for name in fields}}
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.5g}".format)
         catch, _, option, statistic = self.advised
-        stated = [f"Advised catch: {catch:.5g} ({option}, {statistic})"] * math.isfinite(catch)
+        label = "For reference only" if self.doubts else "Advised catch"
+        stated = [f"{label}: {catch:.5g} ({option}, {statistic})"] * math.isfinite(catch)
         return "\n".join([*self.warnings, *stated, table])
 
 

@@ -152,9 +152,13 @@ def _residual_tests(residuals: Residuals) -> Check:
     tests = tests[tests["test"].isin(_TESTS_THAT_COUNT)]
     if tests.empty:
         return False, message("diagnostics.few_residuals")
-    failed = tests[tests["p_value"] < observation_errors.SIGNIFICANCE]
+    # Bonferroni's level: at 5% each, a true model would fail one of twelve tests half of the time.
+    level = observation_errors.SIGNIFICANCE / len(tests)
+    failed = tests[tests["p_value"] < level]
     if failed.empty:
-        return True, message("diagnostics.lowest_p", total=len(tests), min=tests["p_value"].min())
+        return True, message(
+            "diagnostics.least_p", total=len(tests), min=tests["p_value"].min(), level=level
+        )
     rows = failed[["series", "test", "p_value"]].itertuples(index=False)
     which = common.shortened(
         message("diagnostics.test_result", name=name, test=test, p=p) for name, test, p in rows

@@ -18,6 +18,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.inference.verdict import judge
 from anchojax.engine.interface import same_likelihood
 from anchojax.errors import InputError
+from anchojax.stock import catches
 from anchojax.stock.analysis import Analysis
 from anchojax.stock.assessed import stock_if_any, stock_of
 from anchojax.wording import Message, message
@@ -32,6 +33,8 @@ _LAST = [
     "reasons",
     "message",
     "parameters",
+    "last_catch",
+    "zone",
 ]
 _MOST_REASONS = 3
 
@@ -116,6 +119,7 @@ def _row(run: NamedRun) -> dict[str, object]:
     advised, (start, end) = (
         (advice.advised, advice.interval) if advice else (Advised(), [math.nan] * 2)
     )
+    last = catches.last_like(stock.catches(fit), start, end) if stock and advice else None
     return {
         "model": stock.kind if stock else "",
         "verdict": judgement.verdict,
@@ -125,6 +129,8 @@ def _row(run: NamedRun) -> dict[str, object]:
         "rule": advised.option,
         "advice_start": start,
         "advice_end": end,
+        "last_catch": last.value if last else math.nan,
+        "zone": advice.zone if advice else "",
         "checked": any("checklist" in one.tables() for one in run.analyses),
         "reasons": " ".join(judgement.as_dict()["reasons"]),
     }

@@ -64,9 +64,9 @@ def cards(material: Material, advice_failed: bool = False) -> list[Card]:
     if material.advice and advised and not material.judgement.flag:
         with material.attempting("last catch"):
             own, last = found[-1].lines, advice.beside_last_catch(material, material.advice)
-            # Where minima disagree, their catches come first.
+            # A catch that is in doubt is explained before it is compared.
             in_doubt = material.tables.get("optima", {}).get("rival", np.False_).any()
-            lines = [*own, *last] if in_doubt else [*last, *own]
+            lines = [*own, *last] if in_doubt or material.advice.doubts else [*last, *own]
             found[-1] = found[-1]._replace(lines=lines)
     with material.attempting("strategies"):
         if result := strategies.card(material):

@@ -1,5 +1,7 @@
 """Several runs side by side: what they agree on, and one table of status, catch and verdict."""
 
+import math
+
 import pandas as pd
 
 from anchojax.report.basis import Line
@@ -7,10 +9,11 @@ from anchojax.report.material import Material
 from anchojax.report.summary import Card
 from anchojax.report.tabulate import Cell, Table, tabulate
 from anchojax.stock.headlines import amount
-from anchojax.wording.numbers import BLANK, number
+from anchojax.wording.numbers import BLANK, number, percent
 
 _STYLES = {"sound": "good", "caution": "", "unsound": "bad"}
 _MOST_NAMED = 4
+_SAME_DECISION = 0.1  # Catches that differ by less are one quota, as committees round them.
 
 
 def assessed(material: Material) -> pd.DataFrame | None:
@@ -57,10 +60,14 @@ def _status(table: pd.DataFrame, material: Material) -> Card | None:
     if rows.empty:
         return None
     low, heavy = rows["B/Bmsy"] < 1, rows["F/Fmsy"] > 1
-    lines = [
-        f"{say.symbols(name)}: {say.message(amount(rows[name], ''))}."
+    ranges = "; ".join(
+        f"{say.symbols(name)} {say.message(amount(rows[name], ''))}"
         for name in ("B/Bmsy", "F/Fmsy")
+    )
+    zones = [
+        say.name("states", zone) for zone in rows.get("zone", pd.Series()).dropna().unique() if zone
     ]
+    lines = [f"{zone}." for zone in zones]
     fields = {"low": low.sum(), "heavy": heavy.sum(), "total": len(rows)}
     lines.append(
         say(
@@ -70,15 +77,19 @@ def _status(table: pd.DataFrame, material: Material) -> Card | None:
     )
     if rows["time"].max() - rows["time"].min() > 0.9:
         lines.append(say("Each status is that of the run's own last year."))
-    if low.nunique() > 1 or heavy.nunique() > 1:
-        return Card(say("Stock status"), say("The runs disagree."), lines, "caution")
+    if low.nunique() > 1 or heavy.nunique() > 1 or len(zones) > 1:
+        statement = say("{ranges}. The status changes between runs.", ranges=ranges)
+        return Card(say("Stock status"), statement, lines, "caution")
     if len(doubted := rows[rows["reasons"].str.contains("stock.rival_status", regex=False)]):
         names = _names(doubted, material)
         lines.append(say("Another minimum gives another status in: {names}.", names=names))
-        return Card(
-            say("Stock status"), say("The runs agree, but some are in doubt."), lines, "caution"
-        )
-    statement = say("The runs agree.") if len(rows) > 1 else say("Only one run gives it.")
+        statement = say("{ranges}. The status does not change, but is in doubt.", ranges=ranges)
+        return Card(say("Stock status"), statement, lines, "caution")
+    statement = (
+        say("{ranges}. The status does not change.", ranges=ranges)
+        if len(rows) > 1
+        else say("{ranges}. Only one run gives it.", ranges=ranges)
+    )
     return Card(say("Stock status"), statement, lines)
 
 
@@ -94,11 +105,32 @@ def _catch(table: pd.DataFrame, material: Material) -> Card | None:
     ]
     rules = dict.fromkeys(say.name("advised", kind) for kind in rows["rule"])
     lines = [say("The catch is that of: {rules}.", rules=list(rules))]
-    if len(ranges) == 1 and rows["catch"].nunique() > 1:
+    statement = "; ".join(ranges) + "."
+    if len(ranges) > 1 or len(rows) < 2:
+        return Card(say("Catch advice"), statement, lines)
+    changes, decision = _decision(rows, material)
+    if rows["catch"].nunique() > 1:
         least, most = (rows.loc[[at]] for at in (rows["catch"].idxmin(), rows["catch"].idxmax()))
         ends = {"least": _names(least, material), "most": _names(most, material)}
         lines.append(say("Least: {least}. Most: {most}.", **ends))
-    return Card(say("Catch advice"), "; ".join(ranges) + ".", lines)
+    return Card(say("Catch advice"), f"{statement} {decision}", lines, "caution" * changes)
+
+
+def _decision(rows: pd.DataFrame, material: Material) -> tuple[bool, str]:
+    """Whether runs that advise for one period would lead to different quotas, and how."""
+    say, catch = material.say, rows["catch"]
+    if catch.min() == 0 < catch.max():
+        return True, say("The decision changes: only some runs close the fishery.")
+    spread = catch.max() / catch.min() - 1 if catch.min() else 0.0
+    if spread <= _SAME_DECISION:
+        limit = percent(_SAME_DECISION)
+        return False, say("The decision does not change: they are within {limit}.", limit=limit)
+    last = rows.get("last_catch", math.nan)
+    if (catch > last).any() and (catch < last).any():
+        return True, say("The decision changes: some runs raise the catch, and others cut it.")
+    return True, say(
+        "The decision changes: the most is {spread} over the least.", spread=f"{spread:.0%}"
+    )
 
 
 def overview(material: Material) -> tuple[str, Table] | None:

@@ -150,7 +150,7 @@ def _advice(material: Material) -> Card:
     if first % 1 == 0 and end == first + 1:
         heading = say("Catch advice for {year}", year=round(first))
     card = _card(heading, advice.headline(material, given), material)
-    rivals = _rivals(material)
+    rivals, doubts = _rivals(material), list(map(say.message, given.doubts[:1]))
     if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
         catches = [row["catch"] for row in rivals]
         both = say.message(amount(catches, material.unit))
@@ -161,7 +161,11 @@ def _advice(material: Material) -> Card:
         ]
         chosen = say("Under the chosen one: {statement}", statement=card.verdict)
         statement = say("In doubt: {catches}, depending on the minimum.", catches=both)
-        return Card(heading, statement, [*each, chosen, *card.lines], "caution")
+        return Card(heading, statement, [*each, chosen, *doubts, *card.lines], "caution")
+    if doubts:
+        figure = say("For reference only: {statement}", statement=card.verdict)
+        statement = say("The data are too uncertain to advise a catch.")
+        return Card(heading, statement, [*doubts, figure, *card.lines], "caution")
     if material.judgement.verdict == "caution":
         lines = [*card.lines, say("It rests on a fit that needs caution.")]
         return card._replace(lines=lines, tone="caution")

@@ -11,6 +11,7 @@ read_results <- function(folder) {
     advice <- read("advice.json")
     others$framework <- advice[["framework"]]
     others$advised_catch <- advice[["advised_catch"]]
+    others$for_reference_only <- isTRUE(advice[["for_reference_only"]])
   }
   structure(c(tables, others), class = "anchojax")
 }
@@ -23,7 +24,8 @@ print.anchojax <- function(x, ...) {
     cat(about[["warning"]], "\n")
   }
   if (!is.null(x[["advised_catch"]]) && is.null(about[["warning"]])) {
-    cat("Advised catch:", format(x[["advised_catch"]], digits = 4), about[["unit"]], "\n")
+    label <- if (x[["for_reference_only"]]) "Catch, for reference only:" else "Advised catch:"
+    cat(label, format(x[["advised_catch"]], digits = 4), about[["unit"]], "\n")
   }
   for (name in intersect(c("status", "retro_rho", "advice"), names(x))) {
     cat("\n$", name, "\n", sep = "")

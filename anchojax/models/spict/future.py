@@ -16,6 +16,7 @@ from anchojax.engine.interface import (
 from anchojax.engine.model import Values
 from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
+from anchojax.models.spict import covariate
 from anchojax.models.spict.equations import bmsy_share
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.models.spict.production import dynamics_of
@@ -63,7 +64,8 @@ class SpictFuture(Future):
 
     @property
     def warnings(self) -> list[Message]:
-        return [message("spict.late_index")] * bool(last_step(self._fit) > self._at.start)
+        late = [message("spict.late_index")] * bool(last_step(self._fit) > self._at.start)
+        return late + covariate.assumed(self._fit, self._layout)
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
