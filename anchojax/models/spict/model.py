@@ -15,7 +15,7 @@ from anchojax.engine.interface import observed_of
 from anchojax.engine.model import Model, Values, definition_of
 from anchojax.engine.spec.data import Data, Tree
 from anchojax.engine.spec.observations import Observed
-from anchojax.models.spict import plausibility, production, results, timing
+from anchojax.models.spict import covariate, plausibility, production, results, timing
 from anchojax.models.spict.density import TIMED
 from anchojax.models.spict.inputs.layout import lay_out
 from anchojax.models.spict.likelihood import SpictLikelihood
@@ -26,6 +26,7 @@ from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.building import StockModel, arguments_of
 from anchojax.stock.capabilities import (
+    HoldsUninformed,
     OpenEndedChain,
     OwnPeelEnds,
     Packaged,
@@ -91,7 +92,14 @@ class Spict(StockModel):
 
 
 class SpictStock(
-    Stock, Packaged, OwnFuture, OwnScenarios, ProductionCurve, OwnPeelEnds, OpenEndedChain
+    Stock,
+    Packaged,
+    OwnFuture,
+    OwnScenarios,
+    ProductionCurve,
+    OwnPeelEnds,
+    HoldsUninformed,
+    OpenEndedChain,
 ):
     """It has no `end`: its draws follow the likelihood's profiles, and not the delta method."""
 
@@ -155,6 +163,9 @@ class SpictStock(
     def last_seen(self, series: Observed, end: float) -> float:
         """As in R spict, an index must not be later than the peel's last grid point."""
         return end - self.layout.grid.dt * (series.kind == "index")
+
+    def thinned(self, model: Model, last_time: float | None) -> Model:
+        return model if last_time is None else covariate.until(model, self.layout, last_time)
 
     def informed_steps(self, model: Model, data: Data) -> int:
         weights = [data[one.keep] for one in observed_of(model)]
