@@ -3,6 +3,8 @@
 Each replicate simulates data from a model's own fit, refits, and applies point 3 of the checklist.
 """
 
+import runpy
+
 import numpy as np
 
 import anchojax as aj
@@ -15,9 +17,9 @@ REPLICATES = {"south": 100, "sam": 60, "age": 100, "mect": 30, "cohort": 20, "se
 
 
 def fit_of(name):
-    if name != "semester":
-        return aj.fit(aj.read_assessment(f"example:{name}"))
-    return aj.load(HERE.parent / "tests" / "promises" / "format_1" / "semester_biomass")
+    if name == "semester":  # No example of it has observations.
+        return runpy.run_path(str(HERE.parent / "tests" / "semester_stock.py"))["fitted_stock"]()
+    return aj.fit(aj.read_assessment(f"example:{name}"))
 
 
 def spoiled(fit, seed):
