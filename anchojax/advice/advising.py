@@ -81,9 +81,9 @@ class Advice:
         """
         stated = {"framework": self.framework, **({"zone": self.zone} if self.zone else {})}
         stated |= {f"advised_{name}": value for name, value in self.advised._asdict().items()}
-        stated["for_reference_only"] = bool(self.doubts)
         fields = ("interval", "seed", "settings", "warnings")
-        return {"advice": stated | {name: getattr(self, name) for name in fields}}
+        doubted = {"for_reference_only": bool(self.doubts)}
+        return {"advice": stated | doubted | {name: getattr(self, name) for name in fields}}
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.5g}".format)

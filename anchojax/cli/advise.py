@@ -38,9 +38,9 @@ def advise(
     common.prepare(out, device)
     given: dict[str, Any] = read_advice(keys) if keys else {}
     given |= {key: one for key, one in (("draws", draws), ("seed", seed)) if one is not None}
-    with Progress() as progress:
+    with Progress(lang) as progress:
         fit = fits.searched(file, out, progress, starts, None, keep_start)[0]
-        progress("Projecting")
+        progress(message("cli.doing_projecting"))
         result = advice.advise(fit, **given)
     summarise(Screen(lang, fit), fit, result)
     common.finish(out, fit, result, strict=strict, lang=lang)

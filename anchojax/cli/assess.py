@@ -45,7 +45,7 @@ def assess(
     """The best fit, its diagnostics, catch advice, and report.html for a committee."""
     common.prepare(out, device)
     reporting.prepare(out, workbook=True)
-    with Progress() as progress:
+    with Progress(lang) as progress:
         fit, survey = fits.searched(file, out, progress, starts, seed, keep_start)
         study = _Study(fit)
         study.run(peels, survey, profile, seed, progress)
@@ -98,7 +98,7 @@ class _Study:
         with ThreadPoolExecutor(1) as pool:
             projected = pool.submit(beside.attempt_each, outlook)
             self._diagnose(checks)
-            progress("Projecting")
+            progress(message("cli.doing_projecting"))
             projected.result()
         self.results |= beside.results
         self.left_out |= beside.left_out

@@ -49,8 +49,8 @@ def compare(
 
     names = _names(files, name)
     _prepare(out, device)
-    with Progress() as progress:
-        progress("Reading")
+    with Progress(lang) as progress:
+        progress(message("cli.doing_reading"))
         jobs = [_job(*one, starts, keep_start) for one in zip(names, files, strict=True)]
         runs = _batch(jobs, progress)
     failed = any(failure_of(run.fit) for run in runs)
@@ -77,11 +77,11 @@ def sensitivity(
     from anchojax.stock.assessed import stock_of
 
     _prepare(out, device)
-    with Progress() as progress:
-        progress("Reading")
+    with Progress(lang) as progress:
+        progress(message("cli.doing_reading"))
         job = _job(BASE, file, starts, keep_start)
         variants: list[tuple[str, str, Model]] = [*read_variants(file)]
-        progress("Fitting the base run")
+        progress(message("cli.doing_base"))
         base = job()
         if defaults or not variants:
             variants += usual_variants(base.fit)
@@ -176,10 +176,10 @@ def _batch(jobs: "Sequence[Callable[[], NamedRun]]", progress: Progress) -> "lis
     from anchojax.engine.threads import in_threads
 
     runs: list[NamedRun] = []
-    progress(f"Runs: 0 of {len(jobs)}")
+    progress(message("cli.doing_runs", done=0, total=len(jobs)))
     for run in in_threads(lambda job: job(), jobs):
         runs.append(run)
-        progress(f"Runs: {len(runs)} of {len(jobs)}")
+        progress(message("cli.doing_runs", done=len(runs), total=len(jobs)))
     return runs
 
 

@@ -29,7 +29,7 @@ def fit(
 ) -> None:
     """Estimates and their intervals."""
     common.prepare(out, device)
-    with Progress() as progress:
+    with Progress(lang) as progress:
         if starts:
             result = fits.searched(file, out, progress, starts, seed, keep_start)[0]
         else:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from anchojax.cli.progress import Progress
+from anchojax.wording import message
 
 if TYPE_CHECKING:
     from anchojax.engine.inference.other_starts import MinimaFound
@@ -65,7 +66,7 @@ def _at_hand(
     from anchojax.io.assessment import read_assessment
     from anchojax.stock.assessed import stock_of
 
-    progress("Reading")
+    progress(message("cli.doing_reading"))
     if results.holds_a_fit(Path(file)):
         saved = results.load(file)
         return saved, saved.model, ""
@@ -75,7 +76,7 @@ def _at_hand(
     if fit and stock_of(fit).first_start is not None:
         if keep:
             return None, model, source
-        progress(f"Going on from the minimum that other starts found, in {out}")
+        progress(message("cli.doing_going_on", folder=str(out)))
     return fit, model, source
 
 

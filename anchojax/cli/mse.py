@@ -74,7 +74,7 @@ def mse(
     conditions = _given(years=years, seed=seed, limit=limit, limit_share=limit_share)
     conditions |= _given(recruitment=recruitment)
     loop = {"assessment": assessment, "scheduler": scheduler} if closed_loop else None
-    with Progress() as progress:
+    with Progress(lang) as progress:
         fit, results = fits.checked(file, out, progress, keep_start), []
         if not failure_of(fit):
             results = _evaluate(fit, rule or None, draws, errors, conditions, goal, loop, progress)
@@ -109,7 +109,7 @@ def _evaluate(
         size = {} if loop else _given(draws=draws)
         results.append(advice.tune(fit, **goal, **size, progress=progress, **conditions))
         rules, conditions["seed"] = {"tuned": results[0].rule}, results[0].seed + 1
-    progress("Simulating")
+    progress(message("diagnostics.doing_simulating"))
     if not loop:
         return [*results, advice.mse(fit, rules, **_given(draws=draws), **conditions)]
     conditions |= _given(replicates=draws, runner=Runner(scheduler=loop["scheduler"]))

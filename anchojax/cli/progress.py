@@ -4,13 +4,17 @@ import sys
 import time
 from typing import Any, Self
 
+from anchojax.wording import message
+from anchojax.wording.language import Language
+
 _LOG_SECONDS = 5.0
 
 
 class Progress:
     """Call it with "Stage" or "Stage: detail"."""
 
-    def __init__(self) -> None:
+    def __init__(self, lang: str = "en") -> None:
+        self._say = Language(lang).message
         self._status: Any = None
         self._stage, self._shown = "", 0.0
 
@@ -18,7 +22,8 @@ class Progress:
         if sys.stderr.isatty():
             from rich.console import Console
 
-            self._status = Console(stderr=True).status("Starting", spinner="line")
+            first = self._say(message("cli.doing_starting"))
+            self._status = Console(stderr=True).status(first, spinner="line")
             self._status.start()
         return self
 
@@ -27,6 +32,7 @@ class Progress:
             self._status.stop()
 
     def __call__(self, text: str) -> None:
+        text = self._say(text)
         stage, now = text.partition(":")[0], time.monotonic()
         if self._status:
             from rich.text import Text

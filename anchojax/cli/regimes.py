@@ -81,7 +81,7 @@ def regimes(
         )
     else:
         common.prepare(out, device)
-        with Progress() as progress:
+        with Progress(lang) as progress:
             fit = fits.fitted(file, out, progress)
     try:
         found = detect(

@@ -30,9 +30,9 @@ def viability(
     common.prepare(out, device)
     reporting.prepare(out)
     given = {"Ymin": ymin, "grid_points": grid_points}
-    with Progress() as progress:
+    with Progress(lang) as progress:
         fit = fits.checked(file, out, progress, keep_start)
-        progress("Computing the kernel")
+        progress(message("cli.doing_kernel"))
         result = advice.viability(fit, **{k: v for k, v in given.items() if v is not None})
     screen = Screen(lang, fit)
     screen.table(message("cli.heading", name="viability"), result.summary)

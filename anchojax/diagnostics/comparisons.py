@@ -77,7 +77,9 @@ def leave_out(
     observed = common.observed_series(fit.model, "Leaving out a series")
     usual = [one.name for one in observed if one.kind != "catch"]
     names = _chosen("series", series, usual, [one.name for one in observed])
-    answers = study(_without_series, fit, names, runner, progress, "Leaving out series")
+    answers = study(
+        _without_series, fit, names, runner, progress, message("diagnostics.doing_leaving")
+    )
     titles = [message("diagnostics.run_without", name=name) for name in names]
     runs: dict[str, Answer] = dict(zip(titles, answers, strict=True))
     return comparison_of("leave_out", {BASE: described(fit), **runs}, warnings)
@@ -107,7 +109,7 @@ def prior_sensitivity(
     held = set(np.array(problem.coordinates.element_names, dtype=object)[problem.coordinates.fixed])
     names = _chosen("prior", names, [n for n in model.priors if n not in held], list(model.priors))
     items = [[name, change] for name in names for change in _PRIOR_CHANGES]
-    answers = study(_with_prior, fit, items, runner, progress, "Changing priors")
+    answers = study(_with_prior, fit, items, runner, progress, message("diagnostics.doing_priors"))
     titles = [title_of_change(*item) for item in items]
     runs: dict[str, Answer] = dict(zip(titles, answers, strict=True))
     return comparison_of("prior_sensitivity", {BASE: described(fit), **runs}, warnings)

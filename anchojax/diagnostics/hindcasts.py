@@ -87,7 +87,14 @@ def hindcast(
     if years[-1] <= timeline.known_times(model).min() + TIE:
         raise InputError(message("diagnostics.too_many_hindcasts", peels=peels, years=years[-1]))
     indices = _indices(model)
-    answers = study(_forecast, fit, years if indices else [], runner, progress, "Hindcasting")
+    answers = study(
+        _forecast,
+        fit,
+        years if indices else [],
+        runner,
+        progress,
+        message("diagnostics.doing_hindcast"),
+    )
     table = pd.DataFrame(
         [(n + 1, years[n], *map(one.get, common.STATUS)) for n, one in enumerate(answers)],
         columns=["peel", "year", *common.STATUS],

@@ -107,7 +107,9 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
     for part in in_threads(stretch, range(first, len(every), _STRETCH)):
         found += part
         if progress:
-            progress(f"Computing residuals: {len(found)} of {len(every) - first}")
+            progress(
+                message("diagnostics.doing_residuals", done=len(found), total=len(every) - first)
+            )
     found = [one for one in found if problem.data[one.seen.series.keep].flat[one.seen.position]]
     found.sort(key=lambda one: (series.index(one.seen.series), one.seen.time, _class_of(one)))
     result = _result(fit, found, seed, warnings)

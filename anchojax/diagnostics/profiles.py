@@ -102,7 +102,11 @@ def profile(
 
     def solve(requests: list[_Request]) -> list[Answer]:
         items = [[held.name, *request] for request in requests]
-        return study(_point, fit, items, runner, progress, "Profiling") if items else []
+        return (
+            study(_point, fit, items, runner, progress, message("diagnostics.doing_profile"))
+            if items
+            else []
+        )
 
     grid = _grid(held, values, common.count("points", points, 3, MOST_POINTS), z)
     found = [_described(held.estimate, fit), *solve([_Request(at) for at in grid])]

@@ -102,7 +102,7 @@ def retro(
     whole = timeline.timed_series(fit)
     names = _chosen(series, fit, whole)
     ends = _ends(fit, whole[whole["name"].isin(names)], peels, step)
-    answers = study(_peel, fit, ends[1:], runner, progress, "Peeling")
+    answers = study(_peel, fit, ends[1:], runner, progress, message("diagnostics.doing_peels"))
     every = dict(enumerate([_described(fit, whole, ends[0]), *answers]))
     table = pd.DataFrame(
         {"peel": peel, "last_time": ends[peel]} | {key: answer[key] for key in common.STATUS}

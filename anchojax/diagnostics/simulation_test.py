@@ -82,7 +82,14 @@ def simtest(
     names = np.array(timeline.headlines(fit, timeline.latest(fit))["name"], dtype=object)
     most = min(MOST_SIMULATIONS, MOST_ROWS // max(names.size, 1))
     numbers = range(1, common.count("simulations", simulations, 1, most) + 1)
-    answers = study(_replicate, fit, [[seed, n] for n in numbers], runner, progress, "Simulating")
+    answers = study(
+        _replicate,
+        fit,
+        [[seed, n] for n in numbers],
+        runner,
+        progress,
+        message("diagnostics.doing_simulating"),
+    )
     runs = pd.DataFrame(answers, columns=common.STATUS)
     runs.insert(0, "simulation", numbers)
     problem = problem_of(model)

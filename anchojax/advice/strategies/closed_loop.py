@@ -71,7 +71,7 @@ def closed_loop(
     assessed = future.intermediate + np.arange(0, tried.steps, future.steps_per_year)
     _check(tried, replicates, len(named) * len(assessed))
     say = progress or (lambda text: None)
-    say("Preparing the assessment")
+    say(message("advice.doing_preparing"))
     times = future.times(future.intermediate + tried.steps)
     assessor = Assessor(fit, future, times, assessed, assessment)
     rng = np.random.default_rng(
@@ -155,7 +155,7 @@ class _Loop:
 
     def _decide(self, manager: _Manager, outcomes: list[Arrays], step: int) -> None:
         """Set the year's quotas. Standard errors are costly, and wait until a rule reads them."""
-        stage = f"Refitting: {manager.name}, {self.tried.times[step]:.6g}"
+        stage = message("advice.doing_refits", name=manager.name, time=self.tried.times[step])
         answers = self._refit(outcomes, manager.warm, manager.reads_errors, stage)
         usable = np.array([bool(answer) for answer in answers])
         found = forecast.stacked([one.get("estimate", self.assessor.stand_in) for one in answers])

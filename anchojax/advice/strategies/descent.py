@@ -17,6 +17,7 @@ from anchojax.engine.compile.kernels import kernel
 from anchojax.projection.draws import Sample
 from anchojax.projection.kernel import Plan, Values, plan
 from anchojax.stock.harvest import Rule
+from anchojax.wording import message
 
 _KEPT = ("level", "catch")
 _DRAWS = 1024
@@ -123,7 +124,7 @@ def descend(
     key = ("tuning", climber, version("optax"))
     carry, path = (start, state, np.zeros(())), [start]
     for rate, softness in np.geomspace(_FIRST, _LAST, _ITERATIONS):
-        say(f"Tuning: step {len(path)} of {_ITERATIONS}")
+        say(message("advice.doing_tuning", done=len(path), total=_ITERATIONS))
         problem = problem._replace(values=problem.values._replace(softness=softness))
         arguments = (carry, problem, rate)
         carry, slope = kernel(key, climber.step, *arguments)(*arguments)

@@ -12,6 +12,7 @@ from anchojax.engine.model import Fitted, Progress
 from anchojax.engine.optimise.tasks import Task
 from anchojax.engine.threads import Item
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 # Items and answers are plain data (numbers, strings, lists, dicts and arrays), so that they can be
 # sent and saved. The function must be importable, and depend on nothing but its arguments.
@@ -51,20 +52,21 @@ def study(
     items: Sequence[Item],
     runner: Runner | None = None,
     progress: Progress | None = None,
-    stage: str = "Refitting",
+    stage: str = "",
 ) -> list[dict[str, Any]]:
     """`work(fit, item)` for each item, in order."""
+    stage = stage or message("engine.doing_refits")
     runner, progress = runner or Runner(), progress or (lambda text: None)
     saved = None if runner.checkpoint is None else Checkpoint(Path(runner.checkpoint), work, fit)
     found = saved.read(items) if saved else {}
     missing = [at for at in range(len(items)) if at not in found]
-    progress(f"{stage}: {len(found)} of {len(items)}")
+    progress(message("engine.doing_count", stage=stage, done=len(found), total=len(items)))
     if missing:
         for at, answer in _answers(runner, work, fit, [items[at] for at in missing]):
             found[missing[at]] = answer
             if saved:
                 saved.add(items[missing[at]], answer)
-            progress(f"{stage}: {len(found)} of {len(items)}")
+            progress(message("engine.doing_count", stage=stage, done=len(found), total=len(items)))
     return [found[at] for at in range(len(items))]
 
 

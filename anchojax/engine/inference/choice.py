@@ -167,7 +167,7 @@ def _remedy(failed: Fit, starts: int, progress: Progress | None) -> Message:
     if not restraints:
         return message("engine.no_minimum", starts=tried)
     if progress:
-        progress("Looking for priors that give a minimum")
+        progress(message("engine.doing_priors"))
     alone = [[one] for one in restraints[:_TRIED_ALONE]]
     for held in (*alone, *(restraints[:count] for count in range(2, len(restraints) + 1))):
         model = failed.model.replace(priors={one.name: one.prior for one in held})

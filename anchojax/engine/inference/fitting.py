@@ -24,7 +24,7 @@ from anchojax.wording import Message, message
 
 def fit_own_start(model: Model, progress: Progress | None = None) -> Fit:
     if progress:
-        progress("Compiling")
+        progress(message("engine.doing_compiling"))
     report = progress or (lambda text: None)
     model = definition_of(model).tuned(model, report)
     objective = objective_of(model)
@@ -53,7 +53,7 @@ async def fit_with(
 
     def watch(point: Point) -> None:
         if progress:
-            progress(f"Fitting: step {next(steps)}, objective {point.value:.4f}")
+            progress(message("engine.doing_step", step=next(steps), objective=point.value))
 
     start = await first_point(objective, x, u)
     if not np.isfinite(start.value):
@@ -67,7 +67,7 @@ async def fit_with(
         else:
             result = await Search(objective, start, box, watch, hessian).minimise()
         if progress:
-            progress("Computing standard errors")
+            progress(message("engine.doing_errors"))
         return _summarise(model, objective, result, box, errors)
     except np.linalg.LinAlgError:
         return _failed(model, objective, start, message("engine.end_rounding"))

@@ -64,7 +64,7 @@ def survey(
     dead_ends: list[Fit] = []
     for first in (1, starts + 1):
         items = [[seed, number, spread] for number in range(first, first + starts)]
-        ends = study(_descend, fit, items, runner, progress, "Trying other starts")
+        ends = study(_descend, fit, items, runner, progress, message("engine.doing_starts"))
         runs += [_placed(fit, end, minima, dead_ends) for end in ends]
         promising = 2 * sum(run.converged for run in runs) > len(runs)
         if not (persist and promising) or any(is_usable(one.fit) for one in minima):

@@ -13,6 +13,7 @@ from anchojax.engine.model import Model, Progress, Values, objective_of, problem
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import Shapes, join
+from anchojax.wording import message
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def refit(
     errors: bool = False,
     method: str = "auto",
     progress: Progress | None = None,
-    stage: str = "Refitting",
+    stage: str = "",
 ) -> list[Fit]:
     """Each member's fit, in order. One that fails has `converged` false, and harms no other.
 
@@ -44,12 +45,12 @@ def refit(
         errors: Whether random effects and derived quantities get standard errors too.
         method: "serial", "threads" or "vmap"; see `each`.
     """
-    members = list(members)
+    members, stage = list(members), stage or message("engine.doing_refits")
     fits = []
     for fit in each(lambda member: refitted(member, errors), members, method):
         fits.append(fit)
         if progress:
-            progress(f"{stage}: {len(fits)} of {len(members)}")
+            progress(message("engine.doing_count", stage=stage, done=len(fits), total=len(members)))
     return fits
 
 

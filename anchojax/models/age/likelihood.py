@@ -25,6 +25,7 @@ from anchojax.models.age.first_guess import Guess, from_penalised, past_plateaus
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.structure import GROWTH, AgeStructure
 from anchojax.stock.inputs import Given
+from anchojax.wording import message
 
 
 class AgeLikelihood(BuiltIn):
@@ -70,9 +71,9 @@ class AgeLikelihood(BuiltIn):
 
     def first_guess(self, model: Model, objective: Objective, progress: Progress) -> Guess:
         if model.random:
-            progress("Finding starts with penalised deviations")
+            progress(message("engine.doing_penalised"))
             return from_penalised(model)
-        progress("Fitting")
+        progress(message("engine.doing_fitting"))
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             return past_plateaus(model, objective)
         return super().first_guess(model, objective, progress)

@@ -62,7 +62,7 @@ def reweighted(model: Model, method: str, progress: Callable[[str], None]) -> Mo
     """Refit and rescale until the sizes settle or a fit fails. It starts at the last fit."""
     near = None
     for count in range(1, _ROUNDS + 1):
-        progress(f"Reweighting the compositions: round {count}")
+        progress(message("engine.doing_weights", count=count))
         fit = fit_member(Member(model, near))
         if not fit.converged:
             break

@@ -11,6 +11,7 @@ from anchojax.engine.interface import coordinates_of, data_of, parameters_of
 from anchojax.engine.model import Model, Progress, objective_of
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.search import Search, evaluated
+from anchojax.wording import message
 
 # The cut's softness as a multiple of the final one, and the gain at which a stage ends.
 _STAGES = ((10.0, 3.0), (3.0, 1.0), (1.0, 0.1))
@@ -29,10 +30,10 @@ def best_start(model: Model, starts: int, seed: int, progress: Progress) -> np.n
         coordinates.lower, coordinates.upper
     )
     ends: list[Point] = []
-    progress(f"Searching: 0 of {starts} starts")
+    progress(message("cohort.doing_search", done=0, total=starts))
     for end in each(lambda x: _descend(model, x), list(points)):
         ends.append(end)
-        progress(f"Searching: {len(ends)} of {starts} starts")
+        progress(message("cohort.doing_search", done=len(ends), total=starts))
     return min(ends, key=lambda end: end.value).x
 
 
