@@ -18,6 +18,7 @@ from anchojax.errors import InputError
 from anchojax.projection.draws import errs
 from anchojax.projection.future import Corrected, Future
 from anchojax.projection.outcomes import named_rules
+from anchojax.projection.scenarios import OwnScenarios
 from anchojax.stock import catches
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Analysis, Documents, documents_of
@@ -28,6 +29,7 @@ from anchojax.wording import Message, message
 
 _NO_PERIOD = (math.nan, math.nan)
 _NO_CATCH = Advised()
+_DISOWNING = {"stock.wide_interval", "advice.great_catch", "spict.great_catch"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +41,7 @@ class Advice:
         interval: When the advice period starts and ends; NaN for a failed fit.
         seed: Of the draws.
         warnings: All that a reader should know before using the catch.
-        framework: The convention that was followed: "general", "ices" or "chile".
+        framework: The convention that was followed: "general", "ices", "chile" or "peru".
         advised: The advised catch, as an `Advised`.
         zone: The stock's legal status, under a framework that has one.
     """
@@ -58,6 +60,11 @@ class Advice:
         """What advice.csv holds."""
         return self._tables["advice"]
 
+    @property
+    def doubts(self) -> list[Message]:
+        """The warnings by which the catch is for reference only, and not to be set as a quota."""
+        return [text for text in self.warnings if getattr(text, "id", "") in _DISOWNING]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of a results folder.
 
@@ -75,12 +82,14 @@ class Advice:
         stated = {"framework": self.framework, **({"zone": self.zone} if self.zone else {})}
         stated |= {f"advised_{name}": value for name, value in self.advised._asdict().items()}
         fields = ("interval", "seed", "settings", "warnings")
-        return {"advice": stated | {name: getattr(self, name) for name in fields}}
+        doubted = {"for_reference_only": bool(self.doubts)}
+        return {"advice": stated | doubted | {name: getattr(self, name) for name in fields}}
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.5g}".format)
         catch, _, option, statistic = self.advised
-        stated = [f"Advised catch: {catch:.5g} ({option}, {statistic})"] * math.isfinite(catch)
+        label = "For reference only" if self.doubts else "Advised catch"
+        stated = [f"{label}: {catch:.5g} ({option}, {statistic})"] * math.isfinite(catch)
         return "\n".join([*self.warnings, *stated, table])
 
 
@@ -102,7 +111,7 @@ def advise(
         >>> import anchojax as aj
         >>> advice = aj.advice.advise(aj.fit(aj.read_assessment("example:sam")))
         >>> advice.advised.option, round(advice.advised.catch, -1)
-        ('Fmsy', 290.0)
+        ('ices', 280.0)
     """
     chosen = stock_of(fit).advice_with(settings)
     if not isinstance(rules or {}, Mapping):
@@ -145,6 +154,8 @@ def _restored(
 ) -> Advice:
     """A file from before there were frameworks has its catch chosen now, from its table."""
     name = saved.get("framework") or stock_of(fit).advice.usual_framework
+    if name == "ices" and "framework" not in saved and not stock_of(fit).having(OwnScenarios):
+        name = "general"  # The rule was not among its options then.
     if "advised_catch" in saved:
         values = (saved[f"advised_{field}"] for field in Advised._fields)
         advised = Advised._make(math.nan if value is None else value for value in values)
@@ -156,7 +167,7 @@ def _restored(
 
 
 def _corrections(framework: Framework, outlook: Outlook) -> dict[str, pd.DataFrame]:
-    if not isinstance(future := outlook.future, Corrected):
+    if not framework.projects or not isinstance(future := outlook.future, Corrected):
         return {}
     tables, raised = dict(future.tables()), future.with_discards()
     if isinstance(raised, Future):

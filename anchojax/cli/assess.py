@@ -45,7 +45,7 @@ def assess(
     """The best fit, its diagnostics, catch advice, and report.html for a committee."""
     common.prepare(out, device)
     reporting.prepare(out, workbook=True)
-    with Progress() as progress:
+    with Progress(lang) as progress:
         fit, survey = fits.searched(file, out, progress, starts, seed, keep_start)
         study = _Study(fit)
         study.run(peels, survey, profile, seed, progress)
@@ -83,8 +83,7 @@ class _Study:
         from anchojax import advice, diagnostics
         from anchojax.diagnostics.acceptance import judged
         from anchojax.diagnostics.random_starts import jitter_of
-        from anchojax.engine.interface import estimated
-        from anchojax.stock.assessed import stock_of
+        from anchojax.stock.assessed import is_as_given, stock_of
         from anchojax.stock.capabilities import FurtherAnalyses
 
         fit, stock = self._fit, stock_of(self._fit)
@@ -99,7 +98,7 @@ class _Study:
             checks["jitter"] = partial(jitter_of, fit, survey)
         if profiled:
             checks["profile"] = partial(diagnostics.profile, fit, profiled, progress=progress)
-        if not estimated(fit) and not fit.random:
+        if is_as_given(fit):
             reason = message("cli.nothing_estimated")
             self.left_out |= dict.fromkeys([*checks, "jitter", "checklist"], reason)
             checks = {}
@@ -112,7 +111,7 @@ class _Study:
         with ThreadPoolExecutor(1) as pool:
             projected = pool.submit(beside.attempt_each, outlook)
             self.attempt_each(checks)
-            progress("Projecting")
+            progress(message("cli.doing_projecting"))
             projected.result()
         # Two threads that import one package at once can each find it half made.
         for study in (self, beside):

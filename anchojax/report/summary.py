@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.interface import estimated
 from anchojax.report import advice
 from anchojax.report.material import Material
 from anchojax.stock import rivalry
-from anchojax.stock.assessed import AssessedStock
+from anchojax.stock.assessed import AssessedStock, is_as_given
 from anchojax.stock.headlines import Headline, amount, interval
 from anchojax.wording.numbers import number
 
@@ -44,7 +43,7 @@ def _trust(material: Material) -> Card:
         )
     count = len(material.warnings)
     read = [say("Read the warnings below ({count}).", count=count)] * bool(count)
-    if not estimated(fit) and not fit.random:
+    if is_as_given(fit):
         lines = [say("Every value was given, so the results are only as good as those values.")]
         return Card(
             heading, say("Nothing was estimated. Use it with caution."), lines + read, "caution"
@@ -88,7 +87,8 @@ def _status(material: Material, stock: AssessedStock) -> Card:
         return Card(say("Stock status"), say("Unknown, because the fit failed."), [], "bad")
     if material.judgement.flag:
         return Card(say("Stock status"), say("Unknown, because the fit is unsound."), [], "bad")
-    headline = material.framework.status(material.fit).headline
+    settings = material.advice.settings if material.advice else stock.advice.as_dict()
+    headline = material.framework.status_under(material.fit, settings).headline
     lines = [_latest(name, material) for name in stock.traits.headline]
     card = _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
     names = list(rivalry.standing(material.tables["status"], stock.traits))
@@ -128,6 +128,8 @@ def _when(material: Material) -> str:
         material.tables["series"]["time"],
         divmod(material.now, 1),
     )
+    if own := say.name("times", "now", ""):
+        return own
     if (times % 1 == 0).all():
         return f"{year:.0f}"
     if material.steps_per_year == 2 and (times % 0.5 == 0).all():
@@ -150,7 +152,7 @@ def _advice(material: Material) -> Card:
     if first % 1 == 0 and end == first + 1:
         heading = say("Catch advice for {year}", year=round(first))
     card = _card(heading, advice.headline(material, given), material)
-    rivals = _rivals(material)
+    rivals, doubts = _rivals(material), list(map(say.message, given.doubts[:1]))
     if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
         catches = [row["catch"] for row in rivals]
         both = say.message(amount(catches, material.unit))
@@ -161,7 +163,11 @@ def _advice(material: Material) -> Card:
         ]
         chosen = say("Under the chosen one: {statement}", statement=card.verdict)
         statement = say("In doubt: {catches}, depending on the minimum.", catches=both)
-        return Card(heading, statement, [*each, chosen, *card.lines], "caution")
+        return Card(heading, statement, [*each, chosen, *doubts, *card.lines], "caution")
+    if doubts:
+        figure = say("For reference only: {statement}", statement=card.verdict)
+        statement = say("The data are too uncertain to advise a catch.")
+        return Card(heading, statement, [*doubts, figure, *card.lines], "caution")
     if material.judgement.verdict == "caution":
         lines = [*card.lines, say("It rests on a fit that needs caution.")]
         return card._replace(lines=lines, tone="caution")

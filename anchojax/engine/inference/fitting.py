@@ -26,7 +26,7 @@ from anchojax.wording import Message, message
 
 def fit_own_start(model: Model, progress: Progress | None = None) -> Fit:
     if progress:
-        progress("Compiling")
+        progress(message("engine.doing_compiling"))
     report = progress or (lambda text: None)
     model = definition_of(model).tuned(model, report)
     objective = objective_of(model)
@@ -55,7 +55,7 @@ async def fit_with(
 
     def watch(point: Point) -> None:
         if progress:
-            progress(f"Fitting: step {next(steps)}, objective {point.value:.4f}")
+            progress(message("engine.doing_step", step=next(steps), objective=point.value))
 
     start = await first_point(objective, x, u)
     if not np.isfinite(start.value):
@@ -69,7 +69,7 @@ async def fit_with(
         else:
             result = await Search(objective, start, box, watch, hessian).minimise()
         if progress:
-            progress("Computing standard errors")
+            progress(message("engine.doing_errors"))
         found = _summarise(model, objective, result, box, errors)
         if objective.coordinates.balances.any():
             return await balanced(found, partial(_from_start, errors=errors))
