@@ -11,6 +11,7 @@ from anchojax.diagnostics.common import Diagnosis
 from anchojax.diagnostics.observation_errors import Residuals
 from anchojax.diagnostics.random_starts import Jitter
 from anchojax.diagnostics.retrospective import RHO_LIMITS, Retro
+from anchojax.diagnostics.statistics import ljung_box_tail
 from anchojax.engine.inference import limits
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
@@ -152,13 +153,12 @@ def _residual_tests(residuals: Residuals) -> Check:
     tests = tests[tests["test"].isin(_TESTS_THAT_COUNT)]
     if tests.empty:
         return False, message("diagnostics.few_residuals")
+    serial = ljung_box_tail(tests["statistic"].to_numpy(float), fitted=0)
+    p_values = np.where(tests["test"] == "Ljung-Box", serial, tests["p_value"])
     # Bonferroni's level: at 5% each, a true model would fail one of twelve tests half of the time.
-    level = observation_errors.SIGNIFICANCE / len(tests)
-    failed = tests[tests["p_value"] < level]
+    failed = tests[p_values < observation_errors.SIGNIFICANCE / len(tests)]
     if failed.empty:
-        return True, message(
-            "diagnostics.least_p", total=len(tests), min=tests["p_value"].min(), level=level
-        )
+        return True, message("diagnostics.lowest_p", total=len(tests), min=tests["p_value"].min())
     rows = failed[["series", "test", "p_value"]].itertuples(index=False)
     which = common.shortened(
         message("diagnostics.test_result", name=name, test=test, p=p) for name, test, p in rows

@@ -1,6 +1,7 @@
 """What the advice assumes is said, and no page leads with a figure that it disowns."""
 
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from support import fitted
 import anchojax as aj
 from anchojax.advice import advise
 from anchojax.diagnostics import timeline
-from anchojax.diagnostics.acceptance import judged
+from anchojax.diagnostics.acceptance import _residual_tests, judged
+from anchojax.diagnostics.statistics import TESTS
 from anchojax.io.ledger import Saved
 from anchojax.report import front, runs
 from anchojax.report.material import Material
@@ -80,5 +82,16 @@ def test_the_residual_tests_allow_for_their_number(lowest, passed):
     fit = fitted("example:sam")
     found = aj.diagnostics.residuals(fit)
     tests = pd.DataFrame({"series": "a", "test": "t", "p_value": [lowest, *[0.5] * 11]})
-    checklist = judged(fit, dataclasses.replace(found, tests=tests), None, None)
-    assert checklist.table["passed"][2] is passed
+    found = dataclasses.replace(found, tests=tests.assign(statistic=1.0))
+    assert judged(fit, found, None, None).table["passed"][2] is passed
+
+
+def test_independent_residuals_fail_the_checklist_one_time_in_twenty():
+    """Ljung and Box's chi-square is a little short in the tail, so the rate is nearer 6%."""
+    rng, failed = np.random.default_rng(0), []
+    for _ in range(600):
+        series = rng.standard_normal((4, 60))
+        rows = [("a", name, *test(one)) for one in series for name, test in TESTS.items()]
+        tests = pd.DataFrame(rows, columns=["series", "test", "statistic", "p_value"])
+        failed.append(not _residual_tests(SimpleNamespace(tests=tests))[0])
+    assert 0.03 < np.mean(failed) < 0.08
