@@ -104,7 +104,8 @@ def _explain(kind: type[BaseModel], fault: ErrorDetails, table: str) -> str:
         return f"{place} is missing. Add it."
     problem = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
-    return f"{place}{shown}: {problem[0].lower()}{problem[1:].rstrip('.')}."
+    stop = "" if problem.endswith("?") else "."
+    return f"{place}{shown}: {problem[0].lower()}{problem[1:].rstrip('.')}{stop}"
 
 
 def _tables_in(annotation: object) -> list[type[BaseModel]]:

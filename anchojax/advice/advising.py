@@ -25,7 +25,8 @@ from anchojax.stock.analysis import Analysis, Documents, documents_of
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
 from anchojax.stock.plausibility import OVER_PAST_CATCH
-from anchojax.wording import Message, message
+from anchojax.stock.series import WIDEST_INTERVAL
+from anchojax.wording import Message, caution, message
 
 _NO_PERIOD = (math.nan, math.nan)
 _NO_CATCH = Advised()
@@ -127,7 +128,7 @@ def advise(
     options = framework.options(outlook)
     advised, interval = framework.choose(options), framework.interval(outlook)
     tables = framework.tables(outlook, options) | _corrections(framework, outlook)
-    warnings = graded(fit.warnings) + _beyond_experience(fit, advised, interval)
+    warnings = graded(fit.warnings) + _too_wide(fit) + _beyond_experience(fit, advised, interval)
     warnings += [message("advice.quotas")] * errs(outlook.errors) + outlook.warnings
     warnings, zone = list(dict.fromkeys(warnings)), framework.status(fit).zone
     return Advice(chosen.as_dict(), interval, chosen.seed, warnings, tables, name, advised, zone)
@@ -178,6 +179,18 @@ def _corrections(framework: Framework, outlook: Outlook) -> dict[str, pd.DataFra
     elif raised:
         outlook.warnings.append(raised)
     return tables
+
+
+def _too_wide(fit: Fit) -> list[Message]:
+    """In any model: the ratios that the checklist tests, or else the biomass."""
+    stock = stock_of(fit)
+    status = stock.status(fit).set_index("name")
+    rows = status.filter([stock.traits.relative_biomass, "F/Fmsy"], axis=0)
+    rows = rows if len(rows) else status.loc[[stock.traits.biomass]]
+    return [
+        caution(message("stock.wide_interval", name=name, factor=WIDEST_INTERVAL))
+        for name in rows.index[rows["upper"] > WIDEST_INTERVAL * rows["lower"].clip(lower=0)]
+    ]
 
 
 def _beyond_experience(fit: Fit, advised: Advised, interval: tuple[float, float]) -> list[Message]:

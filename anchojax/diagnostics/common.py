@@ -17,6 +17,7 @@ from anchojax.engine.model import Model, problem_of
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError, ModelError
 from anchojax.stock.analysis import Documents
+from anchojax.stock.assessed import stock_if_any
 from anchojax.wording import Message, message
 
 Answer = dict[str, Any]
@@ -68,7 +69,8 @@ def observed_series(model: Model, purpose: str) -> tuple[Observed, ...]:
     problem = problem_of(model)
     series = tuple(one for one in problem.observed if np.any(problem.data[one.keep]))
     if not series:
-        raise ModelError(f"{purpose} needs the model's observations. Give it `observations`.")
+        remedy = "This stock has none." if stock_if_any(model) else "Give it `observations`."
+        raise ModelError(f"{purpose} needs the model's observations. {remedy}")
     return series
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.advice.advising import advice_among
+from anchojax.advice.frameworks import FRAMEWORKS
 from anchojax.advice.frameworks.base import Advised
 from anchojax.diagnostics import common
 from anchojax.diagnostics.comparisons import Comparison, comparison_of, described
@@ -22,6 +23,8 @@ from anchojax.stock import catches
 from anchojax.stock.analysis import Analysis
 from anchojax.stock.assessed import stock_if_any, stock_of
 from anchojax.wording import Message, message
+from anchojax.wording.catalogues import LANGUAGES
+from anchojax.wording.language import Language
 
 _RATIOS = ("B/Bmsy", "F/Fmsy")
 _LAST = [
@@ -35,6 +38,7 @@ _LAST = [
     "parameters",
     "last_catch",
     "zone",
+    "for_reference_only",
 ]
 _MOST_REASONS = 3
 
@@ -79,10 +83,28 @@ def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
     files, units = [name for run in runs for name in stock_of(run.fit).files], found.runs["unit"]
     document = {
         "runs": {run.name: run.source for run in runs},
+        "statuses": _statuses(runs),
         "files": list(dict.fromkeys(files)),
         "unit": units[0] if units.nunique() == 1 else "",
     }
     return replace(found, warnings=_warnings(runs), _document=document)
+
+
+def _statuses(runs: Sequence[NamedRun]) -> dict[str, list[str]]:
+    """Each run's status as its own report states it, in each language. Other models and frameworks
+    word one status differently, so a mixture has none."""
+    found, kinds = {}, set()
+    for run in (run for run in runs if not judge(run.fit, run.analyses).flag):
+        stock, advice = stock_of(run.fit), advice_among(run.fit, run.analyses)
+        name = advice.framework if advice else stock.advice.framework_name
+        settings = advice.settings if advice else stock.advice.as_dict()
+        statement, _, tone = FRAMEWORKS[name].status_under(run.fit, settings).headline
+        if not tone:  # It states a figure, and no judgement.
+            return {}
+        words = (FRAMEWORKS[name].words, stock.traits.words)
+        found[run.name] = [Language(code, *words).message(statement) for code in LANGUAGES]
+        kinds.add((stock.kind, name))
+    return found if len(kinds) == 1 else {}
 
 
 def _compared(runs: Sequence[NamedRun], warnings: list[Message]) -> Comparison:
@@ -131,6 +153,7 @@ def _row(run: NamedRun) -> dict[str, object]:
         "advice_end": end,
         "last_catch": last.value if last else math.nan,
         "zone": advice.zone if advice else "",
+        "for_reference_only": bool(advice and advice.doubts),
         "checked": any("checklist" in one.tables() for one in run.analyses),
         "reasons": " ".join(judgement.as_dict()["reasons"]),
     }

@@ -59,6 +59,11 @@ def _several(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return table[:0] if table["chosen"].all() else table.drop(columns="rival", errors="ignore")
 
 
+def _components(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    """A stock with no observations has no optimum to look into."""
+    return table[:0] if material.stock and "fitted" not in material.tables else table
+
+
 def _tests(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return table.dropna(subset="p_value")
 
@@ -170,7 +175,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         diagnostics.profile,
         Listing("profile_interval", _interval),
         Listing("jitter", _without("message"), folded=True),
-        Listing("components", folded=True),
+        Listing("components", _components, folded=True),
     ),
     # And the first table of any analysis that has no place above.
     "other": (Listing("simtest"),),

@@ -57,27 +57,34 @@ def _trust(table: pd.DataFrame, material: Material) -> Card:
 
 def _status(table: pd.DataFrame, material: Material) -> Card | None:
     say, rows = material.say, table.dropna(subset=["B/Bmsy", "F/Fmsy"])
-    if rows.empty:
-        return None
     low, heavy = rows["B/Bmsy"] < 1, rows["F/Fmsy"] > 1
-    ranges = "; ".join(
-        f"{say.symbols(name)} {say.message(amount(rows[name], ''))}"
-        for name in ("B/Bmsy", "F/Fmsy")
-    )
-    zones = [
-        say.name("states", zone) for zone in rows.get("zone", pd.Series()).dropna().unique() if zone
-    ]
-    lines = [f"{zone}." for zone in zones]
-    fields = {"low": low.sum(), "heavy": heavy.sum(), "total": len(rows)}
-    lines.append(
-        say(
-            "Of {total} runs, biomass is below its target in {low}, and F above Fmsy in {heavy}.",
-            **fields,
+    stated = material.documents["comparison"].get("statuses", {})
+    if len(rows):
+        ranges = "; ".join(
+            f"{say.symbols(name)} {say.message(amount(rows[name], ''))}"
+            for name in ("B/Bmsy", "F/Fmsy")
         )
-    )
+    elif stated and table["unit"].nunique() == 1:
+        rows, biomass = table, amount(table["biomass"], table["unit"].iloc[0])
+        ranges = f"{say.name('columns', 'biomass')} {say.message(biomass)}"
+    else:
+        return None
+    if stated:
+        said = rows["run"].map(lambda name: say.format_field(stated[name], "own"))
+        groups = rows.groupby(said, sort=False)
+        lines = [f"{_names(own, material)}: {text}" for text, own in groups]
+        changes = len(groups) > 1
+        lines = lines if changes else [said.iloc[0]]
+    else:
+        counts = {"low": low.sum(), "heavy": heavy.sum(), "total": len(rows)}
+        counted = say(
+            "Of {total} runs, biomass is below its target in {low}, and F above Fmsy in {heavy}.",
+            **counts,
+        )
+        lines, changes = [counted], low.nunique() > 1 or heavy.nunique() > 1
     if rows["time"].max() - rows["time"].min() > 0.9:
         lines.append(say("Each status is that of the run's own last year."))
-    if low.nunique() > 1 or heavy.nunique() > 1 or len(zones) > 1:
+    if changes:
         statement = say("{ranges}. The status changes between runs.", ranges=ranges)
         return Card(say("Stock status"), statement, lines, "caution")
     if len(doubted := rows[rows["reasons"].str.contains("stock.rival_status", regex=False)]):
@@ -97,6 +104,16 @@ def _catch(table: pd.DataFrame, material: Material) -> Card | None:
     say, rows = material.say, table.dropna(subset="catch")
     if rows.empty:
         return None
+    is_doubted = rows.get("for_reference_only", pd.Series(False, rows.index))
+    doubts = [
+        say(
+            "For reference only, and left out of the range: {names}.",
+            names=_names(rows[is_doubted], material),
+        )
+    ] * bool(is_doubted.any())
+    if (rows := rows[~is_doubted]).empty:
+        statement = say("The data are too uncertain to advise a catch.")
+        return Card(say("Catch advice"), statement, doubts, "caution")
     ranges = [
         f"{say.period(start, end)}: {say.message(amount(own['catch'], unit))}"
         for (start, end, unit), own in rows.groupby(
@@ -104,15 +121,19 @@ def _catch(table: pd.DataFrame, material: Material) -> Card | None:
         )
     ]
     rules = dict.fromkeys(say.name("advised", kind) for kind in rows["rule"])
-    lines = [say("The catch is that of: {rules}.", rules=list(rules))]
+    lines = [say("The catch is that of: {rules}.", rules=list(rules)), *doubts]
     statement = "; ".join(ranges) + "."
+    if len(ranges) > 1:
+        lines.append(say("The periods or the units differ, so the decisions are not compared."))
     if len(ranges) > 1 or len(rows) < 2:
-        return Card(say("Catch advice"), statement, lines)
+        return Card(say("Catch advice"), statement, lines, "caution" * bool(doubts))
     changes, decision = _decision(rows, material)
     if rows["catch"].nunique() > 1:
         least, most = (rows.loc[[at]] for at in (rows["catch"].idxmin(), rows["catch"].idxmax()))
         ends = {"least": _names(least, material), "most": _names(most, material)}
         lines.append(say("Least: {least}. Most: {most}.", **ends))
+    if doubts and not changes:
+        changes, decision = True, say("The decision changes: some runs can advise no catch.")
     return Card(say("Catch advice"), f"{statement} {decision}", lines, "caution" * changes)
 
 

@@ -12,6 +12,7 @@ import anchojax as aj
 from anchojax.advice import advise
 from anchojax.diagnostics import timeline
 from anchojax.diagnostics.acceptance import _residual_tests, judged
+from anchojax.diagnostics.runs import NamedRun, side_by_side
 from anchojax.diagnostics.statistics import TESTS
 from anchojax.io.ledger import Saved
 from anchojax.report import front, runs
@@ -65,16 +66,46 @@ def test_a_catch_that_a_warning_disowns_does_not_lead():
         ({"catch": [100, 121]}, "does not change", "the most is 21% over the least"),
         ({"catch": [80, 121]}, "does not change", "some runs raise the catch"),
         ({"catch": [0, 50], "B/Bmsy": [0.4, 1.2]}, "status changes", "only some runs close"),
-        ({"zone": ["fully_exploited", "underexploited"]}, "status changes", "does not change"),
     ],
 )
 def test_runs_give_their_range_and_say_what_changes(changes, status, decision):
+    first, second = compared(changes)
+    assert status in first.verdict and decision in second.verdict and " to " in second.verdict
+
+
+def compared(changes, **document):
     table = {"run": ["a", "b"], "B/Bmsy": [1.1, 1.5], "F/Fmsy": [0.88, 0.41], "catch": [100, 104]}
     table |= {"verdict": "sound", "time": 2020, "unit": "t", "rule": "Fmsy", "last_catch": 90}
-    table |= {"advice_start": 2021, "advice_end": 2022, "checked": True, "reasons": "", "zone": ""}
-    saved = Saved([], None, {"comparison": pd.DataFrame(table | changes)}, {"comparison": {}})
-    _, first, second = runs.cards(Material([saved], "en"))
-    assert status in first.verdict and decision in second.verdict and " to " in second.verdict
+    table |= {"advice_start": 2021, "advice_end": 2022, "checked": True, "reasons": ""}
+    tables = {"comparison": pd.DataFrame(table | changes)}
+    return runs.cards(Material([Saved([], None, tables, {"comparison": document})], "en"))[1:]
+
+
+def test_the_range_of_the_runs_leaves_out_a_catch_that_is_disowned():
+    card = compared({"catch": [100, 340], "for_reference_only": [False, True]})[1]
+    assert "100" in card.verdict and "340" not in card.verdict and card.lines[-1].endswith(": b.")
+    assert compared({"for_reference_only": True})[1].verdict.startswith("The data are too")
+
+
+def test_the_status_that_changes_is_the_frameworks():
+    """Both runs have one B/Bmsy, and only one of them is under its Blim."""
+    fit = fitted("example:sam")
+    named = [
+        NamedRun(name, "", fit, [advise(fit, draws=256, Blim=limit)])
+        for name, limit in (("low", 200), ("high", 450))
+    ]
+    card = runs.cards(Material([side_by_side(named)], "es"))[1]
+    assert "El estado cambia" in card.verdict
+    assert [line.split(":")[0] for line in card.lines] == ["low", "high"]
+    same = dict.fromkeys("ab", ("Fully exploited.", "En plena explotación."))
+    assert "does not change" in compared({"B/Bmsy": [0.95, 1.05]}, statuses=same)[0].verdict
+
+
+def test_a_wide_interval_puts_the_catch_of_any_model_in_doubt():
+    survey = fitted("example:season")
+    assert not advise(survey).doubts
+    wide = aj.fit(survey.model.replace(priors={"q": aj.LogNormal(1.0, 0.6)}))  # a factor of 10.5
+    assert [text.id for text in advise(wide).doubts] == ["stock.wide_interval"]
 
 
 @pytest.mark.parametrize(("lowest", "passed"), [(0.014, True), (0.006, True), (0.0005, False)])

@@ -1,5 +1,7 @@
 """The survey model for the engine. All that is known of q is its prior."""
 
+from typing import NoReturn
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +13,7 @@ from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import Layout
 from anchojax.engine.spec.parameters import Parameter, amend, spell_out
 from anchojax.engine.spec.priors import LogNormal
+from anchojax.errors import InputError
 from anchojax.models.survey.biology import Biology
 
 SERIES = ("biomass", "SSB")
@@ -19,6 +22,11 @@ SERIES = ("biomass", "SSB")
 class SurveyLikelihood(BuiltIn):
     def density(self, layout: Layout, data: Data) -> Density:
         return Density("survey", _nll, _derived)
+
+    def draw(
+        self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool
+    ) -> NoReturn:
+        raise InputError('The model "survey" fits no data, so it has none to simulate.')
 
 
 def model_of(fish: Biology, cv: float) -> Model:
