@@ -14,6 +14,7 @@ TOPICS = (
     "spict_lists",
     "diagnostics",
     "advice",
+    "season",
     "mse",
     "batches",
     "tmb",

@@ -6,6 +6,7 @@ import os
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -48,6 +49,13 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         times.append(time.perf_counter() - start)
     return statistics.median(times), result
+
+
+def time_command(command: str, file: str | Path, out: Path, cache: Path) -> float:
+    """The seconds of a whole `anchojax` process."""
+    words = [sys.executable, "-m", "anchojax", command, str(file), "--out", str(out)]
+    environment = os.environ | {"ANCHOJAX_CACHE_DIR": str(cache)}
+    return timed(lambda: subprocess.run(words, env=environment, check=True, capture_output=True))[0]
 
 
 def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

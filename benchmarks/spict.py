@@ -1,7 +1,6 @@
 """SPiCT, beside R spict."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -12,7 +11,17 @@ from pathlib import Path
 
 import anchojax as aj
 from anchojax.stock.assessed import inputs_of
-from benchmarks.common import REFERENCE, Row, has_r, isolated, ratio_row, run_r, seconds, timed
+from benchmarks.common import (
+    REFERENCE,
+    Row,
+    has_r,
+    isolated,
+    ratio_row,
+    run_r,
+    seconds,
+    time_command,
+    timed,
+)
 
 CASES = REFERENCE / "spict"
 
@@ -98,9 +107,7 @@ def _processes(
 
 def _time_command(command: str, folder: Path) -> float:
     file = CASES / "albacore" / "assessment.toml"
-    words = [sys.executable, "-m", "anchojax", command, str(file), "--out", str(folder / "out")]
-    environment = os.environ | {"ANCHOJAX_CACHE_DIR": str(folder / "cache")}
-    return timed(lambda: subprocess.run(words, env=environment, check=True, capture_output=True))[0]
+    return time_command(command, file, folder / "out", folder / "cache")
 
 
 def _check_answers(out: Path, peer: dict) -> None:

@@ -13,7 +13,7 @@ from anchojax.engine.inference.laplace_check import simulated
 from anchojax.engine.inference.refits import Member, fit_member
 from benchmarks.common import HERE, Row
 
-REPLICATES = {"south": 100, "sam": 60, "age": 100, "mect": 30, "cohort": 20, "semester": 100}
+REPLICATES = {"south": 100, "sam": 60, "age": 200, "mect": 30, "cohort": 20, "semester": 100}
 
 
 def fit_of(name):

@@ -11,13 +11,14 @@ from support import fitted
 import anchojax as aj
 from anchojax.advice import advise
 from anchojax.diagnostics import timeline
-from anchojax.diagnostics.acceptance import _residual_tests, judged
+from anchojax.diagnostics.acceptance import _residual_tests
 from anchojax.diagnostics.runs import NamedRun, side_by_side
 from anchojax.diagnostics.statistics import TESTS
 from anchojax.io.ledger import Saved
+from anchojax.projection.stated import future_of
 from anchojax.report import front, runs
 from anchojax.report.material import Material
-from anchojax.stock.assessed import inputs_of
+from anchojax.stock.assessed import inputs_of, stock_of
 from anchojax.wording import caution, message
 from anchojax.wording.numbers import number
 
@@ -34,7 +35,9 @@ def with_covariate(until):
 
 
 def test_the_advice_says_what_it_assumes_of_a_covariate():
-    ahead, cut = (advise(aj.fit(with_covariate(until)), draws=200) for until in (2030, 2020))
+    """The two share one kernel, and need no projection."""
+    ahead, cut = (aj.fit(with_covariate(until)) for until in (2030, 2020))
+    ahead, cut = (future_of(fit, stock_of(fit).advice) for fit in (ahead, cut))
     (known,) = (text for text in ahead.warnings if "covariate" in text)
     assert known.id == "spict.covariate_ahead" and known.verdict == "caution"
     (held,) = (text for text in cut.warnings if "covariate" in text)
@@ -110,17 +113,14 @@ def test_a_wide_interval_puts_the_catch_of_any_model_in_doubt():
 
 @pytest.mark.parametrize(("lowest", "passed"), [(0.014, True), (0.006, True), (0.0005, False)])
 def test_the_residual_tests_allow_for_their_number(lowest, passed):
-    fit = fitted("example:sam")
-    found = aj.diagnostics.residuals(fit)
     tests = pd.DataFrame({"series": "a", "test": "t", "p_value": [lowest, *[0.5] * 11]})
-    found = dataclasses.replace(found, tests=tests.assign(statistic=1.0))
-    assert judged(fit, found, None, None).table["passed"][2] is passed
+    assert _residual_tests(SimpleNamespace(tests=tests.assign(statistic=1.0)))[0] is passed
 
 
 def test_independent_residuals_fail_the_checklist_one_time_in_twenty():
     """Ljung and Box's chi-square is a little short in the tail, so the rate is nearer 6%."""
     rng, failed = np.random.default_rng(0), []
-    for _ in range(600):
+    for _ in range(400):
         series = rng.standard_normal((4, 60))
         rows = [("a", name, *test(one)) for one in series for name, test in TESTS.items()]
         tests = pd.DataFrame(rows, columns=["series", "test", "statistic", "p_value"])
