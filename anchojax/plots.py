@@ -12,6 +12,7 @@ from anchojax.report.plots.diagnostics import (
     residuals,
     retro,
 )
+from anchojax.report.plots.influence import influence
 from anchojax.report.plots.peru import lengths, season_options
 from anchojax.report.plots.regimes import regimes
 from anchojax.report.plots.stock import data, optima, phase, priors, production, trajectories
@@ -38,6 +39,7 @@ __all__ = [
     "decisions",
     "fishing_at_age",
     "hindcast",
+    "influence",
     "lengths",
     "optima",
     "per_recruit",

@@ -137,7 +137,8 @@ def advise(
 def advised_for(fit: Fit, settings: ProjectionSettings) -> Advised:
     """What `advise` would choose, without its tables."""
     framework = FRAMEWORKS[settings.framework_name]
-    return framework.choose(framework.options(Outlook(fit, settings, {}, framework.waiting)))
+    outlook = Outlook(fit, settings, {}, framework.waiting, briefly=True)
+    return framework.choose(framework.options(outlook))
 
 
 def advice_among(fit: Fit, analyses: Sequence[Analysis]) -> Advice | None:

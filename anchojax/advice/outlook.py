@@ -39,6 +39,7 @@ class Outlook:
         own: The user's rules, to weigh beside the framework's.
         waiting: The rule until the advice period, unless the settings give one; else the current F.
         future: In place of the fit's own.
+        briefly: Only the advised catch is wanted, so other options may be left out.
     """
 
     def __init__(
@@ -48,7 +49,9 @@ class Outlook:
         own: Mapping[str, Rule],
         waiting: Rule | None = None,
         future: Future | None = None,
+        briefly: bool = False,
     ) -> None:
+        self.briefly = briefly
         self.fit, self.stock, self.settings, self.own = fit, stock_of(fit), settings, own
         self.errors = Errors(**settings.implementation_errors())
         self.warnings: list[Message] = []
@@ -71,7 +74,7 @@ class Outlook:
     def solved(self) -> Solved | None:
         """The model's own scenarios, if it has any."""
         own = self.stock.having(OwnScenarios)
-        return own.scenarios(self.fit, self.settings) if own else None
+        return own.scenarios(self.fit, self.settings, self.briefly) if own else None
 
     @property
     def interval(self) -> tuple[float, float]:

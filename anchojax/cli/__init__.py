@@ -14,6 +14,7 @@ from anchojax.cli import (
     example,
     fit,
     importing,
+    influence,
     mse,
     regimes,
     viability,
@@ -40,6 +41,7 @@ app.command()(diagnostics.hindcast)
 app.command()(diagnostics.profile)
 app.command()(diagnostics.jitter)
 app.command()(advise.advise)
+app.command()(influence.influence)
 app.command()(diagnostics.simtest)
 app.command()(regimes.regimes)
 app.command()(mse.mse)

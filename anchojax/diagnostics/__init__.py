@@ -3,6 +3,7 @@
 from anchojax.diagnostics.acceptance import Checklist, checklist
 from anchojax.diagnostics.comparisons import Comparison, leave_out, prior_sensitivity
 from anchojax.diagnostics.hindcasts import Hindcast, hindcast
+from anchojax.diagnostics.influences import Influence, influence
 from anchojax.diagnostics.observation_errors import Residuals, residuals
 from anchojax.diagnostics.process_errors import ProcessResiduals, process_residuals
 from anchojax.diagnostics.profiles import Profile, profile
@@ -16,6 +17,7 @@ __all__ = [
     "Checklist",
     "Comparison",
     "Hindcast",
+    "Influence",
     "Jitter",
     "ProcessResiduals",
     "Profile",
@@ -26,6 +28,7 @@ __all__ = [
     "checklist",
     "compare",
     "hindcast",
+    "influence",
     "jitter",
     "leave_out",
     "prior_sensitivity",

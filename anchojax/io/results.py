@@ -130,6 +130,13 @@ def analyses_in(folder: Path, fit: Fit) -> list[Analysis]:
     return [*found.analyses, ledger.Saved(list(found.remembered))]
 
 
+def earlier_analyses(folder: Path, fit: Fit) -> Sequence[Analysis]:
+    """None, unless the folder holds this very fit."""
+    inputs = assessment_files(fit.model) if isinstance(fit.model, StockModel) else {}
+    identity = _identity(fit, _state(fit, inputs))
+    return _earlier(folder, identity, _own_names(_fit_tables(fit)))[0].analyses
+
+
 def _own_names(tables: Mapping[str, Any]) -> set[str]:
     return {*tables, "fit", "state", "analyses"}
 

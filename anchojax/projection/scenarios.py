@@ -29,8 +29,11 @@ class Solved(NamedTuple):
 
 class OwnScenarios(ABC):
     @abstractmethod
-    def scenarios(self, fit: Fit, settings: ProjectionSettings) -> Solved:
-        """They need no draws, so a fit that has no standard errors has some too."""
+    def scenarios(self, fit: Fit, settings: ProjectionSettings, briefly: bool = False) -> Solved:
+        """They need no draws, so a fit that has no standard errors has some too.
+
+        With `briefly`, only the catch of `ices` and its sd are wanted.
+        """
 
 
 def refuse_intermediate(settings: ProjectionSettings, first_time: float) -> None:

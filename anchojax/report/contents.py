@@ -6,10 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from anchojax.advice.frameworks.general import as_advised
+from anchojax.diagnostics import influences
 from anchojax.report import runs, yearly
 from anchojax.report.canvas import Plotter
 from anchojax.report.material import COMPARISONS, Material
 from anchojax.report.plots import advice, diagnostics, peru, regimes, stock, structure, viability
+from anchojax.report.plots.influence import influence
 from anchojax.report.plots.runs import run_phases, run_trajectories
 
 View = Callable[[pd.DataFrame, Material], pd.DataFrame]
@@ -19,13 +21,14 @@ _LONGEST_VECTOR = 8
 class Listing(NamedTuple):
     """A table of the results, by the name of its file. A folded one opens at a click.
 
-    `caption` names a view that is not the table itself.
+    `caption` names a view that is not the table itself, and `sentence` adds to the caption.
     """
 
     table: str
     view: View = lambda table, material: table
     folded: bool = False
     caption: str = ""
+    sentence: Callable[[pd.DataFrame], str] | None = None
 
 
 def _without(*columns: str) -> View:
@@ -170,6 +173,12 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         Listing("retro_peels", folded=True),
     ),
     "hindcast": (diagnostics.hindcast, Listing("hindcast_mase")),
+    "influence": (
+        Listing(
+            "influence", lambda table, _: influences.leading(table), sentence=influences.sentence
+        ),
+        influence,
+    ),
     "runs": (*(Listing(stem, _refits(stem)) for stem in COMPARISONS), run_trajectories, run_phases),
     "optimum": (
         diagnostics.profile,

@@ -80,6 +80,9 @@ def _parts(section: str, material: Material) -> list[_Part]:
         caption = material.caption_of(name) if is_table else material.say.name("plots", name)
         with material.attempting(name):
             if content := _content(item, material):
+                if isinstance(item, Listing) and item.sentence:
+                    said = item.sentence(material.tables[item.table])
+                    caption = f"{material.say.message(said)} {caption}"
                 found.append(
                     _Part(name, caption.replace("{unit}", material.weight_unit), **content)
                 )

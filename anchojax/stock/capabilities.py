@@ -156,3 +156,11 @@ class OwnDeviations(ABC):
     @abstractmethod
     def deviations(self, fit: Fit) -> pd.DataFrame:
         """name, time, residual, and perhaps class: its process residuals, from `fit.parameters`."""
+
+
+class TiedData(ABC):
+    """Some of its observations also drive the model."""
+
+    @abstractmethod
+    def following(self, data: Data, series: Observed, factors: np.ndarray) -> dict[str, np.ndarray]:
+        """The other entries of the data that change when a series is multiplied by these."""

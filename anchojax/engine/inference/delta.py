@@ -122,7 +122,7 @@ class Delta:
         if not has_covariance(self._fit):
             raise ModelError("There can be no draws, because the fit failed. Mend the fit first.")
         normal = self._normal
-        scores = rng.standard_normal((count, normal.root.shape[1]))
+        scores = normal.scores(count, rng)
         shifts = scores @ self._usable(self._by_parameters)
         effects = normal.conditional_draws(count, rng)
         if normal.mode.size > max(count, _MOST_FORWARD):

@@ -70,7 +70,7 @@ async def fit_with(
             result = await Search(objective, start, box, watch, hessian).minimise()
         if progress:
             progress(message("engine.doing_errors"))
-        found = _summarise(model, objective, result, box, errors)
+        found = summarised(model, objective, result, box, errors)
         if objective.coordinates.balances.any():
             return await balanced(found, partial(_from_start, errors=errors))
         return found
@@ -84,7 +84,7 @@ async def _from_start(model: Model, errors: bool) -> Fit:
     start = await first_point(objective, objective.coordinates.start, None)
     if not np.isfinite(start.value):
         return _failed(model, objective, start, objective.failure(start))
-    return _summarise(model, objective, await Search(objective, start, box).minimise(), box, errors)
+    return summarised(model, objective, await Search(objective, start, box).minimise(), box, errors)
 
 
 def box_of(model: Model) -> Box:
@@ -164,7 +164,7 @@ async def _by_any(
     return ended[0]
 
 
-def _summarise(model: Model, objective: Objective, result: Result, box: Box, every: bool) -> Fit:
+def summarised(model: Model, objective: Objective, result: Result, box: Box, every: bool) -> Fit:
     point, curvature, converged, in_spike = result
     coordinates, names = (
         objective.coordinates,
@@ -177,7 +177,7 @@ def _summarise(model: Model, objective: Objective, result: Result, box: Box, eve
         report_errors = uncertainty.report_errors(objective, point, stencil, report)
     else:
         effect_errors, report_errors = objective.effects.values * np.nan, _blank(report)
-    errors = _named(model, uncertainty.parameter_errors(objective, point, curvature), effect_errors)
+    errors = named(model, uncertainty.parameter_errors(objective, point, curvature), effect_errors)
     if curvature.downhill is not None:
         errors, report_errors = _blank(errors), _blank(report_errors)
     effects = objective.effects.expand(objective.flat_effects(point.u))
@@ -192,7 +192,7 @@ def _summarise(model: Model, objective: Objective, result: Result, box: Box, eve
         else _diagnosis(objective, point, curvature, box),
         max_gradient=float(box.max_gradient(point)),
         components=objective.components(point),
-        parameters=_named(model, coordinates.values(point.x), effects),
+        parameters=named(model, coordinates.values(point.x), effects),
         std_errors=errors,
         derived={name: value if value.ndim else float(value) for name, value in report.items()},
         derived_std_errors=report_errors,
@@ -217,7 +217,7 @@ def _diagnosis(objective: Objective, point: Point, curvature: Curvature, box: Bo
 
 def _failed(model: Model, objective: Objective, start: Point, reason: Message) -> Fit:
     coordinates = objective.coordinates
-    parameters = _named(model, coordinates.initial, objective.effects.values)
+    parameters = named(model, coordinates.initial, objective.effects.values)
     report = _blank(objective.report(start.x, start.u, start.inverse))
     return Fit(
         model=model,
@@ -237,7 +237,7 @@ def _failed(model: Model, objective: Objective, start: Point, reason: Message) -
     )
 
 
-def _named(model: Model, theta: np.ndarray, effects: np.ndarray) -> dict[str, Any]:
+def named(model: Model, theta: np.ndarray, effects: np.ndarray) -> dict[str, Any]:
     problem = problem_of(model)
     layout = problem.program.layout
     parts = split(theta, layout.theta) | split(effects, layout.random)

@@ -49,11 +49,25 @@ class Approximation:
     @cached_property
     def root(self) -> np.ndarray:
         """R with V = R·Rᵀ, and a column for each identified direction."""
+        values, vectors, sd = self._identified
+        return sd[:, None] * vectors * np.sqrt(values)
+
+    def scores(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Standard normals for the columns of the root, in rows.
+
+        Those columns can turn far for a small change in the data. These turn with them, so that a
+        seed's draws of the parameters move only as much as the covariance does.
+        """
+        vectors = self._identified[1]
+        return rng.standard_normal((draws, len(vectors))) @ vectors
+
+    @cached_property
+    def _identified(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         values, vectors, sd = _spectrum(self.covariance)
         kept = values > _NO_VARIANCE
         # Eigenvectors have no sign of their own, and a seed must give the same draws everywhere.
         signs = np.sign(np.cos(np.arange(sd.size)) @ vectors)
-        return (sd[:, None] * vectors * signs)[:, kept] * np.sqrt(values[kept])
+        return values[kept], (vectors * signs)[:, kept], sd
 
     @cached_property
     def response(self) -> np.ndarray:

@@ -76,7 +76,7 @@ class Search:
 
     async def minimise(self) -> Result:
         """Run to a confirmed minimum, or until nothing more is gained."""
-        curvature = await self._measure(self._most_steps, gain=tolerances.FIRST_GAIN)
+        curvature = await self.measure(self._most_steps, gain=tolerances.FIRST_GAIN)
         for _ in range(tolerances.ROUNDS):
             if self.in_spike:
                 return Result(self.point, curvature, False, in_spike=True)
@@ -86,7 +86,7 @@ class Search:
             if in_doubt or (settled and not self._at(curvature)):
                 # Differences sized by BFGS's guess can err enough to hide a flat direction.
                 self._adopt(curvature)
-                curvature = await self._measure()
+                curvature = await self.measure()
             if not self._is_stationary(curvature):
                 self._adopt(curvature)
                 goals = (tolerances.LATER_GAIN, GRADIENT_TOLERANCE / 5)
@@ -94,7 +94,7 @@ class Search:
             elif curvature.downhill is None or not await self._leave_saddle(curvature.downhill):
                 break
             if not self._at(curvature):
-                curvature = await self._measure()
+                curvature = await self.measure()
             stuck = before.value - self.point.value < noise(self.point)
             if stuck and self.box.max_gradient(self.point) > self.box.max_gradient(before) / 2:
                 break
@@ -121,7 +121,8 @@ class Search:
             raise OutOfPatience
         return leg
 
-    async def _measure(self, steps: int = 0, gain: float = 0.0) -> Curvature:
+    async def measure(self, steps: int = 0, gain: float = 0.0) -> Curvature:
+        """The Hessian, after at most so many steps."""
         leg = await self._leg(Orders(self.box, steps, gain, sharpens=True, measures=True))
         assert leg.differences is not None
         return Curvature.of(self.point.x, self.box.free(self.point), leg.differences)

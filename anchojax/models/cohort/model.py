@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 from jax import Array
 
 from anchojax.engine.inference.result import Fit, Scattering
 from anchojax.engine.model import Model, Values
 from anchojax.engine.spec.data import Data, Tree
+from anchojax.engine.spec.observations import Observed
 from anchojax.engine.spec.parameters import amend, spell_out
 from anchojax.engine.spec.priors import Normal, Prior
 from anchojax.errors import InputError
@@ -28,6 +30,7 @@ from anchojax.stock.capabilities import (
     OwnTables,
     Packaged,
     Seasons,
+    TiedData,
 )
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
@@ -75,7 +78,7 @@ class Cohort(StockModel):
         super().__init__(CohortStock, **arguments_of(CohortStock, locals()))
 
 
-class CohortStock(Stock, Packaged, OwnTables, OwnFuture, TakesCatch, OwnCatches, Seasons):
+class CohortStock(Stock, Packaged, OwnTables, OwnFuture, TakesCatch, OwnCatches, Seasons, TiedData):
     tables: ClassVar = {
         "catch_at_length": (),
         "index": ("series", "cv"),
@@ -174,6 +177,14 @@ class CohortStock(Stock, Packaged, OwnTables, OwnFuture, TakesCatch, OwnCatches,
     def status(self, fit: Fit) -> pd.DataFrame:
         last = last_rows(fit.series)
         return last[last["name"].isin(results.MONTHLY)]
+
+    def following(self, data: Data, series: Observed, factors: np.ndarray) -> dict[str, np.ndarray]:
+        """The catches at length are taken from the cohorts as they are."""
+        if series.kind != "catch":
+            return {}
+        removals = data["removals"].copy()
+        removals[np.flatnonzero(removals.any(axis=1))] *= factors[:, None]
+        return {"removals": removals}
 
     def catches(self, fit: Fit) -> pd.DataFrame:
         weights = catch_weights(self.layout.data)

@@ -177,10 +177,10 @@ class SpictStock(
 
         return SpictFuture(fit, self, self.layout)
 
-    def scenarios(self, fit: Fit, settings: ProjectionSettings) -> Solved:
+    def scenarios(self, fit: Fit, settings: ProjectionSettings, briefly: bool = False) -> Solved:
         from anchojax.models.spict.scenarios import Scenarios
 
-        return Scenarios(fit, self.layout, cast(Advice, settings)).solved
+        return Scenarios(fit, self.layout, cast(Advice, settings), briefly).solved
 
 
 def spict_stock(source: Model | Fit) -> SpictStock:

@@ -26,7 +26,9 @@ _SURPRISE = 3.0  # standard deviations
 class Scenarios:
     """`table` has the scenarios; `intermediate_factor` multiplies F before the advice interval."""
 
-    def __init__(self, fit: Fit, layout: SpictLayout, settings: Advice) -> None:
+    def __init__(
+        self, fit: Fit, layout: SpictLayout, settings: Advice, briefly: bool = False
+    ) -> None:
         self._fit, self._layout, self._settings = fit, layout, settings
         self._at = at = Timing.of(layout, fit)
         self.warnings: list[Message] = []
@@ -43,9 +45,14 @@ class Scenarios:
         with np.errstate(all="ignore"):
             every = {name: Scenario(**one) for name, one in USUAL_SCENARIOS.items()}
             every |= settings.scenarios
-            solved = {name: self._solved(one) for name, one in every.items()}
-            rows = [(name, *self._row(future)) for name, (future, _) in solved.items()]
-        self._spreads = [spread for _, spread in solved.values()]
+            if briefly:
+                future, log_catch, spread = self._at_percentile(every["ices"])
+                catch = np.exp(log_catch) * bool(future and self._factor(future))
+                rows, self._spreads = [("ices", catch, *[np.nan] * 3)], [spread]
+            else:
+                solved = {name: self._solved(one) for name, one in every.items()}
+                rows = [(name, *self._row(future)) for name, (future, _) in solved.items()]
+                self._spreads = [spread for _, spread in solved.values()]
         self.table = pd.DataFrame(rows, columns=COLUMNS)
         if self._layout.seasonality != "none":
             self._note_seasons()
@@ -82,14 +89,23 @@ class Scenarios:
 
     def _solved(self, scenario: Scenario) -> tuple[Forecast | None, float]:
         """With the sd of its median catch, where a percentile needs that."""
+        future, wanted, sd = self._at_percentile(scenario)
+        if future is None or wanted == future.log_catch(self._at.end):
+            return future, sd
+        return future.catching(wanted, self._at.start, self._at.end), sd
+
+    def _at_percentile(self, scenario: Scenario) -> tuple[Forecast | None, float, float]:
+        """The median forecast, the logarithm of the catch at its percentile, and that sd."""
         at, future = self._at, self._median(scenario)
-        if future is None or scenario.catch_percentile == 50:
-            return future, np.nan
+        if future is None:
+            return None, np.nan, np.nan
+        median = future.log_catch(at.end)
+        if scenario.catch_percentile == 50:
+            return future, median, np.nan
         if not self._factor(future):
-            return future, 0.0
+            return future, median, 0.0
         wanted = _percentile(future, "log_catch", at.end - 1, scenario.catch_percentile)
-        sd = future.sd("log_catch", at.end - 1) * np.exp(future.log_catch(at.end))
-        return future.catching(wanted, at.start, at.end), sd
+        return future, wanted, future.sd("log_catch", at.end - 1) * np.exp(median)
 
     def _median(self, scenario: Scenario) -> Forecast | None:
         """Before the catch is lowered to its percentile."""
