@@ -48,16 +48,31 @@ def read_assessment(path: str | os.PathLike[str]) -> StockModel:
     return read_as_built(locate(path), None)
 
 
+def read_saved(
+    file: Path, first_start: Mapping[str, Any] | None, stock: type[Stock] | None
+) -> StockModel:
+    """The inputs of a results folder. A key that they lack means what it did at the time."""
+    model = read_as_built(file, first_start, stock)
+    former = stock_of(model).traits.former
+    if former and former.keys() - read_toml(file)["options"].keys():
+        return read_as_built(file, first_start, stock, former)
+    return model
+
+
 def read_as_built(
-    file: Path, first_start: Mapping[str, Any] | None, stock: type[Stock] | None = None
+    file: Path,
+    first_start: Mapping[str, Any] | None,
+    stock: type[Stock] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> StockModel:
     """A saved file's `[start]` may have been moved to the chosen minimum. Grids can depend on the
     `first_start` that the model was built with, so it is built with that again.
 
-    `stock` is a user's class, which a saved file can only name.
+    `stock` is a user's class, which a saved file can only name. `options` are for keys it lacks.
     """
     settings = read_settings(file)
     settings |= {"model": stock} if stock else {}
+    settings |= {"options": {**options, **settings["options"]}} if options else {}
     try:
         if first_start is None:
             return built(settings, file)

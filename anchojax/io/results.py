@@ -22,7 +22,7 @@ from anchojax.engine.snapshot.keeping import Snapshot
 from anchojax.errors import InputError
 from anchojax.io import atomic, formats, ledger, stamps, state
 from anchojax.io import folder as folders
-from anchojax.io.assessment import FILE_NAME, assessment_files, read_as_built
+from anchojax.io.assessment import FILE_NAME, assessment_files, read_saved
 from anchojax.io.ledger import ReportSettings
 from anchojax.io.manifest import Manifest, digest_of
 from anchojax.io.merging import merged
@@ -313,6 +313,6 @@ def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) 
                 'Python, use load(folder, read_assessment("FILE.py")).'
             )
         own = type(given.own)
-    model = read_as_built(file, stored.get("first_start"), own)
+    model = read_saved(file, stored.get("first_start"), own)
     stock_of(model).files = stored.get("files") or stock_of(model).files
     return model

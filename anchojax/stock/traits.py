@@ -47,6 +47,7 @@ class Traits:
     basis: What its reference points rest on, where the status should say so.
     step_times: Of the rows of its chain, if they are not those of its observations.
     settled: The keys of `[options]` whose values it chose from the data.
+    former: What some of those were in a release that did not spell them out.
     words: Its own names for things, in each language.
     """
 
@@ -73,6 +74,7 @@ class Traits:
     basis: tuple[Message, ...] = ()
     step_times: np.ndarray | None = None
     settled: Mapping[str, object] = field(default_factory=dict)
+    former: Mapping[str, object] = field(default_factory=dict)
     words: Words = field(default_factory=dict)
 
     @property

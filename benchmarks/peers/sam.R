@@ -1,5 +1,6 @@
 # Time the R package stockassessment on a reference stock, and print its answers as JSON.
-# Usage: Rscript sam.R FOLDER [TASK ...]; the tasks after the fit are retro and residuals.
+# Usage: Rscript sam.R FOLDER [TASK ...]; the tasks after the fit are retro, residuals and
+# options=FMSY,BTRIGGER,BLIM,REPLICATES.
 suppressMessages(library(stockassessment))
 arguments <- commandArgs(trailingOnly = TRUE)
 inside <- function(name) file.path(arguments[1], name)
@@ -32,14 +33,57 @@ fit <- timed("fit", if (length(held)) {
 } else {
   sam.fit(data, conf, start, silent = TRUE)
 })
+
+# The ICES options for the year after the data, by SAM's forecast under anchojax's assumptions:
+# the current F until then, no drift in F, three years' biology and ten years' recruits.
+catch_options <- function(seed, fmsy, trigger, limit) {
+  last <- max(fit$data$years)
+  weights <- fit$data$catchMeanWeight
+  caught <- max(as.integer(rownames(weights)))
+  # In a year with surveys alone, SAM would average fewer years of the catch's weights.
+  later <- (caught + 1):(last + 2)
+  recent <- colMeans(weights[as.character(caught - 2:0), , 1])
+  fit$data$catchMeanWeight <- array(
+    rbind(weights[, , 1], matrix(recent, length(later), length(recent), byrow = TRUE)),
+    dim(weights) + c(length(later), 0, 0), list(c(rownames(weights), later), colnames(weights), NULL)
+  )
+  option <- function(...) {
+    set.seed(seed)
+    table <- attr(forecast(
+      fit, ..., ave.years = last - 2:0, rec.years = caught - 9:0, processNoiseF = FALSE
+    ), "tab")
+    list(
+      catch = table[2, "catch:median"], F = table[2, "fbar:median"],
+      biomass_before = table[2, "ssb:median"], SSB = table[3, "ssb:median"]
+    )
+  }
+  at_f <- function(f) option(fscale = c(1, NA, NA), fval = c(NA, f, f))
+  found <- list(Fmsy = at_f(fmsy), noF = at_f(1e-9), currentF = option(fscale = c(1, 1, 1)))
+  leaving <- function(ssb) {
+    if (found$noF$SSB > ssb) option(fscale = c(1, NA, 1), nextssb = c(NA, ssb, NA))
+  }
+  found$leave_Blim <- leaving(limit)
+  found$leave_Btrigger <- leaving(trigger)
+  found$ices <- at_f(fmsy * min(1, found$Fmsy$biomass_before / trigger))
+  if (found$ices$SSB < limit) {
+    found$ices <- if (is.null(found$leave_Blim)) found$noF else found$leave_Blim
+  }
+  found
+}
+
+forecasts <- NULL
 for (task in arguments[-1]) {
   if (task == "retro") {
     timed(task, retro(fit, year = 5, ncores = 1, silent = TRUE))
   } else if (task == "residuals") {
     timed(task, residuals(fit, trace = FALSE))
+  } else if (startsWith(task, "options=")) {
+    given <- as.numeric(strsplit(sub("options=", "", task), ",")[[1]])
+    forecasts <- timed("options", lapply(seq(given[4]), catch_options, given[1], given[2], given[3]))
   } else {
     stop("no such task: ", task)
   }
 }
 answers <- list(objective = fit$opt$objective, seconds = seconds)
+answers$options <- forecasts
 cat(jsonlite::toJSON(answers, auto_unbox = TRUE, digits = NA), "\n")

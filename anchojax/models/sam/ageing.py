@@ -8,15 +8,13 @@ from anchojax.models.sam import density, equations
 from anchojax.models.sam.structure import Form
 from anchojax.stock.contract import Outcome
 
-# Fishable biomass is a mean that is weighted by F, so it needs some.
-_LEAST_F = 1e-12
 _CURVE = ("plateau", "breakpoint", "alpha", "beta")
 
 
 def end(form: Form, p: Values, data: Values) -> tuple[Values, Values]:
     """`data["end"]` says which years count: the `last`, that last `caught`, those whose spawners
     are `lagged`, and the weight of each among the `recent`."""
-    at, log_n, f = data["end"], p["log_N"], density.rates(p["log_F"], data)
+    at, log_n, f = data["end"], p["log_N"], density.acting(p["log_F"], data["open"], data)
     last, lagged = at["last"], at["lagged"]
     moved = equations.step(form, log_n[last], f[last] + data["M"][last], log_n[last, 0])
     year = {name: data[name][lagged] for name in density.BIOLOGY}
@@ -60,7 +58,7 @@ def step(form: Form, p: Values, state: Values, f: Array, noise: Values) -> tuple
     log_n = log_n.at[0].set(jnp.where(p["estimated"], log_n[0], born))
     ssb = equations.spawners(log_n, rates, p)
     after = equations.step(form, log_n, rates + p["M"], log_n[0])
-    fished = rates + _LEAST_F * p["selectivity"]
+    fished = rates + equations.LEAST_F * p["selectivity"]
     measured = [
         equations.surveyed(fleet, timing, log_n, fished, p)
         for fleet, timing in zip(form.fleets[1:], p["timing"], strict=True)

@@ -27,6 +27,7 @@ def aggregate(fit: Fit, layout: SamLayout, number: int) -> Aggregate:
     if not number:
         factors = np.exp(density.spread("catch_factor", p, data, np))
         weights = (data["catch_weight"] * data["by:F"].any(axis=1))[:, fleet.ages] * factors
+        seen *= data["open"][:, None]
     elif years.any():
         biomass = np.exp(fit.derived["log_biomass"][years])
         weights = weights * biomass.sum() / (seen * weights)[years].sum()

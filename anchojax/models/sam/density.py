@@ -22,9 +22,11 @@ from anchojax.stock.arrays import ArrayT, Numbers
 # For one-step residuals alone, SAM gives this sd about 0 to the first states and missing values.
 VAGUE_SD = 10.0
 BIOLOGY = ("M", "spawning_weight", "f_before_spawning")
+# All that a year's deaths and spawners depend on, besides its states. `open` is 0 in a closure.
+OF_A_YEAR = (*BIOLOGY, "open")
 PER_YEAR = (
-    *BIOLOGY,
-    *(f"last:{name}" for name in BIOLOGY),
+    *OF_A_YEAR,
+    *(f"last:{name}" for name in OF_A_YEAR),
     *("weight", "catch_weight", "by:catch_factor", "by:mean_recruits"),
     *("missing", "stated_sd", "sd_factor", "linked"),
 )
@@ -48,8 +50,13 @@ def spread(name: str, p: Values, data: Values, xp: ModuleType = jnp) -> Numbers:
 
 
 def rates(log_f: ArrayT, data: Values, xp: ModuleType = jnp) -> ArrayT:
-    """F at age, from its states."""
+    """F at age while the fishery is open. Its states walk on through a closure, unseen."""
     return xp.exp(log_f) @ data["by:F"].T
+
+
+def acting(log_f: ArrayT, is_open: Numbers, data: Values, xp: ModuleType = jnp) -> ArrayT:
+    """The F at age that fish die of."""
+    return rates(log_f, data, xp) * xp.asarray(is_open)[..., None]
 
 
 def expected_recruits(
@@ -62,7 +69,7 @@ def expected_recruits(
         return spread("mean_recruits", p, data, xp)[..., None]
     state, year = now, data
     if form.recruit_age:
-        state, year = before, {name: data[f"last:{name}"] for name in BIOLOGY}
+        state, year = before, {name: data[f"last:{name}"] for name in OF_A_YEAR}
     spawned = _spawned(form, p, state, year, data, xp)[..., None]
     return xp.concatenate([before["unborn"], spawned], axis=-1) if form.unborn else spawned
 
@@ -70,7 +77,8 @@ def expected_recruits(
 def _spawned(
     form: Form, p: Values, state: Values, year: Values, data: Values, xp: ModuleType
 ) -> Numbers:
-    ssb = equations.spawners(state["log_N"], rates(state["log_F"], data, xp), year, xp)
+    f = acting(state["log_F"], year["open"], data, xp)
+    ssb = equations.spawners(state["log_N"], f, year, xp)
     if xp is np or form.recruitment != "hockey_stick":
         return equations.on_curve(form, p, xp.log(ssb), xp)
     # With `sharp`, the curve is its tangent, so the rounded corner adds nothing to the Hessian.
@@ -117,7 +125,7 @@ def _transition(
     states are linear and normal, so they integrate out exactly.
     """
     recruits = expected_recruits(form, p, before, now, data)
-    total = rates(before["log_F"], data) + data["last:M"]
+    total = acting(before["log_F"], data["last:open"], data) + data["last:M"]
     errors = now["log_N"] - equations.step(form, before["log_N"], total, recruits[0])
     if form.unborn:
         errors = jnp.concatenate([now["unborn"] - recruits[1:], errors])
@@ -162,7 +170,7 @@ def _normal(errors: Array, log_sd: Numbers) -> Array:
 def predicted(form: Form, p: Values, state: Values, data: Values, xp: ModuleType = jnp) -> Numbers:
     """The log of every observation of the year, fleet after fleet."""
     log_n, log_f, caught = state["log_N"], state["log_F"], form.fleets[0].ages
-    f = rates(log_f, data, xp)
+    f = acting(log_f, xp.maximum(data["open"], equations.LEAST_F), data, xp)
     dying = equations.log_share_dying(f + data["M"], xp)
     catch = (log_n + log_f @ data["by:F"].T + dying)[..., caught]
     surveys = [
@@ -217,10 +225,11 @@ def _observation(form: Form, p: Values, state: Values, data: Values) -> dict[str
 
 
 def series(form: Form, p: Values, state: Values, data: Values) -> dict[str, Array]:
+    """Fbar and the catch are those of an open fishery, since 0 has no logarithm."""
     log_n, f = state["log_N"], rates(state["log_F"], data)
     fitted = predicted(form, p, state, data)
     return {
-        "log_SSB": jnp.log(equations.spawners(log_n, f, data)),
+        "log_SSB": jnp.log(equations.spawners(log_n, f * data["open"], data)),
         "log_Fbar": jnp.log(f @ data["in_Fbar"]),
         "log_recruits": log_n[0],
         "log_biomass": jnp.log(jnp.exp(log_n) @ data["weight"]),

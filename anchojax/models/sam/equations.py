@@ -18,6 +18,8 @@ from anchojax.stock.arrays import ArrayT, Numbers
 Values = Mapping[str, Any]
 # The mode of log SSB can lie right on a hockey stick's corner, where Newton's steps never settle.
 CORNER = 1e-3
+# Fishable biomass is a mean that is weighted by F, so it needs some.
+LEAST_F = 1e-12
 
 
 def step(

@@ -67,6 +67,8 @@ class SamFuture(Future):
             "f_sd": errors["log_Fbar"][self._caught],
             "catch_sd": errors["log_biomass"][self._last],
         }
+        if data["closed"][self._caught]:
+            self.constants["current_f"] = np.zeros(())
         self.limits = (limit,) if (limit := layout.options.reference_points.Blim) else ()
         self.constants |= {"on_curve": np.ones(())} if form.has_curve else {}
         self.dynamics, self.recruits = Dynamics(form, stock, "SSB"), self._usual_recruits()
@@ -86,8 +88,9 @@ class SamFuture(Future):
         p = unlogged(logged)
         p["recruit_level"] /= np.exp(self._end.value[0]["log_recruit_level"])
         rates = p.pop("rates") @ self._data["by:F"].T
-        p["current_f"] = rates @ self._data["in_Fbar"]
-        p["selectivity"] = rates / p["current_f"][:, None]
+        level = rates @ self._data["in_Fbar"]
+        p["selectivity"] = rates / level[:, None]
+        p["current_f"] = level * self._data["open"][self._caught]
         if not self._is_estimated:
             survival = self._survival(process if uncertainty.process else None, (draws,))
             state["log_N"] = state["log_N"] + np.log(survival)

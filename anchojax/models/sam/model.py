@@ -1,6 +1,7 @@
 """The state-space age model: its public class, and its side of the contract."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -124,6 +125,9 @@ class SamStock(
         read, given = sam_tables.check(tables, options), self.given
         self.saved = SavedTables(read.named, read.sources)
         self.layout = layout = SamLayout(read, options)
+        if layout.data["closed"].any():
+            settled, former = {"zero_catch": "closed"}, {"zero_catch": "missing"}
+            self.traits = replace(self.traits, settled=settled, former=former)
         self._priors = priors.read_priors(given.priors)
         chosen = parameters.chosen(layout, given.start, given.fixed, self._priors)
         spelt = parameters.with_uninformed_held(layout, chosen, layout.data)
@@ -185,7 +189,10 @@ class SamStock(
         data = data_of(model)
         held = parameters.with_uninformed_held(self.layout, parameters_of(model), data)
         fixed = {name: one.fixed.reshape(one.shape) for name, one in held.items()}
-        return model.replace(data={"missing": self.layout.still_missing(data)}, fixed=fixed)
+        changes = {"missing": self.layout.still_missing(data)}
+        if last_time is not None and data["closed"].any():  # A peel knows of no later closure.
+            changes |= self.layout.closing(data["closed"] * (self.layout.years <= last_time))
+        return model.replace(data=changes, fixed=fixed)
 
     def for_residuals(self, model: Model) -> Model:
         """SAM's, in which a missing value is seen as 0, with a vague error."""

@@ -159,6 +159,8 @@ class Options(Settings):
     ages: Annotated[list[Whole], Field(min_length=2, max_length=MOST_AGES)]
     plus_group: bool = True
     fbar_ages: Group
+    # Saved inputs identify a fit, so this is spelt out only where a year has no catch.
+    zero_catch: Literal["closed", "missing"] | None = None
     fishing: Fishing = Field(default_factory=Fishing)
     numbers: Numbers = Field(default_factory=Numbers)
     recruitment: Recruits = Field(default_factory=Recruits)

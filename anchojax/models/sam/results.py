@@ -41,15 +41,13 @@ def series(fit: Fit, layout: SamLayout) -> pd.DataFrame:
     points = reference.points(fit, layout)
     wanted = [(name, name, 1.0) for name in _SERIES]
     wanted += [("SSB/Bmsy", "SSB", points.Bmsy), ("F/Fmsy", "Fbar", points.Fmsy)]
-    blocks = [
-        {"name": name, "time": layout.years * 1.0}
-        | tables.interval(
-            fit.derived[f"log_{source}"] - np.log(unit),
-            fit.derived_std_errors[f"log_{source}"],
-            logged=True,
-        )
-        for name, source, unit in wanted
-    ]
+    blocks = []
+    for name, source, unit in wanted:
+        logs, errors = (one[f"log_{source}"] for one in (fit.derived, fit.derived_std_errors))
+        columns = tables.interval(logs - np.log(unit), errors, logged=True)
+        if name in _OF_THE_CATCH:
+            columns = {key: part * data_of(fit)["open"] for key, part in columns.items()}
+        blocks.append({"name": name, "time": layout.years * 1.0} | columns)
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
@@ -64,11 +62,13 @@ def further(fit: Fit, layout: SamLayout) -> dict[str, pd.DataFrame]:
     groups = layout.data["by:F"]
     fished = groups.any(axis=1)
     log_f, error = (one["log_F"][:, groups.argmax(1)[fished]] for one in _with_errors(fit))
+    fishing = _by_age(layout.years, np.array(layout.fished), log_f, error)
+    fishing.loc[data_of(fit)["open"].repeat(fished.sum()) == 0, _INTERVAL] = 0.0
     return {
         "numbers_at_age": _by_age(
             layout.years, np.array(layout.ages), *(one["log_N"] for one in _with_errors(fit))
         ),
-        "fishing_at_age": _by_age(layout.years, np.array(layout.fished), log_f, error),
+        "fishing_at_age": fishing,
         "per_recruit": _per_recruit(fit, layout),
     }
 
@@ -103,7 +103,7 @@ def deviations(fit: Fit, layout: SamLayout) -> pd.DataFrame:
     """
     p, data, form = fit.parameters, data_of(fit), layout.form
     log_n, log_f = p["log_N"], p["log_F"]
-    f = density.rates(log_f, data, np)
+    f = density.acting(log_f, data["open"], data, np)
     if form.has_curve:
         log_ssb = np.log(equations.spawners(log_n, f, data, np))
         spawned = (np.arange(1, len(log_n)) - form.recruit_age).clip(0)

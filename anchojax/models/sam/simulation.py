@@ -48,7 +48,7 @@ def _draw_numbers(
     form: Form, p: Values, states: dict[str, np.ndarray], data: Values, rng: np.random.Generator
 ) -> None:
     log_n, log_sd = states["log_N"], density.numbers_log_sds(form, p, data, np)
-    total = density.rates(states["log_F"], data, np) + data["M"]
+    total = density.acting(states["log_F"], data["open"], data, np) + data["M"]
     if form.unborn:
         first = {name: rows[0] for name, rows in states.items()}
         states["unborn"][0] = rng.normal(*density.first_unborn(form, p, first, _year(data, 0), np))

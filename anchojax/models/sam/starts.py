@@ -29,7 +29,7 @@ def cohort_analysis(layout: SamLayout) -> tuple[np.ndarray, np.ndarray]:
     # The young are little fished, so the last year borrows its numbers from a first pass.
     for _ in range(3):
         for t in reversed(range(len(catch) - 1)):
-            dead = catch[t] * fished * half[t]
+            dead = catch[t] * fished * half[t] * data["open"][t]
             numbers[t, :last] = numbers[t + 1, 1 : last + 1] * half[t, :last] ** 2 + dead[:last]
         share = catch * half / numbers
         f = (-np.log1p(-share.clip(max=0.99))).clip(_LEAST_F, _MOST_F)

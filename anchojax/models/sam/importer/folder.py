@@ -16,6 +16,7 @@ from anchojax.models.sam.inputs.tables import CATCH, NO_AGE, columns_of
 from anchojax.models.sam.model import Sam
 from anchojax.readers import lowestoft
 from anchojax.readers.tables import TableSource, read_table
+from anchojax.stock.classes import class_values
 from anchojax.stock.series import numbers, refuse
 from anchojax.wording import Message, message
 
@@ -73,6 +74,10 @@ class SamFolder:
 
     def model(self, fixed: dict[str, float]) -> Sam:
         options, fixed = self._translation.options, self._translation.fixed | fixed
+        if (
+            np.nansum(class_values(self._tables["catch_at_age"]), axis=1) == 0
+        ).any():  # As SAM does.
+            options = options | {"zero_catch": "missing"}
         about: dict[str, Any] = {"advice": {"framework": "ices"}, "title": self._title}
         try:
             return Sam(**self._tables, options=options, fixed=fixed, **about)

@@ -24,6 +24,7 @@ class SamLayout:
     """Attributes:
     labels: Of each parameter that is a vector, and of the states of F.
     ends: The last year in each fleet's table.
+    zero_years: Those in which no fish of any age was caught.
     """
 
     def __init__(self, tables: SamTables, options: Options) -> None:
@@ -49,6 +50,7 @@ class SamLayout:
         caught = np.outer(self.years <= self.last_catch(self.data), self.data["by:F"].any(axis=1))
         lives, notes = biology(tables.plain, self.years, self.ages, caught)
         self.data |= lives | {f"last:{name}": np.roll(lives[name], 1, axis=0) for name in BIOLOGY}
+        self.data |= self.closing(self.data["closed"], self.years > self.last_catch(self.data))
         self.notes += notes
         self.form = Form(
             fleets,
@@ -61,12 +63,19 @@ class SamLayout:
         )
 
     def last_catch(self, data: Values) -> int:
-        """The last year with a catch that counts."""
-        return int(self.years[data["keep_0"].any(axis=1)].max(initial=self.years[0]))
+        """The last year with a catch that counts, or a closure."""
+        known = data["keep_0"].any(axis=1) | (data["closed"] > 0)
+        return int(self.years[known].max(initial=self.years[0]))
 
     def last_year(self, data: Values) -> int:
-        """The last year with any observation that counts."""
-        return int(self.years[self.kept(data).any(axis=1)].max(initial=self.years[0]))
+        """The last year with any observation that counts, or a closure."""
+        return int(self.years[self.kept(data).any(axis=1)].max(initial=self.last_catch(data)))
+
+    def closing(self, closed: np.ndarray, later: np.ndarray | bool = False) -> Values:
+        """The data of these closures. The `later` years go on as the one before them."""
+        is_open = pd.Series(1.0 - closed).mask(np.broadcast_to(later, closed.shape)).ffill()
+        found = is_open.to_numpy(copy=True)
+        return {"closed": closed, "open": found, "last:open": np.roll(found, 1)}
 
     def still_missing(self, data: Values) -> np.ndarray:
         """Where a fleet has been cut short, the values that it lacked later are simply absent."""
@@ -144,10 +153,12 @@ class SamLayout:
         inside = np.outer(np.isin(self.years, table["time"]), np.ones(len(columns), dtype=bool))
         if name == CATCH:
             inside &= np.isin(ages, self.fished)
+            self._find_closures(values, inside)
             if lost := np.array(ages)[((values > 0) & ~inside).any(axis=0)].tolist():
                 self.notes.append(message("sam.unfished_ages", ages=spelt(lost)))
             if older := [age for age in self.fished if age > ages[-1]]:
                 self.notes.append(message("sam.uncounted_ages", ages=spelt(older), age=ages[-1]))
+            inside &= self.data["closed"][:, None] == 0
         if zeros := int(((values == 0) & inside).sum()):
             self.notes.append(message("sam.zeros", name=name, count=zeros))
         keep = inside & (values > 0)
@@ -187,6 +198,16 @@ class SamLayout:
         # At the model's last age there are no older fish to add.
         plus = bool(chosen.plus_group and ages and ages[-1] < self.ages[-1])
         return FleetForm(chosen.measures, first, len(columns), plus, correlation)
+
+    def _find_closures(self, catch: np.ndarray, fished: np.ndarray) -> None:
+        """A blank among a year's zeros leaves its catch unknown, unless that age is never given."""
+        given = fished & np.isfinite(catch).any(axis=0)
+        is_zero = given.any(axis=1) & ((catch == 0) | ~given).all(axis=1) & ~(catch > 0).any(axis=1)
+        self.zero_years, closes = self.years[is_zero], self.options.zero_catch != "missing"
+        self.data["closed"] = 1.0 * (is_zero & closes)
+        if is_zero.any():
+            id = "sam.closed" if closes else "sam.zero_years_missing"
+            self.notes.append(message(id, years=spelt(self.zero_years)))
 
     def _fleet_labels(
         self, name: str, chosen: Fleet, ages: list[int], needs_sd: np.ndarray
