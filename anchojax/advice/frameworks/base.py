@@ -58,10 +58,12 @@ class Sheet(NamedTuple):
 class Framework(ABC):
     """Attributes:
     waiting: The rule until the advice period, if that is not the current F.
+    projects: Whether it asks for the model's `Future`.
     words: Its own names and captions, in each language.
     """
 
     waiting: Rule | None = None
+    projects = True
     words: ClassVar[Words] = {}
 
     def status(self, fit: Fit) -> Status:
@@ -72,7 +74,8 @@ class Framework(ABC):
         return self.status(fit)
 
     def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
-        """Its own lines of what the advice rests on: a label and a text."""
+        """Its own lines of what the advice rests on: a label and a text. One with the label of a
+        usual line, such as "Reference points", takes its place."""
         return []
 
     def interval(self, outlook: Outlook) -> tuple[float, float]:
