@@ -5,7 +5,7 @@ suppressMessages(library(stockassessment))
 arguments <- commandArgs(trailingOnly = TRUE)
 inside <- function(name) file.path(arguments[1], name)
 table_of <- function(name) read.ices(inside(paste0(name, ".dat")))
-expected <- jsonlite::fromJSON(inside("expected.json"))
+expected <- if (file.exists(inside("expected.json"))) jsonlite::fromJSON(inside("expected.json"))
 
 data <- setup.sam.data(
   surveys = table_of("survey"), residual.fleet = table_of("cn"), prop.mature = table_of("mo"),
@@ -18,7 +18,10 @@ if (file.exists(inside("weights.csv"))) {
   place <- function(rows) paste(rows[, "fleet"], rows[, "year"], rows[, "age"])
   data$weight <- weights$weight[match(place(data$aux), place(weights))]
 }
-conf <- suppressWarnings(loadConf(data, inside("model.cfg"), patch = TRUE))
+# loadConf gives the defaults, in silence, for a file that has no comment.
+commented <- tempfile()
+writeLines(c("#", readLines(inside("model.cfg"))), commented)
+conf <- suppressWarnings(loadConf(data, commented, patch = TRUE))
 start <- defpar(data, conf)
 start[names(expected$start)] <- lapply(expected$start, as.numeric)
 held <- lapply(expected$held, function(flags) factor(ifelse(flags, NA, seq_along(flags))))

@@ -34,7 +34,8 @@ def landings(fit: Fit, layout: AgeLayout) -> np.ndarray:
     """Of all fleets in each step. One that is not yet known is as the fit assumes it."""
     each = [
         np.exp(data_of(fit)[one["observed"]]) * data_of(fit)[one["keep"]]
-        + np.exp(fit.derived[one["fitted"]]) * layout.rows[one]["late"]
+        + np.exp(fit.derived[one["fitted"]])
+        * (layout.rows[one]["late"] | layout.rows[one]["unseen"])
         for one in layout.structure.catches
     ]
     return np.sum(each, axis=0)

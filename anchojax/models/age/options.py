@@ -66,6 +66,7 @@ class Fleet(GearOptions):
     cv: Positive = 0.05
     timing: Share = 0.5
     f_near_mean: NearMean | None = None
+    zero_catch: Literal["closed", "missing"] | None = None
 
     @model_validator(mode="before")
     @classmethod

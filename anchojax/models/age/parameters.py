@@ -199,6 +199,8 @@ def _scales(
     landed = np.array(
         [np.exp(data[one["observed"]]) * data[one["keep"]] for one in structure.catches]
     )
+    for row, one in zip(landed, structure.catches, strict=True):
+        row[layout.rows[one]["unseen"]] = row.mean()
     recruits = landed.sum(axis=0).mean() / (_START_F * natural.mean() * per_recruit["biomass"])
     recruits *= 1.5  # since not every age is selected
     seen = np.zeros(len(layout.labels["q"]))  # q × recruits

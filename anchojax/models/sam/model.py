@@ -190,8 +190,9 @@ class SamStock(
         held = parameters.with_uninformed_held(self.layout, parameters_of(model), data)
         fixed = {name: one.fixed.reshape(one.shape) for name, one in held.items()}
         changes = {"missing": self.layout.still_missing(data)}
-        if last_time is not None and data["closed"].any():  # A peel knows of no later closure.
-            changes |= self.layout.closing(data["closed"] * (self.layout.years <= last_time))
+        if last_time is not None:  # A peel knows of no later closure.
+            known = self.layout.years <= self.last_seen(self.layout.observed[0], last_time)
+            changes |= self.layout.closing({**data, "closed": data["closed"] * known})
         return model.replace(data=changes, fixed=fixed)
 
     def for_residuals(self, model: Model) -> Model:

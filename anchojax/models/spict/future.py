@@ -164,9 +164,8 @@ class SpictFuture(Future):
     def _recent_catches(self) -> list[float]:
         """The last observed year's catch, in equal parts."""
         rows = self._layout.catch
-        shares = (rows.end - np.maximum(rows.time, rows.end[-1] - 1)).clip(0) / (
-            rows.end - rows.time
-        )
+        last = max([rows.end[-1], *(end for _, end in rows.closed)])
+        shares = (rows.end - np.maximum(rows.time, last - 1)).clip(0) / (rows.end - rows.time)
         return [float(shares @ rows.value) * self._length / self._per_year] * self.steps_per_year
 
     def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:

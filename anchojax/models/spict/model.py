@@ -149,7 +149,7 @@ class SpictStock(
         return results.series(fit, self.layout.grid.time, self.layout.first_step)
 
     def status(self, fit: Fit) -> pd.DataFrame:
-        return results.status(fit, self.layout.grid.time, timing.last_step(fit))
+        return results.status(fit, self.layout)
 
     def restraints(self, fit: Fit) -> list[Restraint]:
         return plausibility.restraints(fit, self.elements)

@@ -23,7 +23,7 @@ class Options(Settings):
     spin_up: Annotated[NotNegative, Field(le=100)] = 0.0
     stabilisers: bool = True
     grid: Literal["aligned", "spict"] = "aligned"
-    zero_catch: Literal["merge", "closed", "missing"] = "merge"
+    zero_catch: Literal["merge", "closed", "missing"] | None = None
     reference_points: Literal["stochastic", "deterministic"] = "stochastic"
 
     @field_validator("dt")

@@ -10,6 +10,8 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import data_of
 from anchojax.models.spict.density import TIMED
 from anchojax.models.spict.equations import bmsy_share, production
+from anchojax.models.spict.inputs.layout import SpictLayout
+from anchojax.models.spict.timing import Timing, ends_closed, last_step
 from anchojax.stock.series import WIDEST_INTERVAL
 from anchojax.wording import Message, caution, message
 
@@ -38,9 +40,16 @@ def series(fit: Fit, time: np.ndarray, first: int) -> pd.DataFrame:
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
-def status(fit: Fit, time: np.ndarray, step: int) -> pd.DataFrame:
-    """At the last observed grid point. If the fishery is closed then, F is its level when open."""
-    blocks = [{"name": name, "time": time[step], **_logged(fit, name, step)} for name in TIMED]
+def status(fit: Fit, layout: SpictLayout) -> pd.DataFrame:
+    """At the last observed grid point. In a closed season F is its level when open, and after a
+    closed year it is 0."""
+    time, step, blocks = layout.grid.time, last_step(fit), []
+    for name in TIMED:
+        block = {"name": name, "time": time[step], **_logged(fit, name, step)}
+        if name.startswith("F") and ends_closed(layout, fit):
+            block["time"] = time[Timing.of(layout, fit).catch_end - 1]
+            block |= tables.interval(0.0, 0.0)
+        blocks.append(block)
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 

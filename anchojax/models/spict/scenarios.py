@@ -13,7 +13,7 @@ from anchojax.errors import InputError
 from anchojax.models.spict.forecasts import Forecast
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.models.spict.options import USUAL_SCENARIOS, Advice, Scenario
-from anchojax.models.spict.timing import Timing, log_season
+from anchojax.models.spict.timing import Timing, ends_closed, log_season
 from anchojax.projection.scenarios import Solved, refuse_intermediate
 from anchojax.wording import Message, message
 
@@ -30,6 +30,8 @@ class Scenarios:
         self._fit, self._layout, self._settings = fit, layout, settings
         self._at = at = Timing.of(layout, fit)
         self.warnings: list[Message] = []
+        if ends_closed(layout, fit):
+            self.warnings.append(message("spict.current_f_before_closure"))
         if at.catch_end == at.start:
             refuse_intermediate(settings, float(layout.grid.time[at.catch_end]))
         fitted = Forecast(fit)

@@ -25,6 +25,12 @@ class Timing(NamedTuple):
         return cls(catch_end, min(max(catch_end, last_step(fit)), start), start, end)
 
 
+def ends_closed(layout: SpictLayout, fit: Fitted) -> bool:
+    """Whether the fishery was closed for the whole last year of the catches."""
+    is_open = data_of(fit)["open"][: Timing.of(layout, fit).catch_end]
+    return not is_open[-round(1 / layout.grid.dt) :].any()
+
+
 def log_season(layout: SpictLayout, p: Values, steps: slice) -> np.ndarray:
     """log S at some steps of the grid, along the last axis; `p` may have draws first."""
     data = layout.rows

@@ -10,6 +10,7 @@ import pandas as pd
 from anchojax.errors import InputError
 from anchojax.models.age.importer import files as ifop_files
 from anchojax.models.age.importer.files import FLEETS, Control, Data
+from anchojax.models.age.importer.yearly import with_zeros_missing
 from anchojax.models.age.model import AgeStructured
 from anchojax.models.age.options import Advice
 from anchojax.stock.assessed import stock_of
@@ -43,10 +44,11 @@ def imported(
     advice, notes = _advice(data, control)
     notes += [message("age.empty_index", name=name) for name in SURVEYS if f"q[{name}]" in unused]
     try:
+        tables, options = _tables(data, dat), _options(data, control, unused, as_published)
         model = AgeStructured(
-            **_tables(data, dat),
+            **tables,
             **values,
-            options=_options(data, control, unused, as_published),
+            options=with_zeros_missing(options, tables["catch"]),
             advice=advice,
             title=f"MECT, from {dat.name}" + ", as published" * as_published,
             unit="kt",

@@ -141,7 +141,15 @@ def by_phase(
     return fixed, start, warnings
 
 
+def with_zeros_missing(options: Mapping[str, Any], catch: pd.DataFrame) -> dict[str, Any]:
+    """The templates leave a landing of 0 out of the likelihood, and still estimate its F."""
+    zeros, fleets = set(catch["series"][catch["value"] == 0]), options["fleets"]
+    changed = {name: fleets[name] | {"zero_catch": "missing"} for name in zeros}
+    return {**options, "fleets": fleets | changed}
+
+
 def built(dat: Path, warnings: list[Message], **arguments: Any) -> Imported:
+    arguments["options"] = with_zeros_missing(arguments["options"], arguments["catch"])
     try:
         model = AgeStructured(**arguments, title=f"IFOP, {dat.stem}", unit="t")
     except InputError as error:

@@ -150,7 +150,7 @@ class AgeLayout:
                 self.data[one["timing"]] = timing * (-1 if given.mortality_sign == "plus" else 1)
                 if given.growth_timing is not None:
                     grown[one] = np.full(timing.size, given.growth_timing)
-            for field in sorted(rows.keys() - {"time", "timing", "late"}):
+            for field in sorted(rows.keys() - {"time", "timing", "late", "unseen"}):
                 self.data[one[field]] = rows[field]
         late = np.array([self.rows[one]["late"] for one in self.structure.catches])
         self.data["F_source"] = borrowed_fishing(late, self.calendar.per_year)

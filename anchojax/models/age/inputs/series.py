@@ -30,7 +30,8 @@ def check_catches(catch: pd.DataFrame) -> None:
 def catches(
     table: pd.DataFrame, name: str, fleet: Fleet, calendar: Calendar, notes: list[Message]
 ) -> Rows:
-    """One entry for each step. A catch of 0 closes the fleet, and a late blank repeats its F."""
+    """One entry for each step. A catch of 0 closes the fleet, unless it is taken as `unseen`: then
+    its F is estimated from the other data. A late blank repeats its F."""
     steps = calendar.steps(table)
     refuse(pd.Series(steps).duplicated(), table["origin"], "this step has a catch already.")
     table = table.set_index(steps).reindex(range(calendar.size))
@@ -45,16 +46,17 @@ def catches(
         )
     if late.any():
         notes.append(message("age.late_catch", name=name, times=listed_times(calendar.time[late])))
+    is_missing = fleet.zero_catch == "missing"
     if (value == 0).any():
-        notes.append(
-            message("age.zero_catch", name=name, times=listed_times(calendar.time[value == 0]))
-        )
+        id = "age.zero_catch_missing" if is_missing else "age.zero_catch"
+        notes.append(message(id, name=name, times=listed_times(calendar.time[value == 0])))
     return {
         "time": calendar.time,
         "step": np.arange(calendar.size),
         "observed": np.log(np.where(value > 0, value, 1.0)),
         "keep": (value > 0).astype(float),
         "late": late,
+        "unseen": (value == 0) & is_missing,
         "cv": _column(table, "cv", fleet.cv) * _column(table, "sd_factor", 1.0),
         "timing": _column(table, "timing", fleet.timing),
     }
@@ -103,7 +105,7 @@ def composition(
 def _while_fishing(
     table: pd.DataFrame, name: str, catch: Rows, calendar: Calendar, notes: list[Message]
 ) -> pd.DataFrame:
-    closed = ((catch["keep"] == 0) & ~catch["late"])[calendar.steps(table)]
+    closed = ((catch["keep"] == 0) & ~catch["late"] & ~catch["unseen"])[calendar.steps(table)]
     if closed.all():
         raise InputError(f"The catch is 0 in every step of {name}. Correct it, or remove {name}.")
     if closed.any():

@@ -74,9 +74,8 @@ class SamFolder:
 
     def model(self, fixed: dict[str, float]) -> Sam:
         options, fixed = self._translation.options, self._translation.fixed | fixed
-        if (
-            np.nansum(class_values(self._tables["catch_at_age"]), axis=1) == 0
-        ).any():  # As SAM does.
+        # As in SAM. Where the key would change nothing, it is not written.
+        if not np.nansum(class_values(self._tables["catch_at_age"]), axis=1).all():
             options = options | {"zero_catch": "missing"}
         about: dict[str, Any] = {"advice": {"framework": "ices"}, "title": self._title}
         try:

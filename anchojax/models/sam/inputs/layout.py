@@ -24,7 +24,6 @@ class SamLayout:
     """Attributes:
     labels: Of each parameter that is a vector, and of the states of F.
     ends: The last year in each fleet's table.
-    zero_years: Those in which no fish of any age was caught.
     """
 
     def __init__(self, tables: SamTables, options: Options) -> None:
@@ -50,7 +49,7 @@ class SamLayout:
         caught = np.outer(self.years <= self.last_catch(self.data), self.data["by:F"].any(axis=1))
         lives, notes = biology(tables.plain, self.years, self.ages, caught)
         self.data |= lives | {f"last:{name}": np.roll(lives[name], 1, axis=0) for name in BIOLOGY}
-        self.data |= self.closing(self.data["closed"], self.years > self.last_catch(self.data))
+        self.data |= self.closing(self.data)
         self.notes += notes
         self.form = Form(
             fleets,
@@ -71,11 +70,10 @@ class SamLayout:
         """The last year with any observation that counts, or a closure."""
         return int(self.years[self.kept(data).any(axis=1)].max(initial=self.last_catch(data)))
 
-    def closing(self, closed: np.ndarray, later: np.ndarray | bool = False) -> Values:
-        """The data of these closures. The `later` years go on as the one before them."""
-        is_open = pd.Series(1.0 - closed).mask(np.broadcast_to(later, closed.shape)).ffill()
-        found = is_open.to_numpy(copy=True)
-        return {"closed": closed, "open": found, "last:open": np.roll(found, 1)}
+    def closing(self, data: Values) -> dict[str, np.ndarray]:
+        """What follows from `closed`. The years after the last catch go on as that one."""
+        is_open = 1.0 - data["closed"][self.years.clip(max=self.last_catch(data)) - self.years[0]]
+        return {"closed": data["closed"], "open": is_open, "last:open": np.roll(is_open, 1)}
 
     def still_missing(self, data: Values) -> np.ndarray:
         """Where a fleet has been cut short, the values that it lacked later are simply absent."""
@@ -203,11 +201,11 @@ class SamLayout:
         """A blank among a year's zeros leaves its catch unknown, unless that age is never given."""
         given = fished & np.isfinite(catch).any(axis=0)
         is_zero = given.any(axis=1) & ((catch == 0) | ~given).all(axis=1) & ~(catch > 0).any(axis=1)
-        self.zero_years, closes = self.years[is_zero], self.options.zero_catch != "missing"
+        closes = self.options.zero_catch != "missing"
         self.data["closed"] = 1.0 * (is_zero & closes)
         if is_zero.any():
             id = "sam.closed" if closes else "sam.zero_years_missing"
-            self.notes.append(message(id, years=spelt(self.zero_years)))
+            self.notes.append(message(id, years=spelt(self.years[is_zero])))
 
     def _fleet_labels(
         self, name: str, chosen: Fleet, ages: list[int], needs_sd: np.ndarray

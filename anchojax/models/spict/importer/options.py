@@ -31,6 +31,7 @@ def options(inp: RList, tables: dict[str, pd.DataFrame]) -> dict[str, object]:
         "shared_sdi": _shared(inp, "sdi"),
         "spin_up": float(np.nan_to_num(spin_up)),
         "stabilisers": bool(inp.number("stabilise", 1)),
+        "zero_catch": "merge",
         "reference_points": "deterministic" if inp.text("msytype", "s") == "d" else "stochastic",
     }
 

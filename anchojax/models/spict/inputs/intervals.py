@@ -71,6 +71,15 @@ def intervals(table: pd.DataFrame, name: str, zeros: str) -> Intervals:
     return Intervals(*(part[used] for part in kept), closed, duration.min(), notes)  # type: ignore[call-arg]
 
 
+def longest_spell(periods: list[tuple[float, float]]) -> float:
+    """The longest time that periods in order cover with no gap."""
+    longest, first, last = 0.0, -np.inf, -np.inf
+    for start, end in periods:
+        first, last = first if start < last + 2 * ROUNDING else start, end
+        longest = max(longest, last - first)
+    return longest
+
+
 def column_or_one(table: pd.DataFrame, name: str) -> np.ndarray:
     return table[name].fillna(1.0).to_numpy() if name in table else np.ones(len(table))
 

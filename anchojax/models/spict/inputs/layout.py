@@ -18,7 +18,7 @@ from anchojax.models.spict.inputs.grid import (
     season_basis,
     uneven_cover,
 )
-from anchojax.models.spict.inputs.intervals import ROUNDING, Intervals, intervals
+from anchojax.models.spict.inputs.intervals import ROUNDING, Intervals, intervals, longest_spell
 from anchojax.models.spict.options import Advice, Options
 from anchojax.stock.series import listed_times, refuse
 from anchojax.wording import Message, message
@@ -30,7 +30,7 @@ class SpictLayout:
 
     grid: Grid
     interval: tuple[float, float]  # of the advice
-    options: Options  # with the seasons that follow from the data
+    options: Options  # with the seasons and the meaning of a zero that follow from the data
     catch: Intervals
     indices: dict[str, pd.DataFrame]
     tables: Mapping[str, pd.DataFrame]
@@ -58,7 +58,9 @@ class SpictLayout:
 
 
 def lay_out(tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice) -> SpictLayout:
-    amounts = {"catch": intervals(tables["catch"], "catch", options.zero_catch)}
+    zeros = options.zero_catch or _usual_zeros(tables, options)
+    options = options.model_copy(update={"zero_catch": zeros})
+    amounts = {"catch": intervals(tables["catch"], "catch", zeros)}
     if "effort" in tables:
         amounts["effort"] = intervals(tables["effort"], "effort", "missing")
     indices, notes = _split_indices(tables.get("index"))
@@ -102,6 +104,20 @@ def lay_out(tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice
     layout.rows["catch_restart"][grid.at_or_after(interval[0])] = True
     _add_forcing(layout, options, tables.get("covariate"), amounts.get("effort"), last)
     return layout
+
+
+def _usual_zeros(tables: Mapping[str, pd.DataFrame], options: Options) -> str:
+    """A year of no catch is a closure, unless effort shows that it was fished. Where only some
+    seasons have none, or on R's grid, they mean what they do in R spict."""
+    closed = intervals(tables["catch"], "catch", "closed").closed
+    if options.grid == "spict" or longest_spell(closed) < 1 - 2 * ROUNDING:
+        return "merge"
+    if "effort" in tables:
+        effort = intervals(tables["effort"], "effort", "missing")
+        middle = (effort.time + effort.end) / 2
+        if any(((start < middle) & (middle < end)).any() for start, end in closed):
+            return "merge"
+    return "closed"
 
 
 def _nearest(time: float, first: float, dt: float) -> float:
