@@ -26,7 +26,7 @@ TOPICS = (
     "scale",
 )
 # These are long or need a GPU, and run only when they are named.
-STUDIES = ("optima", "risks", "verdicts", "gpu")
+STUDIES = ("ices", "optima", "risks", "verdicts", "gpu")
 
 
 def line(row: Row) -> str:

@@ -1,9 +1,8 @@
 """All that a framework may ask of a fitted stock, whatever its model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.result import Fit
@@ -19,7 +18,6 @@ from anchojax.projection.outcomes import (
     simulate,
     with_own,
 )
-from anchojax.projection.rules import fmsy
 from anchojax.projection.scenarios import OwnScenarios, Solved
 from anchojax.projection.stated import future_of
 from anchojax.stock.advice_settings import ProjectionSettings
@@ -28,7 +26,6 @@ from anchojax.stock.harvest import Rule
 from anchojax.wording import Message
 
 _MOST_KEPT = 3e8  # bytes of projections
-_TRIED, _ROUNDS = 9, 3  # which find a multiple of Fmsy within 0.2% of the largest
 
 
 class Outlook:
@@ -127,21 +124,6 @@ class Outlook:
             if sum(paths.nbytes for paths in held) < _MOST_KEPT:
                 self._kept[key] = found
         return found
-
-    def largest_f(
-        self, allowed: Callable[[pd.DataFrame], pd.Series], most: float, recruitment: str = ""
-    ) -> float:
-        """The largest multiple of Fmsy, up to `most`, whose row of `Projection.risks` is allowed;
-        0 if none is."""
-        least = 0.0
-        for _ in range(_ROUNDS):
-            tried = np.linspace(least, most, _TRIED)
-            rules = {str(at): fmsy(factor) for at, factor in enumerate(tried)}
-            passed = allowed(self._projected(rules, recruitment, Errors()).risks).to_numpy()
-            if passed[-1] or not passed[0]:
-                return float(most if passed[-1] else least)
-            least, most = tried[passed.argmin() - 1], tried[passed.argmin()]
-        return float(least)
 
     def weighed(
         self,

@@ -48,7 +48,8 @@ def advise(
 
 def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     tables, (start, end) = result.tables(), result.interval
-    for name in ("advice", "advice_with_discards", "decision_table"):
+    ices = ("forecast_basis", "catch_options")
+    for name in ("advice", *ices, "advice_with_discards", "decision_table"):
         heading = message("cli.heading", name=name)
         # A table with a model year is for another period than the advice.
         if math.isfinite(start) and "model year" not in tables.get(name, ()):

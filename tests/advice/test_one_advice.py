@@ -220,15 +220,6 @@ def test_the_frameworks_agree_where_their_conventions_do():
     )
 
 
-def test_the_ices_rule_leaves_the_stock_at_its_limit():
-    fit = fit_of("delay")
-    rows = advise(fit, framework="ices").table.set_index("scenario")
-    limit = rows["B"][["noF", "Fmsy"]].mean()
-    lowered = advise(fit, framework="ices", biomass_limits=[limit]).table.set_index("scenario")
-    assert lowered.at["ices", "B"] == pytest.approx(limit, rel=0.01)
-    assert advise(fit, framework="ices", biomass_limits=[10 * limit]).advised.catch == 0
-
-
 @pytest.mark.parametrize("folder", sorted(Path(ROOT, "tests/promises/format_1").iterdir()))
 def test_no_framework_is_spelt_into_saved_inputs(folder, tmp_path):
     aj.save(aj.load(folder), tmp_path)

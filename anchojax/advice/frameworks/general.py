@@ -71,6 +71,9 @@ class General(Framework):
     def tables(self, outlook: Outlook, options: pd.DataFrame) -> dict[str, pd.DataFrame]:
         if outlook.future.constants.get("current_f") == 0:
             outlook.warnings.append(message("advice.no_recent_catch"))
+            given = (outlook.settings.intermediate_catch, outlook.settings.intermediate_f)
+            if outlook.future.intermediate and given == (None, None):
+                outlook.warnings.append(message("advice.stays_closed"))
         parts = []
         for recruitment in outlook.recruitments:
             rows = options[options["recruitment"] == recruitment] if recruitment else options

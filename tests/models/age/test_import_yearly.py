@@ -56,6 +56,14 @@ def imported(folder, *change):
     return aj.read_assessment(folder / "out"), done.err
 
 
+def test_a_landing_of_zero_stays_unknown_as_in_the_template(tmp_path):
+    model, said = imported(tmp_path, "2022", " 105 .01", " 0 .01")
+    assert "is 0 at 2005. As in IFOP's programs, it is taken as unknown" in said
+    problem = problem_of(model)
+    assert not problem.parameters["F"].fixed.any() and problem.parameters["F"].value.all()
+    assert [problem.data[one.keep].sum() for one in problem.observed if one.kind == "catch"] == [15]
+
+
 @pytest.mark.parametrize(
     ("name", "typical_f", "revision", "regime", "held_at", "weights"),
     [

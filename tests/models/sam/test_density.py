@@ -27,7 +27,7 @@ CASES = {
 
 
 @functools.cache
-def built(fishing):
+def built(fishing, closed=None):
     first, recruitment, errors, measures, weights = CASES[fishing]
     ages = first + np.arange(SIZE)
 
@@ -36,7 +36,7 @@ def built(fishing):
 
     young, second, third, *_, old = ages.tolist()
     return aj.Sam(
-        table(CATCH),
+        table(CATCH * np.not_equal(YEARS, closed)[:, None]),
         {"trawl": table(SURVEY, ages[1:4]), "eggs": table(INDEX, ["value"])},
         weight_at_age=table(WEIGHT),
         catch_weight_at_age=table(CATCH_WEIGHT),
@@ -80,9 +80,10 @@ def survey_correlation(errors, p):
     return root @ root.T
 
 
-def by_loops(fishing, p):
+def by_loops(fishing, p, closed=None):
     first, recruitment, errors, measures, weights = CASES[fishing]
     n, f = np.exp(p["log_N"]), np.exp(p["log_F"])[:, STATE_OF_AGE]
+    pattern, f = f, f * np.not_equal(YEARS, closed)[:, None]
     z = f + M
     ssb = (n * MATURE * WEIGHT * np.exp(-0.3 * f - 0.4 * M)).sum(axis=1)
     cost = YEARS.size * np.log(3) * (fishing == "separable")
@@ -105,12 +106,13 @@ def by_loops(fishing, p):
             sd = VARIANCE[t] ** 0.5 if weights == "variances" else sd / VARIANCE[t] ** 0.5
         else:
             sd[-1] = np.sqrt(np.log(1 + sd[-1] * caught[-1] ** (p["sd_link"][0] - 1)))
-        cost -= norm.logpdf(np.log(CATCH[t]), np.log(caught), sd).sum()
+        if year != closed:
+            cost -= norm.logpdf(np.log(CATCH[t]), np.log(caught), sd).sum()
         met, seen = n[t] * np.exp(-0.25 * z[t]), np.isfinite(SURVEY[t])
         mean = np.log(p["q"][[0, 1, 1]] * [met[1] ** p["q_power"][0], met[2], met[3] + met[4]])
         covariance = p["sd_obs"][1] ** 2 * survey_correlation(errors, p)[np.ix_(seen, seen)]
         cost -= multivariate_normal.logpdf(np.log(SURVEY[t, seen]), mean[seen], covariance)
-        fishable = (f[t] * n[t] * np.exp(-z[t] / 2) * CATCH_WEIGHT[t]).sum() / f[t].sum()
+        fishable = np.average(n[t] * np.exp(-z[t] / 2) * CATCH_WEIGHT[t], weights=pattern[t])
         index = p["q"][2] * (ssb[t] if measures == "SSB" else fishable)
         cost -= norm.logpdf(np.log(INDEX[t, 0]), np.log(index), p["sd_obs"][2])
     return cost
@@ -144,10 +146,11 @@ def integrated(cost, size):
     )
 
 
+@pytest.mark.parametrize("closed", [None, 2002])
 @pytest.mark.parametrize("fishing", CASES)
-def test_the_density_is_that_of_the_equations(fishing):
+def test_the_density_is_that_of_the_equations(fishing, closed):
     """Classes that are spawned and not yet recruits are states, which must integrate out."""
-    problem = problem_of(built(fishing))
+    problem = problem_of(built(fishing, closed))
     p, cost = values_for(problem, np.random.default_rng(1)), joint_cost(fishing)
     found = cost(p, problem.data)
     if "unborn" in p:
@@ -155,7 +158,7 @@ def test_the_density_is_that_of_the_equations(fishing):
             lambda flat: float(cost(p | {"unborn": flat.reshape(-1, 2)}, problem.data)),
             p["unborn"].size,
         )
-    assert found == pytest.approx(by_loops(fishing, p), abs=1e-7)
+    assert found == pytest.approx(by_loops(fishing, p, closed), abs=1e-7)
 
 
 @pytest.mark.parametrize("fishing", CASES)

@@ -9,7 +9,9 @@ from support import counting_compiles, fitted
 
 import anchojax as aj
 from anchojax import advice, diagnostics
+from anchojax.engine.interface import data_of
 from anchojax.engine.model import definition_of
+from anchojax.io.assessment import read_saved
 from anchojax.projection.future import Uncertainty
 from anchojax.projection.stated import future_of
 from anchojax.stock.assessed import inputs_of, stock_of
@@ -168,3 +170,46 @@ def test_the_first_draws_have_the_fits_errors(fit):
 def test_the_advice_year_cannot_be_past(fit):
     with pytest.raises(aj.InputError, match="give a year from 2025 to 2045"):
         advice.advise(fit, year=2024)
+
+
+def closed_in(*years, value=0.0):
+    """Of the catch, which alone has five ages."""
+
+    def change(table):
+        if "4" not in table:
+            return table
+        table = table.copy()
+        table.loc[table["time"].isin(years), list("01234")] = value
+        return table
+
+    return change
+
+
+def test_a_year_of_no_catch_is_a_closure(fit, tmp_path):
+    closed = aj.fit(rebuilt(fit, closed_in(2010, 2024)))
+    assert closed.converged and "Nothing was caught in 2010,2024" in closed.warnings[0]
+    for name in ("Fbar", "F/Fmsy", "catch"):
+        rows = series(closed, name)
+        assert rows.index[rows["upper"] == 0].tolist() == [2010, 2024, 2025]
+    given = advice.advise(closed, draws=64)
+    basis = given.tables()["forecast_basis"].set_index("name")["value"]
+    assert basis["catch"] == 0 and "stay closed" in " ".join(given.warnings)
+    assert advice.advise(closed, draws=64, intermediate_catch=300).advised < given.advised
+
+    # A peel knows nothing of the later closure, and a saved fit keeps both.
+    peeled = diagnostics.retro(closed, 1)
+    short = aj.fit(rebuilt(fit, lambda table: closed_in(2010)(table)[:-1]))
+    assert peeled.peels["objective"][0] == pytest.approx(short.objective, abs=1e-6)
+    aj.save(closed, tmp_path)
+    pd.testing.assert_frame_equal(aj.load(tmp_path).series, closed.series)
+
+
+def test_a_folder_from_before_closures_keeps_its_zeros_missing(fit, tmp_path):
+    missing = aj.fit(rebuilt(fit, closed_in(2010), zero_catch="missing"))
+    blank = aj.fit(rebuilt(fit, closed_in(2010, value=np.nan)))
+    assert missing.objective == pytest.approx(blank.objective, abs=1e-8)
+    aj.save(missing, tmp_path)
+    file = tmp_path / "inputs" / "assessment.toml"
+    file.write_text(file.read_text("utf-8").replace('zero_catch = "missing"\n', ""), "utf-8")
+    assert data_of(read_saved(file, None, None))["open"].all()
+    assert not data_of(aj.read_assessment(file))["open"].all()

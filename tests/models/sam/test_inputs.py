@@ -45,6 +45,14 @@ def written(folder, files, name="", old="", new=""):
     return folder
 
 
+def test_an_import_keeps_sams_meaning_of_a_year_of_zeros(tmp_path):
+    folder = written(tmp_path, FILES, "cn.dat", "93\t47 23", "0 0 0")
+    done = run("import", "sam", folder, "--out", tmp_path / "out")
+    assert "The catch of 2004 is 0 at every age. As in the R package" in done.err
+    data = problem_of(aj.read_assessment(tmp_path / "out")).data
+    assert data["open"].all() and data["missing"][3, :3].all()
+
+
 def test_lowestoft_files_and_keys(tmp_path):
     model, warnings = import_sam(written(tmp_path, FILES), ["logFpar[0]=0.5", "itrans_rho=1"])
     data, known = model.data, problem_of(model).parameters

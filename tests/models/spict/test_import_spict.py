@@ -72,6 +72,7 @@ def test_zero_missing_and_negative_values_give_rs_objective(albacore, imported, 
     albacore["obsI"][[6, 8]] = np.nan, -1
     result, _ = imported(albacore | {"robflagc": 1, "phases": {"logitpp": -1, "logp1robfac": -1}})
     assert "lengthens those at: 1970." in result.err
+    assert "joined to the one before it, as in R spict, at: 1976." in result.err
     assert "negative, and is left out as in R, at: 1975." in result.err
     assert objective(tmp_path) == pytest.approx(14.9499022, abs=1e-5)
 

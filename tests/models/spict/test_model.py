@@ -10,6 +10,7 @@ from support import ROOT, counting_compiles, fitted, reference
 import anchojax as aj
 from anchojax.engine.model import problem_of
 from anchojax.models.spict.inputs.grid import season_basis
+from anchojax.stock.assessed import inputs_of, stock_of
 
 SOUTH = ROOT / "data" / "examples" / "south"
 CATCH, INDEX = (pd.read_csv(SOUTH / f"{name}.csv") for name in ("catch", "index"))
@@ -80,7 +81,7 @@ def test_zero_and_missing_catches_are_told_apart_and_listed():
 
     absent = CATCH[CATCH["time"] != 2000]
     joined = south(absent.assign(duration=np.where(absent["time"] == 1999, 2.0, 1.0)))
-    merged, closed = aj.fit(with_catch(0)), aj.fit(with_catch(0, zero_catch="closed"))
+    merged, closed = aj.fit(with_catch(0, zero_catch="merge")), aj.fit(with_catch(0))
     assert merged.objective == pytest.approx(aj.fit(joined).objective)
     assert any("joined" in text and "2000" in text for text in merged.warnings)
 
@@ -91,6 +92,31 @@ def test_zero_and_missing_catches_are_told_apart_and_listed():
     fishing = closed.series.query("name == 'F'")
     assert closed.converged and closed.has_std_errors
     assert ((fishing["estimate"] == 0) == fishing["time"].between(2000, 2000.99)).all()
+
+
+@pytest.mark.parametrize(
+    ("zeros", "effort", "meaning"),
+    [
+        ([2000.5], None, "merge"),
+        ([2000.5, 2001.5], None, "merge"),
+        ([2000.5, 2001], None, "closed"),
+        ([2000.5, 2001], 0.0, "closed"),
+        ([2000.5, 2001], 1.0, "merge"),
+    ],
+)
+def test_zeros_are_closures_once_they_fill_a_year_with_no_effort(zeros, effort, meaning):
+    halves = pd.concat([CATCH, CATCH.assign(time=CATCH["time"] + 0.5)], ignore_index=True)
+    is_zero = halves["time"].isin(zeros)
+    more = {} if effort is None else {"effort": halves.assign(value=np.where(is_zero, effort, 2))}
+    model = south(halves.assign(value=halves["value"].mask(is_zero, 0)), **more)
+    assert inputs_of(model).settings["options"]["zero_catch"] == meaning
+
+
+def test_a_closed_last_year_is_not_overfished():
+    fit = aj.fit(south(CATCH.assign(value=CATCH["value"].mask(CATCH["time"] == 2019, 0))))
+    assert stock_of(fit).status(fit).set_index("name").at["F/Fmsy", "estimate"] == 0
+    advice = aj.advice.advise(fit, draws=64)
+    assert advice.advised.catch > 0 and "before the closure" in " ".join(advice.warnings)
 
 
 # R spict 1.3.9 on albacore: the settings, the objective, and some estimates.

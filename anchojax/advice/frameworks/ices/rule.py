@@ -1,7 +1,7 @@
 """The F of the rule, and those that leave the stock at its levels, as multiples of Fmsy.
 
-The latter are roots of the draws' median biomass. Both are sought together, in a few projections
-of one shape, so that they share a kernel.
+All are roots in the draws' median biomass. They are sought together, in a few projections of one
+shape, so that they share a kernel.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from anchojax.advice.outlook import Outlook
 from anchojax.projection.outcomes import Projection, advice_period, conditions_of
 from anchojax.projection.rules import fmsy
 
-_GRID = np.array([0.0, 0.4, 1.0, 1.75, 3.0, 6.0, 12.0, 24.0])
-# Each later round tries four multiples within this share of each root.
+_GRID = np.array([0.0, 0.3, 0.6, 1.0, 1.75, 3.0, 6.0, 12.0, 24.0])
+# Each later round tries three multiples within this share of each root.
 _WIDTHS = (0.1, 0.003)
 
 
@@ -28,8 +28,8 @@ class Multiples(NamedTuple):
 
 
 def multiples(outlook: Outlook, recruitment: str, levels: Levels) -> Multiples:
-    """Where fishing comes before spawning, the rule sees the advice year's biomass as it would be
-    at Fmsy, as `hockey_stick` does."""
+    """Where fishing comes before spawning, the advice year's biomass depends on the rule's own F,
+    so that F is a root too."""
     tried, known = _GRID, np.empty((0, 3))
     for width in (*_WIDTHS, 0.0):
         rules = {f"{at} {factor!r}": fmsy(factor) for at, factor in enumerate(tried)}
@@ -39,10 +39,9 @@ def multiples(outlook: Outlook, recruitment: str, levels: Levels) -> Multiples:
         known = np.unique(np.r_[known, rows[is_taken]], axis=0)
         factor, during, after = known.T
         roots = [_root(factor, after - level) for level in (levels.limit or np.nan, levels.trigger)]
-        if np.isnan(roots).all():
-            break
-        tried = np.outer(np.nan_to_num(roots), 1 + width * np.linspace(-1, 1, 4)).ravel()
-    rule = min(1.0, float(np.interp(1.0, factor, during)) / levels.trigger)
+        rule = float(np.fmin(1.0, _root(factor, during / levels.trigger - factor)))
+        tried = np.outer(np.nan_to_num([rule, *roots]), [1 - width, 1, 1 + width]).ravel()
+    rule *= bool(during[0] > 0)
     if levels.limit and after[0] <= levels.limit:
         return Multiples(0.0, "under Blim with no fishing", *roots)
     if roots[0] < rule:

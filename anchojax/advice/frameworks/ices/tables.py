@@ -42,8 +42,8 @@ def catch_options(
 
 
 def forecast_basis(outlook: Outlook, projection: Projection, levels: Levels) -> pd.DataFrame:
-    """name, time, value: the medians up to the advice period, as the rule sees them, and its levels."""
-    future, time, at = outlook.future, projection.time, projection.scenarios.index("Fmsy")
+    """name, time, value: the medians up to the advice period, and the rule's levels."""
+    future, time, at = outlook.future, projection.time, projection.scenarios.index(RULE)
     first, rows = future.intermediate, []
     for name, steps in (("F", first), ("catch", first), ("recruits", first + future.period)):
         if name in projection.paths:

@@ -11,6 +11,10 @@ _REMARK = (
     "model.cfg does not say which parameters sam.fit held. If any were, import again with --hold, "
     "or add them to [fixed]."
 )
+_POINTS = (
+    "SAM's input holds no reference points. For the ICES rule, state Fmsy, Btrigger and Blim "
+    "in [options.reference_points]."
+)
 
 
 def sam(
@@ -30,4 +34,4 @@ def sam(
     from anchojax.models.sam.importer.folder import import_sam
 
     model, warnings = import_sam(folder, hold or ())
-    return Imported(model, warnings, [_REMARK] * (not hold))
+    return Imported(model, warnings, [*[_REMARK] * (not hold), _POINTS])
