@@ -103,8 +103,10 @@ def _explain(kind: type[BaseModel], fault: ErrorDetails, table: str) -> str:
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
     problem = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if fault["type"] != "value_error":  # Ours may begin with a key, such as Blim.
+        problem = problem[0].lower() + problem[1:]
     shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
-    return f"{place}{shown}: {problem[0].lower()}{problem[1:].rstrip('.')}."
+    return f"{place}{shown}: {problem.rstrip('.')}."
 
 
 def _tables_in(annotation: object) -> list[type[BaseModel]]:

@@ -9,6 +9,7 @@ from support import DELAY, fitted, run
 
 import anchojax as aj
 from anchojax.advice import advise, constant_f, project
+from anchojax.io import results
 from anchojax.report import front
 from anchojax.report.material import Material
 
@@ -46,7 +47,7 @@ def test_under_the_trigger_f_is_in_proportion_to_the_ssb_that_it_leaves(fit):
     rule = options(advice).loc["ices"]
     assert rule["F/Fmsy"] == pytest.approx(rule["biomass_before"] / 1500, rel=1e-4)
     assert np.isnan(options(advice).at["leave_Btrigger", "catch"])
-    status, catch = cards(fit, advice)[0], cards(fit, advice)[2]
+    status, catch = cards(fit, advice)[1:3]
     assert "under Blim" in status.verdict
     assert "ICES rule" in catch.verdict and "Blim (600" in catch.verdict
 
@@ -87,9 +88,8 @@ def test_a_saved_advice_reads_the_same(fit, tmp_path):
     saved = json.loads((tmp_path / "advice.json").read_bytes())
     assert (saved["framework"], saved["advised_statistic"]) == ("ices", "median")
     assert "Fmsy" in pd.read_csv(tmp_path / "advice.csv")["scenario"].tolist()
-    assert run("report", tmp_path, "--lang", "es").status == 0
-    page = (tmp_path / "report.html").read_text("utf-8")
-    assert cards(fit, advice, "es")[0].verdict in page and "Btrigger" not in page
+    spanish = cards(fit, *results.analyses_in(tmp_path, fit), "es")
+    assert spanish == cards(fit, advice, "es") and "Btrigger" not in repr(spanish)
 
 
 @pytest.mark.parametrize(

@@ -199,7 +199,7 @@ def test_a_closure_passes_a_cap():
         ("south", {"framework": "chile", "factors": [2]}, "this model has none"),
         ("south", {"framework": "chile", "revision": "fitted"}, "fish its last year again"),
         ("south", {"framework": "general", "seasonal_f": "mean"}, "acts only with"),
-        ("sam", {"framework": "nafo"}, "'general', 'ices' or 'chile'"),
+        ("sam", {"framework": "nafo"}, "'general', 'ices', 'chile'"),
     ],
 )
 def test_what_a_framework_cannot_serve_is_refused(model, keys, said):

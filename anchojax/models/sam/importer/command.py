@@ -32,6 +32,7 @@ def sam(
 ) -> Imported:
     """The Lowestoft files and model.cfg of SAM, the R package stockassessment."""
     from anchojax.models.sam.importer.folder import import_sam
+    from anchojax.stock.assessed import stock_of
 
     model, warnings = import_sam(folder, hold or ())
-    return Imported(model, warnings, [*[_REMARK] * (not hold), _POINTS])
+    return Imported(model, warnings + stock_of(model).notes, [*[_REMARK] * (not hold), _POINTS])
