@@ -106,7 +106,8 @@ def _explain(kind: type[BaseModel], fault: ErrorDetails, table: str) -> str:
     if fault["type"] != "value_error":  # Ours may begin with a key, such as Blim.
         problem = problem[0].lower() + problem[1:]
     shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
-    return f"{place}{shown}: {problem.rstrip('.')}."
+    stop = "" if problem.endswith("?") else "."
+    return f"{place}{shown}: {problem.rstrip('.')}{stop}"
 
 
 def _tables_in(annotation: object) -> list[type[BaseModel]]:

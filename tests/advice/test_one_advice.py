@@ -208,16 +208,15 @@ def test_what_a_framework_cannot_serve_is_refused(model, keys, said):
 
 
 def test_the_frameworks_agree_where_their_conventions_do():
-    """Chile's mean at Fmsy is the general one; above Bmsy, the ICES rule is its median."""
+    """Above Bmsy, the ICES rule is the general median at Fmsy, and Chile's catch is near it."""
     fit = fit_of("delay")
     general, chile, ices = (
         advise(fit, framework=name).advised for name in ("general", "chile", "ices")
     )
     catches = project(fit, "fmsy").paths["catch"][0, :, 0]
-    assert general[:2] == pytest.approx((catches.mean(), catches.std(ddof=1)))
-    assert chile[:2] == pytest.approx(general[:2]) and ices.catch == pytest.approx(
-        np.median(catches)
-    )
+    assert general[:2] == pytest.approx((np.median(catches), catches.std(ddof=1)))
+    assert ices[:2] == pytest.approx(general[:2])
+    assert chile.catch == pytest.approx(general.catch, rel=0.01)
 
 
 @pytest.mark.parametrize("folder", sorted(Path(ROOT, "tests/promises/format_1").iterdir()))
