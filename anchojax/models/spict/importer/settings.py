@@ -33,7 +33,8 @@ def import_spict(path: Path, name: str | None = None, accept_loss: bool = False)
         fit.leave_out("man", message("spict.why_scenarios", names=", ".join(own)))
     objective = fit.part("opt").numbers("objective")
     remarks = [f"R's fit has the objective {value:.4f}." for value in objective]
-    return Imported(model, inp.losses + inp.notes, remarks)
+    zeros = [note for note in spict_stock(model).notes if note.id == "spict.zeros_joined"]
+    return Imported(model, inp.losses + inp.notes + zeros, remarks)
 
 
 def _model(inp: RList, title: str) -> Spict:
