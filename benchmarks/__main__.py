@@ -13,6 +13,7 @@ TOPICS = (
     "spict_options",
     "spict_lists",
     "diagnostics",
+    "influence",
     "advice",
     "season",
     "mse",

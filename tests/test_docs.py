@@ -4,7 +4,9 @@ import re
 import runpy
 import shlex
 
+import numpy as np
 import pytest
+from scipy.stats import norm
 from support import DELAY, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,13 +53,46 @@ TRUTHS = {
 }
 
 
+COMPOSING = {"with_optax", "with_blackjax", "neural_production"}
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_adam_reaches_the_fit():
+    names = example("with_optax")
+    for name, value in names["found"].items():
+        assert value == pytest.approx(names["fit"].parameters[name], abs=1e-3)
+
+
+def test_nuts_gives_the_posterior_of_the_eight_schools():
+    names = example("with_blackjax")
+    gain, error = (np.array(names["data"][key]) for key in ("gain", "error"))
+    mean, log_sd = np.meshgrid(np.linspace(-20, 35, 150), np.linspace(-3, 5, 150))
+    spread = np.hypot(error, np.exp(log_sd[..., None]))
+    weight = norm.pdf(gain, mean[..., None], spread).prod(axis=-1)
+    weight *= norm.pdf(mean, 0, 20) * norm.pdf(log_sd, 1.5, 1)
+    for name, grid in (("mean", mean), ("log_sd", log_sd)):
+        draws = names["states"].position[name]
+        assert abs(draws.mean() - np.average(grid, weights=weight)) < 0.12 * draws.std()
+
+
+def test_a_network_finds_the_production_function():
+    names = example("neural_production")
+    fit, truth = names["fit"], names["true_growth"](names["LEVELS"])
+    assert fit.converged and not fit.warnings
+    assert (abs(fit.derived["growth"] - truth) < 3 * fit.derived_std_errors["growth"]).all()
+
+
 @pytest.mark.parametrize(
-    "script", sorted(set((ROOT / "examples").glob("*.py")) - {DELAY}), ids=lambda path: path.stem
+    "script",
+    sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - {DELAY.stem} - COMPOSING),
 )
 def test_example_scripts_recover_their_truth(script):
-    fit = runpy.run_path(str(script))["fit"]
+    fit = example(script)["fit"]
     assert fit.converged and not fit.warnings
-    for name, truth in TRUTHS[script.stem].items():
+    for name, truth in TRUTHS[script].items():
         assert abs(fit.parameters[name] - truth) < 3 * fit.std_errors[name]
 
 

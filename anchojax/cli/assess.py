@@ -1,11 +1,12 @@
 """`anchojax assess`."""
 
+import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from anchojax.cli import advise, common, fits, reporting
 from anchojax.cli import fit as fit_command
@@ -55,7 +56,9 @@ def assess(
         out, fit, found, lang, left_out=left_out, strict=strict, workbook=True, figures=figures
     )
     for _, error in study.broken.values():
-        raise error
+        traceback.print_exception(error)
+    if study.broken:
+        raise Exit(1)
 
 
 class _Study:

@@ -35,7 +35,7 @@ Result = TypeVar("Result")
 CATCH = "advised_catch"
 # Changes in the logarithm of an observation. Standard errors have rounding that needs the larger.
 _NUDGE, _WIDER_NUDGE = 1e-5, 5e-4
-_LEADING = 12
+_LEADING = 8
 # A pattern that the others explain but for this share adds nothing.
 _NEW_PATTERN = 0.02
 
@@ -80,7 +80,7 @@ def influence(
     common.check_fit(fit)
     stock, study = stock_of(fit), _Study(fit, progress)
     status, chosen = study.of_status(), stock.advice_with(settings)
-    parts = {name: (values, False) for name, values in status.items()}
+    parts = {name: (one.to_numpy(), np.zeros(len(one), bool)) for name, one in status.items()}
     warnings: list[Message] = []
     try:
         exact |= bool(stock.having(OwnScenarios)) and chosen.framework_name == "ices"

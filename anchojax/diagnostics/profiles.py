@@ -219,7 +219,9 @@ def _jumps(points: list[Answer], centre: float) -> list[int]:
         for number in range(1, len(side) * (len(side) > 2)):
             (x, root, at), is_last = side[number], number == len(side) - 1
             first, second = side[-3:-1] if is_last else (side[number - 1], side[number + 1])
-            line = np.polyval(np.polyfit(*np.transpose([first[:2], second[:2]]), 1), x)
+            line = first[1] + (x - first[0]) * (second[1] - first[1]) / max(
+                second[0] - first[0], 1e-12
+            )
             is_peak = not is_last and root**2 - second[1] ** 2 > 2 * SAME_OBJECTIVE
             if is_peak or root - line > _JUMP * max(1.0, line if is_last else 0):
                 found.append(at)

@@ -12,6 +12,7 @@ from anchojax.errors import InputError
 from anchojax.projection import projector
 from anchojax.projection.draws import Errors, errs
 from anchojax.projection.future import Future, Uncertainty
+from anchojax.projection.medians import median
 from anchojax.projection.rule_text import parse_rule
 from anchojax.projection.rules import constant_catch, constant_f
 from anchojax.projection.scenarios import refuse_intermediate
@@ -27,7 +28,7 @@ _SERIES = (
 )
 TAKEN = "mean taken"
 _NOTABLE_SHARE = 0.05
-_QUANTILES = {"estimate": 0.5, "lower": 0.025, "upper": 0.975, "q25": 0.25, "q75": 0.75}
+_QUANTILES = {"lower": 0.025, "upper": 0.975, "q25": 0.25, "q75": 0.75}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +60,8 @@ class Projection:
         for name in filter(self.paths.__contains__, shown_series(self._future)):
             values = self.paths[name]
             quantiles = np.quantile(values, list(_QUANTILES.values()), axis=1)
-            summary = dict(zip(_QUANTILES, quantiles, strict=True)) | {"mean": values.mean(axis=1)}
+            ranges = dict(zip(_QUANTILES, quantiles, strict=True))
+            summary = {"estimate": median(values, axis=1), **ranges, "mean": values.mean(axis=1)}
             time = self.time[1:] if name in self._future.dynamics.at_end else self.time[:-1]
             place = {"scenario": np.repeat(self.scenarios, time.size), "name": name}
             place["time"] = np.tile(time, len(self.scenarios))
@@ -80,11 +82,11 @@ class Projection:
             table |= {"catch": quotas, TAKEN: table["catch"]}
         chances = {}
         if "F/Fmsy" in paths and np.isfinite(ratio := paths["F/Fmsy"][..., period].mean(-1)).all():
-            table["F/Fmsy"] = np.median(ratio, axis=1)
+            table["F/Fmsy"] = median(ratio, axis=1)
             chances["P(F>Fmsy)"] = ratio > 1 + 1e-9
-        table |= {"time": self.time[step + at_end], name: np.median(paths[name][..., step], axis=1)}
+        table |= {"time": self.time[step + at_end], name: median(paths[name][..., step], axis=1)}
         if (key := f"{name}/Bmsy") in paths and np.isfinite(ratio := paths[key][..., step]).all():
-            table[key] = np.median(ratio, axis=1)
+            table[key] = median(ratio, axis=1)
             chances |= {f"P({key}<{limit:g})": ratio < limit for limit in self._settings.limits}
         for limit in self._settings.biomass_limits:
             chances[f"P({name}<{limit:.7g})"] = paths[name][..., step] < limit

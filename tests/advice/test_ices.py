@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from support import DELAY, fitted, run
+from support import DELAY, fitted
 
 import anchojax as aj
 from anchojax.advice import advise, constant_f, project

@@ -147,3 +147,13 @@ def test_runs_get_names_that_tell_them_apart():
     for files, names in ((["a"], None), (["a", "b"], ["x"]), (["a", "b"], ["x", "x"])):
         with pytest.raises(aj.InputError):
             _names(files, names)
+
+
+def test_the_runs_of_an_earlier_comparison_are_set_aside(file, tmp_path):
+    text, out = file.read_text(), tmp_path / "out"
+    for name in ("first", "second"):
+        file.write_text(text + f"[sensitivity.{name}]\nfixed = {{ n = 2 }}\n")
+        assert run("sensitivity", file, "--out", out, "--starts", 1).status == 0
+    assert sorted(path.name for path in (out / "runs").iterdir()) == ["01_base", "02_second"]
+    (earlier,) = out.glob("earlier/*/runs/02_first")
+    assert aj.load(earlier).parameters["n"] == 2

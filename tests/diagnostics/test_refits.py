@@ -172,3 +172,21 @@ def test_every_analysis_of_a_failed_fit_says_so():
         assert "cannot be trusted" in result.warnings[0] and result.tables()
     with pytest.raises(aj.InputError, match="this fit has none"):
         diagnostics.simtest(failed)
+
+
+def test_a_profile_leaves_a_worse_minimum_or_marks_the_jump():
+    """The fit's slope sends the refit at x = 1 into a side valley, which is 0.9 higher."""
+
+    def valleys(p, data):
+        main = 50 * (p["y"] - 0.5 * jnp.tanh(4 * p["x"])) ** 2
+        side = 0.9 + 50 * ((p["y"] - 2) ** 2 + (p["x"] - 1) ** 2)
+        step = data["step"] * jnp.exp(-50 * (p["x"] - 1) ** 2)
+        return 0.5 * p["x"] ** 2 - jnp.logaddexp(-main, -side) + step
+
+    model = aj.Model(valleys, {"x": 0.0, "y": 0.0}, {"step": 0.0})
+    values = [0.5, 1.0, 1.8, 2.5]
+    smooth = diagnostics.profile(aj.fit(model), "x", values)
+    np.testing.assert_allclose(smooth.table["change"], smooth.table["value"] ** 2 / 2, atol=1e-6)
+    assert not smooth.warnings
+    marked = diagnostics.profile(aj.fit(model.replace(data={"step": 0.9})), "x", values)
+    assert "jumps at 1," in marked.warnings[0]

@@ -72,7 +72,8 @@ def test_the_laplace_check_passes_where_it_is_exact_and_fails_on_single_binary_o
     assert rough.p_value < 1e-4 and rough.warnings and rough.bias["bias"][0] > 0
 
 
-def test_mcmc_matches_closed_forms_with_bounds_priors_and_random_effects():
+@pytest.mark.parametrize("marginal", [False, True])
+def test_mcmc_matches_closed_forms_with_bounds_priors_and_random_effects(marginal):
     pytest.importorskip("blackjax")
 
     def nll(p, d):
@@ -84,7 +85,7 @@ def test_mcmc_matches_closed_forms_with_bounds_priors_and_random_effects():
     parameters = {"share": 0.5, "mean": 0.0, "scale": aj.Parameter(4, transform="log"), "u": 0 * y}
     priors = {"scale": aj.Normal(5, 1)}
     fit = aj.fit(aj.Model(nll, parameters, {"y": y}, ["u"], {"share": (0, 1)}, priors=priors))
-    data = aj.mcmc(fit, 2000, chains=2, warmup=300, seed=1)
+    data = aj.mcmc(fit, 2000, chains=2, warmup=300, seed=1, marginal=marginal)
     posterior = data.posterior
     assert posterior.attrs["max_r_hat"] < 1.01 and posterior.attrs["divergences"] == 0
     assert data.sample_stats["diverging"].shape == (2, 2000)
@@ -99,3 +100,4 @@ def test_mcmc_matches_closed_forms_with_bounds_priors_and_random_effects():
     np.testing.assert_allclose(
         posterior["u"].mean(["chain", "draw"]), (y + y.mean()) / 2, atol=0.07
     )
+    np.testing.assert_allclose(posterior["u"].std(["chain", "draw"]), 0.525**0.5, rtol=0.08)

@@ -3,6 +3,7 @@
 import inspect
 import subprocess
 import sys
+import types
 import warnings
 
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jax import lax
 from jax.scipy.stats import norm
 
 import anchojax as aj
+from anchojax.engine.spec.data import prepare
 
 RNG = np.random.default_rng(0)
 GROUP, X = np.repeat(np.arange(10), 4), RNG.normal(size=40)
@@ -118,3 +120,8 @@ def test_an_import_that_comes_too_late_warns(first, warns, monkeypatch):
     code = f"import jax\n{first}\nimport anchojax"
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert ("Import anchojax first" in ran.stderr) == warns
+
+
+def test_data_are_prepared_while_scipy_is_half_imported(monkeypatch):
+    monkeypatch.setitem(sys.modules, "scipy.sparse", types.ModuleType("scipy.sparse"))
+    assert prepare({"y": [1.0]})["y"].tolist() == [1.0]

@@ -3,10 +3,8 @@
 import errno
 import itertools
 import os
-import sys
-import tempfile
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from small_models import two_samples
@@ -108,22 +106,15 @@ def test_a_path_that_is_too_long_is_refused_before_the_fit(tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_lock_of_windows_is_taken_and_released_and_never_stops_a_write(tmp_path, monkeypatch):
-    modes = []
-
-    def lock(descriptor, mode, size):
-        modes.append(mode)
-        if len(modes) > 4:
-            raise OSError(errno.EDEADLK, "Not within ten seconds")
-
-    msvcrt = SimpleNamespace(locking=lock, LK_LOCK="lock", LK_UNLCK="unlock")
-    monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
-    monkeypatch.setattr(locking, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    write_results(tmp_path / "out", OLD, "first")
-    write_results(tmp_path / "out", NEW, "second")
-    assert modes == ["lock", "unlock", "lock", "unlock", "lock", "lock"]
-    assert found(tmp_path / "out") == NEW
+def test_a_write_waits_for_the_lock_by_any_spelling_of_the_folder(tmp_path):
+    out = tmp_path / "out"
+    write_results(out, OLD, "first")
+    with ThreadPoolExecutor(1) as pool:
+        with locking.one_at_a_time(out / "inputs" / ".."):
+            writing = pool.submit(write_results, out, NEW, "second")
+            assert wait([writing], 0.3).not_done and found(out) == OLD
+        writing.result()
+    assert found(out) == NEW
 
 
 def test_refits_are_saved_past_a_scanner(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """`anchojax assess`, and the reports of the other commands."""
 
 import dataclasses
+import itertools
 import json
 import re
 
@@ -10,6 +11,7 @@ import pytest
 from support import fitted, run
 
 import anchojax as aj
+from anchojax import diagnostics
 from anchojax.diagnostics import random_starts
 from anchojax.report.plots import stock as stock_plots
 
@@ -26,7 +28,16 @@ def report(folder):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
-def test_assess_writes_every_result(tmp_path):
+def test_assess_writes_every_result(tmp_path, monkeypatch):
+    """Also where an import by another thread spoils the first attempt at one."""
+    attempts, retro = itertools.count(), diagnostics.retro
+
+    def spoiled_at_first(*arguments, **settings):
+        if not next(attempts):
+            raise ImportError("partially initialized module")
+        return retro(*arguments, **settings)
+
+    monkeypatch.setattr(diagnostics, "retro", spoiled_at_first)
     result = run("assess", "example:south", "--out", tmp_path, *QUICK)
     assert result.status == 0
     assert "Left out" not in result.err
@@ -52,7 +63,7 @@ def test_what_fails_is_left_out_and_harms_nothing_else(stock, tmp_path, monkeypa
     stock.write_text(stock.read_text() + "\n[advice]\nintermediate_catch = 5\n")
     out = tmp_path / "out"
     result = run("assess", stock, "--out", out, "--peels", 50, "--lang", "es")
-    assert result.status == 0
+    assert result.status == 1 and "FloatingPointError: overflow" in result.err
     left_out = re.findall(r"Se omitió: (\w+)", result.err)
     assert left_out == ["Análisis", "Capacidad", "Valores", "Recomendación"]
     assert "Al informe le falta la parte «production»" in result.err

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from anchojax.advice.frameworks.base import (
@@ -18,6 +17,7 @@ from anchojax.advice.frameworks.base import (
     sd_of,
 )
 from anchojax.advice.outlook import Outlook
+from anchojax.projection.medians import median
 from anchojax.projection.outcomes import named_rules, period_catches, with_own
 from anchojax.projection.rules import current_f, fmsy
 from anchojax.stock.analysis import Tables
@@ -54,7 +54,7 @@ class General(Framework):
         for recruitment in outlook.recruitments:
             rules = with_own(self.rules(outlook, recruitment), outlook.own)
             catches = period_catches(outlook.draws(rules, recruitment))
-            figures = {"catch": np.median(catches, axis=1)}
+            figures = {"catch": median(catches, axis=1)}
             table = pd.DataFrame({"scenario": list(rules), **figures, SPREAD: map(sd_of, catches)})
             parts.append(labelled({"options": table}, recruitment=recruitment))
         return joined(parts)["options"]

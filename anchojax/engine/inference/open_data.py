@@ -13,7 +13,7 @@ from jax import Array
 
 from anchojax.engine.laplace.program import Holding, Inputs
 from anchojax.engine.model import Model, problem_of, restated
-from anchojax.engine.spec.data import Data, Tree, is_setting, is_traced, prepare
+from anchojax.engine.spec.data import Data, Tree, is_setting, is_traced, prepare, reveal
 from anchojax.errors import ModelError
 from anchojax.names import suggestion
 
@@ -52,7 +52,9 @@ def opened(model: Model, data: Data) -> OpenData:
         settings.append(~jnp.array_equal(leaves[at], read, equal_nan=True))
         if read.dtype == float:
             leaves[at] = _without_derivative(leaves[at])
-    return OpenData(model, holding, form.unflatten(leaves), jnp.array(settings, bool).any())
+    return OpenData(
+        model, holding, jax.tree.unflatten(form, leaves), jnp.array(settings, bool).any()
+    )
 
 
 def _overlaid(own: Tree, given: Tree, place: str, settings: list[Array]) -> Tree:
@@ -66,7 +68,7 @@ def _overlaid(own: Tree, given: Tree, place: str, settings: list[Array]) -> Tree
     if not is_traced(given):
         return prepare(given, place)
     if is_setting(own):
-        settings.append(~jnp.array_equal(jnp.asarray(given), own.value))
+        settings.append(~jnp.array_equal(jnp.asarray(given), reveal(own)))
         return own
     if isinstance(own, np.ndarray | jax.Array):
         given = jnp.asarray(given)
@@ -77,9 +79,9 @@ def _overlaid(own: Tree, given: Tree, place: str, settings: list[Array]) -> Tree
             )
         # Counts that are given as floats stay so, since JAX may differentiate in them.
         return given.astype(float if own.dtype == float else given.dtype)
-    ours, form = jax.tree.flatten(own, is_setting)
-    pairs = zip(ours, form.flatten_up_to(given), strict=True)
-    return form.unflatten(_overlaid(*pair, place, settings) for pair in pairs)
+    return jax.tree.map(
+        lambda a, b: _overlaid(a, b, place, settings), own, given, is_leaf=is_setting
+    )
 
 
 def _known(own: Tree, mixed: Tree) -> Tree:

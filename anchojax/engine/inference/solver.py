@@ -156,10 +156,11 @@ def _solved(
 def _ended(
     search: _Search, program: Program, structure: Structure | None, effects: Array, inputs: Inputs
 ) -> unattended.Ended:
-    size, u, args, evaluation = search.start.size, None, inputs, program.evaluation
+    u: Tree = None
+    size, args, evaluation = search.start.size, inputs, program.evaluation
     if structure:
         u, args = structure.packed_in_kernel(effects), structure.arguments(inputs, program.size)
-        evaluation = partial(approximation.evaluation, structure)  # type: ignore[assignment]
+        evaluation = partial(approximation.evaluation, structure)
     setting = in_kernel.Setting(search.coordinates, args, -program.size * HALF_LOG_TWO_PI, size)
     evaluate = in_kernel.evaluator(evaluation, setting)
     if not size:

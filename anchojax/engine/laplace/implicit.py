@@ -2,7 +2,7 @@
 
 Nothing is differentiated through a search. A root z of r(z, a) = 0 moves by the implicit function
 theorem, dz = −(∂r/∂z)⁻¹·(∂r/∂a)·da, and d log|H| = tr(H⁻¹·dH) needs only the selected inverse.
-See Blondel et al. (2022) and Kristensen et al. (2016).
+See Kristensen et al. (2016).
 """
 
 from collections.abc import Callable
@@ -61,12 +61,12 @@ def _change(function: Callable[[Tree], Array], at: Tree, moves: Tree) -> Array:
     leaves, form = jax.tree.flatten(at)
     moving = {
         place: move
-        for place, move in enumerate(form.flatten_up_to(moves))
+        for place, move in enumerate(jax.tree.leaves(moves))
         if not isinstance(move, SymbolicZero) and move.dtype != jax.dtypes.float0
     }
 
     def of_moving(own: dict[int, Array]) -> Array:
-        return function(form.unflatten(own.get(n, leaf) for n, leaf in enumerate(leaves)))
+        return function(jax.tree.unflatten(form, [own.get(n, one) for n, one in enumerate(leaves)]))
 
     return jax.jvp(of_moving, ({place: leaves[place] for place in moving},), (moving,))[1]
 

@@ -210,10 +210,9 @@ class Planner:
 
     def _seen(self, inputs: Inputs) -> Inputs:
         leaves, form = jax.tree.flatten(inputs)
-        return form.unflatten(
-            jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) if at in self._unknown else leaf
-            for at, leaf in enumerate(leaves)
-        )
+        for at in self._unknown:
+            leaves[at] = jax.ShapeDtypeStruct(leaves[at].shape, leaves[at].dtype)
+        return jax.tree.unflatten(form, leaves)
 
     def _compiled(self, name: str, function: Callable[..., Result], *arguments: Tree) -> Result:
         return kernel((self._key, name), function, *arguments)(*arguments)

@@ -142,7 +142,7 @@ class Curvature:
 class InKernel(Curvature):
     """Its arrays keep their shapes, so a direction that is left out is a column of zeros."""
 
-    xp = jnp
+    xp: ClassVar[ModuleType] = jnp
 
     @classmethod
     def of(cls, centre: Value, free: Value, measured: Differences) -> "InKernel":

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from anchojax.engine import tolerances
 from anchojax.engine.optimise import curvature, in_kernel, legs
@@ -29,8 +29,8 @@ class Ended(NamedTuple):
     """`covariance` is zero in the coordinates that a bound holds, and along flat directions."""
 
     point: Point
-    covariance: Array
-    converged: Array
+    covariance: Value
+    converged: Value
 
 
 class _Schedule(NamedTuple):
@@ -69,7 +69,7 @@ def minimised(
     def turn(state: _State) -> _State:
         purpose, row = state.purpose, jax.tree.map(lambda column: column[state.row], plan)
         before = pick(purpose == _START, start, state.ended.point)
-        stage = jnp.where((purpose == _START) | (purpose == _LEAVE), legs.LOOK, legs.STEP)
+        stage = pick((purpose == _START) | (purpose == _LEAVE), legs.LOOK, legs.STEP)
         leg = Leg(stage, before, pick(purpose <= _FIRST, fresh, state.region))
         leg = in_kernel.from_point(leg, _orders(state, row, box, before.x), size, evaluate)
         after = _after(state, leg, before, box)
@@ -110,12 +110,11 @@ def _orders(state: _State, row: _Schedule, box: Box, x: Value) -> Orders:
     purpose, size = state.purpose, x.size
     gains = (0, tolerances.PHASE_GAIN, tolerances.FIRST_GAIN, tolerances.LATER_GAIN, np.inf, 0)
     most = tolerances.LONG_TURN * (size + 1.0) if box.spiky else np.inf
+    lower, upper = IN_KERNEL.pick(row.held, (x, x), (box.lower, box.upper))
     return Orders(
-        box._replace(
-            lower=jnp.where(row.held, x, box.lower), upper=jnp.where(row.held, x, box.upper)
-        ),
+        box._replace(lower=lower, upper=upper),
         steps=IN_KERNEL.pick(purpose == _SETTLE, tolerances.SETTLING_STEPS, most_steps(size)),
-        gain=jnp.asarray(gains)[purpose],
+        gain=IN_KERNEL.at(jnp.asarray(gains), purpose),
         gradient=IN_KERNEL.pick(purpose > _FIRST, tolerances.GRADIENT_TOLERANCE / 5, np.inf),
         step_effort=most - state.step_effort,
         sharpens=purpose >= _FIRST,
@@ -145,7 +144,7 @@ def _after(state: _State, leg: Leg, before: Point, box: Box) -> _State:
     adopted = leg.region._replace(
         hessian=hessian,
         inverse=pick(settles, across, inverse),
-        radius=jnp.maximum(leg.region.radius, 1.0),
+        radius=IN_KERNEL.larger(leg.region.radius, 1.0),
     )
     aside = point.x + _OFF_SADDLE * found.downhill / jnp.maximum(1.0, box.length(found.downhill))
     point = point._replace(x=pick(leaves, aside.clip(box.lower, box.upper), point.x))

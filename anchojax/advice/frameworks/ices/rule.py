@@ -10,6 +10,7 @@ import numpy as np
 
 from anchojax.advice.frameworks.ices.levels import Levels
 from anchojax.advice.outlook import Outlook
+from anchojax.projection.medians import median
 from anchojax.projection.outcomes import Projection, advice_period, conditions_of
 from anchojax.projection.rules import fmsy
 
@@ -34,7 +35,7 @@ def multiples(outlook: Outlook, recruitment: str, levels: Levels) -> Multiples:
     for width in (*_WIDTHS, 0.0):
         rules = {f"{at} {factor!r}": fmsy(factor) for at, factor in enumerate(tried)}
         projection = outlook.draws(rules, recruitment)
-        rows = np.c_[tried, np.median(biomasses(outlook, projection), axis=-1).T]
+        rows = np.c_[tried, median(biomasses(outlook, projection), axis=-1).T]
         is_taken = (projection.risks["P(not taken)"].to_numpy() < 0.5) | (tried <= 1)
         known = np.unique(np.r_[known, rows[is_taken]], axis=0)
         factor, during, after = known.T

@@ -6,6 +6,7 @@ import pandas as pd
 from anchojax.advice.frameworks.ices.levels import Levels
 from anchojax.advice.frameworks.ices.rule import Multiples, biomasses
 from anchojax.advice.outlook import Outlook
+from anchojax.projection.medians import median
 from anchojax.projection.outcomes import Projection, advice_period, period_catches
 
 RULE, AT_LIMIT, AT_TRIGGER = "ices", "leave_Blim", "leave_Btrigger"
@@ -22,10 +23,10 @@ def catch_options(
     """Medians at each option's F. Its risks are those of taking its catch, from `risks`."""
     future, name = outlook.future, outlook.future.dynamics.spawners
     period = advice_period(future, projection.time)
-    during, after = np.median(biomasses(outlook, projection), axis=-1)
-    catches = np.median(period_catches(projection), axis=1)
+    during, after = median(biomasses(outlook, projection), axis=-1)
+    catches = median(period_catches(projection), axis=1)
     columns = {"catch": catches} | {
-        key: np.median(projection.paths[key][..., period].mean(axis=-1), axis=1)
+        key: median(projection.paths[key][..., period].mean(axis=-1), axis=1)
         for key in ("F", "F/Fmsy")
     }
     columns |= {"biomass_before": during, name: after, "biomass_change": after / during - 1}
@@ -47,9 +48,9 @@ def forecast_basis(outlook: Outlook, projection: Projection, levels: Levels) -> 
     first, rows = future.intermediate, []
     for name, steps in (("F", first), ("catch", first), ("recruits", first + future.period)):
         if name in projection.paths:
-            medians = np.median(projection.paths[name][at, :, :steps], axis=0)
+            medians = median(projection.paths[name][at, :, :steps], axis=0)
             rows += [(name, time[step], value) for step, value in enumerate(medians)]
-    during = np.median(biomasses(outlook, projection)[0, at])
+    during = median(biomasses(outlook, projection)[0, at])
     rows += [(future.dynamics.spawners, time[first], during), ("Btrigger", np.nan, levels.trigger)]
     rows += [("Blim", np.nan, levels.limit)] * bool(levels.limit)
     return pd.DataFrame(rows, columns=["name", "time", "value"])

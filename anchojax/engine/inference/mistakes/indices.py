@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
-from anchojax.engine.compile.jaxprs import Substitute, as_function, rewritten, type_of
+from anchojax.engine.compile.jaxprs import Atom, Substitute, as_function, rewritten, type_of
 from anchojax.engine.compile.loops.rolling import SLICE_OF_A_LOOP
 from anchojax.engine.inference.mistakes.listing import Listing, Step, first_entry
 from anchojax.wording import Message, message
@@ -49,7 +49,7 @@ def _wrappings(listing: Listing) -> list[Step]:
     """Where JAX counts a negative index from the end: select(i < 0, i, i + n)."""
     makers = {out: one.equation for one in listing.steps for out in one.equation.outvars}
 
-    def made_by(atom: core.Var) -> str:
+    def made_by(atom: Atom) -> str:
         return "" if hasattr(atom, "val") or atom not in makers else makers[atom].primitive.name
 
     return [

@@ -38,7 +38,7 @@ def causes(model: Model) -> list[Message]:
                 data[name] = np.where(suspects[kind, name], _SAFE, data[name])
         parameters = amend(problem.parameters, "start", starts)
         stated = problem.statement._replace(
-            parameters=parameters, data=form.unflatten(data.values())
+            parameters=parameters, data=jax.tree.unflatten(form, data.values())
         )
         try:
             return bool(np.isfinite(restated(model, stated).objective()))

@@ -43,7 +43,7 @@ def wrong_signs(listing: Listing) -> list[Message]:
         ray[:] = np.sign(np.max(sides, axis=0))
     # A ray on which a term has no value says nothing of it.
     wrong = (falls < 0).any(axis=0) & ~(falls > 0).any(axis=0)
-    places = (term.step.place for term, is_wrong in zip(terms, wrong, strict=True) if is_wrong)
+    places = (terms[at].step.place for at in np.flatnonzero(wrong))
     return [message("engine.wrong_sign", place=place) for place in dict.fromkeys(places)]
 
 
@@ -85,7 +85,7 @@ def _has_no_floor(listing: Listing, terms: list[_Term], spread: str) -> bool:
             changes = np.diff(
                 [costs(level | {spread: np.full(own.shape, v)}).sum() for v in values]
             )
-        if np.all(changes < -1) and np.isclose(*changes, rtol=0.01):
+        if np.all(changes < -1) and np.isclose(changes[0], changes[1], rtol=0.01):
             return True
     return False
 
