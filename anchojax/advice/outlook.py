@@ -10,7 +10,8 @@ from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.projection.decisions import decision_table, round_catches
 from anchojax.projection.draws import Errors, errs
-from anchojax.projection.future import Future
+from anchojax.projection.estimates import about_the_estimates
+from anchojax.projection.future import Arrays, Future, Uncertainty
 from anchojax.projection.outcomes import (
     Projection,
     intermediate_rule,
@@ -128,6 +129,34 @@ class Outlook:
                 self._kept[key] = found
         return found
 
+    def at_estimates(
+        self,
+        rules: Mapping[str, Rule],
+        of: Callable[[Arrays], np.ndarray],
+        recruitment: str = "",
+        factor: float = 1.0,
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Results of a projection at the estimates, and their sds by the delta method.
+
+        Args:
+            of: From paths of [rules, draws, steps] to results whose last axis is the draws.
+
+        Returns:
+            None where only draws can serve: the model has no `end`, or the recruits are drawn,
+            or the results hang on something that has no standard error.
+        """
+        future, settings = self._under(recruitment).with_factor(factor), self.settings
+        steps = future.intermediate + (settings.steps or future.horizon)
+        carried = Uncertainty(*(kind in settings.uncertainty for kind in Uncertainty._fields))
+        if (moved := about_the_estimates(future, steps, carried)) is None:
+            return None
+        changes = {"draws": moved.count, "noise": "host", "uncertainty": Uncertainty._fields}
+        paths = self._simulated(moved.future, rules, Errors(), changes).paths
+        if paths["catch"].shape[1] < moved.count:
+            return None
+        estimates, sds = moved.summed_up(of(paths))
+        return None if (np.isnan(sds) & np.isfinite(estimates)).any() else (estimates, sds)
+
     def largest_f(
         self, allowed: Callable[[pd.DataFrame], pd.Series], most: float, recruitment: str = ""
     ) -> float:
@@ -183,13 +212,24 @@ class Outlook:
         factor: float = 1.0,
         uncertainty: Sequence[str] | None = None,
     ) -> Projection:
+        carried = self.settings.uncertainty if uncertainty is None else uncertainty
+        changes = {"uncertainty": carried, "biomass_limits": self._watched}
+        return self._simulated(self._under(recruitment).with_factor(factor), rules, errors, changes)
+
+    def _under(self, recruitment: str) -> Future:
         if recruitment not in self._scenarios:
             given = self.settings.recruitment_scenarios().get(recruitment)
             own = self.future.with_recruitment(given) if given else self.future
             self._scenarios[recruitment] = own
-        future = self._scenarios[recruitment].with_factor(factor)
-        carried = self.settings.uncertainty if uncertainty is None else uncertainty
-        changes = {"uncertainty": carried, "biomass_limits": self._watched}
+        return self._scenarios[recruitment]
+
+    def _simulated(
+        self,
+        future: Future,
+        rules: Mapping[str, Rule],
+        errors: Errors,
+        changes: Mapping[str, object],
+    ) -> Projection:
         return simulate(
             future,
             rules,

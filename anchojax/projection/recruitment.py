@@ -22,14 +22,19 @@ _FOR_THE_MEAN = 20_000
 # A scenario's settings, or paths of [paths, steps] to draw from.
 Scenario = Recruitment | Mapping[str, object] | ArrayLike
 Sampler = Callable[[np.random.Generator, int, int], np.ndarray]
+Averager = Callable[[np.ndarray, int], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Source:
-    """`sampler(rng, steps, draws)` gives [steps, draws], from the step after the past's last."""
+    """`sampler(rng, steps, draws)` gives [steps, draws], from the step after the past's last.
+
+    Where recruits are held at an average, `held(pasts, steps)` gives the same from [draws, past].
+    """
 
     sampler: Sampler
     warnings: list[Message] = field(default_factory=list)
+    held: Averager | None = None
     _means: dict[int, np.ndarray] = field(default_factory=dict)
 
     def __call__(self, rng: np.random.Generator | None, steps: int, draws: int) -> np.ndarray:
@@ -42,7 +47,12 @@ class Source:
         return self._means[steps].repeat(draws, axis=1)
 
     def times(self, factor: float) -> "Source":
-        return Source(lambda rng, *shape: factor * self.sampler(rng, *shape), self.warnings)
+        held = self.held
+        return Source(
+            lambda rng, *shape: factor * self.sampler(rng, *shape),
+            self.warnings,
+            (lambda pasts, steps: factor * held(pasts, steps)) if held else None,
+        )
 
 
 def source(past: pd.DataFrame, per_year: int, given: Scenario, scale: float = 1.0) -> Source:
@@ -80,17 +90,21 @@ def _held(past: pd.DataFrame, per_year: int, chosen: Recruitment) -> Source:
             f"{past['time'].min():.7g} to {past['time'].max():.7g}."
         )
     pools = _by_season(past, per_year, times)
-    levels = [x.mean() if chosen.held_at == "mean" else np.exp(np.log(x).mean()) for x in pools]
+
+    def held(pasts: np.ndarray, steps: int) -> np.ndarray:
+        each = (pasts[:, pools[step % per_year]] for step in range(steps))
+        is_plain = chosen.held_at == "mean"
+        return np.array([x.mean(1) if is_plain else np.exp(np.log(x).mean(1)) for x in each])
 
     def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
-        return np.resize(levels, steps)[:, None].repeat(draws, axis=1)
+        return held(past["value"].to_numpy()[None], steps).repeat(draws, axis=1)
 
-    return Source(sample, [message("projection.held_recruitment")])
+    return Source(sample, [message("projection.held_recruitment")], held)
 
 
 def _by_season(past: pd.DataFrame, per_year: int, times: list[float]) -> list[np.ndarray]:
-    """The estimates at these times, from the season that follows the past's last."""
-    time, value = past["time"].to_numpy(), past["value"].to_numpy()
+    """The rows at these times, from the season that follows the past's last."""
+    time = past["time"].to_numpy()
     rows = np.abs(np.subtract.outer(times, time)).argmin(axis=1)
     if (absent := np.abs(time[rows] - times) > _ROUNDING).any():
         raise InputError(
@@ -98,7 +112,7 @@ def _by_season(past: pd.DataFrame, per_year: int, times: list[float]) -> list[np
             f". Give the times of steps from {time[0]:.7g} to {time[-1]:.7g}."
         )
     rows = np.unique(rows)
-    pools = [value[rows[(rows - time.size) % per_year == season]] for season in range(per_year)]
+    pools = [rows[(rows - time.size) % per_year == season] for season in range(per_year)]
     if not all(pool.size for pool in pools):
         raise InputError(
             f"[advice] recruitment: the times {listed_times(times)} leave out a season. Give at "
@@ -109,7 +123,7 @@ def _by_season(past: pd.DataFrame, per_year: int, times: list[float]) -> list[np
 
 def _truncated_normal(past: pd.DataFrame, per_year: int, times: list[float]) -> Source:
     """IFOP's: for each season, normal with the set's mean and sd, and kept within its range."""
-    pools = _by_season(past, per_year, times)
+    pools = [past["value"].to_numpy()[rows] for rows in _by_season(past, per_year, times)]
 
     def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
         # One draw from each of equally likely slices makes the mean all but exact.

@@ -19,6 +19,7 @@ from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError, ModelError
 from anchojax.projection import recruitment
 from anchojax.projection.dynamics import Dynamics
+from anchojax.projection.estimates import PAST_RECRUITS, Linearised
 from anchojax.projection.future import (
     Future,
     OwnFuture,
@@ -76,7 +77,7 @@ class _Stepping:
         return known | {"biomass": biomass, "ssb": biomass, "unfished": later[self.biomass]}
 
 
-class StatedFuture(Future):
+class StatedFuture(Future, Linearised):
     """From `end`, `step` and `forcing`. The advice is for the year after the last F."""
 
     normal_noise = True
@@ -86,6 +87,7 @@ class StatedFuture(Future):
         self._fit, self._stock, self._name = fit, assessed.own, assessed.kind
         per_year = self.steps_per_year = self.period = self._stock.steps_per_year
         self.horizon = max(self.horizon, per_year + 1)
+        self.normals = self._stock.noise
         fished = self._series("F")["time"]
         self.first_time = float(fished.iloc[-1] + 1 / per_year)
         self._catches = assessed.catches(fit)
@@ -116,14 +118,17 @@ class StatedFuture(Future):
         if not (isinstance(shapes, tuple) and len(shapes) == 2 and isinstance(shapes[0], dict)):
             raise ModelError(f"{role} must return two things: a dict of parameters, and the state.")
 
+        recruits = self._stock.recruits
+
         def end(p: Values, data: Data) -> tuple[Values, Tree]:
             parameters, state = own(p, data)
             derived = derived_in_kernel(fit, p, data)
             ours = {key.lower(): derived[key] for key in ("log_Bmsy", "log_Fmsy") if key in derived}
             ours["log_current_f"] = jnp.log(jnp.exp(derived["log_F"][-per_year:]).mean())
+            ours |= {PAST_RECRUITS: derived[f"log_{recruits}"]} if recruits else {}
             return ours | {"own": parameters}, state
 
-        return Delta(fit, end, ("end", own.fingerprint, per_year))
+        return Delta(fit, end, ("end", own.fingerprint, per_year, recruits))
 
     def _dynamics(self, in_scenario: bool) -> Dynamics:
         stock, role, (p, state) = self._stock, f"{self._name}.step", self._end.value
@@ -147,15 +152,21 @@ class StatedFuture(Future):
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
     ) -> tuple[Values, Tree]:
-        p, state = drawn(self._end, rng, draws, uncertainty)
-        return unlogged(p), state
+        return self.started(*drawn(self._end, rng, draws, uncertainty))
+
+    def spread(self) -> tuple[tuple[Values, Tree], np.ndarray]:
+        return self._end.value, self._end.covariance
+
+    def started(self, p: Values, state: Tree) -> tuple[Values, Tree]:
+        return unlogged({name: one for name, one in p.items() if name != PAST_RECRUITS}), state
 
     def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> np.ndarray:
-        shape = (steps, draws, self._stock.noise)
+        shape = (steps, draws, self.normals)
         normal = np.zeros(shape) if rng is None else rng.standard_normal(shape)
-        if self.recruits is None:
-            return normal
-        return np.concatenate([normal, self.recruits(rng, steps, draws)[..., None]], axis=-1)
+        return self.noise_of(normal, self.recruits(rng, steps, draws) if self.recruits else None)
+
+    def noise_of(self, normal: np.ndarray, recruits: np.ndarray | None) -> np.ndarray:
+        return normal if recruits is None else np.concatenate([normal, recruits[..., None]], -1)
 
     def _forced(self, steps: int) -> dict[str, np.ndarray]:
         with users_code(self._stock, "forcing"):

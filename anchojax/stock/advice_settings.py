@@ -18,10 +18,16 @@ Risks = Annotated[
     tuple[Annotated[Number, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)
 ]
 USUAL_RISKS = (0.1, 0.2, 0.3, 0.4, 0.5)
+Quantiles = Literal["normal", "empirical", "summed"]
+Variant = Literal["gross", "landings", "carry_over", "net", "net_landings", "net_carry_over"]
+_OF_A_REVISION = ("landings_made", "carry_over", "standing_quota")
 # The keys that act under one framework alone, in any model that has them.
 _FRAMEWORK_KEYS = {
     "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"},
-    "chile": {"factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"},
+    "chile": {
+        *("factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"),
+        *("f_factors", "deduct_discards", "adopted", *_OF_A_REVISION),
+    },
 }
 Draws = Annotated[Whole, Field(ge=2, le=MOST_DRAWS)]
 
@@ -55,6 +61,15 @@ class Recruitment(Settings):
         return self
 
 
+class Adopted(Settings):
+    """The cell of Chile's table that is the advised catch."""
+
+    recruitment: str | None = None
+    f_factor: Annotated[Positive, Field(le=3)] | None = None
+    variant: Variant | None = None
+    risk: Annotated[Number, Field(gt=0, lt=1)] | None = None
+
+
 class ProjectionSettings(Settings):
     usual_framework: ClassVar[FrameworkName] = "general"
 
@@ -78,9 +93,17 @@ class ProjectionSettings(Settings):
     framework: FrameworkName | None = None
     factors: Factors | None = None
     risks: Risks | None = None
-    quantiles: Literal["normal", "empirical"] | None = None
+    quantiles: Quantiles | None = None
     calendar_shares: tuple[Share, Share] | None = None
     revision: Literal["fitted", "Fmsy"] | None = None
+    f_factors: tuple[Annotated[Positive, Field(le=3)], ...] | None = Field(
+        None, min_length=1, max_length=20
+    )
+    deduct_discards: NotNegative | None = None
+    landings_made: NotNegative | None = None
+    carry_over: NotNegative | None = None
+    standing_quota: Positive | None = None
+    adopted: Adopted | None = None
 
     @model_validator(mode="after")
     def _one_intermediate(self) -> Self:
@@ -100,6 +123,22 @@ class ProjectionSettings(Settings):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _deductions_fit(self) -> Self:
+        for key in _OF_A_REVISION:
+            if getattr(self, key) is not None and not self.revision:
+                raise ValueError(f"{key} acts only in a revision. Set revision, or remove it")
+        if self.landings_made is not None and not self.calendar_shares:
+            raise ValueError("landings_made needs calendar_shares. Give them, as in [0.7, 0.3]")
+        if self.carry_over is not None and self.landings_made is None:
+            raise ValueError("carry_over is taken off after landings_made. Give that too")
+        if (self.deduct_discards or 0) > 0.5:
+            raise ValueError(
+                "deduct_discards is the share that is taken off, at most 0.5. For 2%, which "
+                "IFOP's Descarte writes as 0.98, give 0.02"
+            )
+        return self
+
     @property
     def framework_name(self) -> FrameworkName:
         return self.framework or self.usual_framework
@@ -109,6 +148,8 @@ class ProjectionSettings(Settings):
         displaced: set[str] = set()
         if (rivals := {"intermediate_catch", "intermediate_f"}) & set(changes):
             displaced |= rivals
+        if changes.get("revision", True) is None:
+            displaced |= set(_OF_A_REVISION)
         if changes.get("framework", self.framework_name) != self.framework_name:
             displaced |= _FRAMEWORK_KEYS.get(self.framework_name, set())
         kept = {key: one for key, one in self.as_dict().items() if key not in displaced}

@@ -8,7 +8,11 @@ from anchojax.models.age import density, equations, reference
 from anchojax.models.age.curves import TINY, Values
 from anchojax.models.age.equations import State
 from anchojax.models.age.structure import AgeStructure, Series
+from anchojax.projection.estimates import PAST_RECRUITS
 from anchojax.stock.contract import Outcome
+
+# An entry of `p` or of the data, which is there only to ask for that way of ageing.
+IFOP_OLDEST = "ifop_oldest"
 
 
 def seen(structure: AgeStructure, p: Values, state: State) -> Outcome:
@@ -43,7 +47,7 @@ def step(
         (numbers * equations.present(total, timing, one.gear.is_mean) * mass).sum()
         for one, timing, mass in zip(surveyed(structure), p["timing"], p["survey"], strict=True)
     ]
-    after = equations.step(structure, state, jnp.exp(-total), ssb / p["SSB0"])
+    after = _aged(structure, state, jnp.exp(-total), ssb / p["SSB0"], IFOP_OLDEST in p)
     return after, {
         "catch": landed.sum(),
         "F": f,
@@ -56,6 +60,16 @@ def step(
         "index": jnp.array(met),
         "catch_by_length": (landed * p["length_shares"]).sum((1, 2)),
     }
+
+
+def _aged(
+    structure: AgeStructure, state: State, survival: Array, depletion: Array, as_ifop: bool
+) -> State:
+    """IFOP's centre-south projection overwrites the plus group before it adds that group's
+    survivors, so the fish that enter it stand for those that were in it."""
+    if as_ifop:
+        state = state._replace(numbers=state.numbers.at[-1].set(state.numbers[-2] * survival[-2]))
+    return equations.step(structure, state, survival, depletion)
 
 
 def surveyed(structure: AgeStructure) -> list[Series]:
@@ -73,7 +87,7 @@ def last_step(
     ssb = reference.spawners(structure, data, stock)
     depletions = jnp.concatenate([jnp.ones(structure.lag), ssb / stock.SSB0])
     last = State(stock.numbers[-1], depletions[-structure.lag - 1 : -1])
-    after = equations.step(structure, last, jnp.exp(-total[-1]), depletions[-1])
+    after = _aged(structure, last, jnp.exp(-total[-1]), depletions[-1], IFOP_OLDEST in data)
     masses = [_survey_mass(structure, one, p, data, stock) for one in surveyed(structure)]
     fmsy, shares = reference.fmsy(structure, data, stock)[-1], reference.fleet_shares(stock)[:, -1]
     positive = {
@@ -91,6 +105,7 @@ def last_step(
         for values in (positive, after._asdict())
     )
     return logged | {
+        PAST_RECRUITS: jnp.log(stock.numbers[:, 0]),
         "shares": shares,
         "selectivity": stock.selectivity[:, -1],
         "survey": jnp.array(masses).reshape(-1, total.shape[1]),

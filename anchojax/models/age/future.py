@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import ClassVar, Protocol, Self
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -14,8 +15,8 @@ from anchojax.engine.interface import data_of
 from anchojax.engine.model import Values
 from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError
-from anchojax.models.age import corrections
-from anchojax.models.age.ageing import surveyed
+from anchojax.models.age import corrections, plan
+from anchojax.models.age.ageing import IFOP_OLDEST, surveyed
 from anchojax.models.age.equations import State
 from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.inputs.layout import AgeLayout
@@ -24,6 +25,7 @@ from anchojax.models.age.structure import SPAWNERS, Series
 from anchojax.names import suggestion
 from anchojax.projection import recruitment
 from anchojax.projection.dynamics import Dynamics, Stepping
+from anchojax.projection.estimates import PAST_RECRUITS, Linearised, places_in
 from anchojax.projection.future import (
     Arrays,
     Corrected,
@@ -33,11 +35,13 @@ from anchojax.projection.future import (
     drawn,
     unlogged,
 )
+from anchojax.settings import checked
+from anchojax.stock.advice_settings import Recruitment
 from anchojax.wording import Message, message
 
 _ALL_YEARS = {"regime": (-1e9, 1e9)}
 _WEIGHT_GAP = 0.05
-_MOST_YEARS = 20
+_SPR_MOVE = 1e-6
 
 
 class AgeingStock(Stepping, Protocol):
@@ -47,7 +51,7 @@ class AgeingStock(Stepping, Protocol):
     def end(self, p: Values, data: Data) -> tuple[Values, Tree]: ...
 
 
-class AgeFuture(Future, Corrected):
+class AgeFuture(Future, Corrected, Linearised):
     """For the MECT, the defaults are those of IFOP's projection."""
 
     recruits: recruitment.Source
@@ -60,12 +64,14 @@ class AgeFuture(Future, Corrected):
         self._data = data
         self.steps_per_year = calendar.per_year
         self.first_time = calendar.start + calendar.size / calendar.per_year
-        self.intermediate, self.period = _advice_steps(calendar, settings.interval, as_ifop)
+        self.intermediate, self.period = plan.advice_steps(calendar, settings.interval, as_ifop)
         self.horizon = self.period + 1
+        plan.check(layout, settings)
         self._end = self._linearised()
+        self._slack = self._by_target(settings.SPR_sd) if settings.SPR_sd else None
         selects_lengths = any(one.gear.length_selectivity for one in structure.catches)
         usual = "stock" if as_ifop and not selects_lengths else "fleet"
-        self._weights = _stated_weights(layout, settings.weights or {})
+        self._weights = plan.stated_weights(layout, settings.weights or {})
         self._weighs_stock = (settings.catch_weights or usual) == "stock"
         self._recruits = np.exp(fit.derived["log_numbers"][:, 0])
         landings = corrections.landings(fit, layout)
@@ -80,6 +86,7 @@ class AgeFuture(Future, Corrected):
             "f_sd": errors["log_F/Fmsy"][-1],
             "catch_sd": errors["log_biomass"][-1],
             **({"on_curve": True} if structure.curve != "none" else {}),
+            **({IFOP_OLDEST: True} if settings.oldest_age else {}),
         }
         if not (settings.Fmsy or np.isfinite(fit.derived["log_Fmsy"][-1])):
             self.lacks_fmsy = message("age.state_fmsy")
@@ -100,7 +107,11 @@ class AgeFuture(Future, Corrected):
 
     def with_recruitment(self, given: recruitment.Scenario) -> Self:
         scale = self._recruits[-1] / np.exp(self._fit.derived["log_recruits"][-1])
-        source = recruitment.source(self._past(self._recruits), self.steps_per_year, given, scale)
+        past = self._recruits
+        is_table = isinstance(given, Mapping | Recruitment)
+        if self.correction and is_table and checked(Recruitment, given, "advice.recruitment").arima:
+            past = np.append(past[:-1], self.correction.corrected)
+        source = recruitment.source(self._past(past), self.steps_per_year, given, scale)
         constants = {name: value for name, value in self.constants.items() if name != "on_curve"}
         return self.changed(recruits=source, constants=constants)
 
@@ -111,6 +122,8 @@ class AgeFuture(Future, Corrected):
             found.append(message("age.stock_weights", ratio=ratio))
         if self.correction and self.correction.extrapolated:
             found.append(message("age.extrapolated"))
+        if self._settings.discards:
+            found.append(message("age.discards_added"))
         return found
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -156,17 +169,63 @@ class AgeFuture(Future, Corrected):
     def _past(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame({"time": self._layout.calendar.time, "value": values})
 
-    def _linearised(self) -> Delta:
-        data = dict(self._data)
+    def _linearised(self, **changes: float) -> Delta:
+        data, oldest = {**self._data, **changes}, self._settings.oldest_age
         if self._settings.Fmsy:
             data["stated_Fmsy"] = np.full_like(data["stated_Fmsy"], self._settings.Fmsy)
-        return Delta(self._fit, self._stock.end, ("end", self.steps_per_year), data)
+        data |= {IFOP_OLDEST: 1.0} if oldest else {}
+        return Delta(self._fit, self._stock.end, ("end", self.steps_per_year, oldest), data)
+
+    def _by_target(self, sd: float) -> Values:
+        """How the parameters of the future move with an error in the target share of spawners.
+
+        ADMB estimates Fmsy under a penalty on that share, which is the same as such an error. A
+        historical Bmsy is reckoned from the share too.
+        """
+        moved = ["target_SPR", *["Bmsy_share"] * self._layout.structure.historical_b0]
+        other = self._linearised(**{name: self._data[name] + _SPR_MOVE for name in moved})
+        now = self._end.value[0]
+        return {name: (one - now[name]) * sd / _SPR_MOVE for name, one in other.value[0].items()}
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
     ) -> tuple[Values, Tree]:
-        own, corrected = rng.spawn(2)
-        p, state = map(unlogged, drawn(self._end, own, draws, uncertainty))
+        own, corrected, target = rng.spawn(3)
+        p, state = drawn(self._end, own, draws, uncertainty)
+        if self._slack and uncertainty.parameters:
+            scores = target.standard_normal(draws)
+            p = {name: p[name] + np.multiply.outer(scores, by) for name, by in self._slack.items()}
+        if self.correction:
+            sd = self.correction.sd * uncertainty.state
+            error = corrected.normal(-(sd**2) / 2, sd, draws)
+            state["log_numbers"][:, 1] = self._corrected_survivors() + error
+        return self.started(p, state)
+
+    def _corrected_survivors(self) -> float:
+        """The logarithm of those of the last recruitment."""
+        assert self.correction
+        ratio = self.correction.corrected / self.correction.estimated
+        return self._end.value[1]["log_numbers"][1] + np.log(ratio)
+
+    def spread(self) -> tuple[tuple[Values, Tree], np.ndarray]:
+        (p, state), covariance = jax.tree.map(np.copy, self._end.value), self._end.covariance.copy()
+        places = places_in((p, state))
+
+        def apart(at: int, sd: float) -> None:
+            covariance[at] = covariance[:, at] = 0.0
+            covariance[at, at] = sd**2
+
+        if self._slack:
+            by = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(self._slack)])
+            covariance[: by.size, : by.size] += np.outer(by, by)
+        apart(places[0]["log_recruit_level"], 0.0)  # A held average brings its own error.
+        if self.correction:
+            state["log_numbers"][1] = self._corrected_survivors()
+            apart(places[1]["log_numbers"][1], self.correction.sd)
+        return (p, state), covariance
+
+    def started(self, p: Values, state: Tree) -> tuple[Values, Tree]:
+        p, state = unlogged({k: one for k, one in p.items() if k != PAST_RECRUITS}), unlogged(state)
         p["recruit_level"] /= np.exp(self._end.value[0]["log_recruit_level"])
         shares = p.pop("shares").clip(0)
         shares /= shares.sum(axis=1, keepdims=True)
@@ -178,17 +237,13 @@ class AgeFuture(Future, Corrected):
         p |= {name: np.broadcast_to(one, p[name].shape) for name, one in self._weights.items()}
         if self._weighs_stock:
             p["catch_weight"] = np.repeat(p["weight"][:, None], shares.shape[1], axis=1)
-        if self.correction:
-            sd = self.correction.sd * uncertainty.state
-            error = corrected.normal(-(sd**2) / 2, sd, draws)
-            survivors = np.exp(self._end.value[1]["log_numbers"][1] + error)
-            state["numbers"][:, 1] = (
-                survivors * self.correction.corrected / self.correction.estimated
-            )
         return p, State._make(state[name] for name in State._fields)
 
     def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> Tree:
         return self.recruits(rng, steps, draws)
+
+    def noise_of(self, normal: np.ndarray, recruits: np.ndarray | None) -> Tree:
+        return recruits
 
     def forcing(self, steps: int) -> Values:
         means = self.recruits(None, steps, 1)[:, 0]
@@ -215,55 +270,3 @@ class AgeFuture(Future, Corrected):
             duration=1 / calendar.per_year
         )
         return catch, pd.concat(indices, ignore_index=True)
-
-
-def _stated_weights(layout: AgeLayout, given: Mapping[str, list[float]]) -> dict[str, np.ndarray]:
-    """What `[advice.weights]` replaces. Whoever had the stock's weights follows them."""
-    structure, data = layout.structure, layout.data
-    if not given:
-        return {}
-    if structure.weight_by_length or structure.maturity_by_length:
-        raise InputError("[advice.weights] needs weight_at_age and maturity_at_age. Remove it.")
-    fleets = [one.gear.name for one in structure.catches]
-    for name, weights in given.items():
-        if name not in (known := ["stock", SPAWNERS, *fleets]):
-            raise InputError(f"[advice.weights] there is no '{name}'. {suggestion(name, known)}")
-        if len(weights) != data["ages"].size or not any(weights):
-            raise InputError(
-                f"[advice.weights] {name}: give a weight for each of the {data['ages'].size} ages."
-            )
-    stock = np.array(given.get("stock", data["weight"][-1]))
-
-    def of(owner: str) -> np.ndarray:
-        own = data.get(f"{owner}:weight")
-        return np.array(given.get(owner, stock if own is None else own[-1]))
-
-    return {
-        "weight": stock,
-        "spawning_weight": of(SPAWNERS) * data["maturity"][-1],
-        "catch_weight": np.array([of(name) for name in fleets]),
-    }
-
-
-def _advice_steps(
-    calendar: Calendar, interval: tuple[float, float] | None, as_ifop: bool
-) -> tuple[int, int]:
-    """How many steps come before the advice period, and how many it has.
-
-    By default it is the next year. With shorter steps, IFOP's is the first calendar year to start
-    after the data end.
-    """
-    per_year = calendar.per_year
-    now = calendar.start + calendar.size / per_year
-    if interval is None:
-        to_new_year = math.ceil((math.floor(now + 1e-6) + 1 - now) * per_year - 1e-3)
-        return to_new_year * (as_ifop and per_year > 1), per_year
-    within = now - 1 < interval[0] < interval[1] <= now + _MOST_YEARS
-    first, end = calendar.step_of(interval) - calendar.size if within else (-1, -1)
-    if not (0 <= first < end and calendar.starts_a_step(interval).all()):
-        raise InputError(
-            f"[advice] interval = [{interval[0]:g}, {interval[1]:g}]: give whole steps of the "
-            f"model, from {now:.7g} to at most {_MOST_YEARS} years later, as in "
-            f"[{now:.7g}, {now + 1:.7g}]."
-        )
-    return int(first), int(end - first)

@@ -34,7 +34,6 @@ from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
 from anchojax.stock.priors import Written
 from anchojax.stock.series import last_rows
 from anchojax.stock.traits import Traits
-from anchojax.stock.zones import Zones
 from anchojax.wording import Message
 from anchojax.wording.catalogues import of_folder
 
@@ -118,7 +117,7 @@ class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviat
             retro=("SSB", "recruits", "F"),
             steps_per_year=options.steps_per_year,
             apical_f=True,
-            levels=options.reference_points.model_dump(include=set(Zones._fields)),
+            levels=options.reference_points.zones._asdict(),
             words=of_folder("age"),
         )
         read = age_tables.check(dict.fromkeys(self.tables) | dict(tables), options)

@@ -1,6 +1,7 @@
 """The `[data]`, `[options]` and `[advice]` of an age-structured assessment."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -12,10 +13,12 @@ from anchojax.stock.advice_settings import (
     Draws,
     Factors,
     NotNegative,
+    Quantiles,
     RecruitingSettings,
     Recruitment,
     Risks,
 )
+from anchojax.stock.zones import Zones
 
 MOST_AGES, MOST_LENGTHS = 120, 300
 Shape = Literal["flat", "logistic", "double_normal", "free"]
@@ -137,7 +140,23 @@ class ReferencePoints(Settings):
     collapsed: Positive = 0.5  # this and the next two are shares of Bmsy
     overexploited: Positive = 0.9
     underexploited: Positive = 1.35
-    overfishing: Positive = 1.0  # of Fmsy
+    overfishing: Positive = 1.1  # this and the next are shares of Fmsy
+    underexploited_f: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_first_release(cls, given: object) -> object:
+        """Inputs of the first releases spell out four limits, with overfishing from 1, and had no
+        condition on F. A newer file with that limit spells the condition, to be told from them."""
+        spelt = isinstance(given, dict) and given.keys() >= set(Zones._fields[:4])
+        if isinstance(given, dict) and given.get("overfishing") == 1 and not spelt:
+            return {"underexploited_f": Zones().underexploited_f} | given
+        return given
+
+    @property
+    def zones(self) -> Zones:
+        usual = math.inf if self.overfishing == 1 else Zones().underexploited_f
+        return Zones.among(dict(self) | {"underexploited_f": self.underexploited_f or usual})
 
     @model_validator(mode="after")
     def _limits_rise(self) -> Self:
@@ -220,7 +239,7 @@ class Advice(RecruitingSettings):
     ] = Field(default_factory=dict)
     factors: Factors = (0.8, 1.0, 1.2)
     risks: Risks = USUAL_RISKS
-    quantiles: Literal["normal", "empirical"] = "normal"
+    quantiles: Quantiles = "normal"
     catch_weights: Literal["stock", "fleet"] | None = None
     weights: dict[str, list[NotNegative]] | None = None  # at age, by whose they are
     calendar_shares: tuple[Share, Share] | None = None
@@ -228,6 +247,8 @@ class Advice(RecruitingSettings):
     next_landings: Positive | None = None
     discards: Discards | None = None
     length_ranges: Annotated[tuple[Positive, ...], Field(max_length=20)] = ()
+    SPR_sd: Annotated[Positive, Field(le=0.1)] | None = None
+    oldest_age: Literal["ifop"] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -238,6 +259,10 @@ class Advice(RecruitingSettings):
         if self.revision and self.interval:
             raise ValueError("a revision is for the last year of the data, so remove interval")
         return self
+
+    def replaced(self, changes: Mapping[str, object]) -> Self:
+        """An Fmsy that is given has no slack."""
+        return super().replaced({"SPR_sd": None, **changes} if changes.get("Fmsy") else changes)
 
     def as_dict(self) -> dict[str, Any]:
         """Its own keys come last, in the order above: their text identifies a saved fit."""

@@ -16,6 +16,8 @@ from anchojax.stock.arrays import Numbers
 
 # IFOP takes SSB/B0 to be this much below the share of spawners per recruit.
 SPR_OVER_DEPLETION = 0.05
+# The error of this sum gives the correlation of the two ratios, which a zone's chance needs.
+BOTH_RATIOS = "log_SSB/Bmsy + log_F/Fmsy"
 _NEWTON_STEPS = 20
 # A selectivity this near 0 or 1 is reported as 0 or 1: no data determine the difference.
 _SATURATED = 1e-5
@@ -121,6 +123,7 @@ def derived(structure: AgeStructure, p: Values, data: Values) -> dict[str, Array
     }
     found |= _per_recruit(structure, data, with_typical_biology(structure, data, stock))
     found["log_numbers"] = jnp.log(stock.numbers)
+    found[BOTH_RATIOS] = found["log_SSB/Bmsy"] + found["log_F/Fmsy"]
     for one in structure.series:
         found[one["fitted"]] = density.predicted(structure, one, p, data, stock)
         if structure.dirichlet and one.is_composition:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from anchojax.engine.inference import tables
 from anchojax.engine.inference.estimate import Estimate
@@ -12,10 +11,10 @@ from anchojax.engine.interface import data_of, parameters_of
 from anchojax.models.age import curves, equations, selectivity
 from anchojax.models.age.curves import TINY
 from anchojax.models.age.inputs.layout import AgeLayout
+from anchojax.models.age.reference import BOTH_RATIOS, SPR_OVER_DEPLETION
 from anchojax.models.age.selectivity import KNIFE_EDGE
 from anchojax.models.age.structure import CURVES, SPAWNERS
 from anchojax.stock.series import WIDEST_INTERVAL, listed_times
-from anchojax.stock.zones import NAMES, Zones
 from anchojax.wording import Message, caution, message
 
 SERIES = (
@@ -64,6 +63,7 @@ def further(fit: Fit, layout: AgeLayout) -> dict[str, pd.DataFrame]:
         **selectivity.curves(fit, layout),
         "per_recruit": tables.stack(per_recruit, ["name", "F", *_INTERVAL]),
         "status_probabilities": _status_probabilities(fit, layout),
+        "reference_steps": _reference_steps(fit, layout),
     }
 
 
@@ -156,20 +156,34 @@ def _a95(fit: Fit, labels: list[str]) -> tables.Columns:
 
 def _status_probabilities(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
     """From lognormal errors. `status` is where the estimate itself lies."""
-    zones = Zones.among(dict(layout.options.reference_points))
+    zones, names = layout.options.reference_points.zones, ("log_SSB/Bmsy", "log_F/Fmsy")
+    logs, sds = (np.array([one[n] for n in names]) for one in (fit.derived, fit.derived_std_errors))
+    apart = np.hypot(*sds)  # A fit of the first releases did not keep their correlation.
+    both = fit.derived_std_errors.get(BOTH_RATIOS, apart)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        chances = zones.chances(logs, sds, (both**2 - apart**2) / (2 * sds.prod(axis=0)))
+    return pd.DataFrame({"time": layout.calendar.time, "status": zones.of(*np.exp(logs))} | chances)
 
-    def below(name: str, limit: np.ndarray) -> np.ndarray:
-        value, error = fit.derived[f"log_{name}"], fit.derived_std_errors[f"log_{name}"]
-        return ndtr((limit - value[:, None]) / np.maximum(error[:, None], TINY))
 
-    chances = np.diff(below("SSB/Bmsy", np.log(zones[:3])), prepend=0, append=1)
-    status = zones.of(np.exp(fit.derived["log_SSB/Bmsy"]))
-    overfishing = 1 - below("F/Fmsy", np.log([zones.overfishing]))[:, 0]
-    return pd.DataFrame(
-        {"time": layout.calendar.time, "status": status}
-        | dict(zip(NAMES, chances.T, strict=True))
-        | {"overfishing": overfishing}
-    )
+def _reference_steps(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
+    """From the unfished stock to Bmsy and Blim, as IFOP's reports set them out."""
+    points, steps = layout.options.reference_points, {}
+    bmsy = float(np.exp(fit.derived["log_Bmsy"]))
+    if not points.Bmsy:
+        b0 = bmsy / points.Bmsy_share
+        if layout.structure.historical_b0:
+            mean, rates = np.exp(fit.derived["log_SSB"]).mean(), _logged(fit, "F")["estimate"]
+            steps = {
+                "mean_SSB": mean,
+                "typical_F": points.typical_f or np.exp(np.log(rates[rates > 0]).mean()),
+                "SPR_at_typical_F": mean / b0 + SPR_OVER_DEPLETION,
+                "depletion_at_typical_F": mean / b0,
+            }
+        steps |= {"B0": b0, "Bmsy_share": points.Bmsy_share}
+    steps |= {"Bmsy": bmsy, "Blim": points.collapsed * bmsy}
+    steps |= {} if points.Fmsy else {"target_SPR": points.SPR}
+    steps["Fmsy"] = np.exp(fit.derived["log_Fmsy"][-1])
+    return pd.DataFrame({"step": list(steps), "value": list(steps.values())})
 
 
 def _plain(fit: Fit, key: str) -> tables.Columns:

@@ -205,7 +205,7 @@ def _starts(run: CentreNorthFile, par: Path) -> dict[str, np.ndarray]:
 
 def _advice(run: CentreNorthFile) -> dict[str, object]:
     count, scenario = run.years.time.size, run.recruitment_scenario
-    advice: dict[str, object] = {"catch_weights": "fleet"}
+    advice: dict[str, object] = {**yearly.AS_CHILE, "catch_weights": "fleet"}
     if scenario == 1:
         advice["factors"] = sorted({*Advice().factors, float(run.recruitment_factor)})
         if run.curve != "none":

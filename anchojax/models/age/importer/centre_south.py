@@ -179,8 +179,13 @@ def _starts(run: CentreSouthFile, par: Path) -> dict[str, float | list[float]]:
 def _advice(run: CentreSouthFile) -> dict[str, object]:
     plan = run.projection
     weights = {"stock": plan.first_weight, "fleet": plan.mid_weight}
+    scenarios = (run.years.scenario(*years, run.version.average) for years in plan.recruits)
     return {
-        "recruitment": run.years.scenario(*plan.recruits, run.version.average),
+        **yearly.AS_CHILE,
+        **plan.deductions,
+        "adopted": None if plan.f_factor == 1 else {"f_factor": plan.f_factor},
+        "recruitment": {name: one for each in scenarios for name, one in each.items()},
+        "oldest_age": "ifop",
         "catch_weights": "fleet",
         "weights": weights,
         "calendar_shares": plan.shares,

@@ -18,12 +18,14 @@ COLUMNS = ("time", *(f"{name}{part}" for name in (*SURVEYS, "fleet") for part in
 
 
 class Version(NamedTuple):
-    """`periods` has the years of each scenario of recruitment: from 1, or back from the last, 0."""
+    """`periods` has the years of each scenario of recruitment: from 1, or back from the last, 0.
+    `reported` are the three that IFOP's tables cross."""
 
     is_sardine: bool
     has_deductions: bool
     average: str
     periods: Mapping[int, tuple[int, int]]
+    reported: tuple[int, ...] = (1, 2, 3)
 
 
 VERSIONS = (
@@ -34,12 +36,15 @@ VERSIONS = (
         True,
         "geometric_mean",
         {1: (-11, 0), 2: (1, 0), 3: (1, 0), 4: (1, -15), 5: (-14, -10), 6: (-9, 0)},
+        (4, 5, 6),
     ),
 )
 
 
 class Projection(NamedTuple):
-    recruits: tuple[int, int]  # the first and last years, from 1
+    recruits: list[tuple[int, int]]  # first and last years, from 1; the file's choice leads
+    f_factor: float
+    deductions: dict[str, float]  # by their keys of [advice]
     shares: np.ndarray
     revision: str | None
     mid_weight: np.ndarray
@@ -152,21 +157,37 @@ def _projection(
     is_revision = yearly.read_choice(file, "opt_proy", (1, 2)) == 1
     if version.is_sardine:
         file.integer("opt_Str")
-    first, last = version.periods[yearly.read_choice(file, "opRec", list(version.periods))]
+    scenario = yearly.read_choice(file, "opRec", list(version.periods))
     shares = file.numbers("opProp", 2)
     chosen = yearly.read_choice(file, "opWmed", (1, 2, 3)) if version.is_sardine else 3
     mid, start = ((one[-2], one[:-1].mean(axis=0), one[-1])[chosen - 1] for one in weights)
-    neutral = {"mF": file.number("mF") == 1}
+    if not (f_factor := file.number("mF")) > 0:
+        raise InputError(f"{file.place}: mF must be above 0. Correct it, or a line above.")
     if not version.is_sardine:
         file.number("Desembactual")
-    neutral["prop_estruc"] = (file.numbers("prop_estruc", mid.size) == 1).all()
-    typical_f, at_fmsy = None, False
+    left_out = ["prop_estruc"] * bool((file.numbers("prop_estruc", mid.size) != 1).any())
+    typical_f, at_fmsy, deductions = None, False, {}
     if version.has_deductions:
         typical_f, at_fmsy = file.number("Fmedian"), file.integer("FrmsH2") == 1
-        for name, none in (("Desemb2doSem", 0), ("Descarte", 1), ("Remanente", 0)):
-            neutral[name] = file.number(name) == none or not (is_revision or name == "Descarte")
+        deductions = _deductions(file, is_revision)
     count = len(weights[0]) - 1
-    recruits = (first if first > 0 else count + first, count + last)
+    own, *others = (
+        (first if first > 0 else count + first, count + last)
+        for first, last in map(version.periods.__getitem__, (scenario, *version.reported))
+    )
+    recruits = [own, *((first, last) for first, last in others if 1 <= first <= last)]
     revision = ("Fmsy" if at_fmsy else "fitted") if is_revision else None
-    left_out = [name for name, is_neutral in neutral.items() if not is_neutral]
-    return Projection(recruits, shares, revision, mid, start, left_out), typical_f
+    plan = Projection(recruits, f_factor, deductions, shares, revision, mid, start, left_out)
+    return plan, typical_f
+
+
+def _deductions(file: DatFile, is_revision: bool) -> dict[str, float]:
+    """A first CBA takes no notice of the landings and the carry-over that its file has."""
+    landed, kept = file.number("Desemb2doSem"), file.number("Descarte")
+    if not 0.5 <= kept <= 1:
+        raise InputError(
+            f"{file.place}: Descarte is the share that is not discarded, from 0.5 to 1, such as "
+            "0.98. Correct it, or a line above."
+        )
+    made = {"landings_made": landed, "carry_over": file.number("Remanente")}
+    return {"deduct_discards": round(1 - kept, 10), **(made if is_revision else {})}

@@ -21,7 +21,7 @@ def ifop(
         typer.Option(
             "--as-published",
             help="MECT: reproduce the 2020 report's figures, with exp(+timing·Z) for two surveys "
-            "where its equation has exp(-timing·Z).",
+            "where its equation has exp(-timing·Z), and with the semesters' quantiles added up.",
         ),
     ] = False,
 ) -> Imported:

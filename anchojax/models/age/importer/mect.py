@@ -34,13 +34,15 @@ def imported(
 
     Args:
         par: A `.pin` or `.par` file, whose values become the starts.
-        as_published: Use exp(+timing·Z) for Chile's acoustic survey and the egg survey.
+        as_published: Use exp(+timing·Z) for Chile's acoustic survey and the egg survey, and add
+            the semesters' own quantiles for the year's.
     """
     control = ifop_files.read_control(ctl)
     starts = ifop_files.read_parameters(par, data, control) if par else {}
     unused = _unused(data)
     values, warnings = _values(control, starts, unused, ctl)
     advice, notes = _advice(data, control)
+    advice |= {"framework": "chile", "quantiles": "summed" if as_published else "normal"}
     notes += [message("age.empty_index", name=name) for name in SURVEYS if f"q[{name}]" in unused]
     try:
         model = AgeStructured(

@@ -18,6 +18,14 @@ from anchojax.stock.assessed import stock_of
 from anchojax.stock.imported import Imported
 from anchojax.wording import Message, message
 
+# IFOP's programs estimate Fmsy with this weight on the squared miss of its spawners per recruit.
+_FMSY_WEIGHT = 1000
+AS_CHILE: Mapping[str, object] = {
+    "framework": "chile",
+    "f_factors": (1.0, 0.9, 1.1),
+    "SPR_sd": (2 * _FMSY_WEIGHT) ** -0.5,
+}
+
 
 @dataclass(frozen=True)
 class Years:

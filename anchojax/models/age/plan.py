@@ -1,0 +1,74 @@
+"""What `[advice]` says of an age-structured stock's future, checked against its layout."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from anchojax.errors import InputError
+from anchojax.models.age.inputs.calendar import Calendar
+from anchojax.models.age.inputs.layout import AgeLayout
+from anchojax.models.age.options import Advice
+from anchojax.models.age.structure import SPAWNERS
+from anchojax.names import suggestion
+
+_MOST_YEARS = 20
+
+
+def check(layout: AgeLayout, settings: Advice) -> None:
+    if settings.SPR_sd and (settings.Fmsy or layout.options.reference_points.Fmsy):
+        raise InputError("[advice] SPR_sd does not act on an Fmsy that is stated. Remove one.")
+    if settings.oldest_age and not layout.structure.plus_group:
+        raise InputError("[advice] oldest_age is a way of ageing a plus group. Remove it.")
+
+
+def stated_weights(layout: AgeLayout, given: Mapping[str, list[float]]) -> dict[str, np.ndarray]:
+    """What `[advice.weights]` replaces. Whoever had the stock's weights follows them."""
+    structure, data = layout.structure, layout.data
+    if not given:
+        return {}
+    if structure.weight_by_length or structure.maturity_by_length:
+        raise InputError("[advice.weights] needs weight_at_age and maturity_at_age. Remove it.")
+    fleets = [one.gear.name for one in structure.catches]
+    for name, weights in given.items():
+        if name not in (known := ["stock", SPAWNERS, *fleets]):
+            raise InputError(f"[advice.weights] there is no '{name}'. {suggestion(name, known)}")
+        if len(weights) != data["ages"].size or not any(weights):
+            raise InputError(
+                f"[advice.weights] {name}: give a weight for each of the {data['ages'].size} ages."
+            )
+    stock = np.array(given.get("stock", data["weight"][-1]))
+
+    def of(owner: str) -> np.ndarray:
+        own = data.get(f"{owner}:weight")
+        return np.array(given.get(owner, stock if own is None else own[-1]))
+
+    return {
+        "weight": stock,
+        "spawning_weight": of(SPAWNERS) * data["maturity"][-1],
+        "catch_weight": np.array([of(name) for name in fleets]),
+    }
+
+
+def advice_steps(
+    calendar: Calendar, interval: tuple[float, float] | None, as_ifop: bool
+) -> tuple[int, int]:
+    """How many steps come before the advice period, and how many it has.
+
+    By default it is the next year. With shorter steps, IFOP's is the first calendar year to start
+    after the data end.
+    """
+    per_year = calendar.per_year
+    now = calendar.start + calendar.size / per_year
+    if interval is None:
+        to_new_year = math.ceil((math.floor(now + 1e-6) + 1 - now) * per_year - 1e-3)
+        return to_new_year * (as_ifop and per_year > 1), per_year
+    within = now - 1 < interval[0] < interval[1] <= now + _MOST_YEARS
+    first, end = calendar.step_of(interval) - calendar.size if within else (-1, -1)
+    if not (0 <= first < end and calendar.starts_a_step(interval).all()):
+        raise InputError(
+            f"[advice] interval = [{interval[0]:g}, {interval[1]:g}]: give whole steps of the "
+            f"model, from {now:.7g} to at most {_MOST_YEARS} years later, as in "
+            f"[{now:.7g}, {now + 1:.7g}]."
+        )
+    return int(first), int(end - first)
