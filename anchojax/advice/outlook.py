@@ -129,10 +129,15 @@ class Outlook:
                 self._kept[key] = found
         return found
 
+    def draws_recruits(self, recruitment: str) -> bool:
+        """Whether they are drawn apart from the stock, and not held at an average."""
+        source = self._under(recruitment).recruits
+        return bool(source and not source.held)
+
     def at_estimates(
         self,
-        rules: Mapping[str, Rule],
         of: Callable[[Arrays], np.ndarray],
+        rules: Mapping[str, Rule],
         recruitment: str = "",
         factor: float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray] | None:

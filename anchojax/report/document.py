@@ -62,6 +62,7 @@ def page(
     text = _TEMPLATES.get_template("page.html").render(
         say=material.say,
         front=first,
+        time_note=material.time_note,
         verdict=material.judgement.verdict if material.has_fit else "",
         faults=[fault.fields for fault in material.faults],
         sections={name: found for name, found in parts.items() if found},

@@ -25,7 +25,7 @@ from anchojax.stock.assessed import stock_if_any
 from anchojax.stock.traits import UNITS
 from anchojax.wording import Message, message
 from anchojax.wording.language import Language
-from anchojax.wording.numbers import BLANK, as_given
+from anchojax.wording.numbers import BLANK, as_given, year_name
 
 _COMPONENTS = ["component", "objective"]
 # The first tables of the analyses that compare runs.
@@ -46,11 +46,24 @@ class Material:
         require_one_fit(self._fit, self._given)
         self.faults: list[Message] = []
         self.stock = stock = stock_if_any(fits[0]) if fits else None
-        self.say = Language(lang, self.framework.words, stock.traits.words if stock else {})
+        words = (self.framework.words, stock.traits.words if stock else {})
+        self.say = Language(lang, *words, first_month=self._first_month())
         self.has_fit = bool(fits)
         self.title, self.unit = (stock.title, stock.unit) if stock else ("", "")
         self.unit = self.unit or self.documents.get("comparison", {}).get("unit", "")
         self.failure = failure_of(fits[0]) if fits else None
+
+    def _first_month(self) -> int:
+        if self.stock:
+            return self.stock.first_month(self.fit, self.settings)
+        return self.documents.get("comparison", {}).get("first_month", 1)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The `[advice]` of the advice, or else of the file."""
+        if self.advice:
+            return self.advice.settings
+        return self.stock.advice.as_dict() if self.stock else {}
 
     @cached_property
     def analyses(self) -> list[Analysis]:
@@ -123,7 +136,26 @@ class Material:
 
     @property
     def time_label(self) -> str:
+        if self.say.first_month != 1:
+            return self.say("Year (to {month})", month=self._months[1])
         return self.say("Time") if self._fit and not self.stock else self.say("Year")
+
+    @property
+    def time_note(self) -> str:
+        """How to read a time that is written as a number."""
+        if (month := self.say.first_month) == 1:
+            return self.say("Times are decimal years: 2020.5 is 1 July 2020.")
+        return self.say(
+            "The model's years run from {first} to {last}. As a number, {name} is written 2021.",
+            first=self._months[0],
+            last=self._months[1],
+            name=year_name(2021, month),
+        )
+
+    @property
+    def _months(self) -> list[str]:
+        """The first and the last of a year that is not the calendar's."""
+        return [self.say.name("months", self.say.first_month - back) for back in (0, 1)]
 
     def when(self, times: Iterable[float]) -> list[str]:
         """As years where all are whole years, and else as months. Other times stay numbers."""
@@ -132,8 +164,12 @@ class Material:
         dated = (self.stock or not self._fit) and (known >= _FIRST_DATED_YEAR).all()
         instants = self.stock and self.stock.traits.fine_grid
         monthly = dated and (instants or (known % 1 != 0).any())
-        write = self.say.date if monthly else lambda time: f"{round(time, 3):.8g}"
+        write = self.say.date if monthly else self._year
         return [write(time) if np.isfinite(time) else BLANK for time in times]
+
+    def _year(self, time: float) -> str:
+        month = self.say.first_month
+        return f"{round(time, 3):.8g}" if month == 1 else year_name(time, month)
 
     def run_title(self, name: str) -> str:
         return self.say.message(self._run_names.get(name, name))

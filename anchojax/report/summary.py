@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.interface import estimated
 from anchojax.report import advice
 from anchojax.report.material import Material
 from anchojax.stock import rivalry
-from anchojax.stock.assessed import AssessedStock
+from anchojax.stock.assessed import AssessedStock, is_as_given
 from anchojax.stock.headlines import Headline, amount, interval
-from anchojax.wording.numbers import number
+from anchojax.wording.numbers import number, year_name
 
 _MOST_REASONS, _MOST_RIVALS = 2, 2
+_LEAST_MOVE = 0.001
 
 
 class Card(NamedTuple):
@@ -44,7 +44,7 @@ def _trust(material: Material) -> Card:
         )
     count = len(material.warnings)
     read = [say("Read the warnings below ({count}).", count=count)] * bool(count)
-    if not estimated(fit) and not fit.random:
+    if is_as_given(fit):
         lines = [say("Every value was given, so the results are only as good as those values.")]
         return Card(
             heading, say("Nothing was estimated. Use it with caution."), lines + read, "caution"
@@ -88,7 +88,7 @@ def _status(material: Material, stock: AssessedStock) -> Card:
         return Card(say("Stock status"), say("Unknown, because the fit failed."), [], "bad")
     if material.judgement.flag:
         return Card(say("Stock status"), say("Unknown, because the fit is unsound."), [], "bad")
-    headline = material.framework.status(material.fit).headline
+    headline = material.framework.status_under(material.fit, material.settings).headline
     lines = [_latest(name, material) for name in stock.traits.headline]
     card = _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
     names = list(rivalry.standing(material.tables["status"], stock.traits))
@@ -128,10 +128,13 @@ def _when(material: Material) -> str:
         material.tables["series"]["time"],
         divmod(material.now, 1),
     )
+    if own := say.name("times", "now", ""):
+        return own
+    named = year_name(year, say.first_month)
     if (times % 1 == 0).all():
-        return f"{year:.0f}"
+        return named
     if material.steps_per_year == 2 and (times % 0.5 == 0).all():
-        return say("semester {number} of {year}", number=2 if part else 1, year=round(year))
+        return say("semester {number} of {year}", number=2 if part else 1, year=named)
     return say.date(material.now)
 
 
@@ -145,12 +148,13 @@ def _advice(material: Material) -> Card:
     if given is None:
         return Card(heading, say("None could be given."), [say("The reason is below.")], "caution")
     first, end = given.interval
-    last = say.date(end - 1 / 24)
-    heading = say("Catch advice, {first} to {last}", first=say.date(first), last=last)
+    dated = say.by_calendar if is_by_calendar(given) else say
+    last = dated.date(end - 1 / 24)
+    heading = say("Catch advice, {first} to {last}", first=dated.date(first), last=last)
     if first % 1 == 0 and end == first + 1:
-        heading = say("Catch advice for {year}", year=round(first))
+        heading = say("Catch advice for {year}", year=year_name(first, dated.first_month))
     card = _card(heading, advice.headline(material, given), material)
-    rivals = _rivals(material)
+    rivals, doubts = _rivals(material), list(map(say.message, given.doubts[:1]))
     if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
         catches = [row["catch"] for row in rivals]
         both = say.message(amount(catches, material.unit))
@@ -161,8 +165,42 @@ def _advice(material: Material) -> Card:
         ]
         chosen = say("Under the chosen one: {statement}", statement=card.verdict)
         statement = say("In doubt: {catches}, depending on the minimum.", catches=both)
-        return Card(heading, statement, [*each, chosen, *card.lines], "caution")
+        return Card(heading, statement, [*each, chosen, *doubts, *card.lines], "caution")
+    card = card._replace(lines=[*card.lines, *_other_minima(material)])
+    if doubts:
+        figure = say("For reference only: {statement}", statement=card.verdict)
+        statement = say("The data are too uncertain to advise a catch.")
+        return Card(heading, statement, [*doubts, figure, *card.lines], "caution")
     if material.judgement.verdict == "caution":
         lines = [*card.lines, say("It rests on a fit that needs caution.")]
         return card._replace(lines=lines, tone="caution")
     return card
+
+
+def _other_minima(material: Material) -> list[str]:
+    """How far the catch moves at the minimum of the file's start, or at a lower one. That is worth
+    saying even where they agree on the decision, since a committee hands in one figure."""
+    table, say, found = material.tables.get("optima"), material.say, []
+    if table is None or "own_start" not in table or not table["chosen"].any():
+        return []
+    chosen, usable = table[table["chosen"]].iloc[0], table[table["verdict"] != "unsound"]
+    others = usable[usable["own_start"] | (usable["objective"] < chosen["objective"])]
+    for _, row in others[~others["chosen"]].head(1).iterrows():
+        moved = row["catch"] / chosen["catch"] - 1 if chosen["catch"] > 0 else np.nan
+        fields = {
+            "objective": f"{row['objective']:.3f}",
+            "change": f"{moved:+.1%}".replace("-", "−"),
+        }
+        if abs(moved) >= _LEAST_MOVE:
+            fields["catch"] = amount([row["catch"]], material.unit)
+            found.append(
+                say(
+                    "The file's start leads to another minimum (objective {objective}), where it is {catch} ({change}).",
+                    **fields,
+                )
+                if row["own_start"]
+                else say(
+                    "At a lower minimum (objective {objective}) it is {catch} ({change}).", **fields
+                )
+            )
+    return found

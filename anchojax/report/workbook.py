@@ -73,7 +73,7 @@ def _summary(
     lines += [("", ""), *front.conditions, *front.basis, ("", "")]
     lines += [(say("Warnings") * (not at), text) for at, (text, _) in enumerate(front.warnings)]
     lines += [(say("Left out"), f"{', '.join(names)}. {why}") for why, names in front.left_out]
-    lines += [("", ""), (say("Sheets"), say("Times are decimal years: 2020.5 is 1 July 2020."))]
+    lines += [("", ""), (say("Sheets"), material.time_note)]
     for name, own in sheets.items():
         lines.append((own, f"{material.caption_of(name, '')} [{name}]".strip()))
     styles = [

@@ -6,13 +6,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from anchojax.settings import Number, Positive, Settings, Share, checked
+from anchojax.stock.zones import Zones
 
 NotNegative = Annotated[Number, Field(ge=0)]
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Order = Annotated[Whole, Field(le=12)]
 MOST_DRAWS = 10_000_000
 MOST_STEPS = 600
-FrameworkName = Literal["general", "ices", "chile"]
+FrameworkName = Literal["general", "ices", "chile", "peru"]
 Factors = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
 Risks = Annotated[
     tuple[Annotated[Number, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)
@@ -23,11 +24,10 @@ Variant = Literal["gross", "landings", "carry_over", "net", "net_landings", "net
 _OF_A_REVISION = ("landings_made", "carry_over", "standing_quota")
 # The keys that act under one framework alone, in any model that has them.
 _FRAMEWORK_KEYS = {
-    "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"},
-    "chile": {
-        *("factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"),
-        *("f_factors", "deduct_discards", "adopted", *_OF_A_REVISION),
-    },
+    "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"}
+    | {"Btrigger", "Blim", "previous_advice"},
+    "chile": {"factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"}
+    | {"f_factors", "deduct_discards", "adopted", "zones", *_OF_A_REVISION},
 }
 Draws = Annotated[Whole, Field(ge=2, le=MOST_DRAWS)]
 
@@ -70,6 +70,21 @@ class Adopted(Settings):
     risk: Annotated[Number, Field(gt=0, lt=1)] | None = None
 
 
+class ZoneLimits(Settings):
+    """Those of `Zones` that differ from the usual."""
+
+    collapsed: Positive | None = None
+    overexploited: Positive | None = None
+    underexploited: Positive | None = None
+    overfishing: Positive | None = None
+    underexploited_f: Positive | None = None
+
+    @model_validator(mode="after")
+    def _limits_rise(self) -> Self:
+        Zones.among(self.as_dict()).check()
+        return self
+
+
 class ProjectionSettings(Settings):
     usual_framework: ClassVar[FrameworkName] = "general"
 
@@ -91,6 +106,9 @@ class ProjectionSettings(Settings):
     rules: Annotated[dict[str, str], Field(max_length=20)] = Field(default_factory=dict)
     # Saved inputs identify a fit, so keys that only some files have are not spelt out.
     framework: FrameworkName | None = None
+    Btrigger: Positive | None = None
+    Blim: Positive | None = None
+    previous_advice: Positive | None = None
     factors: Factors | None = None
     risks: Risks | None = None
     quantiles: Quantiles | None = None
@@ -104,6 +122,7 @@ class ProjectionSettings(Settings):
     carry_over: NotNegative | None = None
     standing_quota: Positive | None = None
     adopted: Adopted | None = None
+    zones: ZoneLimits | None = None
 
     @model_validator(mode="after")
     def _one_intermediate(self) -> Self:
@@ -153,6 +172,8 @@ class ProjectionSettings(Settings):
         if changes.get("framework", self.framework_name) != self.framework_name:
             displaced |= _FRAMEWORK_KEYS.get(self.framework_name, set())
         kept = {key: one for key, one in self.as_dict().items() if key not in displaced}
+        if "adopted" in kept and changes.keys() & {"recruitment", "recruitment_sets"}:
+            kept["adopted"].pop("recruitment", None)
         return checked(type(self), kept | dict(changes), "advice")
 
     def recruitment_scenarios(self) -> dict[str, Recruitment]:

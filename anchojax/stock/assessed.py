@@ -17,7 +17,7 @@ from anchojax.engine.inference.result import (
     presented_by,
     presenter_of,
 )
-from anchojax.engine.interface import data_of, observed_of, parameters_of
+from anchojax.engine.interface import data_of, estimated, observed_of, parameters_of
 from anchojax.engine.model import Model, Values
 from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError, ModelError
@@ -73,6 +73,14 @@ class AssessedStock(Presenter):
     def advice_with(self, changes: Mapping[str, object]) -> ProjectionSettings:
         """Its `[advice]`, with some keys replaced."""
         return self.advice.replaced(changes)
+
+    def first_month(self, fit: Fit, advice: Mapping[str, object] | None = None) -> int:
+        """Of the years that its times count, each named for the year that it ends in. With
+        `calendar_shares` in an `[advice]`, whole times are years from July to June."""
+        if self.traits.first_month:
+            return self.traits.first_month
+        shares = self.advice.calendar_shares or (advice or {}).get("calendar_shares")
+        return 7 if shares and (self.catches(fit)["time"] % 1 == 0).all() else 1
 
     # ---- Other starts, and whether a minimum can be true
 
@@ -194,6 +202,11 @@ def stock_of(source: Model | Fit) -> AssessedStock:
         "Advice needs the fit of a stock model: a built-in model, as in "
         "fit(read_assessment(path)), or a Stock of your own."
     )
+
+
+def is_as_given(fit: Fit) -> bool:
+    """Whether nothing was learnt from data: all is fixed, or a stock has no observations."""
+    return not (estimated(fit) or fit.random) or bool(stock_if_any(fit) and not observed_of(fit))
 
 
 def inputs_of(model: Model) -> Inputs:

@@ -32,6 +32,7 @@ class Traits:
     headline: Those that state the status, where there are no reference points.
     units: Of the series that are not in `UNITS`, or that differ from it.
     steps_per_year: Of its rates and ages.
+    first_month: Of its years, if not January. Each is named for the year that it ends in.
     fine_grid: Its series are on a fine grid, so diagnostics go by calendar year, not by step.
     normalised: Each observation's density has its constants.
     flat_start: Its first state has no density, so the first step's residuals are not tested.
@@ -57,6 +58,7 @@ class Traits:
     headline: tuple[str, ...] = ()
     units: Mapping[str, Unit] = field(default_factory=dict)
     steps_per_year: int = 1
+    first_month: int | None = None
     fine_grid: bool = False
     normalised: bool = False
     flat_start: bool = False

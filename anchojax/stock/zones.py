@@ -26,11 +26,15 @@ class Zones(NamedTuple):
     def among(cls, levels: Mapping[str, float]) -> Self:
         return cls(**{name: levels[name] for name in cls._fields if name in levels})
 
+    def check(self) -> None:
+        if not self.collapsed < self.overexploited < self.underexploited:
+            raise ValueError("collapsed, overexploited and underexploited must rise in that order")
+
     def of(self, biomass: ArrayLike, fishing: ArrayLike) -> np.ndarray:
         """From the ratios to Bmsy and Fmsy; "" where they do not tell."""
         b, f = np.asarray(biomass), np.asarray(fishing)
         ample = b > self.underexploited
-        light = (f < self.underexploited_f) | np.isinf(self.underexploited_f)
+        light = f < self.underexploited_f
         tests = [b < self.collapsed, b < self.overexploited, ample & light]
         zone = np.select(tests, [*NAMES[:2], NAMES[3]], NAMES[2])
         return np.where(np.isnan(b) | (ample & ~light & np.isnan(f)), "", zone)
@@ -43,11 +47,10 @@ class Zones(NamedTuple):
         (b, f), (b_sd, f_sd) = logs, np.maximum(sds, _LEAST_SD)
         below = ndtr((np.log(self[:3]) - b[:, None]) / b_sd[:, None])
         found = dict(zip(NAMES, np.diff(below, prepend=0, append=1).T, strict=True))
-        if np.isfinite(self.underexploited_f):
-            ample, most = found["underexploited"], (np.log(self.underexploited_f) - f) / f_sd
-            light = np.where(ample == 0, 0.0, ample * _under_given_top(most, ample, correlation))
-            found["fully_exploited"] = found["fully_exploited"] + ample - light
-            found["underexploited"] = light
+        ample, most = found["underexploited"], (np.log(self.underexploited_f) - f) / f_sd
+        light = np.where(ample == 0, 0.0, ample * _under_given_top(most, ample, correlation))
+        found["fully_exploited"] = found["fully_exploited"] + ample - light
+        found["underexploited"] = light
         return found | {"overfishing": 1 - ndtr((np.log(self.overfishing) - f) / f_sd)}
 
 

@@ -1,6 +1,5 @@
 """A fit of an age-structured model, for the projector."""
 
-import math
 from collections.abc import Mapping
 from typing import ClassVar, Protocol, Self
 
@@ -18,11 +17,9 @@ from anchojax.errors import InputError
 from anchojax.models.age import corrections, plan
 from anchojax.models.age.ageing import IFOP_OLDEST, surveyed
 from anchojax.models.age.equations import State
-from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice
-from anchojax.models.age.structure import SPAWNERS, Series
-from anchojax.names import suggestion
+from anchojax.models.age.structure import Series
 from anchojax.projection import recruitment
 from anchojax.projection.dynamics import Dynamics, Stepping
 from anchojax.projection.estimates import PAST_RECRUITS, Linearised, places_in

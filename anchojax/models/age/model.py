@@ -116,6 +116,7 @@ class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviat
             shown=("SSB", "F", "SSB/Bmsy", "F/Fmsy", "biomass", "recruits", "recruit_dev", "SPR"),
             retro=("SSB", "recruits", "F"),
             steps_per_year=options.steps_per_year,
+            first_month=options.first_month,
             apical_f=True,
             levels=options.reference_points.zones._asdict(),
             words=of_folder("age"),

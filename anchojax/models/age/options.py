@@ -1,6 +1,5 @@
 """The `[data]`, `[options]` and `[advice]` of an age-structured assessment."""
 
-import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -143,25 +142,13 @@ class ReferencePoints(Settings):
     overfishing: Positive = 1.1  # this and the next are shares of Fmsy
     underexploited_f: Positive | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _not_a_first_release(cls, given: object) -> object:
-        """Inputs of the first releases spell out four limits, with overfishing from 1, and had no
-        condition on F. A newer file with that limit spells the condition, to be told from them."""
-        spelt = isinstance(given, dict) and given.keys() >= set(Zones._fields[:4])
-        if isinstance(given, dict) and given.get("overfishing") == 1 and not spelt:
-            return {"underexploited_f": Zones().underexploited_f} | given
-        return given
-
     @property
     def zones(self) -> Zones:
-        usual = math.inf if self.overfishing == 1 else Zones().underexploited_f
-        return Zones.among(dict(self) | {"underexploited_f": self.underexploited_f or usual})
+        return Zones.among(self.as_dict())
 
     @model_validator(mode="after")
     def _limits_rise(self) -> Self:
-        if not self.collapsed < self.overexploited < self.underexploited:
-            raise ValueError("collapsed, overexploited and underexploited must rise in that order")
+        self.zones.check()
         return self
 
     @model_validator(mode="after")
@@ -181,6 +168,7 @@ class ReferencePoints(Settings):
 
 class Options(Settings):
     steps_per_year: Annotated[int, Field(strict=True, ge=1, le=52)] = 1
+    first_month: Annotated[int, Field(strict=True, ge=2, le=12)] | None = None
     ages: Annotated[list[Number], Field(min_length=2, max_length=MOST_AGES)]
     plus_group: bool = True
     biomass_timing: Share | Literal["mean"] = 0.0
@@ -256,6 +244,8 @@ class Advice(RecruitingSettings):
             raise ValueError("give length_ranges as the lengths between ranges, in rising order")
         for name in self.recruitment.keys() & self.recruitment_sets.keys():
             raise ValueError(f"two recruitment scenarios are named '{name}'. Rename one")
+        if self.zones:
+            raise ValueError("an age model has its zones in [options.reference_points]. Move them")
         if self.revision and self.interval:
             raise ValueError("a revision is for the last year of the data, so remove interval")
         return self

@@ -1,0 +1,82 @@
+"""The cell of the table that the committee adopts, and the checks of its settings."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from anchojax.advice.frameworks.chile import figures, years
+from anchojax.advice.outlook import Outlook
+from anchojax.errors import InputError
+from anchojax.names import suggestion
+from anchojax.stock import catches
+from anchojax.stock.advice_settings import Adopted, ProjectionSettings
+
+ALL_YEARS = "all years"
+_F_FACTORS = (1.0, 0.9, 1.1)
+# What each key can be, over the largest yearly catch. Beyond that it is in another unit.
+_REACH = {"landings_made": (0, 2), "carry_over": (0, 2), "standing_quota": (0.002, 10)}
+
+
+class Cell(NamedTuple):
+    """With no `recruitment` it is the mean over the scenarios, and with no `risk` the estimate."""
+
+    recruitment: str | None
+    f_factor: float
+    variant: str
+    risk: float | None
+
+    @property
+    def risk_column(self) -> str:
+        return f"risk_{100 * self.risk:g}" if self.risk else ""
+
+    def among(self, cba: pd.DataFrame) -> pd.DataFrame:
+        """Its row for every scenario."""
+        return cba[(cba["f_factor"] == self.f_factor) & (cba["variant"] == self.variant)]
+
+
+def cell_of(settings: ProjectionSettings) -> Cell:
+    """Unless it says otherwise, every deduction that is given is made."""
+    given, listed = settings.adopted or Adopted(), settings.f_factors or _F_FACTORS
+    f_factor = given.f_factor or (1.0 if 1 in listed else listed[0])
+    variant = given.variant or figures.variants(settings)[-1]
+    return Cell(given.recruitment, f_factor, variant, given.risk)
+
+
+def f_factors(settings: ProjectionSettings) -> list[float]:
+    return list(dict.fromkeys([*(settings.f_factors or _F_FACTORS), cell_of(settings).f_factor]))
+
+
+def central_factor(factors: tuple[float, ...] | None) -> float:
+    """Of those on recruitment, the nearest to 1."""
+    return min(factors or (1.0,), key=lambda factor: abs(factor - 1))
+
+
+def check(outlook: Outlook) -> None:
+    settings, cell = outlook.settings, cell_of(outlook.settings)
+    years.check(outlook)
+    names = [name or ALL_YEARS for name in outlook.recruitments]
+    if cell.recruitment is not None and cell.recruitment not in names:
+        raise InputError(
+            f"[advice.adopted] recruitment: there is no scenario '{cell.recruitment}'. "
+            f"{suggestion(cell.recruitment, names)}"
+        )
+    if cell.variant not in (known := figures.variants(settings)):
+        raise InputError(
+            f"[advice.adopted] variant = '{cell.variant}' needs its deductions: deduct_discards "
+            "for net, and in a revision landings_made and carry_over. Give them in [advice], or "
+            f"choose among: {', '.join(known)}."
+        )
+    if settings.quantiles == "summed" and outlook.future.period == 1:
+        raise InputError(
+            '[advice] quantiles = "summed" adds up the steps of the advice period, and it has '
+            'only one. Use "empirical".'
+        )
+    largest = catches.largest(outlook.stock.catches(outlook.fit))
+    for key, (least, most) in _REACH.items():
+        if (given := getattr(settings, key)) and (
+            given < least * largest or given > most * largest
+        ):
+            raise InputError(
+                f"[advice] {key} = {given:g} is far from the past catches, whose largest is "
+                f"{largest:.7g}. Give it in their unit."
+            )
