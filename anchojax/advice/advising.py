@@ -129,8 +129,25 @@ def advise(
     tables = framework.tables(outlook, options) | _corrections(framework, outlook)
     warnings = graded(fit.warnings) + _beyond_experience(fit, advised, interval)
     warnings += [message("advice.quotas")] * errs(outlook.errors) + outlook.warnings
-    warnings, zone = list(dict.fromkeys(warnings)), framework.status(fit).zone
+    warnings, zone = (
+        list(dict.fromkeys(warnings)),
+        framework.status_under(fit, chosen.as_dict()).zone,
+    )
     return Advice(chosen.as_dict(), interval, chosen.seed, warnings, tables, name, advised, zone)
+
+
+def is_by_calendar(advice: Advice) -> bool:
+    """Whether its period is a calendar year even if the model's years are not."""
+    return bool(advice.settings.get("calendar_shares"))
+
+
+def last_catch(fit: Fit, advice: Advice) -> catches.Catch | None:
+    """The latest of a period like the advice's; for a calendar year, the model's last year."""
+    past = stock_of(fit).catches(fit)
+    if is_by_calendar(advice) and math.isfinite(advice.interval[0]):
+        end = (past["time"] + past["duration"]).max()
+        return catches.last_like(past, end, end + 1)
+    return catches.last_like(past, *advice.interval)
 
 
 def advised_for(fit: Fit, settings: ProjectionSettings) -> Advised:

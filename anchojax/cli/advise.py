@@ -42,13 +42,16 @@ def advise(
         fit = fits.searched(file, out, progress, starts, None, keep_start)[0]
         progress("Projecting")
         result = advice.advise(fit, **given)
-    summarise(Screen(lang, fit), fit, result)
+    summarise(Screen(lang, fit, result), fit, result)
     common.finish(out, fit, result, strict=strict, lang=lang)
 
 
 def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     tables, (start, end) = result.tables(), result.interval
-    for name in ("advice", "advice_with_discards", "decision_table"):
+    if "cba" in tables:
+        cba = tables["cba"]
+        tables["cba"] = cba.drop(columns=["statistic", *cba.filter(like="buffer_")])
+    for name in ("advice", "cba", "advice_with_discards", "decision_table"):
         heading = message("cli.heading", name=name)
         # A table with a model year is for another period than the advice.
         if math.isfinite(start) and "model year" not in tables.get(name, ()):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchojax.advice.advising import advice_among
+from anchojax.advice.advising import advice_among, is_by_calendar, last_catch
 from anchojax.advice.frameworks.base import Advised
 from anchojax.diagnostics import common
 from anchojax.diagnostics.comparisons import Comparison, comparison_of, described
@@ -18,10 +18,10 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.inference.verdict import judge
 from anchojax.engine.interface import same_likelihood
 from anchojax.errors import InputError
-from anchojax.stock import catches
 from anchojax.stock.analysis import Analysis
 from anchojax.stock.assessed import stock_if_any, stock_of
 from anchojax.wording import Message, message
+from anchojax.wording.numbers import in_calendar
 
 _RATIOS = ("B/Bmsy", "F/Fmsy")
 _LAST = [
@@ -77,11 +77,13 @@ def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
     """Of assessments, with their analyses. Its warnings are the reasons for their verdicts."""
     found = _compared(runs, [])
     files, units = [name for run in runs for name in stock_of(run.fit).files], found.runs["unit"]
-    document = {
+    document: dict[str, object] = {
         "runs": {run.name: run.source for run in runs},
         "files": list(dict.fromkeys(files)),
         "unit": units[0] if units.nunique() == 1 else "",
     }
+    if len(months := set(map(_first_month, runs))) == 1 and months != {1}:
+        document["first_month"] = months.pop()
     return replace(found, warnings=_warnings(runs), _document=document)
 
 
@@ -97,6 +99,11 @@ def _compared(runs: Sequence[NamedRun], warnings: list[Message]) -> Comparison:
     table = found.runs.join(table)[["run", *(name for name in table if name not in _LAST), *_LAST]]
     parts = [found.series[found.series["run"] == run.name] for run in runs]
     series = pd.concat(map(_series, runs, parts, table["verdict"]), ignore_index=True)
+    shifts = {run.name: in_calendar(0, _first_month(run)) for run in runs}
+    if len(set(shifts.values())) > 1:  # Only calendar time is common to them.
+        table, series = (
+            rows.assign(time=rows["time"] + rows["run"].map(shifts)) for rows in (table, series)
+        )
     return replace(found, runs=table, series=series)
 
 
@@ -119,7 +126,10 @@ def _row(run: NamedRun) -> dict[str, object]:
     advised, (start, end) = (
         (advice.advised, advice.interval) if advice else (Advised(), [math.nan] * 2)
     )
-    last = catches.last_like(stock.catches(fit), start, end) if stock and advice else None
+    last = None
+    if advice and not is_by_calendar(advice):
+        start, end = (in_calendar(time, _first_month(run)) for time in advice.interval)
+        last = last_catch(fit, advice)
     return {
         "model": stock.kind if stock else "",
         "verdict": judgement.verdict,
@@ -134,6 +144,13 @@ def _row(run: NamedRun) -> dict[str, object]:
         "checked": any("checklist" in one.tables() for one in run.analyses),
         "reasons": " ".join(judgement.as_dict()["reasons"]),
     }
+
+
+def _first_month(run: NamedRun) -> int:
+    if not (stock := stock_if_any(run.fit)):
+        return 1
+    advice = advice_among(run.fit, run.analyses)
+    return stock.first_month(run.fit, advice.settings if advice else None)
 
 
 def _status(fit: Fit) -> dict[str, float]:
@@ -157,6 +174,7 @@ def _series(run: NamedRun, rows: pd.DataFrame, verdict: str) -> pd.DataFrame:
         units |= {
             traits.biomass: stock.unit or "weight",
             traits.fishing: f"rate {traits.steps_per_year}",
+            "recruits": "" if traits.fine_grid else traits.unit("recruits"),
         }
         past = rows["time"] <= stock.status(run.fit)["time"].max()
         unit = rows["name"].map(units).where(past).fillna("")

@@ -2,7 +2,7 @@
 
 import math
 
-from anchojax.advice.advising import Advice
+from anchojax.advice.advising import Advice, is_by_calendar, last_catch
 from anchojax.report.material import Material
 from anchojax.report.tabulate import Cell, Table, tabulate
 from anchojax.stock import catches
@@ -24,9 +24,12 @@ def headline(material: Material, advice: Advice) -> Headline:
 
 def beside_last_catch(material: Material, advice: Advice) -> list[str]:
     """The last catch, and how far the advised one is from it."""
-    if (last := _last_catch(material, advice)) is None:
+    if (last := last_catch(material.fit, advice)) is None:
         return []
     lines = [_said(last, material)]
+    if is_by_calendar(advice):
+        unlike = material.say("That is not a calendar year, so the advice is not compared with it.")
+        return [f"{lines[0]} {unlike}"]
     if last.value > 0 and math.isfinite(advice.advised.catch):
         changed = change(advice.advised.catch / last.value - 1)
         lines.append(material.say("Change from it: {changes}.", changes=changed))
@@ -39,7 +42,7 @@ def options(material: Material) -> tuple[str, Table] | None:
     if not (material.stock and advice) or material.judgement.flag:
         return None
     table, columns = material.framework.sheet(advice.tables(), material.stock.traits.biomass)
-    last = _last_catch(material, advice)
+    last = None if is_by_calendar(advice) else last_catch(material.fit, advice)
     changes = table[columns] / (last.value if last and last.value > 0 else math.nan) - 1
     compared = changes.notna().any(axis=None)
     if compared and columns == ["catch"]:
@@ -55,11 +58,6 @@ def options(material: Material) -> tuple[str, Table] | None:
     note = say("{count} more rows are in the results' tables.", count=rest) * (rest > 0)
     caption = " ".join([material.caption_of("options"), *([_said(last, material)] if last else [])])
     return caption, Table(shown.head, shown.rows[:_MOST_ROWS], note)
-
-
-def _last_catch(material: Material, advice: Advice) -> catches.Catch | None:
-    assert material.stock
-    return catches.last_like(material.stock.catches(material.fit), *advice.interval)
 
 
 def _said(last: catches.Catch, material: Material) -> str:

@@ -18,7 +18,7 @@ from anchojax.wording.numbers import as_given, number
 
 Line = tuple[str, str]
 
-_POINTS = {"Bmsy": "weight", "Fmsy": "rate", "MSY": "weight", "SSB0": "weight"}
+_POINTS = {"Bmsy": "weight", "Fmsy": "rate", "MSY": "weight", "SSB0": "weight", "B0": "weight"}
 _LIMITS = ("Bmin", "Bpa", "Ymin")
 _MOST_LISTED = 12
 _LONGEST_VECTOR = 4
@@ -34,7 +34,7 @@ def basis(material: Material) -> list[Line]:
         lines += [
             (say("Before the advice"), _intermediate(material, settings, advice.interval[0])),
             (say("Recruitment"), _recruitment(material, settings)),
-            (say("Risks"), uncertainty(say, settings, settings["draws"])),
+            (say("Risks"), uncertainty(say, _varying(material, settings), settings["draws"])),
         ]
     if advice and not material.failure:
         own = material.framework.basis(material.fit, advice)
@@ -129,11 +129,23 @@ def scenario(material: Material, given: Mapping[str, Any]) -> str:
     if not times:
         return say("as given")
     first, last = material.when([min(times), max(times)])
+    period = say("{count} steps, {first} to {last}", count=len(times), first=first, last=last)
     if "regime" in given:
-        return say("drawn from {first} to {last}", first=first, last=last)
-    return say(
-        "drawn from {count} steps, {first} to {last}", count=len(times), first=first, last=last
-    )
+        period = say.period(*times)
+    if given.get("held_at") == "mean":
+        return say("held at the mean of {period}", period=period)
+    if given.get("held_at"):
+        return say("held at the geometric mean of {period}", period=period)
+    return say("drawn from {period}", period=period)
+
+
+def _varying(material: Material, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A future whose recruits are held may have nothing else that varies."""
+    named, stock = scenarios(settings), material.stock
+    are_held = named and all("held_at" in one for one in named.values())
+    if are_held and stock and stock.traits.only_recruits_vary:
+        return {"uncertainty": [kind for kind in settings["uncertainty"] if kind != "process"]}
+    return settings
 
 
 def uncertainty(say: Language, settings: Mapping[str, Any], draws: int) -> str:
@@ -149,6 +161,8 @@ def _reference_points(material: Material, settings: Mapping[str, Any]) -> str:
     say, found = material.say, []
     units = {"weight": material.unit, "rate": material.unit_of("Fmsy")}
     estimates = material.tables.get("estimates", pd.DataFrame(columns=["name", "estimate"]))
+    if (estimates["name"] == "B0").any():  # Bmsy is then a share of that, and not of SSB0.
+        estimates = estimates[estimates["name"] != "SSB0"]
     for name, value in estimates[["name", "estimate"]].to_numpy():
         if kind := _POINTS.get(name.partition("[")[0]):
             found.append(f"{say.symbols(name)} {number(value)} {units[kind]}".strip())

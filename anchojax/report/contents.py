@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from anchojax.advice.frameworks.chile.adopted import cell_of, shared_keys
 from anchojax.advice.frameworks.general import as_advised
 from anchojax.report import runs, yearly
 from anchojax.report.canvas import Plotter
@@ -85,7 +86,23 @@ def _strategies(table: pd.DataFrame, material: Material) -> pd.DataFrame:
 
 def _advice(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     view = _without("mean_recruitment_only", "sd_recruitment_only")
+    if "cba" in material.tables and (material.tables["cba"]["statistic"] != "mean").any():
+        table = table.rename(columns={"mean": "estimate"})
     return as_advised(view(table, material))
+
+
+def _cba(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    lone = [name for name in ("variant", "statistic") if table[name].nunique() == 1]
+    return table.drop(columns=[*lone, *table.filter(like="buffer_")])
+
+
+def _buffers(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    rows = table[table["variant"] == cell_of(shared_keys(material.settings)).variant]
+    return rows[["recruitment", "f_factor", *table.filter(like="buffer_")]]
+
+
+def _reference_steps(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    return table if material.framework.zones(material.fit, material.settings) else table[:0]
 
 
 def _refits(stem: str) -> View:
@@ -115,6 +132,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         Listing("status", _status),
         Listing("numbers_at_length", folded=True),
         Listing("status_probabilities", _states),
+        Listing("reference_steps", _reference_steps),
         Listing(
             "series", lambda table, material: yearly.summary(material), caption="yearly_summary"
         ),
@@ -122,6 +140,9 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     "advice": (
         Listing("catch_options", lambda table, material: table.dropna(axis=1, how="all")),
         Listing("forecast_basis", _renamed(name="quantity")),
+        Listing("cba", _cba),
+        Listing("cba", _buffers, caption="buffers"),
+        Listing("projected_status"),
         Listing("advice", _advice),
         Listing("advice_with_discards", _advice),
         advice.projections,

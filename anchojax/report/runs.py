@@ -98,12 +98,12 @@ def _catch(table: pd.DataFrame, material: Material) -> Card | None:
     if rows.empty:
         return None
     ranges = [
-        f"{say.period(start, end)}: {say.message(amount(own['catch'], unit))}"
+        f"{say.by_calendar.period(start, end)}: {say.message(amount(own['catch'], unit))}"
         for (start, end, unit), own in rows.groupby(
             ["advice_start", "advice_end", "unit"], sort=False
         )
     ]
-    rules = dict.fromkeys(say.name("advised", kind) for kind in rows["rule"])
+    rules = dict.fromkeys(say.name("advised", kind, say.symbols(kind)) for kind in rows["rule"])
     lines = [say("The catch is that of: {rules}.", rules=list(rules))]
     statement = "; ".join(ranges) + "."
     if len(ranges) > 1 or len(rows) < 2:
@@ -140,7 +140,7 @@ def overview(material: Material) -> tuple[str, Table] | None:
     say, unsound = material.say, table["verdict"] == "unsound"
     figures = ["B/Bmsy", "F/Fmsy", "biomass", "catch", "catch_change"]
     table = table.assign(**{name: table[name].mask(unsound) for name in figures})
-    table["period"] = list(map(say.period, table["advice_start"], table["advice_end"]))
+    table["period"] = list(map(say.by_calendar.period, table["advice_start"], table["advice_end"]))
     table["when"] = [material.when([time])[0] for time in table["time"]]
     varied = [
         name for name in ("model", "when", "period", "unit") if table[name][~unsound].nunique() > 1

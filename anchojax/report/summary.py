@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from anchojax.advice.advising import is_by_calendar
 from anchojax.report import advice
 from anchojax.report.material import Material
 from anchojax.stock import rivalry
@@ -195,7 +196,7 @@ def _other_minima(material: Material) -> list[str]:
             fields["catch"] = amount([row["catch"]], material.unit)
             found.append(
                 say(
-                    "The file's start leads to another minimum (objective {objective}), where it is {catch} ({change}).",
+                    "From the file's start (objective {objective}) it is {catch} ({change}).",
                     **fields,
                 )
                 if row["own_start"]

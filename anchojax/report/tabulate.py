@@ -11,8 +11,8 @@ from anchojax.wording import recognised
 from anchojax.wording.numbers import BLANK, change, number, percent
 
 _MOST_ROWS = 400
-_TIMES = {"time", "first_time", "last_time", "first_year", "last_year"}
-_AS_GIVEN = {"factor", "from_length", "to_length"}
+_TIMES = {"time", "first_time", "last_time", "first_year", "last_year", "model year"}
+_AS_GIVEN = {"factor", "f_factor", "from_length", "to_length"}
 _CHANCES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
 _CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
 _CHANCES |= {"quota_risk", "juveniles_number", "juveniles_weight"}
@@ -21,6 +21,9 @@ _LISTED = {"scenario": "scenarios", "recruitment": "scenarios", "model": "model_
 _LISTED |= dict.fromkeys(("note", "status", "test", "method", "criterion", "must_be"), "values")
 _LISTED |= {
     "outcome": "values",
+    "variant": "values",
+    "statistic": "values",
+    "step": "reference_steps",
     "between": "values",
     "verdict": "values",
     "indicator": "indicators",
@@ -53,7 +56,7 @@ def tabulate(table: pd.DataFrame, material: Material) -> Table:
 
 
 def _column(name: str, values: list, material: Material) -> list[Cell]:
-    if name in _TIMES:
+    if name in _TIMES or (name == "year" and material.say.first_month != 1):
         return [Cell(text, "number") for text in material.when(values)]
     return [_cell(name, value, material) for value in values]
 
@@ -65,6 +68,8 @@ def heading(column: str, material: Material) -> str:
     kind, _, level = column.partition("_")
     if kind == "risk" and level[:1].isdigit():
         return material.say("Risk {level}%", level=level)
+    if kind == "buffer" and level[:1].isdigit():
+        return material.say("Buffer {level}%", level=level)
     return material.say.chance(column) if column.startswith("P(") else material.label_of(column)
 
 
@@ -86,6 +91,8 @@ def _numeral(column: str, value: float) -> str:
         return change(value)
     if isinstance(value, int) or column in _AS_GIVEN:
         return f"{round(value, 3):.8g}"
+    if column.startswith("buffer_"):
+        return f"{round(100 * value)}%".replace("-", "−")
     if column in _CHANCES or column.startswith("P("):
         return percent(value)
     return f"{value:.3f}".replace("-", "−") if column in ("objective", "change") else number(value)

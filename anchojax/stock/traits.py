@@ -40,6 +40,7 @@ class Traits:
     rules: The strategies to evaluate where none are given.
     limit_share: Their usual limit, as a share of Bmsy; None if there is no Bmsy.
     apical_f: Its F is that of the most selected age, so it can be high while most fish survive.
+    only_recruits_vary: Its future has no other noise than theirs.
     reviews_itself: Its `review` makes the checks of any stock too, that of its catch among them.
     unvouched: The ids of its findings that are only beyond what the data can vouch for.
     scattering: How many other starts are tried before advising, and where they lie.
@@ -68,6 +69,7 @@ class Traits:
     )
     limit_share: float | None = 0.5
     apical_f: bool = False
+    only_recruits_vary: bool = False
     reviews_itself: bool = False
     unvouched: tuple[str, ...] = ()
     scattering: Scattering = field(default=Scattering(starts=5, spiky=True))

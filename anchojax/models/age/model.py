@@ -118,6 +118,7 @@ class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviat
             steps_per_year=options.steps_per_year,
             first_month=options.first_month,
             apical_f=True,
+            only_recruits_vary=True,
             levels=options.reference_points.zones._asdict(),
             words=of_folder("age"),
         )

@@ -10,7 +10,8 @@ from anchojax.engine.spec.priors import Z95, LogNormal
 from anchojax.report import canvas
 from anchojax.report.canvas import BAND, BLUE, GREY, INK, PALE, RED, Sheet, label, plot
 from anchojax.report.material import Material
-from anchojax.report.plots import by_class
+from anchojax.report.plots import by_class, zones
+from anchojax.wording.numbers import year_name
 
 _LEVELS = {"B/Bmsy": 1, "SSB/Bmsy": 1, "F/Fmsy": 1, "recruit_dev": 0}
 _LONGEST_VECTOR = 8
@@ -138,7 +139,11 @@ def phase(sheet: Sheet, material: Material) -> pd.DataFrame:
     axes.set_ylim(0, 1.05 * max(y.max(), 1.4, np.fmin(f["upper"], 2.5 * max(y.max(), 1.4))))
     widest = min(x.max(), 3 * np.quantile(x, 0.9))  # A wild first year may run off.
     right = 1.05 * max(widest, x[-1], 1.6, np.fmin(b["upper"], 2 * widest))
-    quadrants(axes, right, material)
+    if legal := material.framework.zones(material.fit, material.settings):
+        zones.background(sheet, axes, right, legal)
+        zones.years(sheet, axes, time, x, y)
+    else:
+        quadrants(axes, right, material)
     sheet.key(say("Path of the stock"), axes.plot(x, y, color=BLUE, linewidth=1.1))
     cross = [b["lower"], b["upper"], np.nan, b["estimate"], b["estimate"]]
     upright = [f["estimate"], f["estimate"], np.nan, f["lower"], f["upper"]]
@@ -149,7 +154,7 @@ def phase(sheet: Sheet, material: Material) -> pd.DataFrame:
     )
     for across, up, when, marker, fill in ends:
         point = axes.plot(across, up, marker, color=INK, mfc=fill, ms=8, clip_on=False)
-        sheet.key(f"{np.floor(when + 1e-6):.0f}", point)
+        sheet.key(year_name(np.floor(when + 1e-6), say.first_month), point)
     label(axes, "", *(material.title_of(name) for name in table.columns[1:]))
     return table
 

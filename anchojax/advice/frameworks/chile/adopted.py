@@ -1,5 +1,6 @@
 """The cell of the table that the committee adopts, and the checks of its settings."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,6 +9,7 @@ from anchojax.advice.frameworks.chile import figures, years
 from anchojax.advice.outlook import Outlook
 from anchojax.errors import InputError
 from anchojax.names import suggestion
+from anchojax.settings import checked
 from anchojax.stock import catches
 from anchojax.stock.advice_settings import Adopted, ProjectionSettings
 
@@ -32,6 +34,12 @@ class Cell(NamedTuple):
     def among(self, cba: pd.DataFrame) -> pd.DataFrame:
         """Its row for every scenario."""
         return cba[(cba["f_factor"] == self.f_factor) & (cba["variant"] == self.variant)]
+
+
+def shared_keys(settings: Mapping[str, object]) -> ProjectionSettings:
+    """Of an `[advice]`, those that every model has."""
+    known = {key: one for key, one in settings.items() if key in ProjectionSettings.model_fields}
+    return checked(ProjectionSettings, known | {"framework": "chile"}, "advice")
 
 
 def cell_of(settings: ProjectionSettings) -> Cell:

@@ -16,14 +16,12 @@ from anchojax.advice.frameworks.base import (
     sd_of,
 )
 from anchojax.advice.frameworks.chile import adopted, figures, projected, sentences, years
-from anchojax.advice.frameworks.chile.adopted import ALL_YEARS, cell_of, central_factor
+from anchojax.advice.frameworks.chile.adopted import ALL_YEARS, cell_of, central_factor, shared_keys
 from anchojax.advice.frameworks.status import Status, against_targets, ratios, usual_status
 from anchojax.advice.outlook import Outlook
 from anchojax.engine.inference.result import Fit
 from anchojax.projection.future import Corrected
 from anchojax.projection.rules import fmsy
-from anchojax.settings import checked
-from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Tables
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.headlines import Headline
@@ -39,7 +37,7 @@ class Chile(Framework):
     waiting, words = fmsy(), of_folder("chile")
 
     def zones(self, fit: Fit, settings: Mapping[str, object]) -> Zones:
-        given = _shared(settings).zones
+        given = shared_keys(settings).zones
         return Zones.among({**stock_of(fit).traits.levels, **(given.as_dict() if given else {})})
 
     def status(self, fit: Fit) -> Status:
@@ -54,7 +52,7 @@ class Chile(Framework):
 
     def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
         zones, unit = self.zones(fit, advice.settings), stock_of(fit).unit
-        return sentences.basis(advice, _shared(advice.settings), zones, unit)
+        return sentences.basis(advice, shared_keys(advice.settings), zones, unit)
 
     def interval(self, outlook: Outlook) -> tuple[float, float]:
         return years.interval(outlook)
@@ -105,7 +103,7 @@ class Chile(Framework):
         return {"advice": options} | joined(parts)
 
     def headline(self, advice: Given, unit: str) -> Headline:
-        settings = _shared(advice.settings)
+        settings = shared_keys(advice.settings)
         cell, rows = cell_of(settings), _central(advice.tables()["advice"])
         rows = rows[rows["scenario"] == cell.recruitment] if cell.recruitment else rows
         return sentences.headline(advice, settings, cell, rows, unit)
@@ -113,12 +111,6 @@ class Chile(Framework):
     def sheet(self, tables: Tables, biomass: str) -> Sheet:
         rows = _central(tables["advice"])
         return Sheet(rows[["scenario", *sentences.risks_in(rows)]], sentences.risks_in(rows))
-
-
-def _shared(settings: Mapping[str, object]) -> ProjectionSettings:
-    """The keys of an `[advice]` that every model has."""
-    known = {key: one for key, one in settings.items() if key in ProjectionSettings.model_fields}
-    return checked(ProjectionSettings, known | {"framework": "chile"}, "advice")
 
 
 def _projections(outlook: Outlook, recruitment: str, name: str, cba: pd.DataFrame) -> list[Tables]:

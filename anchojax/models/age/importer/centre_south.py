@@ -123,6 +123,7 @@ def _options(run: CentreSouthFile, shapes: dict[str, str], present: set[str]) ->
         gears["fleet"]["f_near_mean"] = {"times": run.years.time[1:3], "sd": sd}
     points = yearly.reference_points(*run.targets[:2])
     return {
+        "first_month": 7,
         "ages": run.ages,
         "spawning_timing": run.timings["eggs"],
         "recruitment": {"sd": run.recruitment_sd, "R0_is": "ifop", "initial": "free"},
@@ -179,12 +180,15 @@ def _starts(run: CentreSouthFile, par: Path) -> dict[str, float | list[float]]:
 def _advice(run: CentreSouthFile) -> dict[str, object]:
     plan = run.projection
     weights = {"stock": plan.first_weight, "fleet": plan.mid_weight}
-    scenarios = (run.years.scenario(*years, run.version.average) for years in plan.recruits)
+    each = (run.years.scenario(*years, run.version.average) for years in plan.recruits)
+    scenarios = {name: one for named in each for name, one in named.items()}
+    # The file's own run, as ADMB's CBA_c0 has it.
+    adopted = {"recruitment": next(iter(scenarios)), "f_factor": plan.f_factor}
     return {
         **yearly.AS_CHILE,
         **plan.deductions,
-        "adopted": None if plan.f_factor == 1 else {"f_factor": plan.f_factor},
-        "recruitment": {name: one for each in scenarios for name, one in each.items()},
+        "adopted": adopted | ({"variant": "gross"} if plan.deductions else {}),
+        "recruitment": scenarios,
         "oldest_age": "ifop",
         "catch_weights": "fleet",
         "weights": weights,

@@ -165,7 +165,10 @@ def _projection(
         raise InputError(f"{file.place}: mF must be above 0. Correct it, or a line above.")
     if not version.is_sardine:
         file.number("Desembactual")
-    left_out = ["prop_estruc"] * bool((file.numbers("prop_estruc", mid.size) != 1).any())
+    # The program multiplies the numbers at age only where it weighs them.
+    factors = file.numbers("prop_estruc", mid.size)
+    mid, start = mid * factors, start * factors
+    left_out = ["opRec = 2"] * (version.is_sardine and scenario == 2)
     typical_f, at_fmsy, deductions = None, False, {}
     if version.has_deductions:
         typical_f, at_fmsy = file.number("Fmedian"), file.integer("FrmsH2") == 1

@@ -43,6 +43,8 @@ def imported(
     values, warnings = _values(control, starts, unused, ctl)
     advice, notes = _advice(data, control)
     advice |= {"framework": "chile", "quantiles": "summed" if as_published else "normal"}
+    if sets := advice["recruitment_sets"]:
+        advice["adopted"] = {"recruitment": next(iter(sets))}
     notes += [message("age.empty_index", name=name) for name in SURVEYS if f"q[{name}]" in unused]
     try:
         model = AgeStructured(
