@@ -205,6 +205,4 @@ def _differences(run: CentreSouthFile, shapes: dict[str, str], has_lengths: bool
         found.append(message("age.other_smoothing"))
     if has_lengths and run.lengths_seen[:, 0].any():
         found.append(message("age.first_class_dropped"))
-    if run.projection.left_out:
-        found.append(message("age.projection_left_out", names=run.projection.left_out))
     return found

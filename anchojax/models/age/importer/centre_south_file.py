@@ -49,7 +49,6 @@ class Projection(NamedTuple):
     revision: str | None
     mid_weight: np.ndarray
     first_weight: np.ndarray
-    left_out: list[str]  # settings that change IFOP's figures, and that have no key here
 
 
 @dataclass(frozen=True)
@@ -168,7 +167,6 @@ def _projection(
     # The program multiplies the numbers at age only where it weighs them.
     factors = file.numbers("prop_estruc", mid.size)
     mid, start = mid * factors, start * factors
-    left_out = ["opRec = 2"] * (version.is_sardine and scenario == 2)
     typical_f, at_fmsy, deductions = None, False, {}
     if version.has_deductions:
         typical_f, at_fmsy = file.number("Fmedian"), file.integer("FrmsH2") == 1
@@ -180,7 +178,7 @@ def _projection(
     )
     recruits = [own, *((first, last) for first, last in others if 1 <= first <= last)]
     revision = ("Fmsy" if at_fmsy else "fitted") if is_revision else None
-    plan = Projection(recruits, f_factor, deductions, shares, revision, mid, start, left_out)
+    plan = Projection(recruits, f_factor, deductions, shares, revision, mid, start)
     return plan, typical_f
 
 
