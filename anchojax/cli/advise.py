@@ -48,13 +48,14 @@ def advise(
 
 def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     tables, (start, end) = result.tables(), result.interval
-    if "cba" in tables:
-        cba = tables["cba"]
+    cba = tables.pop("cba", None)
+    if cba is not None and (cba["statistic"] == "estimate").all():  # It says all that advice does.
         tables["cba"] = cba.drop(columns=["statistic", *cba.filter(like="buffer_")])
+        del tables["advice"]
     for name in ("advice", "cba", "advice_with_discards", "decision_table"):
         heading = message("cli.heading", name=name)
         # A table with a model year is for another period than the advice.
-        if math.isfinite(start) and "model year" not in tables.get(name, ()):
+        if math.isfinite(start) and name != "cba" and "model year" not in tables.get(name, ()):
             heading = message("cli.for_period", heading=heading, start=start, end=end)
         if name in tables:
             screen.table(common.flagged(heading, fit, result), tables[name])

@@ -174,6 +174,8 @@ class ProjectionSettings(Settings):
         kept = {key: one for key, one in self.as_dict().items() if key not in displaced}
         if "adopted" in kept and changes.keys() & {"recruitment", "recruitment_sets"}:
             kept["adopted"].pop("recruitment", None)
+        if isinstance(cell := changes.get("adopted"), Mapping):
+            changes = {**changes, "adopted": {**kept.get("adopted", {}), **cell}}
         return checked(type(self), kept | dict(changes), "advice")
 
     def recruitment_scenarios(self) -> dict[str, Recruitment]:
