@@ -145,7 +145,7 @@ def last_catch(fit: Fit, advice: Advice) -> catches.Catch | None:
     """The latest of a period like the advice's; for a calendar year, the model's last year."""
     past = stock_of(fit).catches(fit)
     if is_by_calendar(advice) and math.isfinite(advice.interval[0]):
-        end = (past["time"] + past["duration"]).max()
+        end = float((past["time"] + past["duration"]).max())
         return catches.last_like(past, end, end + 1)
     return catches.last_like(past, *advice.interval)
 

@@ -266,5 +266,5 @@ class Material:
         """A series of observations. The models' own names and prefixes are spelt out."""
         kind, _, gear = series.partition("_")
         if gear and (words := self.say.name("series_prefixes", kind, "")):
-            return f"{words}: {gear}"
+            return f"{words}: {self.say.name('series', gear)}"
         return self.say.name("series", series)
