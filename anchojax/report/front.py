@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anchojax.advice.advising import is_by_calendar
 from anchojax.report import advice, basis, runs, strategies, summary
 from anchojax.report.basis import Line
 from anchojax.report.material import Material
@@ -66,7 +67,8 @@ def cards(material: Material, advice_failed: bool = False) -> list[Card]:
             own, last = found[-1].lines, advice.beside_last_catch(material, material.advice)
             # A catch that is in doubt is explained before it is compared.
             in_doubt = material.tables.get("optima", {}).get("rival", np.False_).any()
-            lines = [*own, *last] if in_doubt or material.advice.doubts else [*last, *own]
+            aside = in_doubt or material.advice.doubts or is_by_calendar(material.advice)
+            lines = [*own, *last] if aside else [*last, *own]
             found[-1] = found[-1]._replace(lines=lines)
     with material.attempting("strategies"):
         if result := strategies.card(material):
