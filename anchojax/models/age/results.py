@@ -74,6 +74,7 @@ def warnings(fit: Fit, layout: AgeLayout) -> list[Message]:
     if (lacking := layout.calendar.time[np.isnan(fit.derived["log_Fmsy"])]).size:
         found.append(message("age.no_fmsy", times=listed_times(lacking)))
     found = [*map(caution, found), *_odd_first_biology(fit, layout)]
+    found += _outdated_zones(fit, layout)
     plus = [
         name for name, gear in layout.gears.items() if getattr(gear, "mortality_sign", "") == "plus"
     ]
@@ -158,11 +159,27 @@ def _status_probabilities(fit: Fit, layout: AgeLayout) -> pd.DataFrame:
     """From lognormal errors. `status` is where the estimate itself lies."""
     zones, names = layout.options.reference_points.zones, ("log_SSB/Bmsy", "log_F/Fmsy")
     logs, sds = (np.array([one[n] for n in names]) for one in (fit.derived, fit.derived_std_errors))
-    apart = np.hypot(*sds)  # A fit of the first releases did not keep their correlation.
+    apart = np.hypot(*sds)
     both = fit.derived_std_errors.get(BOTH_RATIOS, apart)
+    if _is_of_a_first_release(fit):
+        zones = zones._replace(underexploited_f=np.inf)
     with np.errstate(invalid="ignore", divide="ignore"):
         chances = zones.chances(logs, sds, (both**2 - apart**2) / (2 * sds.prod(axis=0)))
     return pd.DataFrame({"time": layout.calendar.time, "status": zones.of(*np.exp(logs))} | chances)
+
+
+def _is_of_a_first_release(fit: Fit) -> bool:
+    """Its folder keeps its table, which had no condition on F. It lacks the ratios' correlation."""
+    return BOTH_RATIOS not in fit.derived
+
+
+def _outdated_zones(fit: Fit, layout: AgeLayout) -> list[Message]:
+    if not _is_of_a_first_release(fit):
+        return []
+    zones, ratios = layout.options.reference_points.zones, ("log_SSB/Bmsy", "log_F/Fmsy")
+    now = zones.of(*(np.exp(fit.derived[name]) for name in ratios))
+    differs = (now != _status_probabilities(fit, layout)["status"]).any()
+    return [message("age.outdated_zones", most=zones.underexploited_f)] * bool(differs)
 
 
 def _reference_steps(fit: Fit, layout: AgeLayout) -> pd.DataFrame:

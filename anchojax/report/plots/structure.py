@@ -27,11 +27,11 @@ def selectivity(sheet: Sheet, material: Material) -> pd.DataFrame:
             style = canvas.line_style(at)
             style.update(marker=canvas.marker(at), markersize=4.5 if axis == "age" else 2)
             line = axes.plot(block[axis], block["estimate"], **style)
-            sheet.key(say("From {time}", time=f"{start:.6g}"), line)
+            sheet.key(say("From {time}", time=material.when([start, *starts])[0]), line)
             canvas.band(axes, block[axis], block["lower"], block["upper"], canvas.PALE)
         axes.set_ylim(0, 1.05)
         along = material.age_label if axis == "age" else say("Length (cm)")
-        label(axes, name, along, say("share selected"))
+        label(axes, material.series_title(name), along, say("share selected"))
     return table
 
 

@@ -26,7 +26,7 @@ from anchojax.stock.analysis import Tables
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.headlines import Headline
 from anchojax.stock.zones import Zones
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
 
 _TARGET = "Fmsy"
@@ -47,8 +47,14 @@ class Chile(Framework):
         if "F/Fmsy" not in set(stock_of(fit).status(fit)["name"]):
             return usual_status(fit)
         zones = self.zones(fit, settings)
-        zone = str(zones.of(*(row["estimate"] for row in ratios(fit))))
-        return Status(against_targets(fit, zone, zones.overfishing), zone)
+        biomass, fishing = (row["estimate"] for row in ratios(fit))
+        zone, usual = str(zones.of(biomass, fishing)), Zones().overfishing
+        found = against_targets(fit, zone, zones.overfishing)
+        # The files that earlier releases wrote spell out a limit of 1.
+        if (fishing > zones.overfishing) != (fishing > usual):
+            line = message("chile.own_limit", limit=zones.overfishing, usual=usual)
+            found = found._replace(lines=[*found.lines, line])
+        return Status(found, zone)
 
     def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
         zones, unit = self.zones(fit, advice.settings), stock_of(fit).unit
