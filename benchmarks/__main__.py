@@ -14,6 +14,7 @@ TOPICS = (
     "spict_lists",
     "diagnostics",
     "advice",
+    "season",
     "mse",
     "batches",
     "tmb",
@@ -26,7 +27,7 @@ TOPICS = (
     "scale",
 )
 # These are long or need a GPU, and run only when they are named.
-STUDIES = ("optima", "risks", "verdicts", "gpu")
+STUDIES = ("ices", "optima", "risks", "verdicts", "gpu")
 
 
 def line(row: Row) -> str:

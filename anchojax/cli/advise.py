@@ -52,7 +52,8 @@ def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     if cba is not None and (cba["statistic"] == "estimate").all():  # It says all that advice does.
         tables["cba"] = cba.drop(columns=["statistic", *cba.filter(like="buffer_")])
         del tables["advice"]
-    for name in ("advice", "cba", "advice_with_discards", "decision_table"):
+    ices = ("forecast_basis", "catch_options")
+    for name in ("advice", "cba", *ices, "advice_with_discards", "decision_table"):
         heading = message("cli.heading", name=name)
         # A table with a model year is for another period than the advice.
         if math.isfinite(start) and name != "cba" and "model year" not in tables.get(name, ()):

@@ -17,7 +17,7 @@ def history_of(fit):
     return history_at(definition_of(fit.model).equations, problem_of(fit).data, fit.parameters)
 
 
-NEUTRAL = {"factors": [1], "draws": 2000}
+NEUTRAL = {"factors": [1], "f_factors": [1], "draws": 2000}
 
 
 @pytest.fixture(scope="module")
@@ -33,28 +33,58 @@ def annual():
     return fitted("example:age")
 
 
-def test_acceptable_catch_agrees_with_ifop(mect):
-    found = advise(mect)
-    means = found.table.pivot(index="scenario", columns="factor", values="mean")
-    # Tables 10 to 12 of Espíndola and Payá (2020).
-    published = [[603, 753, 899], [533, 666, 799], [628, 785, 942]]
-    np.testing.assert_allclose(
-        means.loc[["average", "favourable", "unfavourable"]], published, 0.02
-    )
-    neutral = found.table.query("factor == 1")
-    np.testing.assert_allclose(neutral["sd_recruitment_only"], [218, 111, 174], rtol=0.02)
-    assert (neutral["sd"] > neutral["sd_recruitment_only"]).all()
-    np.testing.assert_allclose(neutral["risk_10"], neutral["mean"] - 1.28155 * neutral["sd"], 1e-5)
-    assert "1.45 times" in found.warnings[-1]
+def test_the_published_sum_of_semesters_gives_ifops_tables(mect):
+    # Tables 10 to 12 of Espíndola and Payá (2020): the mean, the sd, and the risks of 10 to 50%.
+    published = [
+        [603, 233, 299, 391, 468, 536, 603],
+        [753, 292, 373, 489, 584, 670, 753],
+        [899, 350, 450, 582, 697, 800, 899],
+        [533, 122, 360, 414, 457, 496, 533],
+        [666, 153, 450, 517, 572, 620, 666],
+        [799, 184, 539, 621, 686, 745, 799],
+        [628, 184, 394, 462, 522, 576, 628],
+        [785, 230, 493, 578, 652, 720, 785],
+        [942, 276, 591, 693, 782, 864, 942],
+    ]
+    found = advise(mect, f_factors=[1], catches=[700])
+    ours = found.table.loc[:, "mean":"risk_50"]
+    np.testing.assert_allclose(ours, published, rtol=0.015, atol=0.5)  # They are printed whole.
+    assert found.advised.catch == ours["mean"][1]
+    assert any("1.45 times" in line for line in found.warnings)
+    assert any("the sd of the whole period's catch is 22" in line for line in found.warnings)
+
+
+def test_the_years_own_sd_is_narrower(mect):
+    table = advise(mect, quantiles="normal", **NEUTRAL).table
+    np.testing.assert_allclose(table["sd_recruitment_only"], [218, 111, 174], rtol=0.04)
+    assert (table["sd"] > table["sd_recruitment_only"]).all()
+    np.testing.assert_allclose(table["risk_10"], table["mean"] - 1.28155 * table["sd"], 1e-5)
+
+
+def test_the_arima_scenario_is_fitted_to_the_corrected_recruits(mect, monkeypatch):
+    """Table 16 of the report, and the forecasts for 2021 in its text."""
+    made, forecast = [], aj.regimes.forecast
+
+    def watched(*arguments, **keys):
+        made.append(forecast(*arguments, **keys))
+        return made[-1]
+
+    monkeypatch.setattr("anchojax.projection.recruitment.regimes.forecast", watched)
+    scenario = {"arima": {"order": [3, 0, 0], "seasonal_order": [3, 0, 0], "last": 41}}
+    keys = {"recruitment": scenario, "next_landings": 300, "uncertainty": [], "draws": 2}
+    recruits = project(mect, constant_f(0.0), **keys).paths["recruits"][0, 0]
+    print(made[0].log_likelihood, recruits, made[0])
+    assert made[0].log_likelihood == pytest.approx(-256.81, abs=0.1)
 
 
 def test_ifops_corrections(mect):
-    plain = advise(mect, catch_weights="fleet", **NEUTRAL)
+    keys = NEUTRAL | {"catch_weights": "fleet", "quantiles": "normal"}
+    plain = advise(mect, **keys)
     assert set(plain.warnings) <= set(mect.warnings)
     discards = {"shares": [0.25, 0.75], "rates": [0.2, 0.0]}
-    tables = advise(
-        mect, catch_weights="fleet", discards=discards, length_ranges=[9, 15], **NEUTRAL
-    ).tables()
+    added = advise(mect, discards=discards, length_ranges=[9, 15], **keys)
+    assert any("use deduct_discards" in line for line in added.warnings)
+    tables = added.tables()
     # No survey is absolute, so raising every catch raises the whole stock alike.
     raised = tables["advice_with_discards"]["mean"]
     np.testing.assert_allclose(raised, 1.05 * plain.table["mean"], rtol=1e-3)

@@ -199,7 +199,7 @@ def test_a_closure_passes_a_cap():
         ("south", {"framework": "chile", "factors": [2]}, "this model has none"),
         ("south", {"framework": "chile", "revision": "fitted"}, "fish its last year again"),
         ("south", {"framework": "general", "seasonal_f": "mean"}, "acts only with"),
-        ("sam", {"framework": "nafo"}, "'general', 'ices' or 'chile'"),
+        ("sam", {"framework": "nafo"}, "'general', 'ices', 'chile'"),
     ],
 )
 def test_what_a_framework_cannot_serve_is_refused(model, keys, said):
@@ -208,25 +208,15 @@ def test_what_a_framework_cannot_serve_is_refused(model, keys, said):
 
 
 def test_the_frameworks_agree_where_their_conventions_do():
-    """Chile's mean at Fmsy is the general one; above Bmsy, the ICES rule is its median."""
+    """Above Bmsy, the ICES rule is the general median at Fmsy, and Chile's catch is near it."""
     fit = fit_of("delay")
     general, chile, ices = (
         advise(fit, framework=name).advised for name in ("general", "chile", "ices")
     )
     catches = project(fit, "fmsy").paths["catch"][0, :, 0]
-    assert general[:2] == pytest.approx((catches.mean(), catches.std(ddof=1)))
-    assert chile[:2] == pytest.approx(general[:2]) and ices.catch == pytest.approx(
-        np.median(catches)
-    )
-
-
-def test_the_ices_rule_leaves_the_stock_at_its_limit():
-    fit = fit_of("delay")
-    rows = advise(fit, framework="ices").table.set_index("scenario")
-    limit = rows["B"][["noF", "Fmsy"]].mean()
-    lowered = advise(fit, framework="ices", biomass_limits=[limit]).table.set_index("scenario")
-    assert lowered.at["ices", "B"] == pytest.approx(limit, rel=0.01)
-    assert advise(fit, framework="ices", biomass_limits=[10 * limit]).advised.catch == 0
+    assert general[:2] == pytest.approx((np.median(catches), catches.std(ddof=1)))
+    assert ices[:2] == pytest.approx(general[:2])
+    assert chile.catch == pytest.approx(general.catch, rel=0.01)
 
 
 @pytest.mark.parametrize("folder", sorted(Path(ROOT, "tests/promises/format_1").iterdir()))

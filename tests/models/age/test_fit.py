@@ -159,6 +159,15 @@ def test_a_closed_year_and_a_survey_after_the_last_catch():
     assert landed[2023] == pytest.approx(landed[2022], rel=0.6)
 
 
+def test_a_zero_that_is_unknown_gets_its_f_from_the_other_data():
+    given = arguments("age")
+    given["catch"].loc[10, "value"] = 0
+    given["options"]["fleets"]["fleet"]["zero_catch"] = "missing"
+    fit = aj.fit(aj.AgeStructured(**given))
+    true, row = series(fitted("example:age"), "F")["estimate"][2004], series(fit, "F").loc[2004]
+    assert fit.converged and row["lower"] < true < row["upper"]
+
+
 def test_a_catch_that_the_stock_cannot_yield_is_named():
     given = arguments("age")
     given["catch"].loc[10, "value"] *= 12
@@ -203,7 +212,7 @@ def test_random_deviations_give_sigma():
     )
     assert fit.parameters["sigma_R"] == pytest.approx(truth["recruit_dev"].std(), abs=0.06)
     drawn = definition_of(fit.model).draw(
-        problem_of(fit.model), fit.parameters, np.random.default_rng(0), keep_forcing=True
+        fit.model, fit.parameters, np.random.default_rng(0), keep_forcing=True
     )
     assert drawn["recruit_dev"].std() == pytest.approx(fit.parameters["sigma_R"], rel=0.4)
 
