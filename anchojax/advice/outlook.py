@@ -1,8 +1,9 @@
 """All that a framework may ask of a fitted stock, whatever its model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.result import Fit

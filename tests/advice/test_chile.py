@@ -16,6 +16,7 @@ from anchojax.diagnostics.runs import NamedRun, side_by_side
 from anchojax.io import results
 from anchojax.report import front
 from anchojax.report.material import Material
+from anchojax.report.plots.runs import run_trajectories
 from anchojax.stock.zones import NAMES, Zones
 
 FEW = {"draws": 50, "factors": [1], "catches": [100]}
@@ -96,7 +97,7 @@ def test_runs_are_compared_in_their_own_years_or_else_in_calendar_time(hito, ann
     assert alike.runs[["time", "advice_start"]].to_numpy().tolist() == [[2022, 2022], [2022, 2023]]
     assert alike.runs["last_catch"].isna().all()
     assert Material([alike], "en").when([2022]) == ["2021/22"]
-    assert {"SSB", "recruits"} <= set(aj.plots.run_trajectories(alike).table["name"])
+    assert {"SSB", "recruits"} <= set(run_trajectories(alike).table["name"])
     mixed = side_by_side([runs[0], NamedRun("calendar", "", annual)])
     assert mixed.runs["time"].tolist() == [2021.5, 2023]
 
