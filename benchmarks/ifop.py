@@ -38,9 +38,7 @@ def run(quick: bool) -> Iterator[Row]:
         yield from _agreement(label, admbs, dat)
         error = error_gap(admbs, dat)
         yield Row(f"{label}: standard error of SSB", "", "", f"{error:.3%}", "2%", error < 0.02)
-        if name == "anchoveta_cs_2022":  # ADMB's is far from the lowest minimum.
-            name, fit = label, admbs
-        yield from _catches(name, fit, dat)
+        yield from _catches(label, admbs, dat)
     if not quick:
         yield from _south()
 
@@ -56,19 +54,16 @@ def _agreement(name: str, fit: aj.Fit, dat: Path) -> Iterator[Row]:
 
 
 def _catches(name: str, fit: aj.Fit, dat: Path) -> Iterator[Row]:
-    """ADMB's catch is that at the estimates, and ours is the mean of the draws."""
     cases: dict[str, dict[str, Any]] = {"CBA_c0": {"revision": "fitted"}}
     if dat.name.startswith("MAET"):
         cases = {"CBA": {"revision": "Fmsy"}, "CBAp": {}}
     for label, settings in cases.items():
-        row = advise(fit, factors=[1], **settings).table.iloc[0]
-        (catch, sd), plain = reported(dat, label)[:, 0], row["mean_recruitment_only"]
+        ours, (catch, sd) = advise(fit, factors=[1], **settings).advised, reported(dat, label)[:, 0]
         yield Row(
             f"{name}: {label}, t",
-            f"{row['mean']:,.0f} (sd {row['sd']:,.0f})",
+            f"{ours.catch:,.0f} (sd {ours.sd:,.0f})",
             f"{catch:,.0f} (sd {sd:,.0f})",
-            f"{row['mean'] / catch - 1:+.1%}; at the estimates {plain:,.0f}, "
-            f"{plain / catch - 1:+.1%}",
+            f"{ours.catch / catch - 1:+.2%} (sd {ours.sd / sd - 1:+.1%})",
         )
 
 

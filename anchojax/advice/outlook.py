@@ -153,9 +153,9 @@ class Outlook:
         carried = Uncertainty(*(kind in settings.uncertainty for kind in Uncertainty._fields))
         if (moved := about_the_estimates(future, steps, carried)) is None:
             return None
-        changes = {"draws": moved.count, "noise": "host", "uncertainty": Uncertainty._fields}
+        changes = {"draws": moved.draws, "noise": "host", "uncertainty": Uncertainty._fields}
         paths = self._simulated(moved.future, rules, Errors(), changes).paths
-        if paths["catch"].shape[1] < moved.count:
+        if paths["catch"].shape[1] < moved.draws:
             return None
         estimates, sds = moved.summed_up(of(paths))
         return None if (np.isnan(sds) & np.isfinite(estimates)).any() else (estimates, sds)

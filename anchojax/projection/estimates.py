@@ -45,11 +45,11 @@ class Linearised(ABC):
 
 
 class Moved(NamedTuple):
-    """`future` has `count` draws: the estimates, and then the moves up, and the moves down. The
+    """`future` has so many `draws`: the estimates, and then the moves up, and the moves down. The
     first `unknown` of each are along what the fit does not determine."""
 
     future: Future
-    count: int
+    draws: int
     unknown: int
 
     def summed_up(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ Risks = Annotated[
     tuple[Annotated[Number, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)
 ]
 USUAL_RISKS = (0.1, 0.2, 0.3, 0.4, 0.5)
+Multiple = Annotated[Positive, Field(le=3)]  # of Fmsy
 Quantiles = Literal["normal", "empirical", "summed"]
 Variant = Literal["gross", "landings", "carry_over", "net", "net_landings", "net_carry_over"]
 _OF_A_REVISION = ("landings_made", "carry_over", "standing_quota")
@@ -65,7 +66,7 @@ class Adopted(Settings):
     """The cell of Chile's table that is the advised catch."""
 
     recruitment: str | None = None
-    f_factor: Annotated[Positive, Field(le=3)] | None = None
+    f_factor: Multiple | None = None
     variant: Variant | None = None
     risk: Annotated[Number, Field(gt=0, lt=1)] | None = None
 
@@ -114,9 +115,7 @@ class ProjectionSettings(Settings):
     quantiles: Quantiles | None = None
     calendar_shares: tuple[Share, Share] | None = None
     revision: Literal["fitted", "Fmsy"] | None = None
-    f_factors: tuple[Annotated[Positive, Field(le=3)], ...] | None = Field(
-        None, min_length=1, max_length=20
-    )
+    f_factors: Annotated[tuple[Multiple, ...], Field(min_length=1, max_length=20)] | None = None
     deduct_discards: NotNegative | None = None
     landings_made: NotNegative | None = None
     carry_over: NotNegative | None = None

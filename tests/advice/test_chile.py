@@ -43,6 +43,7 @@ def hito(tmp_path_factory):
             flags = ("--par", dat.with_suffix(".par"), "--out", folder)
             assert run("import", "ifop", dat, *flags).status == 0
             flags = ("--keep-start", "--draws", 100, "--out", folder / "out")
+            flags += ("--starts", 1) * (name != "first_2023")  # Only that one has a lower minimum.
             assert run("advise", folder, *flags).status == 0
         return folder / "out"
 

@@ -89,7 +89,7 @@ class Chile(Framework):
         return pooled(rows["catch"], rows["sd"], rows["option"][0], rows["statistic"][0])
 
     def tables(self, outlook: Outlook, options: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        settings, parts = outlook.settings, []
+        settings, parts = outlook.settings, list[Tables]()
         cell, factors = cell_of(settings), adopted.f_factors(settings)
         factor, zones = (
             central_factor(settings.factors),
