@@ -72,9 +72,11 @@ def test_the_arima_scenario_is_fitted_to_the_corrected_recruits(mect, monkeypatc
     monkeypatch.setattr("anchojax.projection.recruitment.regimes.forecast", watched)
     scenario = {"arima": {"order": [3, 0, 0], "seasonal_order": [3, 0, 0], "last": 41}}
     keys = {"recruitment": scenario, "next_landings": 300, "uncertainty": [], "draws": 2}
-    recruits = project(mect, constant_f(0.0), **keys).paths["recruits"][0, 0]
-    print(made[0].log_likelihood, recruits, made[0])
-    assert made[0].log_likelihood == pytest.approx(-256.81, abs=0.1)
+    project(mect, constant_f(0.0), **keys)
+    assert made[0].log_likelihood == pytest.approx(-256.81, abs=0.02)
+    published = [-0.2531, -0.0239, 0.4184, -0.0256, 0.2116, -0.0658]
+    np.testing.assert_allclose(made[0].coefficients["estimate"][:6], published, atol=0.001)
+    assert made[0].table["estimate"][2:4].round().tolist() == [220, 271]
 
 
 def test_ifops_corrections(mect):
