@@ -34,6 +34,7 @@ def basis(material: Material) -> list[Line]:
         lines += [
             (say("Before the advice"), _intermediate(material, settings, advice.interval[0])),
             (say("Recruitment"), _recruitment(material, settings)),
+            (say("Biology"), say.name("assumptions", "biology", "")),
             (say("Risks"), uncertainty(say, settings, settings["draws"])),
         ]
     if advice and not material.failure:

@@ -126,7 +126,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     ),
     "advice": (
         Listing("catch_options", lambda table, material: table.dropna(axis=1, how="all")),
-        Listing("forecast_basis", _renamed(name="quantity")),
+        Listing("forecast_basis"),
         Listing("advice", _advice),
         Listing("advice_with_discards", _advice),
         advice.projections,

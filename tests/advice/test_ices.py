@@ -67,7 +67,7 @@ def test_the_intermediate_year_is_stated_and_acts(fit):
     advice = advise(fit, Btrigger=1500, **certain)
     rule = options(advice).loc["ices"]
     paths = project(fit, constant_f(rule["F"]), steps=2, **certain).paths
-    basis = advice.tables()["forecast_basis"].set_index(["name", "time"])["value"]
+    basis = advice.tables()["forecast_basis"].set_index(["quantity", "time"])["value"]
     assert basis["catch", 2025] == pytest.approx(150)
     stated = [basis["F", 2025], basis["SSB", 2026], rule["catch"], rule["SSB"]]
     places = (("F", 0), ("SSB", 1), ("catch", 1), ("SSB", 2))

@@ -78,6 +78,10 @@ class Framework(ABC):
         usual line, such as "Reference points", takes its place."""
         return []
 
+    def levels(self, fit: Fit, settings: Mapping[str, object]) -> dict[str, float]:
+        """Of biomass, by name, if the status is not judged by Bmsy. The first takes its place."""
+        return {}
+
     def interval(self, outlook: Outlook) -> tuple[float, float]:
         """The period that the catch is for."""
         return outlook.interval

@@ -41,7 +41,7 @@ from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
 from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, message
-from anchojax.wording.catalogues import of_folder
+from anchojax.wording.catalogues import Words, of_folder
 
 
 class Sam(StockModel):
@@ -120,7 +120,7 @@ class SamStock(
                 include={"Btrigger", "Blim"}, exclude_none=True
             ),
             basis=tuple(results.bases(options.reference_points)),
-            words=of_folder("sam"),
+            words=_words(options),
         )
         read, given = sam_tables.check(tables, options), self.given
         self.saved = SavedTables(read.named, read.sources)
@@ -217,3 +217,12 @@ class SamStock(
         from anchojax.models.sam.future import SamFuture
 
         return SamFuture(fit, self, cast(Advice, settings))
+
+
+def _words(options: Options) -> Words:
+    """With the assumptions of this stock's projections."""
+    words, years = of_folder("sam"), options.reference_points.biology_years
+    every = words["assumptions"]
+    own = {"recruitment": every[options.recruitment.model]}
+    own["biology"] = [text.format(years=years) for text in every["biology"]]
+    return {**words, "assumptions": own}

@@ -13,6 +13,7 @@ from anchojax.report.material import Material
 from anchojax.report.plots import by_class
 
 _LEVELS = {"B/Bmsy": 1, "SSB/Bmsy": 1, "F/Fmsy": 1, "recruit_dev": 0}
+_LEVEL_COLOURS = (GREY, RED)
 _LONGEST_VECTOR = 8
 _HIGHEST_MSY = 3  # times the largest catch; a higher one would flatten the catches
 
@@ -62,6 +63,20 @@ def _msy_lines(sheet: Sheet, axes: Axes, time: pd.Series) -> list[float]:
     return [level for level in yields * usual if level < _HIGHEST_MSY * past["value"].max()]
 
 
+def _levels(material: Material) -> dict[str, float]:
+    assert material.stock
+    settings = material.advice.settings if material.advice else material.stock.advice.as_dict()
+    return {} if material.failure else material.framework.levels(material.fit, settings)
+
+
+def _relative_levels(material: Material) -> dict[str, float]:
+    if not (material.stock and (levels := _levels(material))):
+        return {}
+    now, traits = material.tables["status"].set_index("name")["estimate"], material.stock.traits
+    per_weight = now[traits.relative_biomass] / now[traits.biomass]
+    return {name: level * per_weight for name, level in levels.items()}
+
+
 def _has_series(material: Material) -> bool:
     return "series" in material.tables and bool(not material.stock or material.stock.traits.shown)
 
@@ -83,7 +98,11 @@ def trajectories(sheet: Sheet, material: Material) -> pd.DataFrame:
         if rows["time"].max() > material.now:
             end = axes.axvline(material.now, color=GREY, linestyle=":")
             sheet.key(say("End of the data"), end)
-        canvas.from_zero(axes, np.append(rows["estimate"], level or 0), rows["upper"])
+        own = _levels(material) if material.stock and name == material.stock.traits.biomass else {}
+        for (title, height), colour in zip(own.items(), _LEVEL_COLOURS, strict=False):
+            sheet.key(say.symbols(title), axes.axhline(height, color=colour, linestyle="-."))
+        central = np.append(rows["estimate"], [level or 0, *own.values()])
+        canvas.from_zero(axes, central, rows["upper"])
         label(axes, material.title_of(name), material.time_label, material.unit_of(name))
     return pd.concat([rows for _, rows in shown])
 
@@ -156,19 +175,25 @@ def phase(sheet: Sheet, material: Material) -> pd.DataFrame:
 
 def quadrants(axes: Axes, right: float, material: Material) -> None:
     say, top = material.say, axes.get_ylim()[1]
-    axes.set_xlim(0, right)
+    levels = _relative_levels(material)
+    edge = next(iter(levels.values()), 1.0)
+    axes.set_xlim(0, right := max(right, 1.3 * edge))
     for x, y, colour, words in (
         (0, top, "#f0c4bc", say("Low biomass,\nhigh fishing")),
         (right, top, "#fbf0cf", say("High biomass,\nhigh fishing")),
         (0, 0, "#fbf0cf", say("Low biomass,\nlow fishing")),
         (right, 0, "#dcefdc", say("High biomass,\nlow fishing")),
     ):
-        axes.fill_between([x, 1], y, 1, color=colour, linewidth=0)
+        axes.fill_between([x, edge], y, 1, color=colour, linewidth=0)
         place: Any = {"ha": "right" if x else "left", "va": "top" if y else "bottom"}
         shift = (-4 if x else 4, -4 if y else 4)
         axes.annotate(words, (x, y), shift, textcoords="offset points", color="#555555", **place)
     canvas.reference_line(axes, 1)
-    axes.axvline(1, color=INK, linewidth=0.9, linestyle="--")
+    axes.axvline(edge, color=INK, linewidth=0.9, linestyle="--")
+    for (name, level), colour in zip(levels.items(), (INK, RED), strict=False):
+        axes.axvline(level, color=colour, linewidth=0.9, linestyle="--")
+        place = {"ha": "left" if colour == INK else "right", "va": "bottom"}
+        axes.text(level, top, f" {say.symbols(name)} ", color=colour, **place)
 
 
 @plot("a fit of SPiCT", "production")

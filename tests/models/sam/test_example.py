@@ -192,7 +192,7 @@ def test_a_year_of_no_catch_is_a_closure(fit, tmp_path):
         rows = series(closed, name)
         assert rows.index[rows["upper"] == 0].tolist() == [2010, 2024, 2025]
     given = advice.advise(closed, draws=64)
-    basis = given.tables()["forecast_basis"].set_index("name")["value"]
+    basis = given.tables()["forecast_basis"].set_index("quantity")["value"]
     assert basis["catch"] == 0 and "stay closed" in " ".join(given.warnings)
     assert advice.advise(closed, draws=64, intermediate_catch=300).advised < given.advised
 

@@ -54,6 +54,12 @@ class Ices(General):
             return usual_status(fit)
         return Status(standing.against_levels(fit, Levels.of(fit, settings)))
 
+    def levels(self, fit: Fit, settings: Mapping[str, object]) -> dict[str, float]:
+        if not _has_levels(fit):
+            return {}
+        trigger, limit, _ = Levels.of(fit, settings)
+        return {"Btrigger": trigger} | ({"Blim": limit} if limit else {})
+
     def interval(self, outlook: Outlook) -> tuple[float, float]:
         return outlook.solved.interval if outlook.solved else outlook.interval
 

@@ -25,8 +25,8 @@ def of_the_rule(advice: Given, unit: str) -> Headline:
     """Scenarios of recruitment count as equally likely; the reason is the gravest of theirs."""
     tables = advice.tables()
     rows, basis = tables[OPTIONS].query(f"scenario == '{RULE}'"), tables[BASIS]
-    name = rows.columns[rows.columns.get_loc("biomass_before") + 1]
-    level = "Blim" if (basis["name"] == "Blim").any() else "Btrigger"
+    name = rows.columns[rows.columns.get_loc("biomass_change") - 1]
+    level = "Blim" if (basis["quantity"] == "Blim").any() else "Btrigger"
     reason = next(one for one in _REASONS if (rows["note"] == one).any())
     if rows["note"].nunique() > 1:
         why = message("ices.mixed", reason=reason)
@@ -38,7 +38,7 @@ def of_the_rule(advice: Given, unit: str) -> Headline:
         reason=why,
         name=name,
         level=level,
-        value=amount(basis["value"][basis["name"] == level], unit),
+        value=amount(basis["value"][basis["quantity"] == level], unit),
         risk=rows[risk_column(name, level)].mean(),
     )
     lines = [message("ices.no_limit")] * (level != "Blim") + _from_previous(advice, unit)
@@ -89,6 +89,6 @@ def assumptions(basis: pd.DataFrame, unit: str) -> Message:
                 time=time,
                 value=amount(rows["value"], "" if name in ("F", "recruits") else unit),
             )
-            for (name, time), rows in basis.groupby(["name", "time"], sort=False)
+            for (name, time), rows in basis.groupby(["quantity", "time"], sort=False)
         ],
     )

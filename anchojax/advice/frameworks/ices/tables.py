@@ -28,7 +28,8 @@ def catch_options(
         key: np.median(projection.paths[key][..., period].mean(axis=-1), axis=1)
         for key in ("F", "F/Fmsy")
     }
-    columns |= {"biomass_before": during, name: after, "biomass_change": after / during - 1}
+    columns |= {"biomass_before": during, "time": np.full(after.size, outlook.interval[1])}
+    columns |= {name: after, "biomass_change": after / during - 1}
     columns["advice_change"] = catches / (outlook.settings.previous_advice or np.nan) - 1
     table, risks = pd.DataFrame(columns, projection.scenarios), risks.set_index("scenario")
     if levels.limit:
@@ -42,7 +43,7 @@ def catch_options(
 
 
 def forecast_basis(outlook: Outlook, projection: Projection, levels: Levels) -> pd.DataFrame:
-    """name, time, value: the medians up to the advice period, and the rule's levels."""
+    """quantity, time, value: the medians up to the advice period, and the rule's levels."""
     future, time, at = outlook.future, projection.time, projection.scenarios.index(RULE)
     first, rows = future.intermediate, []
     for name, steps in (("F", first), ("catch", first), ("recruits", first + future.period)):
@@ -52,4 +53,4 @@ def forecast_basis(outlook: Outlook, projection: Projection, levels: Levels) -> 
     during = np.median(biomasses(outlook, projection)[0, at])
     rows += [(future.dynamics.spawners, time[first], during), ("Btrigger", np.nan, levels.trigger)]
     rows += [("Blim", np.nan, levels.limit)] * bool(levels.limit)
-    return pd.DataFrame(rows, columns=["name", "time", "value"])
+    return pd.DataFrame(rows, columns=["quantity", "time", "value"])
