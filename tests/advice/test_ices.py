@@ -5,13 +5,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from support import DELAY, fitted, run
+from support import DELAY, fitted, reference
 
 import anchojax as aj
 from anchojax.advice import advise, constant_f, project
 from anchojax.io import results
 from anchojax.report import front
 from anchojax.report.material import Material
+from benchmarks import ices
 
 FEW = {"draws": 256}
 
@@ -90,6 +91,26 @@ def test_a_saved_advice_reads_the_same(fit, tmp_path):
     assert "Fmsy" in pd.read_csv(tmp_path / "advice.csv")["scenario"].tolist()
     spanish = cards(fit, *results.analyses_in(tmp_path, fit), "es")
     assert spanish == cards(fit, advice, "es") and "Btrigger" not in repr(spanish)
+
+
+# From `forecast` in stockassessment 0.12.0: the mean and sd of eight runs, by benchmarks/peers/sam.R.
+COD = {
+    "ices": {"catch": (38_173, 323), "SSB": (203_685, 881)},
+    "Fmsy": {"catch": (48_826, 262), "SSB": (191_882, 863)},
+    "noF": {"SSB": (246_832, 1_197)},
+    "currentF": {"catch": (60_196, 302), "SSB": (179_436, 726)},
+    "leave_Blim": {"catch": (68_880, 923)},
+    "leave_Btrigger": {"catch": (23_499, 1_012)},
+}
+
+
+def test_north_sea_cods_options_are_those_of_sams_forecast():
+    reference("sam", "nscod")
+    ours = ices.options(ices.fitted("sam/nscod"), draws=8000)
+    for option, figures in COD.items():
+        for name, (mean, sd) in figures.items():
+            # Each side has 8,000 draws, so their difference has half the sd of one run.
+            assert abs(ours.at[option, name] - mean) < 3 * sd / 2, (option, name)
 
 
 @pytest.mark.parametrize(

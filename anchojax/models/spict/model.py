@@ -128,7 +128,7 @@ class SpictStock(
 
     def review(self, fit: Fit) -> list[Message]:
         now = timing.last_step(fit)
-        found = results.warnings(fit, now)
+        found = results.warnings(fit, self.layout)
         if failure_of(fit):
             return found
         seen = slice(self.layout.first_step, now + 1)

@@ -53,8 +53,8 @@ def status(fit: Fit, layout: SpictLayout) -> pd.DataFrame:
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
-def warnings(fit: Fit, step: int) -> list[Message]:
-    found = []
+def warnings(fit: Fit, layout: SpictLayout) -> list[Message]:
+    found, step = [], last_step(fit)
     share = float(bmsy_share(fit.parameters["n"]))
     m, bmsy = fit.parameters["m"], share * fit.parameters["K"]
     changes = [
@@ -66,7 +66,7 @@ def warnings(fit: Fit, step: int) -> list[Message]:
         found.append(message("spict.large_correction", change=largest))
     if not SHAPE_LIMITS[0] <= share <= SHAPE_LIMITS[1]:
         found.append(message("spict.shape", share=share))
-    for name in ("B/Bmsy", "F/Fmsy"):
+    for name in ["B/Bmsy", *["F/Fmsy"] * (not ends_closed(layout, fit))]:
         span = 2 * tables.Z95 * fit.derived_std_errors[f"log_{name}"][step]
         if span > np.log(WIDEST_INTERVAL):
             found.append(message("stock.wide_interval", name=name, factor=WIDEST_INTERVAL))
