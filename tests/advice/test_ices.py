@@ -93,7 +93,7 @@ def test_a_saved_advice_reads_the_same(fit, tmp_path):
     assert spanish == cards(fit, advice, "es") and "Btrigger" not in repr(spanish)
 
 
-# From `forecast` in stockassessment 0.12.0: the mean and sd of eight runs, by benchmarks/peers/sam.R.
+# The mean and sd of eight runs of `forecast` in stockassessment 0.12.0 (benchmarks/peers/sam.R).
 COD = {
     "ices": {"catch": (38_173, 323), "SSB": (203_685, 881)},
     "Fmsy": {"catch": (48_826, 262), "SSB": (191_882, 863)},
