@@ -144,7 +144,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     ),
     "advice": (
         Listing("catch_options", lambda table, material: table.dropna(axis=1, how="all")),
-        Listing("forecast_basis", _renamed(name="quantity")),
+        Listing("forecast_basis"),
         Listing("cba", _cba),
         Listing("cba", _buffers, caption="buffers"),
         Listing("projected_status"),
