@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from anchojax.advice.frameworks import FRAMEWORKS
-from anchojax.advice.frameworks.base import SPREAD, Advised, Framework
+from anchojax.advice.frameworks.base import CHOICE, SPREAD, Advised, Framework
 from anchojax.advice.outlook import Outlook
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import of_fit
@@ -130,8 +130,25 @@ def advise(
     tables = framework.tables(outlook, options) | _corrections(framework, outlook)
     warnings = graded(fit.warnings) + _too_wide(fit) + _beyond_experience(fit, advised, interval)
     warnings += [message("advice.quotas")] * errs(outlook.errors) + outlook.warnings
-    warnings, zone = list(dict.fromkeys(warnings)), framework.status(fit).zone
+    warnings, zone = (
+        list(dict.fromkeys(warnings)),
+        framework.status_under(fit, chosen.as_dict()).zone,
+    )
     return Advice(chosen.as_dict(), interval, chosen.seed, warnings, tables, name, advised, zone)
+
+
+def is_by_calendar(advice: Advice) -> bool:
+    """Whether its period is a calendar year even if the model's years are not."""
+    return bool(advice.settings.get("calendar_shares"))
+
+
+def last_catch(fit: Fit, advice: Advice) -> catches.Catch | None:
+    """The latest of a period like the advice's; for a calendar year, the model's last year."""
+    past = stock_of(fit).catches(fit)
+    if is_by_calendar(advice) and math.isfinite(advice.interval[0]):
+        end = float((past["time"] + past["duration"]).max())
+        return catches.last_like(past, end, end + 1)
+    return catches.last_like(past, *advice.interval)
 
 
 def advised_for(fit: Fit, settings: ProjectionSettings) -> Advised:
@@ -175,7 +192,7 @@ def _corrections(framework: Framework, outlook: Outlook) -> dict[str, pd.DataFra
     if isinstance(raised, Future):
         other = Outlook(outlook.fit, outlook.settings, {}, framework.waiting, raised)
         tables["advice_with_discards"] = framework.options(other).drop(
-            columns=SPREAD, errors="ignore"
+            columns=[SPREAD, CHOICE], errors="ignore"
         )
     elif raised:
         outlook.warnings.append(raised)

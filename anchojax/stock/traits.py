@@ -32,6 +32,7 @@ class Traits:
     headline: Those that state the status, where there are no reference points.
     units: Of the series that are not in `UNITS`, or that differ from it.
     steps_per_year: Of its rates and ages.
+    first_month: Of its years, if not January. Each is named for the year that it ends in.
     fine_grid: Its series are on a fine grid, so diagnostics go by calendar year, not by step.
     normalised: Each observation's density has its constants.
     flat_start: Its first state has no density, so the first step's residuals are not tested.
@@ -39,6 +40,7 @@ class Traits:
     rules: The strategies to evaluate where none are given.
     limit_share: Their usual limit, as a share of Bmsy; None if there is no Bmsy.
     apical_f: Its F is that of the most selected age, so it can be high while most fish survive.
+    only_recruits_vary: Its future has no other noise than theirs.
     reviews_itself: Its `review` makes the checks of any stock too, that of its catch among them.
     unvouched: The ids of its findings that are only beyond what the data can vouch for.
     scattering: How many other starts are tried before advising, and where they lie.
@@ -58,6 +60,7 @@ class Traits:
     headline: tuple[str, ...] = ()
     units: Mapping[str, Unit] = field(default_factory=dict)
     steps_per_year: int = 1
+    first_month: int | None = None
     fine_grid: bool = False
     normalised: bool = False
     flat_start: bool = False
@@ -67,6 +70,7 @@ class Traits:
     )
     limit_share: float | None = 0.5
     apical_f: bool = False
+    only_recruits_vary: bool = False
     reviews_itself: bool = False
     unvouched: tuple[str, ...] = ()
     scattering: Scattering = field(default=Scattering(starts=5, spiky=True))

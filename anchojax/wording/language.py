@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from anchojax.errors import InputError
 from anchojax.wording.catalogues import LANGUAGES, Words, catalogue, of_folder
-from anchojax.wording.numbers import BLANK, SPACE, number, percent
+from anchojax.wording.numbers import BLANK, SPACE, in_calendar, number, percent, year_name
 
 Verdict = Literal["sound", "caution", "unsound"]
 VERDICTS: tuple[Verdict, ...] = ("sound", "caution", "unsound")
@@ -44,9 +44,11 @@ class Language(Formatter):
 
     Args:
         own: A framework's and a model's own names, which come first.
+        first_month: Of the years that times count, each named for the year that it ends in.
     """
 
-    def __init__(self, code: str, *own: Words) -> None:
+    def __init__(self, code: str, *own: Words, first_month: int = 1) -> None:
+        self.first_month = first_month
         if code not in LANGUAGES:
             raise InputError(f"There is no language {code!r}. Use one of: {', '.join(LANGUAGES)}.")
         self.code, self._column, self._own = str(code), LANGUAGES.index(code), own
@@ -80,10 +82,15 @@ class Language(Formatter):
         return self.name("columns", column, re.sub("([<>])", " \\1\N{NO-BREAK SPACE}", text))
 
     def date(self, time: float) -> str:
-        year, month = divmod(math.floor(12 * time + 1e-3), 12)
+        year, month = divmod(math.floor(12 * in_calendar(time, self.first_month) + 1e-3), 12)
         if year == 0:  # Data with no date count from their own start.
             return self("month {number}", number=month + 1)
         return self("{month} {year}", month=self.name("months", str(month + 1)), year=year)
+
+    @property
+    def by_calendar(self) -> "Language":
+        """For times that count calendar years."""
+        return Language(self.code, *self._own)
 
     def period(self, start: float, end: float) -> str:
         """From the start of one month or year to the end of another."""
@@ -91,7 +98,7 @@ class Language(Formatter):
             return BLANK
         first, last = self.date(start), self.date(end - 1 / 24)
         if abs(start - round(start)) + abs(end - round(end)) < 1e-3 and start:
-            first, last = str(round(start)), str(round(end) - 1)
+            first, last = (year_name(year, self.first_month) for year in (start, end - 1))
         return first if first == last else self("{low} to {high}", low=first, high=last)
 
     def format_field(self, value: Any, spec: str) -> str:

@@ -34,7 +34,6 @@ from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
 from anchojax.stock.priors import Written
 from anchojax.stock.series import last_rows
 from anchojax.stock.traits import Traits
-from anchojax.stock.zones import Zones
 from anchojax.wording import Message
 from anchojax.wording.catalogues import of_folder
 
@@ -117,8 +116,10 @@ class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviat
             shown=("SSB", "F", "SSB/Bmsy", "F/Fmsy", "biomass", "recruits", "recruit_dev", "SPR"),
             retro=("SSB", "recruits", "F"),
             steps_per_year=options.steps_per_year,
+            first_month=options.first_month,
             apical_f=True,
-            levels=options.reference_points.model_dump(include=set(Zones._fields)),
+            only_recruits_vary=True,
+            levels=options.reference_points.zones._asdict(),
             words=of_folder("age"),
         )
         read = age_tables.check(dict.fromkeys(self.tables) | dict(tables), options)

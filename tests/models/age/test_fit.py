@@ -212,7 +212,7 @@ def test_random_deviations_give_sigma():
     )
     assert fit.parameters["sigma_R"] == pytest.approx(truth["recruit_dev"].std(), abs=0.06)
     drawn = definition_of(fit.model).draw(
-        problem_of(fit.model), fit.parameters, np.random.default_rng(0), keep_forcing=True
+        fit.model, fit.parameters, np.random.default_rng(0), keep_forcing=True
     )
     assert drawn["recruit_dev"].std() == pytest.approx(fit.parameters["sigma_R"], rel=0.4)
 

@@ -75,7 +75,8 @@ def test_a_landing_of_zero_stays_unknown_as_in_the_template(tmp_path):
 def test_each_centre_south_version(tmp_path, name, typical_f, revision, regime, held_at, weights):
     model, warnings = imported(tmp_path, name)
     options, advice = stock_of(model).own.layout.options, stock_of(model).advice
-    points, (scenario,) = options.reference_points, advice.recruitment.values()
+    points, scenario = options.reference_points, advice.recruitment[advice.adopted.recruitment]
+    assert len(advice.recruitment) == 3 and options.first_month == 7
     assert (points.SPR, points.Bmsy_share, points.collapsed) == (0.6, 0.55, 0.5)
     assert (points.biology, points.B0, points.typical_f) == ("mean", "historical", typical_f)
     assert (advice.calendar_shares, advice.revision) == ((0.7, 0.3), revision)
@@ -87,7 +88,20 @@ def test_each_centre_south_version(tmp_path, name, typical_f, revision, regime, 
     assert model.data["reclas:weight"][0].tolist() == [8, 18, 28]
     assert model.data["weight"][0].tolist() == [5, 12, 22]
     assert model.priors["q[pelaces]"] == aj.LogNormal(1, 50)
-    assert "'eggs' has no value" in warnings and ("Descarte" in warnings) == (name == "2022")
+    assert "'eggs' has no value" in warnings
+    assert advice.deduct_discards == {"2021": None, "2022": 0.02, "sardine": 0}[name]
+
+
+def test_the_settings_of_the_projection_are_carried_over(tmp_path):
+    old, new = (
+        "2 2 3  0.7 0.3  1 1000  1 1 1  0.68 0 0 0.98 0",
+        "2 1 2 .7 .3 .75 9 2 1 1 .68 0 30 .96 20",
+    )
+    advice = stock_of(imported(tmp_path, "2022", old, new)[0]).advice
+    assert (advice.landings_made, advice.carry_over, advice.deduct_discards) == (30, 20, 0.04)
+    cell = {"recruitment": "2001-2016", "f_factor": 0.75, "variant": "gross"}
+    assert advice.adopted.as_dict() == cell and advice.f_factors == (1, 0.9, 1.1)
+    assert advice.weights == {"stock": [12, 13, 23], "fleet": [18, 19, 29]}
 
 
 def test_centre_south_switches(tmp_path):
@@ -109,10 +123,8 @@ def test_centre_north(tmp_path):
     stock, p = stock_of(model), problem_of(model).parameters
     assert p["a50"].names == ["a50[fleet,2001]", "a50[fleet,2010]"]
     assert sorted(p["q"].names) == ["q[acoustic]", "q[cpue,2001]", "q[cpue,2005]", "q[eggs]"]
-    assert (stock.options.recruitment.initial, stock.options.recruitment.initial_sd) == (
-        "penalised",
-        0.5,
-    )
+    recruitment = stock.options["recruitment"]
+    assert (recruitment["initial"], recruitment["initial_sd"]) == ("penalised", 0.5)
     assert model.priors == {"L0": aj.LogNormal(10, 0.2)} and p["M"].fixed.all()
     assert set(model.data["eggs:cv"]) == {0.1} and "egg survey has a cv of 0.1" in warnings
     assert stock.advice.recruitment["2011-2015"].regime == (2011, 2016)
@@ -124,6 +136,8 @@ def test_centre_north(tmp_path):
         ("2021", "16 3 4 ", "16 3 4 10 ", "is of an unknown template"),
         ("north", "-999", "-999 1 2", "it is of an unknown template"),
         ("2022", "0.68 0 0 0.98 0", "0.68 0 0", "write the assessment file by hand"),
+        ("2022", "0 0.98 0", "0 0.02 0", "Descarte is the share that is not discarded"),
+        ("2022", "0.3  1 1000", "0.3  0 1000", "mF must be above 0"),
         ("sardine", "2005 500", "2015 500", "2015 follows 2004"),
         ("sardine", "2 1 1 6", "2 1 1 9", "opRec must be one of"),
         ("2021", "0.6 0.325", "60 32.5", "must be shares"),
