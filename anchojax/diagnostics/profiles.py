@@ -122,7 +122,7 @@ def profile(
         ends = [held.natural(_Side(held, found, sign, z).end()) for sign in (-1, 1)]
     table, components = _tables(held, found)
     warnings += _warnings(held, table, ends)
-    if jumps := sorted(_jumps(found, held.estimate)):
+    if jumps := _jumps(found, held.estimate):
         listed = common.listed(float(f"{value:.4g}") for value in table["value"][jumps])
         warnings.append(message("diagnostics.profile_jump", name=held.name, listed=listed))
     estimate = held.natural(held.estimate)
@@ -200,32 +200,23 @@ def _repaired(
 
 
 def _jumps(points: list[Answer], centre: float) -> list[int]:
-    """The points well above the line of their neighbours, on the root of the deviance.
+    """The points above both their neighbours, or well above the line of their neighbours.
 
-    That root is nearly straight on each side. The last point has only inner neighbours.
+    That line is on the root of the deviance, which is nearly straight on each side of the minimum.
     """
-    least = min(point["objective"] for point in points if point["position"] == centre)
-    found = []
-    for sign in (-1, 1):
-        side = [
-            (
-                sign * (point["position"] - centre),
-                max(2 * (point["objective"] - least), 0) ** 0.5,
-                at,
-            )
-            for at, point in enumerate(points)
-            if point["converged"] and sign * (point["position"] - centre) >= 0
-        ][::sign]
-        for number in range(1, len(side) * (len(side) > 2)):
-            (x, root, at), is_last = side[number], number == len(side) - 1
-            first, second = side[-3:-1] if is_last else (side[number - 1], side[number + 1])
-            line = first[1] + (x - first[0]) * (second[1] - first[1]) / max(
-                second[0] - first[0], 1e-12
-            )
-            is_peak = not is_last and root**2 - second[1] ** 2 > 2 * SAME_OBJECTIVE
-            if is_peak or root - line > _JUMP * max(1.0, line if is_last else 0):
-                found.append(at)
-    return found
+    sound = [at for at, point in enumerate(points) if point["converged"]]
+    x, y = (np.array([points[at][key] for at in sound]) for key in ("position", "objective"))
+    above = np.r_[False, y[1:-1] > np.maximum(y[:-2], y[2:]) + SAME_OBJECTIVE, False][: y.size]
+    if y.size and x[y.argmin()] == centre:
+        root = np.sqrt(2 * (y - y.min()))
+        for side in (np.flatnonzero(x >= centre), np.flatnonzero(x <= centre)[::-1]):
+            for number, at in enumerate(side[1:] if side.size > 2 else (), 1):
+                is_last = at == side[-1]
+                first, second = side[-3:-1] if is_last else side[[number - 1, number + 1]]
+                slope = (root[second] - root[first]) / (x[second] - x[first])
+                line = root[first] + (x[at] - x[first]) * slope
+                above[at] |= root[at] - line > _JUMP * max(1.0, line * is_last)
+    return [sound[at] for at in np.flatnonzero(above)]
 
 
 class _Side:

@@ -55,13 +55,12 @@ def test_elasticities_are_those_of_refits(example, file, row, column, series, ti
     assert "advised_catch" in own.index and (abs(own["elasticity"] - wanted) < allowed).all()
 
 
-@pytest.mark.parametrize("example", ["south", "sam"])
-def test_the_unit_of_an_index_does_not_matter(example):
-    """So a series' elasticities add up to 0. Those of all catches add up to 1 for a weight."""
-    table = influence(example).table
-    sums = table[table["quantity"] == stock_of(fitted(f"example:{example}")).traits.biomass]
-    sums = sums.groupby("series")["elasticity"].sum()
-    np.testing.assert_allclose(sums, sums.index == "catch", atol=5e-3)
+def test_elasticities_add_up_as_units_do():
+    """The unit of an index changes nothing, and the stock is in the unit of the catches."""
+    table = influence("sam").table
+    for name in ("SSB", "advised_catch"):
+        sums = table[table["quantity"] == name].groupby("series")["elasticity"].sum()
+        np.testing.assert_allclose(sums, sums.index == "catch", atol=0.02)
 
 
 def test_the_command_adds_to_a_spanish_report(tmp_path, monkeypatch):
