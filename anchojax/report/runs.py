@@ -101,40 +101,50 @@ def _status(table: pd.DataFrame, material: Material) -> Card | None:
 
 
 def _catch(table: pd.DataFrame, material: Material) -> Card | None:
+    """Catches that are for reference only come after the statement, and never in it."""
     say, rows = material.say, table.dropna(subset="catch")
     if rows.empty:
         return None
     is_doubted = rows.get("for_reference_only", pd.Series(False, rows.index))
-    doubts = [
-        say(
-            "For reference only, and left out of the range: {names}.",
-            names=_names(rows[is_doubted], material),
-        )
-    ] * bool(is_doubted.any())
-    if (rows := rows[~is_doubted]).empty:
+    if is_doubted.all():
+        card = _range(rows, material)
+        lines = [say("For reference only: {statement}", statement=card.verdict), *card.lines]
         statement = say("The data are too uncertain to advise a catch.")
-        return Card(say("Catch advice"), statement, doubts, "caution")
-    ranges = [
+        return Card(card.heading, statement, lines, "caution")
+    return _range(rows[~is_doubted], material, rows[is_doubted])
+
+
+def _range(rows: pd.DataFrame, material: Material, doubted: pd.DataFrame | None = None) -> Card:
+    say, ranges = material.say, _by_period(rows, material)
+    rules = dict.fromkeys(say.name("advised", kind) for kind in rows["rule"])
+    lines, changes, decision = [say("The catch is that of: {rules}.", rules=list(rules))], False, ""
+    if len(ranges) > 1:
+        lines.append(say("The periods or the units differ, so the decisions are not compared."))
+    elif len(rows) > 1:
+        changes, decision = _decision(rows, material)
+        if rows["catch"].nunique() > 1:
+            ends = {"least": rows["catch"].idxmin(), "most": rows["catch"].idxmax()}
+            names = {end: _names(rows.loc[[at]], material) for end, at in ends.items()}
+            lines.append(say("Least: {least}. Most: {most}.", **names))
+    if doubted is not None and len(doubted):
+        fields = {"names": _names(doubted, material), "catches": _by_period(doubted, material)}
+        lines.append(
+            say("For reference only, and not in the range: {names} ({catches}).", **fields)
+        )
+        if not changes:
+            changes, decision = True, say("The decision changes: some runs can advise no catch.")
+    statement = f"{'; '.join(ranges)}. {decision}".strip()
+    return Card(say("Catch advice"), statement, lines, "caution" * changes)
+
+
+def _by_period(rows: pd.DataFrame, material: Material) -> list[str]:
+    say = material.say
+    return [
         f"{say.period(start, end)}: {say.message(amount(own['catch'], unit))}"
         for (start, end, unit), own in rows.groupby(
             ["advice_start", "advice_end", "unit"], sort=False
         )
     ]
-    rules = dict.fromkeys(say.name("advised", kind) for kind in rows["rule"])
-    lines = [say("The catch is that of: {rules}.", rules=list(rules)), *doubts]
-    statement = "; ".join(ranges) + "."
-    if len(ranges) > 1:
-        lines.append(say("The periods or the units differ, so the decisions are not compared."))
-    if len(ranges) > 1 or len(rows) < 2:
-        return Card(say("Catch advice"), statement, lines, "caution" * bool(doubts))
-    changes, decision = _decision(rows, material)
-    if rows["catch"].nunique() > 1:
-        least, most = (rows.loc[[at]] for at in (rows["catch"].idxmin(), rows["catch"].idxmax()))
-        ends = {"least": _names(least, material), "most": _names(most, material)}
-        lines.append(say("Least: {least}. Most: {most}.", **ends))
-    if doubts and not changes:
-        changes, decision = True, say("The decision changes: some runs can advise no catch.")
-    return Card(say("Catch advice"), f"{statement} {decision}", lines, "caution" * changes)
 
 
 def _decision(rows: pd.DataFrame, material: Material) -> tuple[bool, str]:

@@ -86,8 +86,9 @@ def compared(changes, **document):
 
 def test_the_range_of_the_runs_leaves_out_a_catch_that_is_disowned():
     card = compared({"catch": [100, 340], "for_reference_only": [False, True]})[1]
-    assert "100" in card.verdict and "340" not in card.verdict and card.lines[-1].endswith(": b.")
-    assert compared({"for_reference_only": True})[1].verdict.startswith("The data are too")
+    assert "100" in card.verdict and "340" not in card.verdict and "b (2021: 340" in card.lines[-1]
+    card = compared({"catch": [100, 340], "for_reference_only": True})[1]
+    assert card.verdict.startswith("The data are too") and "100 to 340" in card.lines[0]
 
 
 def test_the_status_that_changes_is_the_frameworks():
