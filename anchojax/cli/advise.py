@@ -42,17 +42,21 @@ def advise(
         fit = fits.searched(file, out, progress, starts, None, keep_start)[0]
         progress(message("cli.doing_projecting"))
         result = advice.advise(fit, **given)
-    summarise(Screen(lang, fit), fit, result)
+    summarise(Screen(lang, fit, result), fit, result)
     common.finish(out, fit, result, strict=strict, lang=lang)
 
 
 def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     tables, (start, end) = result.tables(), result.interval
+    cba = tables.pop("cba", None)
+    if cba is not None and (cba["statistic"] == "estimate").all():  # It says all that advice does.
+        tables["cba"] = cba.drop(columns=["statistic", *cba.filter(like="buffer_")])
+        del tables["advice"]
     ices = ("forecast_basis", "catch_options")
-    for name in ("advice", *ices, "advice_with_discards", "decision_table"):
+    for name in ("advice", "cba", *ices, "advice_with_discards", "decision_table"):
         heading = message("cli.heading", name=name)
         # A table with a model year is for another period than the advice.
-        if math.isfinite(start) and "model year" not in tables.get(name, ()):
+        if math.isfinite(start) and name != "cba" and "model year" not in tables.get(name, ()):
             heading = message("cli.for_period", heading=heading, start=start, end=end)
         if name in tables:
             screen.table(common.flagged(heading, fit, result), tables[name])

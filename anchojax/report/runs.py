@@ -116,7 +116,7 @@ def _catch(table: pd.DataFrame, material: Material) -> Card | None:
 
 def _range(rows: pd.DataFrame, material: Material, doubted: pd.DataFrame | None = None) -> Card:
     say, ranges = material.say, _by_period(rows, material)
-    rules = dict.fromkeys(say.name("advised", kind) for kind in rows["rule"])
+    rules = dict.fromkeys(say.name("advised", kind, say.symbols(kind)) for kind in rows["rule"])
     lines, changes, decision = [say("The catch is that of: {rules}.", rules=list(rules))], False, ""
     if len(ranges) > 1:
         lines.append(say("The periods or the units differ, so the decisions are not compared."))
@@ -140,7 +140,7 @@ def _range(rows: pd.DataFrame, material: Material, doubted: pd.DataFrame | None 
 def _by_period(rows: pd.DataFrame, material: Material) -> list[str]:
     say = material.say
     return [
-        f"{say.period(start, end)}: {say.message(amount(own['catch'], unit))}"
+        f"{say.by_calendar.period(start, end)}: {say.message(amount(own['catch'], unit))}"
         for (start, end, unit), own in rows.groupby(
             ["advice_start", "advice_end", "unit"], sort=False
         )
@@ -171,7 +171,7 @@ def overview(material: Material) -> tuple[str, Table] | None:
     say, unsound = material.say, table["verdict"] == "unsound"
     figures = ["B/Bmsy", "F/Fmsy", "biomass", "catch", "catch_change"]
     table = table.assign(**{name: table[name].mask(unsound) for name in figures})
-    table["period"] = list(map(say.period, table["advice_start"], table["advice_end"]))
+    table["period"] = list(map(say.by_calendar.period, table["advice_start"], table["advice_end"]))
     table["when"] = [material.when([time])[0] for time in table["time"]]
     varied = [
         name for name in ("model", "when", "period", "unit") if table[name][~unsound].nunique() > 1

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from anchojax.advice.advising import is_by_calendar
 from anchojax.report import advice
 from anchojax.report.material import Material
 from anchojax.stock import rivalry
 from anchojax.stock.assessed import AssessedStock, is_as_given
 from anchojax.stock.headlines import Headline, amount, interval
-from anchojax.wording.numbers import number
+from anchojax.wording.numbers import number, year_name
 
 _MOST_REASONS, _MOST_RIVALS = 2, 2
+_LEAST_MOVE = 0.001
 
 
 class Card(NamedTuple):
@@ -87,8 +89,7 @@ def _status(material: Material, stock: AssessedStock) -> Card:
         return Card(say("Stock status"), say("Unknown, because the fit failed."), [], "bad")
     if material.judgement.flag:
         return Card(say("Stock status"), say("Unknown, because the fit is unsound."), [], "bad")
-    settings = material.advice.settings if material.advice else stock.advice.as_dict()
-    headline = material.framework.status_under(material.fit, settings).headline
+    headline = material.framework.status_under(material.fit, material.settings).headline
     lines = [_latest(name, material) for name in stock.traits.headline]
     card = _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
     names = list(rivalry.standing(material.tables["status"], stock.traits))
@@ -130,10 +131,11 @@ def _when(material: Material) -> str:
     )
     if own := say.name("times", "now", ""):
         return own
+    named = year_name(year, say.first_month)
     if (times % 1 == 0).all():
-        return f"{year:.0f}"
+        return named
     if material.steps_per_year == 2 and (times % 0.5 == 0).all():
-        return say("semester {number} of {year}", number=2 if part else 1, year=round(year))
+        return say("semester {number} of {year}", number=2 if part else 1, year=named)
     return say.date(material.now)
 
 
@@ -147,10 +149,11 @@ def _advice(material: Material) -> Card:
     if given is None:
         return Card(heading, say("None could be given."), [say("The reason is below.")], "caution")
     first, end = given.interval
-    last = say.date(end - 1 / 24)
-    heading = say("Catch advice, {first} to {last}", first=say.date(first), last=last)
+    dated = say.by_calendar if is_by_calendar(given) else say
+    last = dated.date(end - 1 / 24)
+    heading = say("Catch advice, {first} to {last}", first=dated.date(first), last=last)
     if first % 1 == 0 and end == first + 1:
-        heading = say("Catch advice for {year}", year=round(first))
+        heading = say("Catch advice for {year}", year=year_name(first, dated.first_month))
     card = _card(heading, advice.headline(material, given), material)
     rivals, doubts = _rivals(material), list(map(say.message, given.doubts[:1]))
     if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
@@ -164,6 +167,7 @@ def _advice(material: Material) -> Card:
         chosen = say("Under the chosen one: {statement}", statement=card.verdict)
         statement = say("In doubt: {catches}, depending on the minimum.", catches=both)
         return Card(heading, statement, [*each, chosen, *doubts, *card.lines], "caution")
+    card = card._replace(lines=[*card.lines, *_other_minima(material)])
     if doubts:
         figure = say("For reference only: {statement}", statement=card.verdict)
         statement = say("The data are too uncertain to advise a catch.")
@@ -172,3 +176,32 @@ def _advice(material: Material) -> Card:
         lines = [*card.lines, say("It rests on a fit that needs caution.")]
         return card._replace(lines=lines, tone="caution")
     return card
+
+
+def _other_minima(material: Material) -> list[str]:
+    """How far the catch moves at the minimum of the file's start, or at a lower one. That is worth
+    saying even where they agree on the decision, since a committee hands in one figure."""
+    table, say, found = material.tables.get("optima"), material.say, []
+    if table is None or "own_start" not in table or not table["chosen"].any():
+        return []
+    chosen, usable = table[table["chosen"]].iloc[0], table[table["verdict"] != "unsound"]
+    others = usable[usable["own_start"] | (usable["objective"] < chosen["objective"])]
+    for _, row in others[~others["chosen"]].head(1).iterrows():
+        moved = row["catch"] / chosen["catch"] - 1 if chosen["catch"] > 0 else np.nan
+        fields = {
+            "objective": f"{row['objective']:.3f}",
+            "change": f"{moved:+.1%}".replace("-", "−"),
+        }
+        if abs(moved) >= _LEAST_MOVE:
+            fields["catch"] = amount([row["catch"]], material.unit)
+            found.append(
+                say(
+                    "From the file's start (objective {objective}) it is {catch} ({change}).",
+                    **fields,
+                )
+                if row["own_start"]
+                else say(
+                    "At a lower minimum (objective {objective}) it is {catch} ({change}).", **fields
+                )
+            )
+    return found

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from anchojax.settings import Number, Positive, Settings, Share, checked
+from anchojax.stock.zones import Zones
 
 NotNegative = Annotated[Number, Field(ge=0)]
 Whole = Annotated[int, Field(strict=True, ge=0)]
@@ -18,11 +19,16 @@ Risks = Annotated[
     tuple[Annotated[Number, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)
 ]
 USUAL_RISKS = (0.1, 0.2, 0.3, 0.4, 0.5)
+Multiple = Annotated[Positive, Field(le=3)]  # of Fmsy
+Quantiles = Literal["normal", "empirical", "summed"]
+Variant = Literal["gross", "landings", "carry_over", "net", "net_landings", "net_carry_over"]
+_OF_A_REVISION = ("landings_made", "carry_over", "standing_quota")
 # The keys that act under one framework alone, in any model that has them.
 _FRAMEWORK_KEYS = {
     "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"}
     | {"Btrigger", "Blim", "previous_advice"},
-    "chile": {"factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"},
+    "chile": {"factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"}
+    | {"f_factors", "deduct_discards", "adopted", "zones", *_OF_A_REVISION},
 }
 Draws = Annotated[Whole, Field(ge=2, le=MOST_DRAWS)]
 
@@ -56,6 +62,30 @@ class Recruitment(Settings):
         return self
 
 
+class Adopted(Settings):
+    """The cell of Chile's table that is the advised catch."""
+
+    recruitment: str | None = None
+    f_factor: Multiple | None = None
+    variant: Variant | None = None
+    risk: Annotated[Number, Field(gt=0, lt=1)] | None = None
+
+
+class ZoneLimits(Settings):
+    """Those of `Zones` that differ from the usual."""
+
+    collapsed: Positive | None = None
+    overexploited: Positive | None = None
+    underexploited: Positive | None = None
+    overfishing: Positive | None = None
+    underexploited_f: Positive | None = None
+
+    @model_validator(mode="after")
+    def _limits_rise(self) -> Self:
+        Zones.among(self.as_dict()).check()
+        return self
+
+
 class ProjectionSettings(Settings):
     usual_framework: ClassVar[FrameworkName] = "general"
 
@@ -82,9 +112,16 @@ class ProjectionSettings(Settings):
     previous_advice: Positive | None = None
     factors: Factors | None = None
     risks: Risks | None = None
-    quantiles: Literal["normal", "empirical"] | None = None
+    quantiles: Quantiles | None = None
     calendar_shares: tuple[Share, Share] | None = None
     revision: Literal["fitted", "Fmsy"] | None = None
+    f_factors: Annotated[tuple[Multiple, ...], Field(min_length=1, max_length=20)] | None = None
+    deduct_discards: NotNegative | None = None
+    landings_made: NotNegative | None = None
+    carry_over: NotNegative | None = None
+    standing_quota: Positive | None = None
+    adopted: Adopted | None = None
+    zones: ZoneLimits | None = None
 
     @model_validator(mode="after")
     def _one_intermediate(self) -> Self:
@@ -104,6 +141,22 @@ class ProjectionSettings(Settings):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _deductions_fit(self) -> Self:
+        for key in _OF_A_REVISION:
+            if getattr(self, key) is not None and not self.revision:
+                raise ValueError(f"{key} acts only in a revision. Set revision, or remove it")
+        if self.landings_made is not None and not self.calendar_shares:
+            raise ValueError("landings_made needs calendar_shares. Give them, as in [0.7, 0.3]")
+        if self.carry_over is not None and self.landings_made is None:
+            raise ValueError("carry_over is taken off after landings_made. Give that too")
+        if (self.deduct_discards or 0) > 0.5:
+            raise ValueError(
+                "deduct_discards is the share that is taken off, at most 0.5. For 2%, which "
+                "IFOP's Descarte writes as 0.98, give 0.02"
+            )
+        return self
+
     @property
     def framework_name(self) -> FrameworkName:
         return self.framework or self.usual_framework
@@ -113,9 +166,15 @@ class ProjectionSettings(Settings):
         displaced: set[str] = set()
         if (rivals := {"intermediate_catch", "intermediate_f"}) & set(changes):
             displaced |= rivals
+        if changes.get("revision", True) is None:
+            displaced |= set(_OF_A_REVISION)
         if changes.get("framework", self.framework_name) != self.framework_name:
             displaced |= _FRAMEWORK_KEYS.get(self.framework_name, set())
         kept = {key: one for key, one in self.as_dict().items() if key not in displaced}
+        if "adopted" in kept and changes.keys() & {"recruitment", "recruitment_sets"}:
+            kept["adopted"].pop("recruitment", None)
+        if isinstance(cell := changes.get("adopted"), Mapping):
+            changes = {**changes, "adopted": {**kept.get("adopted", {}), **cell}}
         return checked(type(self), kept | dict(changes), "advice")
 
     def recruitment_scenarios(self) -> dict[str, Recruitment]:

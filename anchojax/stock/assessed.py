@@ -74,6 +74,14 @@ class AssessedStock(Presenter):
         """Its `[advice]`, with some keys replaced."""
         return self.advice.replaced(changes)
 
+    def first_month(self, fit: Fit, advice: Mapping[str, object] | None = None) -> int:
+        """Of the years that its times count, each named for the year that it ends in. With
+        `calendar_shares` in an `[advice]`, whole times are years from July to June."""
+        if self.traits.first_month:
+            return self.traits.first_month
+        shares = self.advice.calendar_shares or (advice or {}).get("calendar_shares")
+        return 7 if shares and (self.catches(fit)["time"] % 1 == 0).all() else 1
+
     # ---- Other starts, and whether a minimum can be true
 
     def scattering(self) -> Scattering:

@@ -51,3 +51,13 @@ def as_given(value: float) -> str:
     """A value that was typed in, without the zeros that would pass for precision."""
     text = number(value, 4)
     return text.rstrip("0").rstrip(".") if "." in text and "×" not in text else text
+
+
+def year_name(year: float, first_month: int) -> str:
+    """A year that does not start in January has the number of the one that it ends in."""
+    return f"{year:.0f}" if first_month == 1 else f"{year - 1:.0f}/{round(year) % 100:02d}"
+
+
+def in_calendar(time: float, first_month: int) -> float:
+    """A time among such years, as a decimal calendar year."""
+    return time - (13 - first_month) % 12 / 12

@@ -13,11 +13,12 @@ from anchojax.engine.inference.result import Fit
 from anchojax.stock.analysis import Tables
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline
+from anchojax.stock.zones import Zones
 from anchojax.wording import Message
 from anchojax.wording.catalogues import Words
 
-# A column of `options` that is for `choose` alone, and is not written.
-SPREAD = "catch sd"
+# Columns of `options` that are for `choose` alone, and are not written.
+SPREAD, CHOICE = "catch sd", "choice"
 
 
 class Advised(NamedTuple):
@@ -73,10 +74,18 @@ class Framework(ABC):
         """With the `[advice]` of an advice, which need not be the file's."""
         return self.status(fit)
 
+    def zones(self, fit: Fit, settings: Mapping[str, object]) -> Zones | None:
+        """The limits of its legal zones, if it has such."""
+        return None
+
     def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
         """Its own lines of what the advice rests on: a label and a text. One with the label of a
         usual line, such as "Reference points", takes its place."""
         return []
+
+    def levels(self, fit: Fit, settings: Mapping[str, object]) -> dict[str, float]:
+        """Of biomass, by name, if the status is not judged by Bmsy. The first takes its place."""
+        return {}
 
     def interval(self, outlook: Outlook) -> tuple[float, float]:
         """The period that the catch is for."""

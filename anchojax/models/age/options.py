@@ -1,6 +1,6 @@
 """The `[data]`, `[options]` and `[advice]` of an age-structured assessment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -12,10 +12,12 @@ from anchojax.stock.advice_settings import (
     Draws,
     Factors,
     NotNegative,
+    Quantiles,
     RecruitingSettings,
     Recruitment,
     Risks,
 )
+from anchojax.stock.zones import Zones
 
 MOST_AGES, MOST_LENGTHS = 120, 300
 Shape = Literal["flat", "logistic", "double_normal", "free"]
@@ -138,12 +140,16 @@ class ReferencePoints(Settings):
     collapsed: Positive = 0.5  # this and the next two are shares of Bmsy
     overexploited: Positive = 0.9
     underexploited: Positive = 1.35
-    overfishing: Positive = 1.0  # of Fmsy
+    overfishing: Positive = 1.1  # this and the next are shares of Fmsy
+    underexploited_f: Positive | None = None
+
+    @property
+    def zones(self) -> Zones:
+        return Zones.among(self.as_dict())
 
     @model_validator(mode="after")
     def _limits_rise(self) -> Self:
-        if not self.collapsed < self.overexploited < self.underexploited:
-            raise ValueError("collapsed, overexploited and underexploited must rise in that order")
+        self.zones.check()
         return self
 
     @model_validator(mode="after")
@@ -163,6 +169,7 @@ class ReferencePoints(Settings):
 
 class Options(Settings):
     steps_per_year: Annotated[int, Field(strict=True, ge=1, le=52)] = 1
+    first_month: Annotated[int, Field(strict=True, ge=2, le=12)] | None = None
     ages: Annotated[list[Number], Field(min_length=2, max_length=MOST_AGES)]
     plus_group: bool = True
     biomass_timing: Share | Literal["mean"] = 0.0
@@ -221,7 +228,7 @@ class Advice(RecruitingSettings):
     ] = Field(default_factory=dict)
     factors: Factors = (0.8, 1.0, 1.2)
     risks: Risks = USUAL_RISKS
-    quantiles: Literal["normal", "empirical"] = "normal"
+    quantiles: Quantiles = "normal"
     catch_weights: Literal["stock", "fleet"] | None = None
     weights: dict[str, list[NotNegative]] | None = None  # at age, by whose they are
     calendar_shares: tuple[Share, Share] | None = None
@@ -229,6 +236,8 @@ class Advice(RecruitingSettings):
     next_landings: Positive | None = None
     discards: Discards | None = None
     length_ranges: Annotated[tuple[Positive, ...], Field(max_length=20)] = ()
+    SPR_sd: Annotated[Positive, Field(le=0.1)] | None = None
+    oldest_age: Literal["ifop"] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -236,9 +245,15 @@ class Advice(RecruitingSettings):
             raise ValueError("give length_ranges as the lengths between ranges, in rising order")
         for name in self.recruitment.keys() & self.recruitment_sets.keys():
             raise ValueError(f"two recruitment scenarios are named '{name}'. Rename one")
+        if self.zones:
+            raise ValueError("an age model has its zones in [options.reference_points]. Move them")
         if self.revision and self.interval:
             raise ValueError("a revision is for the last year of the data, so remove interval")
         return self
+
+    def replaced(self, changes: Mapping[str, object]) -> Self:
+        """An Fmsy that is given has no slack."""
+        return super().replaced({"SPR_sd": None, **changes} if changes.get("Fmsy") else changes)
 
     def as_dict(self) -> dict[str, Any]:
         """Its own keys come last, in the order above: their text identifies a saved fit."""

@@ -97,12 +97,17 @@ def test_a_search_does_not_stay_on_a_knife_edge_that_fits_worse(scale):
     assert again.converged and again.objective == pytest.approx(objective_in(dat) - 0.277, abs=0.01)
 
 
-def test_the_calendar_years_catch_is_admbs(imported):
-    fit, dat = imported("anchoveta_cs_2021")
-    row, (catch, sd) = advise(fit, factors=[1]).table.iloc[0], reported(dat, "CBA_c0")[:, 0]
-    assert row["mean_recruitment_only"] == pytest.approx(catch, rel=0.001)
-    assert row["mean"] == pytest.approx(catch, rel=0.02)
-    assert row["sd"] == pytest.approx(sd, rel=0.05)
+@pytest.mark.parametrize("name", ["anchoveta_cs_2021", "sardina_comun_2022"])
+def test_the_calendar_years_catch_and_the_projected_stock_are_admbs(imported, name):
+    fit, dat = imported(name, from_par=True)
+    advice = advise(fit, factors=[1], f_factors=[1], draws=50)
+    own = f"recruitment == '{advice.settings['adopted']['recruitment']}'"
+    cba, stock = (advice.tables()[table].query(own) for table in ("cba", "projected_status"))
+    theirs = reported(dat, *(f"CBA_c0{end}" for end in ("", "D", "R", "d", "dD", "dR")))
+    np.testing.assert_allclose(cba[["estimate", "sd"]].T, theirs, rtol=0.001)
+    assert advice.advised[:2] == pytest.approx(theirs[:, 0], rel=0.001)
+    ssb = reported(dat, "BD_p0")
+    np.testing.assert_allclose(stock[["SSB", "sd"]].T.iloc[:, : ssb.shape[1]], ssb, rtol=0.001)
 
 
 def test_yearly_lengths_advise_for_the_next_year(imported):

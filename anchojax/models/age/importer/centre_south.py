@@ -123,6 +123,7 @@ def _options(run: CentreSouthFile, shapes: dict[str, str], present: set[str]) ->
         gears["fleet"]["f_near_mean"] = {"times": run.years.time[1:3], "sd": sd}
     points = yearly.reference_points(*run.targets[:2])
     return {
+        "first_month": 7,
         "ages": run.ages,
         "spawning_timing": run.timings["eggs"],
         "recruitment": {"sd": run.recruitment_sd, "R0_is": "ifop", "initial": "free"},
@@ -179,8 +180,16 @@ def _starts(run: CentreSouthFile, par: Path) -> dict[str, float | list[float]]:
 def _advice(run: CentreSouthFile) -> dict[str, object]:
     plan = run.projection
     weights = {"stock": plan.first_weight, "fleet": plan.mid_weight}
+    each = (run.years.scenario(*years, run.version.average) for years in plan.recruits)
+    scenarios = {name: one for named in each for name, one in named.items()}
+    # The file's own run, as ADMB's CBA_c0 has it.
+    adopted = {"recruitment": next(iter(scenarios)), "f_factor": plan.f_factor}
     return {
-        "recruitment": run.years.scenario(*plan.recruits, run.version.average),
+        **yearly.AS_CHILE,
+        **plan.deductions,
+        "adopted": adopted | ({"variant": "gross"} if plan.deductions else {}),
+        "recruitment": scenarios,
+        "oldest_age": "ifop",
         "catch_weights": "fleet",
         "weights": weights,
         "calendar_shares": plan.shares,
@@ -196,6 +205,4 @@ def _differences(run: CentreSouthFile, shapes: dict[str, str], has_lengths: bool
         found.append(message("age.other_smoothing"))
     if has_lengths and run.lengths_seen[:, 0].any():
         found.append(message("age.first_class_dropped"))
-    if run.projection.left_out:
-        found.append(message("age.projection_left_out", names=run.projection.left_out))
     return found

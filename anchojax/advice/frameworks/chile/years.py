@@ -1,0 +1,78 @@
+"""The calendar year that a CBA is for, among the model's years from July to June."""
+
+import math
+
+import numpy as np
+
+from anchojax.advice.outlook import Outlook
+from anchojax.errors import InputError
+from anchojax.projection.future import Arrays
+from anchojax.wording import Message, message
+from anchojax.wording.numbers import year_name
+
+
+def is_restated(outlook: Outlook) -> bool:
+    """Whether the CBA is for another period than the first that is projected."""
+    return bool(outlook.settings.calendar_shares or outlook.settings.revision)
+
+
+def interval(outlook: Outlook) -> tuple[float, float]:
+    """With `calendar_shares`, the calendar year in which the first of the model's years ends."""
+    start, end = np.subtract(outlook.interval, bool(outlook.settings.revision)).tolist()
+    if outlook.settings.calendar_shares:
+        start = float(math.ceil(start - 1e-6))
+        return start, start + 1
+    return start, end
+
+
+def parts(outlook: Outlook, paths: Arrays) -> np.ndarray:
+    """[rules, draws, parts]: the catches of the two model years that the CBA draws on, or else of
+    each step of the advice period."""
+    future, catches = outlook.future, paths["catch"][..., outlook.future.intermediate :]
+    if outlook.settings.revision:
+        catches = np.concatenate([paths["last_catch"][..., :1], catches], axis=-1)
+    return catches[..., : 2 if outlook.settings.calendar_shares else future.period]
+
+
+def check(outlook: Outlook) -> None:
+    future, settings = outlook.future, outlook.settings
+    if not is_restated(outlook):
+        return
+    key = "calendar_shares" if settings.calendar_shares else "revision"
+    if (future.steps_per_year, future.period) != (1, 1):
+        raise InputError(
+            f"[advice] {key} needs yearly steps, and an interval of one year. With shorter steps, "
+            "give the calendar year as interval."
+        )
+    if settings.steps == 1 and not settings.revision:
+        raise InputError("[advice] steps = 1 ends before the calendar year does. Give 2 or more.")
+    if settings.revision and "last_catch" not in future.further_outcomes:
+        raise InputError(
+            "[advice] revision needs a model that can fish its last year again. Remove it."
+        )
+
+
+def projected_year(outlook: Outlook) -> int | str:
+    """The model's year that the risks are of, if the CBA is for another."""
+    return math.floor(outlook.interval[0]) if is_restated(outlook) else ""
+
+
+def notes(outlook: Outlook) -> list[Message]:
+    settings, year, found = outlook.settings, interval(outlook)[0], []
+    if shares := settings.calendar_shares:
+        figures = {"first": shares[0], "second": shares[1], "year": year}
+        names = {"ending": _name(outlook, year), "following": _name(outlook, year + 1)}
+        found.append(message("chile.calendar_year", **figures, **names))
+    if settings.revision == "Fmsy":
+        found.append(message("chile.revised_at_fmsy", year=_name(outlook, year)))
+    elif settings.revision:
+        found.append(message("chile.revised_as_fitted", year=_name(outlook, year)))
+    if found:
+        found.append(message("chile.by_model_year", year=_name(outlook, outlook.interval[0])))
+    return found
+
+
+def _name(outlook: Outlook, year: float) -> str:
+    if outlook.settings.calendar_shares:
+        return year_name(math.ceil(year - 1e-6), first_month=7)
+    return year_name(math.floor(year), outlook.stock.first_month(outlook.fit))
