@@ -1,6 +1,5 @@
 """`anchojax advise`."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -55,8 +54,8 @@ def summarise(screen: Screen, fit: "Fit", result: "Advice") -> None:
     ices = ("forecast_basis", "catch_options")
     for name in ("advice", "cba", *ices, "advice_with_discards", "decision_table"):
         heading = message("cli.heading", name=name)
-        # A table with a model year is for another period than the advice.
-        if math.isfinite(start) and name != "cba" and "model year" not in tables.get(name, ()):
+        # Undated data start at 0. A table with a model year is for another period than the advice.
+        if start > 0 and name != "cba" and "model year" not in tables.get(name, ()):
             heading = message("cli.for_period", heading=heading, start=start, end=end)
         if name in tables:
             screen.table(common.flagged(heading, fit, result), tables[name])

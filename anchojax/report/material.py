@@ -143,6 +143,8 @@ class Material:
     @property
     def time_note(self) -> str:
         """How to read a time that is written as a number."""
+        if own := self.say.name("times", "note", ""):
+            return own
         if (month := self.say.first_month) == 1:
             return self.say("Times are decimal years: 2020.5 is 1 July 2020.")
         return self.say(

@@ -154,6 +154,7 @@ def _advice(material: Material) -> Card:
     heading = say("Catch advice, {first} to {last}", first=dated.date(first), last=last)
     if first % 1 == 0 and end == first + 1:
         heading = say("Catch advice for {year}", year=year_name(first, dated.first_month))
+    heading = say.name("times", "advice", heading)
     card = _card(heading, advice.headline(material, given), material)
     rivals, doubts = _rivals(material), list(map(say.message, given.doubts[:1]))
     if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
