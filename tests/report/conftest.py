@@ -16,6 +16,8 @@ def _assessed(model):
     fit = fitted_stock() if model == "semester" else fitted(f"example:{model}")
     if model == "south":  # It has rival minima.
         fit = aj.fit(fit.model, starts=2)
+    if model == "season":  # It has no observations.
+        return [fit, advice.advise(fit)]
     found = [fit, advice.advise(fit, **FEW), diagnostics.residuals(fit)]
     if model == "cohort":  # Its refits are slow, and their plots are those of the other models.
         return [*found, regimes.detect(fit)]

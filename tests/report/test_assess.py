@@ -38,7 +38,8 @@ def test_assess_writes_every_result(tmp_path):
     catches = pd.read_csv(tmp_path / "advice.csv", index_col="scenario")["catch"]
     top = report(tmp_path).partition("<nav>")[0].replace("\u202f", "").replace("\xa0", " ")
     assert f"it fails {(~checklist['passed']).sum()} of 7 checks" in top
-    assert f"{catches['currentF']:.0f} kt at the current F; {catches['ices']:.0f} kt by the" in top
+    assert f"{catches['ices']:.0f} kt by the ICES rule" in top
+    assert f"Current F: {catches['currentF']:.0f} kt" in top
     assert "Catch advice for 2020" in top
     assert aj.load(tmp_path).converged
 

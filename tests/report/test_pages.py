@@ -10,7 +10,7 @@ from support import fitted
 
 import anchojax as aj
 from anchojax.stock.assessed import inputs_of
-from anchojax.wording.catalogues import catalogue
+from anchojax.wording.catalogues import catalogue, folders, of_folder
 from anchojax.wording.language import Language
 
 EVERY = {"data", "trajectories", "residuals", "projections", "decisions"}
@@ -27,6 +27,7 @@ PLOTS = {
     | REFITS
     | {"viability_kernel", "viability_domains", "viability_probability"}
     | {"tradeoffs", "strategies", "profile"},
+    "season": {"lengths", "season_options", "priors"},
 }
 ENGLISH = re.compile(r"\b(the|of|and|with|is|are|from|Year|Estimate|Catch|Biomass)\b")
 
@@ -67,9 +68,7 @@ def test_the_summary_agrees_with_the_tables(assessed):
     assert last["F/Fmsy"] > 1
     assert f"The stock is {state}; there is overfishing." in top
     assert f"Fishing mortality is {last['F/Fmsy']:.2f} times Fmsy" in top
-    catches = advice.table.query("factor == 1")
-    low, high = catches["risk_10"].min(), catches["risk_50"].max()
-    assert f"Acceptable catch: {low:.0f} to {high:.0f}\xa0kt." in top
+    assert f"{advice.advised.catch:.0f}\xa0kt" in top
     assert f"Catch advice for {advice.interval[0]:.0f}" in top
 
 
@@ -132,9 +131,12 @@ def test_every_part_has_a_caption():
 
     outline = catalogue("outline")
     assert set(SECTIONS) == set(outline["sections"])
-    assert set(aj.plots.__all__) <= set(outline["plots"])
+    # A model or a framework may keep those of its own parts.
+    every = [outline, *map(of_folder, folders())]
+    plots, tables = ({n for one in every for n in one.get(k, ())} for k in ("plots", "tables"))
+    assert set(aj.plots.__all__) <= plots
     listed = [one for parts in SECTIONS.values() for one in parts if isinstance(one, Listing)]
-    assert {one.caption or one.table for one in listed} <= set(outline["tables"])
+    assert {one.caption or one.table for one in listed} <= tables
 
 
 @pytest.mark.parametrize("given", [(None,), (pd.DataFrame(),)])
