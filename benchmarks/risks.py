@@ -25,7 +25,7 @@ BINS = (0, 0.02, 0.1, 0.3, 0.7, 1.0)
 def true_risks(fit, model, catches, rng):
     """By plain Euler steps from the true state, with F found by bisection for each future."""
     p, layout = fit.parameters, stock_of(fit).own.layout
-    at, dt = Timing.of(layout, problem_of(fit)), layout.grid.dt
+    at, dt = Timing.of(layout, fit), layout.grid.dt
     truth = {name: problem_of(model).parameters[name].value for name in ("log_B", "log_G")}
     shocks = rng.standard_normal((at.end - at.now, FUTURES))
     gamma = p["n"] ** (p["n"] / (p["n"] - 1)) / (p["n"] - 1)

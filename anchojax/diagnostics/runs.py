@@ -89,7 +89,8 @@ def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
     }
     if len(months := set(map(_first_month, runs))) == 1 and months != {1}:
         document["first_month"] = months.pop()
-    return replace(found, warnings=_warnings(runs), _document=document)
+    comparable = found.series[found.series["unit"] != ""].reset_index(drop=True)
+    return replace(found, series=comparable, warnings=_warnings(runs), _document=document)
 
 
 def _statuses(runs: Sequence[NamedRun]) -> dict[str, list[str]]:

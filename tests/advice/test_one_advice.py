@@ -49,7 +49,9 @@ def searched(fit):
 
 def stated_in(folder):
     advice = json.loads((folder / "advice.json").read_bytes())
-    optima = pd.read_csv(folder / "optima.csv", float_precision="round_trip")
+    optima = pd.read_csv(
+        folder / "optima.csv", converters={"catch": lambda text: float(text or "nan")}
+    )
     return advice["advised_catch"], optima["catch"][optima["chosen"]].item()
 
 

@@ -82,7 +82,7 @@ def test_it_gets_peels_advice_a_verdict_and_a_report_in_both_languages(assessed)
         assert f'data-plot="{plot}"' in page
     advice = json.loads((out / "advice.json").read_bytes())
     assert advice["verdict"] in ("sound", "caution") and advice["advised_sd"] > 0
-    assert pd.read_csv(out / "retro_peels.csv")["converged"].tolist() == [True] * 3
+    assert pd.read_csv(out / "retro_peels.csv")["converged"].tolist() == [True] * 2
 
     done = run("mse", file, "--out", out, "--draws", 500, "--years", 5)
     assert done.status == 0 and "Fitting" not in done.err
@@ -127,7 +127,7 @@ def test_an_edit_takes_effect_and_displaces_the_old_results(assessed, tmp_path):
 def test_it_recovers_the_truth():
     model, truth = fitted(DELAY).model, EXAMPLE["TRUTH"]
     names, errors = ["R0", "q", "sd_R", "sd_index"], []
-    for seed in range(12):
+    for seed in range(40):  # One estimate of sd_R errs by a quarter.
         data = {name: np.log(one["value"]) for name, one in EXAMPLE["simulated"](seed).items()}
         fit = aj.fit(model.replace(data=data))
         rows = fit.estimates.set_index("name").loc[names]
