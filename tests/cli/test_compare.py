@@ -76,8 +76,7 @@ def test_saved_results_keep_their_fit_advice_and_verdict_beside_another_model(
     assert table.at["2024", "objective"] == pytest.approx(fitted("example:south").objective)
     assert table["delta_aic"].isna().all() and np.isnan(table["catch_change"].iloc[2])
     series = pd.read_csv(tmp_path / "out" / "comparison_series.csv")
-    plotted = series.dropna(subset="unit")
-    assert plotted.query("run == '2024'")["time"].max() == table.at["2024", "time"]
+    assert series.query("run == '2024'")["time"].max() == table.at["2024", "time"]
     assert 'class="broken"' not in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert [path.name[:2] for path in (tmp_path / "out" / "runs").iterdir()] == ["03"]
 
