@@ -2,7 +2,7 @@
 
 The status needs only the estimates, so one Newton step for each observation gives it. The catch
 needs standard errors and a projection too. Where that is dear, it is worked out along the few
-patterns in the data that move the status, and then for the observations that matter most.
+patterns in the data that move the stock, and then for the observations that matter most.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -21,7 +21,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import data_of
 from anchojax.engine.model import Progress
 from anchojax.engine.spec import observations
-from anchojax.engine.threads import in_threads
+from anchojax.engine.threads import blas_for, in_threads
 from anchojax.errors import InputError
 from anchojax.projection.scenarios import OwnScenarios
 from anchojax.stock.advice_settings import ProjectionSettings
@@ -35,7 +35,7 @@ Result = TypeVar("Result")
 CATCH = "advised_catch"
 # Changes in the logarithm of an observation. Standard errors have rounding that needs the larger.
 _NUDGE, _WIDER_NUDGE = 1e-5, 5e-4
-_LEADING = 8
+_LEADING, _MOST_DRAWS = 8, 2048
 # A pattern that the others explain but for this share adds nothing.
 _NEW_PATTERN = 0.02
 
@@ -79,12 +79,14 @@ def influence(
     """
     common.check_fit(fit)
     stock, study = stock_of(fit), _Study(fit, progress)
-    status, chosen = study.of_status(), stock.advice_with(settings)
+    chosen, (status, guides) = stock.advice_with(settings), study.of_stock()
     parts = {name: (one.to_numpy(), np.zeros(len(one), bool)) for name, one in status.items()}
     warnings: list[Message] = []
     try:
         exact |= bool(stock.having(OwnScenarios)) and chosen.framework_name == "ices"
-        parts = {CATCH: study.of_catch(chosen, None if exact else status, warnings)} | parts
+        if not exact:
+            chosen = chosen.replaced({"draws": min(chosen.draws, _MOST_DRAWS)})
+        parts = {CATCH: study.of_catch(chosen, None if exact else guides, warnings)} | parts
     except InputError as error:
         warnings.append(message("diagnostics.influence_no_catch", reason=error.args[0]))
     blocks = [
@@ -139,22 +141,30 @@ class _Study:
         )
         self._count, self._nudging = len(self.rows), Nudging(fit)
 
-    def of_status(self) -> pd.DataFrame:
-        """A column for each quantity that is above 0."""
+    def of_stock(self) -> tuple[pd.DataFrame, np.ndarray]:
+        """A column for each quantity of the status that is above 0; and those with more columns,
+        for what else a projection may start from."""
+        traits = self._stock.traits
 
-        def status(direction: np.ndarray) -> np.ndarray:
+        def figures(direction: np.ndarray) -> np.ndarray:
             moved = self._nudging.estimates(self._changed(_NUDGE * direction))
-            return self._stock.status(moved)["estimate"].to_numpy(float)
+            names, values = (moved.series[key].to_numpy() for key in ("name", "estimate"))
+            past = [values[names == name] for name in (traits.biomass, "recruits")]
+            others = [(one.mean(), one[-2]) for one in past if one.size > 1]
+            return np.r_[self._stock.status(moved)["estimate"], np.ravel(others)].astype(float)
 
-        centre, names = status(np.zeros(self._count)), self._stock.status(self._fit)["name"]
-        found = np.array(self._each(status, self._units(range(self._count)), self._count))
-        used = (centre > 0) & ~names.duplicated().to_numpy()
-        return pd.DataFrame(np.log(found[:, used] / centre[used]) / _NUDGE, columns=names[used])
+        centre, names = figures(np.zeros(self._count)), self._stock.status(self._fit)["name"]
+        found = np.array(self._each(figures, self._units(range(self._count)), self._count))
+        with np.errstate(all="ignore"):
+            found = np.log(found / centre) / _NUDGE
+        status = pd.DataFrame(found[:, : names.size], columns=names)
+        used = (centre[: names.size] > 0) & ~names.duplicated().to_numpy()
+        return status.loc[:, used], found[:, centre > 0]
 
     def of_catch(
-        self, settings: ProjectionSettings, status: pd.DataFrame | None, notes: list[Message]
+        self, settings: ProjectionSettings, guides: np.ndarray | None, notes: list[Message]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The elasticities, and which are approximate. Without `status`, none is."""
+        """The elasticities, and which are approximate. Without `guides`, none is."""
 
         def catch(direction: np.ndarray) -> float:
             moved = self._nudging.measured(self._changed(_WIDER_NUDGE * direction))
@@ -166,9 +176,9 @@ class _Study:
         if not (centre := catch(np.zeros(self._count))) > 0:
             raise InputError(message("diagnostics.influence_zero_catch"))
         found, rough = np.zeros(self._count), np.ones(self._count, dtype=bool)
-        if status is None or self._count <= 2 * _LEADING:
+        if guides is None or self._count <= 2 * _LEADING:
             return along(self._units(range(self._count)), self._count), ~rough
-        patterns = _patterns(status.to_numpy())
+        patterns = _patterns(guides)
         guess = along(patterns, len(patterns)) @ patterns
         first = np.argsort(-np.abs(guess))[:_LEADING]
         found[first], rough[first] = along(self._units(first), first.size), False
@@ -196,10 +206,11 @@ class _Study:
 
     def _each(self, work: Callable[[Item], Result], items: Iterable[Item], count: int) -> list:
         found = []
-        for one in in_threads(work, items):
-            found.append(one)
-            if self._progress:
-                self._progress(message("diagnostics.doing_influence", done=len(found), count=count))
+        with blas_for(0):
+            for done, one in enumerate(in_threads(work, items), 1):
+                found.append(one)
+                if self._progress:
+                    self._progress(message("diagnostics.doing_influence", done=done, count=count))
         return found
 
 

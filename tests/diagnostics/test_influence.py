@@ -21,7 +21,7 @@ CELLS = [
     ("south", "catch.csv", 6, "value", "catch", 1992, None),
     ("south", "index.csv", -1, "value", "acoustic_chile", 2019.95, None),
     ("sam", "acoustic.csv", -1, "0", "acoustic", 2025, 0),
-    ("mect", "index.csv", -1, "value", "eggs", 2023.5, None),
+    ("mect", "lengths_north.csv", -1, "sample_size", "lengths_north", 2023.5, None),
     ("mect", "lengths_south.csv", -1, "sample_size", "lengths_south", 2023.5, None),
 ]
 

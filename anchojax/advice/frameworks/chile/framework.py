@@ -71,10 +71,13 @@ class Chile(Framework):
         (option,) = figures.rules([cell.f_factor])
         for recruitment in outlook.recruitments:
             for factor in factors:
+                name, choice = recruitment or ALL_YEARS, None
+                is_chosen = factor == central_factor(factors) and cell.recruitment in (None, name)
+                if outlook.briefly and not is_chosen:
+                    continue
                 cba = figures.table(outlook, [cell.f_factor], recruitment, factor)
-                row, name = cell.among(cba).iloc[0], recruitment or ALL_YEARS
-                choice = None
-                if factor == central_factor(factors) and cell.recruitment in (None, name):
+                row = cell.among(cba).iloc[0]
+                if is_chosen:
                     catch, statistic = row[cell.risk_column or "estimate"], row["statistic"]
                     choice = Advised(catch, row["sd"], option, cell.risk_column or statistic)
                 found = {"scenario": name, "factor": factor, "mean": row["estimate"]}
