@@ -14,19 +14,17 @@ import pandas as pd
 
 from anchojax.advice.advising import advised_for
 from anchojax.diagnostics import common
+from anchojax.diagnostics.changes import Changes
 from anchojax.diagnostics.common import Diagnosis
-from anchojax.engine.inference.nudging import Nudging
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.interface import data_of
 from anchojax.engine.model import Progress
-from anchojax.engine.spec import observations
 from anchojax.engine.threads import blas_for, in_threads
 from anchojax.errors import InputError
 from anchojax.projection.scenarios import OwnScenarios
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import stock_of
-from anchojax.stock.capabilities import TiedData
+from anchojax.stock.capabilities import CountedAtLength
 from anchojax.wording import Message, message
 
 Item = TypeVar("Item")
@@ -83,7 +81,8 @@ def influence(
     parts = {name: (one.to_numpy(), np.zeros(len(one), bool)) for name, one in status.items()}
     warnings: list[Message] = []
     try:
-        exact |= bool(stock.having(OwnScenarios)) and chosen.framework_name == "ices"
+        is_solved = stock.having(OwnScenarios) and chosen.framework_name == "ices"
+        exact |= bool(is_solved or stock.having(CountedAtLength))
         if not exact:
             chosen = chosen.replaced({"draws": min(chosen.draws, _MOST_DRAWS)})
         parts = {CATCH: study.of_catch(chosen, None if exact else guides, warnings)} | parts
@@ -95,7 +94,9 @@ def influence(
     ]
     table = pd.concat(blocks, ignore_index=True)
     table = table[["quantity", "series", "time", "class", "elasticity", "approximate"]]
-    return Influence(observations.with_classes(table, study.series), warnings)
+    return Influence(
+        table if table["class"].notna().any() else table.drop(columns="class"), warnings
+    )
 
 
 def leading(table: pd.DataFrame, count: int = 10) -> pd.DataFrame:
@@ -104,14 +105,22 @@ def leading(table: pd.DataFrame, count: int = 10) -> pd.DataFrame:
     return rows.loc[rows["elasticity"].abs().nlargest(count).index]
 
 
+def is_one_count(table: pd.DataFrame) -> bool:
+    """Whether its observations are the numbers at length of one survey."""
+    return "class" in table and table["time"].nunique() == 1
+
+
 def sentence(table: pd.DataFrame) -> Message:
     """It names the three that matter most."""
     rows = leading(table, 3)
     ages = rows["class"] if "class" in rows else [np.nan] * len(rows)
     columns = zip(rows["series"], rows["time"], ages, rows["elasticity"], strict=True)
+    by_class = (
+        "diagnostics.influence_at_length" if is_one_count(table) else "diagnostics.influence_at_age"
+    )
     named = [
         message(
-            "diagnostics.influence_of" if np.isnan(age) else "diagnostics.influence_at_age",
+            "diagnostics.influence_of" if np.isnan(age) else by_class,
             series=series,
             time=f"{round(time, 2):.7g}",
             age=age,
@@ -127,19 +136,8 @@ class _Study:
 
     def __init__(self, fit: Fit, progress: Progress | None) -> None:
         self._fit, self._stock, self._progress = fit, stock_of(fit), progress
-        self.series = common.observed_series(fit.model, "Influence")
-        self._places = [observations.positions(one, data_of(fit)) for one in self.series]
-        self.rows = pd.concat(
-            pd.DataFrame(
-                {
-                    "series": one.name,
-                    "time": one.time.flat[at],
-                    "class": observations.class_at(one, at),
-                }
-            )
-            for one, at in zip(self.series, self._places, strict=True)
-        )
-        self._count, self._nudging = len(self.rows), Nudging(fit)
+        self._changes = Changes(fit)
+        self.rows, self._count = self._changes.rows, len(self._changes.rows)
 
     def of_stock(self) -> tuple[pd.DataFrame, np.ndarray]:
         """A column for each quantity of the status that is above 0; and those with more columns,
@@ -147,7 +145,7 @@ class _Study:
         traits = self._stock.traits
 
         def figures(direction: np.ndarray) -> np.ndarray:
-            moved = self._nudging.estimates(self._changed(_NUDGE * direction))
+            moved = self._changes.fit(_NUDGE * direction)
             names, values = (moved.series[key].to_numpy() for key in ("name", "estimate"))
             past = [values[names == name] for name in (traits.biomass, "recruits")]
             others = [(one.mean(), one[-2]) for one in past if one.size > 1]
@@ -167,7 +165,7 @@ class _Study:
         """The elasticities, and which are approximate. Without `guides`, none is."""
 
         def catch(direction: np.ndarray) -> float:
-            moved = self._nudging.measured(self._changed(_WIDER_NUDGE * direction))
+            moved = self._changes.fit(_WIDER_NUDGE * direction, errors=True)
             return advised_for(moved, settings).catch
 
         def along(directions: Iterable[np.ndarray], count: int) -> np.ndarray:
@@ -188,21 +186,6 @@ class _Study:
 
     def _units(self, places: Iterable[int]) -> Iterator[np.ndarray]:
         return (1.0 * (np.arange(self._count) == at) for at in places)
-
-    def _changed(self, change: np.ndarray) -> dict[str, np.ndarray]:
-        data, changed = data_of(self._fit), dict[str, np.ndarray]()
-        ends = np.cumsum([at.size for at in self._places])[:-1]
-        for one, at, own in zip(self.series, self._places, np.split(change, ends), strict=True):
-            if not own.any():
-                continue
-            key = str(one.sample_size) if one.kind == "composition" else one.values
-            logs = np.zeros(data[key].shape)
-            logs.flat[at], values = own, changed.get(key, data[key])
-            is_logged = one.logged and one.kind != "composition"
-            changed[key] = values + logs if is_logged else values * np.exp(logs)
-            if tied := self._stock.having(TiedData):
-                changed |= tied.following(data, one, np.exp(logs))
-        return changed
 
     def _each(self, work: Callable[[Item], Result], items: Iterable[Item], count: int) -> list:
         found = []

@@ -12,7 +12,7 @@ from anchojax.wording.numbers import BLANK, change, number, percent
 
 _MOST_ROWS = 400
 _TIMES = {"time", "first_time", "last_time", "first_year", "last_year", "model year"}
-_AS_GIVEN = {"factor", "f_factor", "from_length", "to_length", "Linf"}
+_AS_GIVEN = {"class", "factor", "f_factor", "from_length", "to_length", "Linf"}
 _CHANCES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
 _CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
 _CHANCES |= {"quota_risk", "juveniles_number", "juveniles_weight"}

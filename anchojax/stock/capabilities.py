@@ -5,7 +5,7 @@ These are private. The code that needs one asks `AssessedStock.having`, and has 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -164,3 +164,15 @@ class TiedData(ABC):
     @abstractmethod
     def following(self, data: Data, series: Observed, factors: np.ndarray) -> dict[str, np.ndarray]:
         """The other entries of the data that change when a series is multiplied by these."""
+
+
+class CountedAtLength(ABC):
+    """It fits nothing: its data are the stock's numbers at length, at one time."""
+
+    @abstractmethod
+    def counted(self) -> pd.DataFrame:
+        """series, time and class: a row for each length."""
+
+    @abstractmethod
+    def recounted(self, factors: np.ndarray) -> tuple[Self, dict[str, np.ndarray]]:
+        """Itself and its model's data, with each of those numbers times its factor."""

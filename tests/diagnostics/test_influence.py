@@ -58,9 +58,17 @@ def test_elasticities_are_those_of_refits(example, file, row, column, series, ti
 def test_elasticities_add_up_as_units_do():
     """The unit of an index changes nothing, and the stock is in the unit of the catches."""
     table = influence("sam").table
-    for name in ("SSB", "advised_catch"):
+    for name in ("SSB", "recruits"):
         sums = table[table["quantity"] == name].groupby("series")["elasticity"].sum()
-        np.testing.assert_allclose(sums, sums.index == "catch", atol=0.02)
+        np.testing.assert_allclose(sums, sums.index == "catch", atol=1e-3)
+
+
+def test_a_seasons_biomass_rests_on_each_length_by_its_share():
+    fit, table = fitted("example:season"), influence("season").table
+    weights = stock_of(fit).extras(fit)["numbers_at_length"]["biomass"]
+    found = table["elasticity"][table["quantity"] == "biomass"]
+    np.testing.assert_allclose(found, weights / weights.sum(), atol=1e-5)
+    assert table["elasticity"][table["quantity"] == "advised_catch"].sum() > 0.99
 
 
 def test_the_command_adds_to_a_spanish_report(tmp_path, monkeypatch):

@@ -32,9 +32,12 @@ class SurveyLikelihood(BuiltIn):
 def model_of(fish: Biology, cv: float) -> Model:
     prior = LogNormal(1.0, float(np.sqrt(np.log1p(cv**2))))
     spelt = amend({"q": spell_out("q", Parameter(1.0, transform="log"))}, "priors", {"q": prior})
-    totals = (fish.biomass, fish.numbers @ (fish.maturity * fish.weight))
-    data = {name: np.array([total]) for name, total in zip(SERIES, totals, strict=True)}
-    return SurveyLikelihood().model(spelt, data, ())
+    return SurveyLikelihood().model(spelt, totals(fish), ())
+
+
+def totals(fish: Biology) -> dict[str, np.ndarray]:
+    weights = (fish.biomass, fish.numbers @ (fish.maturity * fish.weight))
+    return {name: np.array([total]) for name, total in zip(SERIES, weights, strict=True)}
 
 
 def _nll(p: Values, data: Data) -> dict[str, Array]:

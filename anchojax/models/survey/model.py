@@ -1,9 +1,11 @@
 """The survey model's side of the contract."""
 
+import copy
 from collections.abc import Mapping
-from typing import ClassVar, cast
+from typing import ClassVar, Self, cast
 
 import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 from jax import Array
 
@@ -20,7 +22,7 @@ from anchojax.projection.season import Juveniles, OneSeason, Prospects, SeasonSe
 from anchojax.settings import checked
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.building import StockModel
-from anchojax.stock.capabilities import OwnCatches, OwnTables, Packaged
+from anchojax.stock.capabilities import CountedAtLength, OwnCatches, OwnTables, Packaged
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import SavedTables, TableReader
 from anchojax.stock.priors import Written
@@ -29,7 +31,7 @@ from anchojax.wording import Message, caution, message
 from anchojax.wording.catalogues import of_folder
 
 
-class SurveyStock(Stock, Packaged, OwnTables, OwnFuture, OwnCatches, OneSeason):
+class SurveyStock(Stock, Packaged, OwnTables, OwnFuture, OwnCatches, OneSeason, CountedAtLength):
     """It has no `end`: with no recruits, its future is the one season of `seasons`."""
 
     tables: ClassVar = {"numbers": ()}
@@ -120,6 +122,15 @@ class SurveyStock(Stock, Packaged, OwnTables, OwnFuture, OwnCatches, OneSeason):
     def seasons(self, fit: Fit, settings: SeasonSettings) -> Prospects:
         log_sd = float(fit.std_errors["q"] / fit.parameters["q"])
         return season.seasons(self._at_estimate(fit), cast(Advice, settings), log_sd)
+
+    def counted(self) -> pd.DataFrame:
+        lengths = self._fish.lengths
+        return pd.DataFrame({"series": "numbers", "time": season.SURVEY_TIME, "class": lengths})
+
+    def recounted(self, factors: np.ndarray) -> tuple[Self, dict[str, np.ndarray]]:
+        other, fish = copy.copy(self), self._fish._replace(numbers=self._fish.numbers * factors)
+        vars(other).update(_fish=fish)
+        return other, likelihood.totals(fish)
 
     def juveniles(self) -> Juveniles:
         fish = self._fish

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from anchojax.diagnostics.influences import CATCH
+from anchojax.diagnostics.influences import CATCH, is_one_count
 from anchojax.report import canvas
 from anchojax.report.canvas import BLUE, INK, RED, Sheet, label, plot
 from anchojax.report.material import Material
@@ -18,18 +18,21 @@ def influence(sheet: Sheet, material: Material) -> pd.DataFrame:
     known = list(table["quantity"].unique())
     shown = [CATCH] * (CATCH in known) + [name for name in (*wanted, *known) if name in known][:1]
     table = table[table["quantity"].isin(shown)]
-    keys = ["quantity", "series", "time"]
+    across, axis = (
+        ("class", say("Length (cm)")) if is_one_count(table) else ("time", material.time_label)
+    )
+    keys = ["quantity", "series", across]
     table = table.groupby(keys, sort=False, as_index=False)["elasticity"].sum()
     reach = 1.1 * (table["elasticity"].abs().max() or 1.0)
     for axes, name, rows in sheet.groups(table, "series", 2, 2.2):
         for (quantity, own), colour, style in zip(
             rows.groupby("quantity", sort=False), (BLUE, RED), ("o-", "x"), strict=False
         ):
-            time, value = own["time"].to_numpy(float), own["elasticity"].to_numpy(float)
+            time, value = own[across].to_numpy(float), own["elasticity"].to_numpy(float)
             stems = np.column_stack([0 * value, value, np.nan * value]).ravel()
             line = axes.plot(time.repeat(3), stems, style, color=colour, lw=0.9, markevery=(1, 3))
             sheet.key(canvas.shortened(material.title_of(quantity), 48), line)
         axes.axhline(0, color=INK, linewidth=0.6)
         axes.set_ylim(-reach, reach)
-        label(axes, material.series_title(name), material.time_label, say("% for each 1%"))
+        label(axes, material.series_title(name), axis, say("% for each 1%"))
     return table
