@@ -27,8 +27,8 @@ def options(advice):
     return advice.tables()["catch_options"].set_index("scenario")
 
 
-def cards(fit, advice, lang="en"):
-    return front.front(Material([fit, advice], lang)).cards
+def cards(fit, *analyses, lang="en"):
+    return front.front(Material([fit, *analyses], lang)).cards
 
 
 def test_over_the_trigger_the_advice_is_the_median_catch_at_fmsy(fit):
@@ -89,8 +89,8 @@ def test_a_saved_advice_reads_the_same(fit, tmp_path):
     saved = json.loads((tmp_path / "advice.json").read_bytes())
     assert (saved["framework"], saved["advised_statistic"]) == ("ices", "median")
     assert "Fmsy" in pd.read_csv(tmp_path / "advice.csv")["scenario"].tolist()
-    spanish = cards(fit, *results.analyses_in(tmp_path, fit), "es")
-    assert spanish == cards(fit, advice, "es") and "Btrigger" not in repr(spanish)
+    spanish = cards(fit, *results.analyses_in(tmp_path, fit), lang="es")
+    assert spanish == cards(fit, advice, lang="es") and "Btrigger" not in repr(spanish)
 
 
 # The mean and sd of eight runs of `forecast` in stockassessment 0.12.0 (benchmarks/peers/sam.R).

@@ -65,9 +65,7 @@ def _msy_lines(sheet: Sheet, axes: Axes, time: pd.Series) -> list[float]:
 
 
 def _levels(material: Material) -> dict[str, float]:
-    assert material.stock
-    settings = material.advice.settings if material.advice else material.stock.advice.as_dict()
-    return {} if material.failure else material.framework.levels(material.fit, settings)
+    return {} if material.failure else material.framework.levels(material.fit, material.settings)
 
 
 def _relative_levels(material: Material) -> dict[str, float]:

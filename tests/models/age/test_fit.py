@@ -160,9 +160,8 @@ def test_a_closed_year_and_a_survey_after_the_last_catch():
 
 
 def test_a_zero_that_is_unknown_gets_its_f_from_the_other_data():
-    given = arguments("age")
+    given = arguments("age", fleets={"fleet": {"zero_catch": "missing"}})
     given["catch"].loc[10, "value"] = 0
-    given["options"]["fleets"]["fleet"]["zero_catch"] = "missing"
     fit = aj.fit(aj.AgeStructured(**given))
     true, row = series(fitted("example:age"), "F")["estimate"][2004], series(fit, "F").loc[2004]
     assert fit.converged and row["lower"] < true < row["upper"]
