@@ -27,7 +27,7 @@ OF_A_YEAR = (*BIOLOGY, "open")
 PER_YEAR = (
     *OF_A_YEAR,
     *(f"last:{name}" for name in OF_A_YEAR),
-    *("weight", "catch_weight", "by:catch_factor", "by:mean_recruits"),
+    *("weight", "catch_weight", "by:catch_factor", "by:mean_recruits", "closed"),
     *("missing", "stated_sd", "sd_factor", "linked"),
 )
 

@@ -14,6 +14,7 @@ from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError
 from anchojax.models.sam import density, reference
 from anchojax.models.sam.aggregates import aggregate
+from anchojax.models.sam.inputs.biology import spawning_weight
 from anchojax.models.sam.inputs.layout import SamLayout
 from anchojax.models.sam.options import Advice
 from anchojax.projection import recruitment
@@ -105,7 +106,10 @@ class SamFuture(Future):
 
     def forcing(self, steps: int) -> Values:
         recent = reference.recent_biology(self._layout, self._data)
-        years = {name: np.tile(row, (steps + 1, 1)) for name, row in recent.items()}
+        # ICES averages weights and maturity apart. They often move together, so it matters.
+        recent["spawning_weight"] = spawning_weight(recent)
+        names = recent.keys() - self._layout.spawning.keys()
+        years = {name: np.tile(recent[name], (steps + 1, 1)) for name in sorted(names)}
         if self._is_estimated:
             for name in years.keys() - {"catch_weight"}:
                 years[name][0] = self._data[name][self._last]

@@ -28,10 +28,10 @@ def recent_biology(layout: SamLayout, data: Values) -> dict[str, np.ndarray]:
     """Means over the last years; for the weights in the catch, the last years that have one."""
 
     def mean(name: str, last: int) -> np.ndarray:
-        rows = data[name][layout.years <= last]
+        rows = {**data, **layout.spawning}[name][layout.years <= last]
         return rows[-layout.options.reference_points.biology_years :].mean(axis=0)
 
-    found = {name: mean(name, layout.last_year(data)) for name in _STOCK}
+    found = {name: mean(name, layout.last_year(data)) for name in (*_STOCK, *layout.spawning)}
     return found | {"catch_weight": mean("catch_weight", layout.last_catch(data))}
 
 

@@ -154,6 +154,24 @@ def test_a_projection_follows_the_equations(fit):
         fish = np.array([*p["mean_recruits"], *alive[:3], alive[3:].sum()]) * np.exp(sds**2 / 2)
 
 
+def test_a_projection_averages_weights_and_maturity_apart(fit):
+    """Their product is the same in every year, so the fit is, but that of their means is not."""
+    factors = np.r_[np.ones(29), 2, 4]
+    time, ages = np.arange(1995, 2026), list("01234")
+    settings, tables = inputs_of(fit.model)
+    data = settings["data"]
+    given = {name: tables[file] for name, file in data.items() if name != "surveys"}
+    for name, rows in (
+        ("weight", np.outer(factors, WEIGHT)),
+        ("maturity", np.outer(1 / factors, MATURITY)),
+    ):
+        given[f"{name}_at_age"] = pd.DataFrame(rows, columns=ages).assign(time=time)
+    surveys = {name: tables[file] for name, file in data["surveys"].items()}
+    other = aj.fit(aj.Sam(**given, surveys=surveys, options=settings["options"]))
+    usual, varied = (future_of(one).forcing(2)["spawning_weight"][1] for one in (fit, other))
+    np.testing.assert_allclose(varied, usual * factors[-3:].mean() * (1 / factors[-3:]).mean())
+
+
 def test_a_strategy_is_judged_by_the_spawners_that_its_fishing_leaves(fit):
     tried = advice.mse(fit, "constant_f(1.0)", years=3, **CERTAIN)
     path = advice.project(fit, advice.constant_f(1.0), steps=4, **CERTAIN).paths["SSB"][0, 0, 1:]

@@ -12,6 +12,11 @@ from anchojax.stock.series import refuse
 from anchojax.wording import Message, message
 
 
+def spawning_weight(of: Mapping[str, np.ndarray]) -> np.ndarray:
+    """What an unfished fish at the start of the year adds to the SSB."""
+    return of["weight"] * of["maturity"] * np.exp(-of["m_before"] * of["M"])
+
+
 def biology(
     tables: Mapping[str, pd.DataFrame], years: np.ndarray, ages: list[int], caught: np.ndarray
 ) -> tuple[dict[str, np.ndarray], list[Message]]:
@@ -34,15 +39,15 @@ def biology(
         return np.nan_to_num(values)
 
     weight, mortality = filled("weight_at_age"), filled("mortality_at_age")
-    spawning = weight * filled("maturity_at_age") * np.exp(-filled("m_before_spawning") * mortality)
+    parts = {"weight": weight, "M": mortality}
+    parts |= {"maturity": filled("maturity_at_age"), "m_before": filled("m_before_spawning")}
+    spawning = spawning_weight(parts)
     if (barren := years[~spawning.any(axis=1)]).size:
         raise InputError(
             f"No age has both weight and maturity in {spelt(barren)}, so there are no spawners. "
             "Correct weight_at_age or maturity_at_age."
         )
-    found = {
-        "M": mortality,
-        "weight": weight,
+    found = parts | {
         "spawning_weight": spawning,
         "f_before_spawning": filled("f_before_spawning"),
         "catch_weight": weight,

@@ -24,6 +24,7 @@ class SamLayout:
     """Attributes:
     labels: Of each parameter that is a vector, and of the states of F.
     ends: The last year in each fleet's table.
+    spawning: The parts of `spawning_weight` that the density does not need apart.
     """
 
     def __init__(self, tables: SamTables, options: Options) -> None:
@@ -48,6 +49,7 @@ class SamLayout:
         self.data["timing"] = np.array([options.surveys[n].timing or 0.0 for n in self.names[1:]])
         caught = np.outer(self.years <= self.last_catch(self.data), self.data["by:F"].any(axis=1))
         lives, notes = biology(tables.plain, self.years, self.ages, caught)
+        self.spawning = {name: lives.pop(name) for name in ("maturity", "m_before")}
         self.data |= lives | {f"last:{name}": np.roll(lives[name], 1, axis=0) for name in BIOLOGY}
         self.data |= self.closing(self.data)
         self.notes += notes
