@@ -42,7 +42,8 @@ class Advice:
         interval: When the advice period starts and ends; NaN for a failed fit.
         seed: Of the draws.
         warnings: All that a reader should know before using the catch.
-        framework: The convention that was followed: "general", "ices", "chile" or "peru".
+        framework: The convention that was followed: "general", "by_risk", "ices", "chile" or
+            "peru".
         advised: The advised catch, as an `Advised`.
         zone: The stock's legal status, under a framework that has one.
     """
@@ -171,7 +172,7 @@ def _restored(
     fit: Fit, saved: Mapping[str, Any], tables: dict[str, pd.DataFrame], warnings: list[Message]
 ) -> Advice:
     """A file from before there were frameworks has its catch chosen now, from its table."""
-    name = saved.get("framework") or stock_of(fit).advice.usual_framework
+    name = saved.get("framework") or stock_of(fit).advice_with(saved["settings"]).framework_name
     if name == "ices" and "framework" not in saved and not stock_of(fit).having(OwnScenarios):
         name = "general"  # The rule was not among its options then.
     if "advised_catch" in saved:

@@ -13,7 +13,7 @@ Whole = Annotated[int, Field(strict=True, ge=0)]
 Order = Annotated[Whole, Field(le=12)]
 MOST_DRAWS = 10_000_000
 MOST_STEPS = 600
-FrameworkName = Literal["general", "ices", "chile", "peru"]
+FrameworkName = Literal["by_risk", "general", "ices", "chile", "peru"]
 Factors = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=20)]
 Risks = Annotated[
     tuple[Annotated[Number, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)
@@ -23,12 +23,14 @@ Multiple = Annotated[Positive, Field(le=3)]  # of Fmsy
 Quantiles = Literal["normal", "empirical", "summed"]
 Variant = Literal["gross", "landings", "carry_over", "net", "net_landings", "net_carry_over"]
 _OF_A_REVISION = ("landings_made", "carry_over", "standing_quota")
-# The keys that act under one framework alone, in any model that has them.
+_BY_RISK = {"factors", "risks", "quantiles", "length_ranges"}
+CHILEAN_KEYS = {"calendar_shares", "revision", "f_factors", "deduct_discards", "adopted", "zones"}
+# The keys that act under some frameworks only, in any model that has them.
 _FRAMEWORK_KEYS = {
     "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"}
     | {"Btrigger", "Blim", "previous_advice"},
-    "chile": {"factors", "risks", "quantiles", "calendar_shares", "revision", "length_ranges"}
-    | {"f_factors", "deduct_discards", "adopted", "zones", *_OF_A_REVISION},
+    "chile": {*_BY_RISK, *CHILEAN_KEYS, *_OF_A_REVISION},
+    "by_risk": _BY_RISK,
 }
 Draws = Annotated[Whole, Field(ge=2, le=MOST_DRAWS)]
 
@@ -133,9 +135,10 @@ class ProjectionSettings(Settings):
     def _every_key_acts(self) -> Self:
         if self.calendar_shares and not any(self.calendar_shares):
             raise ValueError("calendar_shares are both 0. Give shares such as [0.7, 0.3]")
-        stated = self.model_dump(exclude_defaults=True)
+        own = _FRAMEWORK_KEYS.get(self.framework_name, set())
+        stated = self.model_dump(exclude_defaults=True).keys() - own
         for framework, keys in _FRAMEWORK_KEYS.items():
-            for key in stated.keys() & keys if framework != self.framework_name else ():
+            for key in stated & keys:
                 raise ValueError(
                     f'{key} acts only with framework = "{framework}". Set that, or remove it'
                 )
@@ -168,8 +171,9 @@ class ProjectionSettings(Settings):
             displaced |= rivals
         if changes.get("revision", True) is None:
             displaced |= set(_OF_A_REVISION)
-        if changes.get("framework", self.framework_name) != self.framework_name:
-            displaced |= _FRAMEWORK_KEYS.get(self.framework_name, set())
+        if "framework" in changes:
+            still = _FRAMEWORK_KEYS.get(str(changes["framework"] or self.usual_framework), set())
+            displaced |= _FRAMEWORK_KEYS.get(self.framework_name, set()) - still
         kept = {key: one for key, one in self.as_dict().items() if key not in displaced}
         if "adopted" in kept and changes.keys() & {"recruitment", "recruitment_sets"}:
             kept["adopted"].pop("recruitment", None)

@@ -17,7 +17,7 @@ def history_of(fit):
     return history_at(definition_of(fit.model).equations, problem_of(fit).data, fit.parameters)
 
 
-NEUTRAL = {"factors": [1], "f_factors": [1], "draws": 2000}
+NEUTRAL = {"factors": [1], "draws": 2000}
 
 
 @pytest.fixture(scope="module")

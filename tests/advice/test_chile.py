@@ -19,7 +19,7 @@ from anchojax.report.material import Material
 from anchojax.report.plots.runs import run_trajectories
 from anchojax.stock.zones import NAMES, Zones
 
-FEW = {"draws": 50, "factors": [1], "catches": [100]}
+FEW = {"framework": "chile", "draws": 50, "factors": [1], "catches": [100]}
 HELD = FEW | {
     "recruitment": {"held": {"regime": [2000, 2024], "held_at": "geometric_mean"}},
     "recruitment_sets": {},
@@ -146,6 +146,18 @@ def test_a_model_of_ones_own_gets_the_catch_at_the_estimates():
     assert (advised.catch, advised.statistic) == (pytest.approx(plain), "estimate")
     spread = project(fit, "fmsy", draws=20_000).paths["catch"][0, :, 0].std()
     assert advised.sd == pytest.approx(spread, rel=0.05)
+
+
+def test_an_age_model_that_names_no_committee_is_advised_the_median(annual):
+    keys = {"draws": 256, "factors": [1], "recruitment_sets": {}}
+    usual, chilean = advise(annual, **keys), advise(annual, **keys, framework="chile")
+    catches = project(annual, "fmsy", **keys).paths["catch"][0, :, 0]
+    assert (usual.framework, usual.zone) == ("by_risk", "") and "cba" not in usual.tables()
+    assert usual.advised.catch == pytest.approx(np.median(catches))
+    assert usual.advised.catch == usual.tables()["scenario_risks"]["catch"].item()
+    assert chilean.advised.catch == pytest.approx(catches.mean())
+    assert usual.table.equals(chilean.table)
+    assert advise(annual, **keys, calendar_shares=[0.7, 0.3]).framework == "chile"
 
 
 def test_each_variant_has_its_deductions(annual):

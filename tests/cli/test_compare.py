@@ -70,9 +70,7 @@ def test_saved_results_keep_their_fit_advice_and_verdict_beside_another_model(
     assert table.loc["2023", ["B/Bmsy", "biomass"]].tolist() == pytest.approx(
         last[["SSB/Bmsy", "SSB"]].tolist()
     )
-    assert table.at["2023", "catch"] == pytest.approx(
-        advice.table.query("factor == 1")["mean"].mean()
-    )
+    assert table.at["2023", "catch"] == pytest.approx(advice.advised.catch)
     assert table.at["2024", "objective"] == pytest.approx(fitted("example:south").objective)
     assert table["delta_aic"].isna().all() and np.isnan(table["catch_change"].iloc[2])
     series = pd.read_csv(tmp_path / "out" / "comparison_series.csv")

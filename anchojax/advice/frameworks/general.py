@@ -89,7 +89,7 @@ class General(Framework):
         advised, table = advice.advised, advice.tables()["advice"]
         said = message("frameworks.mean" if advised.statistic == "mean" else "frameworks.median")
         figures = {"catch": amount([advised.catch], unit), "statistic": said}
-        figures["risk"] = _risk(table[table["scenario"] == advised.option], unit)
+        figures["risk"] = risk_clause(table[table["scenario"] == advised.option], unit)
         if advised.option == "Fmsy":
             statement, others = message("frameworks.at_fmsy", **figures), ["currentF"]
         elif _fishes_now(table):
@@ -109,7 +109,7 @@ class General(Framework):
         return Sheet(shown, ["catch"])
 
 
-def _risk(rows: pd.DataFrame, unit: str) -> str:
+def risk_clause(rows: pd.DataFrame, unit: str) -> str:
     """A clause on half of Bmsy, or else on the lowest level that is watched."""
     matches = filter(None, map(_UNDER.fullmatch, rows.columns))
     ranked = sorted(matches, key=lambda m: (m[2] is None or m[3] != "0.5", bool(m[2]), float(m[3])))

@@ -17,7 +17,7 @@ from anchojax.models.age import ageing, parameters, peel, plausibility, results,
 from anchojax.models.age.inputs import tables as age_tables
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.likelihood import AgeLikelihood
-from anchojax.models.age.options import Advice, Options, Sources
+from anchojax.models.age.options import Advice, MectAdvice, Options, Sources
 from anchojax.projection.future import Future, OwnFuture
 from anchojax.settings import checked
 from anchojax.stock.advice_settings import ProjectionSettings
@@ -184,7 +184,7 @@ class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviat
 class MectStock(AgeStock):
     """Its projection has the defaults of IFOP's."""
 
-    kind = "mect"
+    kind, advice_keys = "mect", MectAdvice
 
 
 def _likelihood(source: Model | Fit) -> AgeLikelihood:

@@ -8,9 +8,11 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from anchojax.settings import Number, Positive, Settings, Share
 from anchojax.stock.advice_settings import (
+    CHILEAN_KEYS,
     USUAL_RISKS,
     Draws,
     Factors,
+    FrameworkName,
     NotNegative,
     Quantiles,
     RecruitingSettings,
@@ -217,7 +219,7 @@ class Discards(Settings):
 
 
 class Advice(RecruitingSettings):
-    usual_framework = "chile"
+    usual_framework = "by_risk"
 
     draws: Draws = 10_000
     interval: tuple[Number, Number] | None = None
@@ -251,6 +253,12 @@ class Advice(RecruitingSettings):
             raise ValueError("a revision is for the last year of the data, so remove interval")
         return self
 
+    @property
+    def framework_name(self) -> FrameworkName:
+        """IFOP's runs were imported with no framework once, so its keys stand for its name."""
+        is_chilean = any(getattr(self, key) is not None for key in CHILEAN_KEYS)
+        return self.framework or ("chile" if is_chilean else self.usual_framework)
+
     def replaced(self, changes: Mapping[str, object]) -> Self:
         """An Fmsy that is given has no slack."""
         return super().replaced({"SPR_sd": None, **changes} if changes.get("Fmsy") else changes)
@@ -264,3 +272,7 @@ class Advice(RecruitingSettings):
     def recruitment_scenarios(self) -> dict[str, Recruitment]:
         sets = {name: Recruitment(times=times) for name, times in self.recruitment_sets.items()}
         return sets | self.recruitment
+
+
+class MectAdvice(Advice):
+    usual_framework = "chile"

@@ -29,8 +29,8 @@ from anchojax.stock.zones import Zones
 from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
 
-_TARGET = "Fmsy"
-_AT_TARGET = figures.rules([1.0])
+TARGET = "Fmsy"
+AT_TARGET = figures.rules([1.0])
 
 
 class Chile(Framework):
@@ -65,7 +65,7 @@ class Chile(Framework):
 
     def options(self, outlook: Outlook) -> pd.DataFrame:
         """The adopted multiple of Fmsy and variant, by scenario and factor on recruitment."""
-        outlook.require_fmsy("chile")
+        outlook.require_fmsy(outlook.settings.framework_name)
         adopted.check(outlook)
         cell, factors, rows = cell_of(outlook.settings), outlook.settings.factors or (1.0,), []
         (option,) = figures.rules([cell.f_factor])
@@ -83,58 +83,61 @@ class Chile(Framework):
 
     def choose(self, options: pd.DataFrame) -> Advised:
         if CHOICE not in options:
-            rows = _central(options)
-            return pooled(rows["mean"], rows["sd"], _TARGET, "mean")
+            rows = central(options)
+            return pooled(rows["mean"], rows["sd"], TARGET, "mean")
         rows = pd.DataFrame(options[CHOICE].dropna().tolist())
         return pooled(rows["catch"], rows["sd"], rows["option"][0], rows["statistic"][0])
 
     def tables(self, outlook: Outlook, options: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        settings, parts = outlook.settings, list[Tables]()
-        cell, factors = cell_of(settings), adopted.f_factors(settings)
-        factor, zones = (
-            central_factor(settings.factors),
-            self.zones(outlook.fit, settings.as_dict()),
-        )
+        parts: list[Tables] = []
         outlook.warnings += years.notes(outlook)
         for recruitment in outlook.recruitments:
-            name, cba = (
-                recruitment or ALL_YEARS,
-                figures.table(outlook, factors, recruitment, factor),
-            )
-            stock = projected.table(outlook, zones, factors, recruitment, factor)
-            parts.append(labelled({"cba": cba, "projected_status": stock}, recruitment=name))
-            outlook.warnings += sentences.of_the_table(outlook, cba, cell, recruitment, name)
-            parts += _projections(outlook, recruitment, name, cba)
+            own, quota = self.under(outlook, recruitment)
+            parts.append(labelled(own, recruitment=recruitment or ALL_YEARS))
+            parts += _projections(outlook, recruitment, quota)
         options = options.drop(columns=CHOICE).join(_from_recruitment_alone(outlook))
         return {"advice": options} | joined(parts)
 
+    def under(self, outlook: Outlook, recruitment: str) -> tuple[Tables, float | None]:
+        """A scenario's own tables, and its catch at Fmsy if that is for the model's period."""
+        settings = outlook.settings
+        chosen = (adopted.f_factors(settings), recruitment, central_factor(settings.factors))
+        cba = figures.table(outlook, *chosen)
+        stock = projected.table(outlook, self.zones(outlook.fit, settings.as_dict()), *chosen)
+        outlook.warnings += sentences.used_up(cba)
+        if cba["statistic"][0] != "estimate":
+            outlook.warnings += sentences.of_the_draws(outlook, recruitment)
+        gross = cba["estimate"][(cba["f_factor"] == 1) & (cba["variant"] == "gross")]
+        is_same = len(gross) and not years.is_restated(outlook)
+        return {"cba": cba, "projected_status": stock}, gross.item() if is_same else None
+
     def headline(self, advice: Given, unit: str) -> Headline:
         settings = shared_keys(advice.settings)
-        cell, rows = cell_of(settings), _central(advice.tables()["advice"])
+        cell, rows = cell_of(settings), central(advice.tables()["advice"])
         rows = rows[rows["scenario"] == cell.recruitment] if cell.recruitment else rows
         return sentences.headline(advice, settings, cell, rows, unit)
 
     def sheet(self, tables: Tables, biomass: str) -> Sheet:
-        rows = _central(tables["advice"])
+        rows = central(tables["advice"])
         return Sheet(rows[["scenario", *sentences.risks_in(rows)]], sentences.risks_in(rows))
 
 
-def _projections(outlook: Outlook, recruitment: str, name: str, cba: pd.DataFrame) -> list[Tables]:
+def _projections(outlook: Outlook, recruitment: str, quota: float | None) -> list[Tables]:
     """The tables from draws, which are by the model's years and at Fmsy."""
-    future, parts = outlook.future, list[Tables]()
+    future, name, parts = outlook.future, recruitment or ALL_YEARS, list[Tables]()
     for factor in outlook.settings.factors or (1.0,):
-        projection = outlook.draws(_AT_TARGET, recruitment, factor)
+        projection = outlook.draws(AT_TARGET, recruitment, factor)
         found = {"projection": projection.series}
         if isinstance(future, Corrected):
             paths = {key: values[0] for key, values in projection.paths.items()}
             found |= future.breakdown(paths, projection.time)
         parts.append(labelled(found, scenario=name, factor=factor))
-    gross = cba["estimate"][(cba["f_factor"] == 1) & (cba["variant"] == "gross")]
-    is_same = not years.is_restated(outlook) and central_factor(outlook.settings.factors) == 1
-    stated = dict(zip(_AT_TARGET, gross, strict=False)) if is_same else None
-    found = outlook.weighed(_AT_TARGET, recruitment, _TARGET, stated, reaching=[_TARGET])
+    # The risks are those of recruitment as it is, so a catch under a factor on it is not theirs.
+    is_theirs = central_factor(outlook.settings.factors) == 1
+    stated = {TARGET: quota} if quota is not None and is_theirs else None
+    found = outlook.weighed(AT_TARGET, recruitment, TARGET, stated, reaching=[TARGET])
     for rule, rows in found.pop("projection").groupby("scenario"):
-        if rule != _TARGET:
+        if rule != TARGET:
             parts.append(labelled({"projection": rows}, scenario=f"{name}, {rule}", factor=1.0))
     year = {"model year": years.projected_year(outlook)}
     return [*parts, labelled(found, recruitment=name, **year)]
@@ -153,5 +156,6 @@ def _from_recruitment_alone(outlook: Outlook) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["mean_recruitment_only", "sd_recruitment_only"])
 
 
-def _central(table: pd.DataFrame) -> pd.DataFrame:
+def central(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of advice.csv whose factor on recruitment is nearest to 1."""
     return table[table["factor"] == central_factor(tuple(table["factor"]))]

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from anchojax.advice.frameworks.base import Given, sd_of
 from anchojax.advice.frameworks.chile import figures
-from anchojax.advice.frameworks.chile.adopted import Cell, central_factor
+from anchojax.advice.frameworks.chile.adopted import ALL_YEARS, Cell, cell_of, central_factor
 from anchojax.advice.outlook import Outlook
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.headlines import Headline, amount
@@ -26,36 +26,46 @@ def headline(
 ) -> Headline:
     """`rows` are the adopted ones of advice.csv."""
     advised, cba = advice.advised, advice.tables().get("cba")
-    fishing = message("chile.fmsy")
-    if cell.f_factor != 1:
-        fishing = message("chile.times_fmsy", factor=cell.f_factor)
-    stated = {"catch": amount([advised.catch], unit), "fishing": fishing}
+    stated = {"catch": amount([advised.catch], unit), "fishing": _fishing(cell.f_factor)}
     if cell.risk:
         statement = message("chile.catch_at_risk", **stated, level=100 * cell.risk)
     elif advised.statistic == "mean":
         statement = message("chile.mean_catch", **stated)
     else:
         statement = message("chile.catch_at_risk", **stated, level=50)
-    lines = [message("frameworks.over_scenarios")] * (len(rows) > 1)
+    lines = conditions(rows)
     if cell.recruitment:
         lines.append(message("chile.under_recruitment", name=cell.recruitment))
-    if (factor := rows["factor"].iloc[0]) != 1:
-        lines.append(message("chile.recruitment_factor", factor=factor))
     if cba is not None and cba["variant"].nunique() > 1:
         lines += _variants(cba[cba["recruitment"].isin(rows["scenario"])], cell, unit)
     if quota := settings.standing_quota:
         moved = change(advised.catch / quota - 1)
         lines.append(message("chile.beside_quota", quota=amount([quota], unit), change=moved))
-    levels = sorted((float(name.removeprefix("risk_")), name) for name in risks_in(rows))
-    lines += [
-        message("chile.at_risk", level=level, catch=amount(rows[name], unit))
-        for level, name in dict.fromkeys((levels[0], levels[-1]))
-        if len(rows) > 1 or not np.isclose(rows[name].iloc[0], advised.catch)
-    ]
-    lines.append(message("chile.risk_meaning", fishing=fishing))
+    lines += by_risk(rows, advised.catch, cell.f_factor, unit)
     if advice.zone in ("collapsed", "overexploited"):
         lines.append(message("chile.no_rebuilding"))
     return Headline(statement, lines)
+
+
+def conditions(rows: pd.DataFrame) -> list[Message]:
+    """Of recruitment, in the rows of advice.csv that the advised catch is from."""
+    factor = rows["factor"].iloc[0]
+    lines = [message("frameworks.over_scenarios")] * (len(rows) > 1)
+    return lines + [message("chile.recruitment_factor", factor=factor)] * bool(factor != 1)
+
+
+def by_risk(rows: pd.DataFrame, advised: float, f_factor: float, unit: str) -> list[Message]:
+    """The catches at the lowest risk and the highest, unless one is the advised catch."""
+    levels = sorted((float(name.removeprefix("risk_")), name) for name in risks_in(rows))
+    return [
+        message("chile.at_risk", level=level, catch=amount(rows[name], unit))
+        for level, name in dict.fromkeys((levels[0], levels[-1]))
+        if len(rows) > 1 or not np.isclose(rows[name].iloc[0], advised)
+    ] + [message("chile.risk_meaning", fishing=_fishing(f_factor))]
+
+
+def _fishing(f_factor: float) -> Message:
+    return message("chile.fmsy") if f_factor == 1 else message("chile.times_fmsy", factor=f_factor)
 
 
 def _variants(rows: pd.DataFrame, cell: Cell, unit: str) -> list[Message]:
@@ -93,18 +103,14 @@ def basis(
     return [*lines, (message("chile.label_zones"), message("chile.zones", **zones._asdict()))]
 
 
-def of_the_table(
-    outlook: Outlook, cba: pd.DataFrame, cell: Cell, recruitment: str, name: str
-) -> list[Message]:
-    """The warnings about one scenario's rows."""
+def used_up(cba: pd.DataFrame) -> list[Message]:
     spent = cba["variant"][(cba["estimate"] == 0) & ~cba["variant"].isin(["gross", "net"])]
-    found = [message("chile.used_up", name=variant) for variant in spent[:1]]
-    is_drawn = cba["statistic"][0] != "estimate"
-    return found + (_of_the_draws(outlook, cell, recruitment, name) if is_drawn else [])
+    return [message("chile.used_up", name=variant) for variant in spent[:1]]
 
 
-def _of_the_draws(outlook: Outlook, cell: Cell, recruitment: str, name: str) -> list[Message]:
+def of_the_draws(outlook: Outlook, recruitment: str) -> list[Message]:
     """Where the catches by risk are not what the draws of the whole period would give."""
+    cell, name = cell_of(outlook.settings), recruitment or ALL_YEARS
     factor = central_factor(outlook.settings.factors)
     paths = outlook.draws(figures.rules([cell.f_factor]), recruitment, factor).paths
     each = figures.terms(outlook, paths)[0, figures.variants(outlook.settings).index(cell.variant)]
