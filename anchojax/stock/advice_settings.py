@@ -25,11 +25,12 @@ Variant = Literal["gross", "landings", "carry_over", "net", "net_landings", "net
 _OF_A_REVISION = ("landings_made", "carry_over", "standing_quota")
 _BY_RISK = {"factors", "risks", "quantiles", "length_ranges"}
 CHILEAN_KEYS = {"calendar_shares", "revision", "f_factors", "deduct_discards", "adopted", "zones"}
+CHILEAN_KEYS |= set(_OF_A_REVISION)
 # The keys that act under some frameworks only, in any model that has them.
 _FRAMEWORK_KEYS = {
     "ices": {"scenarios", "seasonal_f", "intermediate_as", "intermediate_sd_factor"}
     | {"Btrigger", "Blim", "previous_advice"},
-    "chile": {*_BY_RISK, *CHILEAN_KEYS, *_OF_A_REVISION},
+    "chile": _BY_RISK | CHILEAN_KEYS,
     "by_risk": _BY_RISK,
 }
 Draws = Annotated[Whole, Field(ge=2, le=MOST_DRAWS)]
