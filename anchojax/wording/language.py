@@ -39,7 +39,8 @@ class Language(Formatter):
     """Call it with one of the report's English phrases, and the values of its fields.
 
     A field may be a message or a list. Its format is Python's, or one of `number`, `percent`,
-    `date` and `symbols`, or `@` and a table of names, as in "{name:@series}". With
+    `date` and `symbols`, or `@` and a table of names, as in "{name:@series}". `year` writes
+    a year or its name, and `split` one from July to June. With
     `own`, the field is a list of its text in each language.
 
     Args:
@@ -114,6 +115,8 @@ class Language(Formatter):
             # English names a series as the user's file does.
             as_given = spec == "@series" and not self._column
             return value if as_given else self.name(spec[1:], value)
+        if spec in ("year", "split"):
+            return value if isinstance(value, str) else year_name(value, 1 if spec == "year" else 7)
         if spec == "symbols":
             return self.symbols(value) if self._column else value
         if write := {"number": number, "percent": percent, "date": self.date}.get(spec):

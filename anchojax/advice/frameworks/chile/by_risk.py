@@ -17,6 +17,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.projection.outcomes import period_catches
 from anchojax.stock.analysis import Tables
 from anchojax.stock.headlines import Headline, amount
+from anchojax.stock.zones import Zones
 from anchojax.wording import Message, message
 
 
@@ -51,6 +52,9 @@ class ByRisk(Chile):
             risk=risk_clause(risks[risks["scenario"] == TARGET], unit),
         )
         lines = sentences.conditions(rows) + sentences.by_risk(rows, advised.catch, 1.0, unit)
+        ratios = tables["projection"][tables["projection"]["name"].str.endswith("/Bmsy")]
+        if (ratios["estimate"][:1] < Zones().overexploited).any():
+            lines.append(message("chile.no_rebuilding"))
         return Headline(statement, lines)
 
 

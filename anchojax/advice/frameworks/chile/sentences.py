@@ -118,7 +118,8 @@ def of_the_draws(outlook: Outlook, recruitment: str) -> list[Message]:
     if not (sd := sd_of(catches)) or outlook.settings.quantiles == "empirical":
         return []
     if outlook.settings.quantiles == "summed":
-        return [message("chile.summed", name=name, added=sum(map(sd_of, each)), sd=sd)]
+        note = message("chile.summed", name=name, added=sum(map(sd_of, each)), sd=sd)
+        return [note] * (cell.recruitment in (None, name))
     found = (catches[:, None] < catches.mean() + sd * ndtri(risks)).mean(axis=0)
     allowed = _RISK_GAP + 2 * np.sqrt(risks * (1 - risks) / catches.size)
     return [message("chile.skewed_catch", name=name)] * bool((abs(found - risks) > allowed).any())
