@@ -40,8 +40,8 @@ class Language(Formatter):
 
     A field may be a message or a list. Its format is Python's, or one of `number`, `percent`,
     `date` and `symbols`, or `@` and a table of names, as in "{name:@series}". `year` writes
-    a year or its name, and `split` one from July to June. With
-    `own`, the field is a list of its text in each language.
+    a year or its name, and `split` one from July to June. With `own`, the field is a list of its
+    text in each language.
 
     Args:
         own: A framework's and a model's own names, which come first.

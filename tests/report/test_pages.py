@@ -68,11 +68,7 @@ def test_the_summary_agrees_with_the_tables(assessed):
     assert last["F/Fmsy"] > 1
     assert f"The stock is {state}; there is overfishing." in top
     assert f"Fishing mortality is {last['F/Fmsy']:.2f} times Fmsy" in top
-<<<<<<< HEAD
     assert f"{advice.advised.catch:.0f}\xa0kt at Fmsy, the median" in top
-=======
-    assert f"{advice.advised.catch:.0f}\xa0kt" in top
->>>>>>> round24
     assert f"Catch advice for {advice.interval[0]:.0f}" in top
 
 

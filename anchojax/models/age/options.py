@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
@@ -219,7 +219,7 @@ class Discards(Settings):
 
 
 class Advice(RecruitingSettings):
-    usual_framework = "by_risk"
+    usual_framework: ClassVar[FrameworkName] = "by_risk"
 
     draws: Draws = 10_000
     interval: tuple[Number, Number] | None = None
