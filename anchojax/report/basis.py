@@ -119,7 +119,10 @@ def _recruitment(material: Material, settings: Mapping[str, Any]) -> str:
     say, named = material.say, scenarios(settings)
     if not named:
         return say.name("assumptions", "recruitment")
-    return _listed([f"{name}: {scenario(material, one)}" for name, one in named.items()], say)
+    each = [
+        f"{say.name('scenarios', name)}: {scenario(material, one)}" for name, one in named.items()
+    ]
+    return _listed(each, say)
 
 
 def scenario(material: Material, given: Mapping[str, Any]) -> str:

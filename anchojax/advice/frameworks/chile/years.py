@@ -60,9 +60,8 @@ def projected_year(outlook: Outlook) -> int | str:
 def notes(outlook: Outlook) -> list[Message]:
     settings, year, found = outlook.settings, interval(outlook)[0], []
     if shares := settings.calendar_shares:
-        figures = {"first": shares[0], "second": shares[1], "year": year}
-        names = {"ending": _name(outlook, year), "following": _name(outlook, year + 1)}
-        found.append(message("chile.calendar_year", **figures, **names))
+        figures = {"first": shares[0], "second": shares[1], "following": year + 1}
+        found.append(message("chile.calendar_year", year=year, **figures))
     if settings.revision == "Fmsy":
         found.append(message("chile.revised_at_fmsy", year=_name(outlook, year)))
     elif settings.revision:
