@@ -56,7 +56,7 @@ def test_the_folder_holds_what_the_files_say(files, tmp_path, sign):
     assert data["lengths_peru:step"].tolist() == [1, 2, 3, 4, 5]
     assert p["k"].value == pytest.approx(1.1) and not p["k"].fixed and p["L_width"].fixed.all()
     assert model.priors["k"] == aj.LogNormal(1, 0.1)
-    assert p["F"].value == pytest.approx([np.exp(-1)] * 6 + [0] + [np.exp(-1)] * 5)
+    assert p["F"].value == pytest.approx([np.exp(-1)] * 12)  # Its zero is missing, as in ADMB.
     assert stock_of(model).advice.Fmsy == 0.86
     assert stock_of(model).advice.recruitment_sets == {
         "average": [2000, 2000.5, 2001, 2001.5],
