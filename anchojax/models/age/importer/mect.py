@@ -54,7 +54,7 @@ def imported(
             **values,
             options=with_zeros_missing(options, tables["catch"]),
             advice=advice,
-            title=f"MECT, from {dat.name}" + ", as published" * as_published,
+            title=f"MECT, {dat.name}" + " (--as-published)" * as_published,
             unit="kt",
         )
     except InputError as error:
