@@ -14,6 +14,7 @@ import numpy as np
 
 from anchojax.engine.model import Values
 from anchojax.engine.spec.data import Tree
+from anchojax.errors import ModelError
 from anchojax.projection.future import Future, Uncertainty
 
 # An entry of the `p` of `Linearised.spread`, for the averages that recruits are held at.
@@ -79,6 +80,11 @@ def about_the_estimates(future: Future, steps: int, uncertainty: Uncertainty) ->
     p, state = restored(flat + moves[:, : flat.size])
     normal = moves[:, flat.size :].reshape(block, steps, future.normals).swapaxes(0, 1)
     held = future.recruits and future.recruits.held
+    if held and PAST_RECRUITS not in p:
+        raise ModelError(
+            "Recruits that are held at an average need the logarithms of the past ones. Derive "
+            "the stock's series of recruits as log_NAME."
+        )
     recruits = held(np.exp(p[PAST_RECRUITS]), steps) if held else None
     first, noise = future.started(p, state), future.noise_of(normal, recruits)
     moved = future.changed(

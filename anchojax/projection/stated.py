@@ -125,7 +125,8 @@ class StatedFuture(Future, Linearised):
             derived = derived_in_kernel(fit, p, data)
             ours = {key.lower(): derived[key] for key in ("log_Bmsy", "log_Fmsy") if key in derived}
             ours["log_current_f"] = jnp.log(jnp.exp(derived["log_F"][-per_year:]).mean())
-            ours |= {PAST_RECRUITS: derived[f"log_{recruits}"]} if recruits else {}
+            if (past := {**p, **derived}.get(f"log_{recruits}")) is not None:
+                ours[PAST_RECRUITS] = past
             return ours | {"own": parameters}, state
 
         return Delta(fit, end, ("end", own.fingerprint, per_year, recruits))

@@ -69,7 +69,10 @@ def _summary(
         and not front.failure
         and math.isfinite(catch := material.advice.advised.catch)
     ):
-        lines.append((say("Advised catch ({unit})", unit=material.weight_unit), catch))
+        label = say("Advised catch ({unit})", unit=material.weight_unit)
+        if material.advice.doubts:
+            label = say("{label}, for reference only", label=label)
+        lines.append((label, catch))
     lines += [("", ""), *front.conditions, *front.basis, ("", "")]
     lines += [(say("Warnings") * (not at), text) for at, (text, _) in enumerate(front.warnings)]
     lines += [(say("Left out"), f"{', '.join(names)}. {why}") for why, names in front.left_out]

@@ -93,7 +93,9 @@ def test_every_output_states_the_same_catch(model, tmp_path, one_search):
     one_search(fit)
     done = run("advise", "any", "--advice", tmp_path / "keys.toml", "--out", folder)
     assert stated_in(folder) == (catch, catch)
-    headline = done.out.rpartition("\nCatch advice")[2].splitlines()[0]
+    # A catch that is for reference only comes after the statement and its reason.
+    at = 2 * bool(advice.doubts)
+    headline = done.out.rpartition("\nCatch advice")[2].splitlines()[at]
     assert number(catch).replace("\u202f", " ") in headline
 
     # In the file. A fit that is saved with no advice gives its minima the same catch.
@@ -109,7 +111,8 @@ def test_every_output_states_the_same_catch(model, tmp_path, one_search):
     saved = results.analyses_in(folder, fit)
     material = Material([fit, *saved], "en")
     first = front.front(material)
-    assert number(catch) in first.cards[2].verdict and not material.faults
+    card = first.cards[2]
+    assert number(catch) in [card.verdict, *card.lines][at] and not material.faults
     (tmp_path / "book.xlsx").write_bytes(workbook(material, first, lambda name, table: table))
     summary = openpyxl.load_workbook(tmp_path / "book.xlsx", read_only=True).worksheets[0]
     cells = [row[1] for row in summary.values if str(row[0]).startswith("Advised catch")]
