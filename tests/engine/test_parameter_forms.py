@@ -44,6 +44,9 @@ def test_a_tree_is_fitted_named_and_saved(tmp_path):
     slopes = jax.grad(aj.marginal(model))({"net": {"layers": [jnp.ones(2), {"b": 1.0}]}})
     np.testing.assert_allclose(slopes["net"]["layers"][0], X.T @ (design.sum(axis=1) - Y))
 
+    solved = jax.jit(aj.solver(model))().parameters["net"]
+    np.testing.assert_allclose(predicted(solved, X), design @ exact, atol=1e-6)
+
     aj.save(fit, tmp_path)
     for again in (aj.load(tmp_path, model), pickle.loads(pickle.dumps(fit))):
         assert again.parameters["net"]["layers"][1]["b"] == fit.parameters["net"]["layers"][1]["b"]

@@ -23,7 +23,7 @@ from anchojax.engine.model import Definition, Model, definition_of, objective_of
 from anchojax.engine.optimise import in_kernel, unattended
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.spec.coordinates import Coordinates
-from anchojax.engine.spec.data import Data, Tree
+from anchojax.engine.spec.data import Data, Tree, is_setting, reveal
 from anchojax.engine.spec.nests import nested
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
 from anchojax.engine.tolerances import EXACT, MAX_EVALUATIONS
@@ -93,10 +93,17 @@ def solver(model: Model | Fit) -> Callable[..., Solution]:
         run = compiled(program, given.holding.structure)
         found = run(problem.effects.start, given.inputs, given.is_other)
         ordered = {name: found.parameters[name] for name in problem.parameters}
-        # Any other leaf of a tree is no array, and could not leave a `jit`.
-        return found._replace(parameters=nested(ordered, program.layout.nests, opened=False))
+        trees = nested(ordered, program.layout.nests, opened=False)
+        return found._replace(parameters=jax.tree.map(_portable, trees, is_leaf=is_setting))
 
     return solve
+
+
+def _portable(leaf: Tree) -> Tree:
+    """A function in a tree, such as an activation, in a form that can leave a `jit`."""
+    if is_setting(leaf) and callable(function := reveal(leaf)):
+        return jax.tree_util.Partial(function)
+    return leaf
 
 
 def _search_of(source: Model | Estimate, model: Model) -> _Search:
