@@ -20,7 +20,8 @@ def median(draws: np.ndarray, axis: int = -1) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         # From the middle, so that equal draws give exactly their value.
         shift = (ordered[..., near] - middle[..., None]) @ weights
-    return np.where(np.isnan(ordered[..., -1]), np.nan, middle + np.nan_to_num(shift, posinf=0))
+    found = middle + np.nan_to_num(shift, posinf=0, neginf=0)
+    return np.where(np.isnan(ordered[..., -1]), np.nan, found)[()]
 
 
 @lru_cache(maxsize=8)

@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import tomli_w
+from scipy.stats.mstats import hdmedian
 from semester_stock import fitted_stock
 from support import DELAY, ROOT, fitted, run
 
@@ -219,7 +220,7 @@ def test_the_frameworks_agree_where_their_conventions_do():
         advise(fit, framework=name).advised for name in ("general", "chile", "ices")
     )
     catches = project(fit, "fmsy").paths["catch"][0, :, 0]
-    assert general[:2] == pytest.approx((np.median(catches), catches.std(ddof=1)))
+    assert general[:2] == pytest.approx((float(hdmedian(catches)), catches.std(ddof=1)))
     assert ices[:2] == pytest.approx(general[:2])
     assert chile.catch == pytest.approx(general.catch, rel=0.01)
 

@@ -147,10 +147,10 @@ def test_runs_get_names_that_tell_them_apart():
 
 
 def test_the_runs_of_an_earlier_comparison_are_set_aside(file, tmp_path):
-    text, out = file.read_text(), tmp_path / "out"
+    text, out = file.read_text().partition("[sensitivity")[0], tmp_path / "out"
     for name in ("first", "second"):
         file.write_text(text + f"[sensitivity.{name}]\nfixed = {{ n = 2 }}\n")
-        assert run("sensitivity", file, "--out", out, "--starts", 1).status == 0
+        assert run("sensitivity", file, "--out", out, *QUICK).status == 0
     assert sorted(path.name for path in (out / "runs").iterdir()) == ["01_base", "02_second"]
     (earlier,) = out.glob("earlier/*/runs/02_first")
     assert aj.load(earlier).parameters["n"] == 2

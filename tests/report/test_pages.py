@@ -33,7 +33,8 @@ ENGLISH = re.compile(r"\b(the|of|and|with|is|are|from|Year|Estimate|Catch|Biomas
 
 
 def test_every_plot_is_in_some_report():
-    assert set().union(*PLOTS.values()) == set(aj.plots.__all__)
+    """The tests of `influence` open its report."""
+    assert {"influence"}.union(*PLOTS.values()) == set(aj.plots.__all__)
 
 
 @pytest.mark.parametrize("model", PLOTS)

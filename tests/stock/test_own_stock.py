@@ -86,8 +86,8 @@ def test_it_gets_peels_advice_a_verdict_and_a_report_in_both_languages(assessed)
 
     done = run("mse", file, "--out", out, "--draws", 500, "--years", 5)
     assert done.status == 0 and "Fitting" not in done.err
-    risks = pd.read_csv(out / "mse.csv").set_index("strategy")["risk"]
-    assert risks["fmsy(0.75)"] < risks["fmsy"]
+    yields = pd.read_csv(out / "mse.csv").set_index("strategy")["yield"]
+    assert 0.75 < yields["fmsy(0.75)"] / yields["fmsy"] < 1
     page = (out / "report.html").read_text("utf-8")
     assert "delay-difference model" in page and "Catch advice for 2025" in page
 

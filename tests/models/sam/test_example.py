@@ -58,6 +58,8 @@ def test_units_and_the_order_of_rows_and_columns_change_nothing_else(fit):
         values = table.drop(columns=["time", "origin"])
         return (1000 * values).assign(time=table["time"]).iloc[::-1, ::-1]
 
+    # The shared fit may be so old that its kernels have made way for others.
+    aj.fit(rebuilt(fit, lambda table: table.drop(columns="origin")))
     with counting_compiles() as compiled:
         other = aj.fit(rebuilt(fit, in_millions))
     assert not compiled
