@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/anchojax assess example:south --out results/south
 
 test: .venv/installed-for-tests
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

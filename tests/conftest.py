@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -10,6 +11,9 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """The workers share one new compile cache, and the user's own is left alone."""
+    gc.set_threshold(100_000)  # As the command line has it.
+    # With a worker on each core, the threads of BLAS would only wait for one another.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if "ANCHOJAX_CACHE_DIR" not in os.environ:
         folder = os.environ["ANCHOJAX_CACHE_DIR"] = tempfile.mkdtemp(prefix="anchojax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

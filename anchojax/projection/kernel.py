@@ -16,7 +16,7 @@ from anchojax.engine.spec.data import Tree
 from anchojax.projection.draws import Sample, Steps
 from anchojax.projection.dynamics import Dynamics
 from anchojax.stock.contract import Outcome
-from anchojax.stock.harvest import Rule, View, as_they_stand, fingerprint_of
+from anchojax.stock.harvest import Rule, View, as_they_stand, fingerprint_of, with_fingerprints
 
 _SEEN_WITH_ERROR = ("biomass", "ssb", "unfished")
 _DRAW_AXES = Steps(number=None, forcing=None, expected=None, noise=0, taken=0, seen=0)
@@ -92,8 +92,8 @@ def plan(
     """Also gives each rule's group and its row there. `keep` names outcomes; None keeps all."""
     members: dict[RuleShape, list[Rule]] = {}
     places = []
-    for rule in as_they_stand(rules):
-        group = members.setdefault(form := RuleShape(fingerprint_of(rule), rule), [])
+    for fingerprint, rule in with_fingerprints(rules):
+        group = members.setdefault(form := RuleShape(fingerprint, rule), [])
         places.append((list(members).index(form), len(group)))
         group.append(rule)
     # The extra entry gives a rule without parameters its number of rows.

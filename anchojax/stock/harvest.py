@@ -11,7 +11,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from anchojax.engine.compile.settings import settings_in_force
 from anchojax.engine.compile.tracing import Traced, as_of_now
+from anchojax.engine.spec.data import signature
 from anchojax.errors import InputError, ModelError
 from anchojax.names import suggestion
 
@@ -110,6 +112,9 @@ class Rule:
         return self.function(view, **self.parameters)
 
 
+_OWN_FINGERPRINTS: dict[Hashable, Hashable] = {}
+
+
 def as_they_stand(rules: Sequence[Rule]) -> list[Rule]:
     """For one analysis: a helper that was edited since the last counts as it is now."""
     functions = as_of_now(rule.function for rule in rules)
@@ -128,6 +133,21 @@ def fingerprint_of(rule: Rule) -> Hashable:
     if getattr(traced.shapes, "shape", None) != ():
         raise ModelError("The rule must return one number: a catch or an F.")
     return rule.kind, traced.fingerprint
+
+
+def with_fingerprints(rules: Sequence[Rule]) -> list[tuple[Hashable, Rule]]:
+    """As they stand. One of our own cannot have been edited, so it is traced only once."""
+    found = []
+    for given, rule in zip(rules, as_they_stand(rules), strict=True):
+        home = getattr(given.function, "__globals__", {}).get("__name__", "")
+        if not home.startswith("anchojax.") or getattr(given.function, "__closure__", True):
+            found.append((fingerprint_of(rule), rule))
+            continue
+        key = (given.function, rule.kind, signature(rule.parameters), settings_in_force())
+        if key not in _OWN_FINGERPRINTS:
+            _OWN_FINGERPRINTS[key] = fingerprint_of(rule)
+        found.append((_OWN_FINGERPRINTS[key], rule))
+    return found
 
 
 def _numbers(name: str, value: object) -> np.ndarray:

@@ -10,6 +10,7 @@ from scipy.stats.mstats import hdmedian
 from support import fitted, run
 
 import anchojax as aj
+from anchojax.advice.advising import advised_for
 from anchojax.diagnostics.influences import sentence
 from anchojax.engine.inference.refits import Member, refit
 from anchojax.projection.medians import median
@@ -33,7 +34,8 @@ def influence(example):
 
 def results(fit):
     status = stock_of(fit).status(fit).set_index("name")["estimate"]
-    return pd.concat([pd.Series({"advised_catch": aj.advice.advise(fit).advised.catch}), status])
+    catch = advised_for(fit, stock_of(fit).advice).catch
+    return pd.concat([pd.Series({"advised_catch": catch}), status])
 
 
 @pytest.mark.parametrize(("example", "file", "row", "column", "series", "time", "age"), CELLS)
@@ -61,6 +63,12 @@ def test_elasticities_add_up_as_units_do():
     for name in ("SSB", "recruits"):
         sums = table[table["quantity"] == name].groupby("series")["elasticity"].sum()
         np.testing.assert_allclose(sums, sums.index == "catch", atol=1e-3)
+
+
+def test_the_catch_that_is_followed_is_the_advised_one():
+    fit = fitted("example:south")
+    followed = advised_for(fit, stock_of(fit).advice)
+    assert followed[:2] == pytest.approx(aj.advice.advise(fit).advised[:2], rel=1e-7)
 
 
 def test_a_seasons_biomass_rests_on_each_length_by_its_share():

@@ -6,7 +6,7 @@ V is the inverse of the objective's Hessian, and dφ/dθ follows the mode of the
 Nothing of the size of u × u is formed, nor of φ × φ unless the covariance is asked for.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, partial
 
@@ -25,7 +25,7 @@ from anchojax.engine.model import problem_of, traced_for
 from anchojax.engine.spec.data import Data, Tree, prepare
 from anchojax.errors import ModelError
 
-_LANES = 32
+_LANES, _MOST_KEPT = 32, 4_000_000
 # Forward mode takes a pass for each random effect. With more, reverse mode repays its own kernel.
 _MOST_FORWARD = 2000
 _ROLE = "The function"
@@ -69,7 +69,7 @@ class Delta:
         self._fit, problem = fit, problem_of(fit)
         program, layout = problem.program, problem.program.layout
         self._data = problem.data if data is None else prepare(data)
-        self._traced = None
+        self._traced, self._drawn = None, dict[Hashable, tuple[np.ndarray, Mapping]]()
         if key is None:
             self._traced = traced_for(fit, function, _ROLE, self._data)
             # A user's own classes of nodes might not be known to the process that loads a kernel.
@@ -121,6 +121,16 @@ class Delta:
         """
         if not has_covariance(self._fit):
             raise ModelError("There can be no draws, because the fit failed. Mend the fit first.")
+        # Each projection of an advice meets the same draws, and asks for them again.
+        key = (count, repr(rng.bit_generator.state))
+        if (found := self._drawn.get(key)) is None:
+            found = self._shifts(rng, count), rng.bit_generator.state
+            if (len(self._drawn) + 1) * found[0].size < _MOST_KEPT:
+                self._drawn[key] = found
+        shifts, rng.bit_generator.state = found
+        return self._as_tree(self._jacobian.value + shifts)
+
+    def _shifts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         normal = self._normal
         scores = normal.scores(count, rng)
         shifts = scores @ self._usable(self._by_parameters)
@@ -129,7 +139,7 @@ class Delta:
             shifts += self._usable(self._jacobian.along(effects))
         elif normal.mode.size:
             shifts += effects @ self._by_effects
-        return self._as_tree(self._jacobian.value + shifts)
+        return shifts
 
     def _errors(self, conditional: np.ndarray) -> np.ndarray:
         values = self._jacobian.value
