@@ -16,7 +16,7 @@ from anchojax.engine.spec.data import Tree
 from anchojax.projection.draws import Sample, Steps
 from anchojax.projection.dynamics import Dynamics
 from anchojax.stock.contract import Outcome
-from anchojax.stock.harvest import Rule, View, as_they_stand, fingerprint_of, with_fingerprints
+from anchojax.stock.harvest import Rule, View, with_fingerprints
 
 _SEEN_WITH_ERROR = ("biomass", "ssb", "unfished")
 _DRAW_AXES = Steps(number=None, forcing=None, expected=None, noise=0, taken=0, seen=0)
@@ -101,8 +101,7 @@ def plan(
         jax.tree.map(lambda *each: np.stack(each), *({**r.parameters, "": 0.0} for r in group))
         for group in members.values()
     )
-    intermediate = intermediate and as_they_stand([intermediate])[0]
-    first = RuleShape(fingerprint_of(intermediate), intermediate) if intermediate else None
+    first = RuleShape(*with_fingerprints([intermediate])[0]) if intermediate else None
     own = {**intermediate.parameters, "": np.zeros(())} if intermediate else {}
     kept = tuple(keep) if isinstance(keep, Sequence) else keep
     return Plan(dynamics, tuple(members), first, kept), Values(rows, own), places

@@ -1,5 +1,6 @@
 """Parameters, priors and the status of a fit, on problems with closed forms."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -187,3 +188,21 @@ MISTAKES = [
 def test_mistakes_get_errors_that_say_what_to_change(nll, settings, message):
     with pytest.raises(aj.ModelError, match=message):
         aj.Model(nll, {"a": 0.0}, {"y": Y}, **settings)
+
+
+def test_an_empty_class_of_a_composition_needs_no_standard_error():
+    """As below a knife-edge, its share is near 0 whatever the parameter."""
+
+    def shares(p, data):
+        return {"fitted": jax.nn.softmax(jnp.array([[p["edge"] - 12, 0.0, p["odds"]]]))}
+
+    def nll(p, data):
+        return -(data["n"] * data["y"][0, 1:] * jax.nn.log_softmax(jnp.array([0, p["odds"]]))).sum()
+
+    data = {"y": [[0.0, 0.25, 0.75]], "n": [40.0], "keep": [1.0]}
+    seen = aj.Observed("y", keep="keep", kind="composition", sample_size="n", predicted="fitted")
+    fit = aj.fit(
+        aj.Model(nll, {"edge": 0.0, "odds": 0.0}, data, derived=shares, observations=[seen])
+    )
+    assert np.isnan(fit.derived_std_errors["fitted"][0, 0]) and fit.not_identified == ("edge",)
+    assert fit.has_std_errors and fit.std_errors["odds"] == pytest.approx(7.5**-0.5, rel=1e-5)

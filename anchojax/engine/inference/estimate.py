@@ -59,10 +59,12 @@ class Estimate:
         problem = problem_of(self)
         coordinates = problem.coordinates
         own = join(self.std_errors, problem.program.layout.theta)[~coordinates.fixed]
+        # The share of an empty class may not be determined, and no table has its error.
+        shares = {one.predicted for one in problem.observed if one.kind == "composition"}
         others = [errors_of(self)[name] for name in self.random] + [
             np.asarray(error)[np.isfinite(self.derived[name])]
             for name, error in self.derived_std_errors.items()
-            if not name.startswith(definition_of(self).incidental)
+            if not name.startswith(definition_of(self).incidental) and name not in shares
         ]
         some = own.size == 0 or bool(np.isfinite(own).any())
         return some and all(np.isfinite(error).all() for error in others)
