@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from anchojax.engine.compile.settings import settings_in_force
-from anchojax.engine.compile.tracing import Traced, as_of_now
+from anchojax.engine.compile.tracing import Traced, as_of_now, cannot_be_edited
 from anchojax.engine.spec.data import signature
 from anchojax.errors import InputError, ModelError
 from anchojax.names import suggestion
@@ -139,8 +139,7 @@ def with_fingerprints(rules: Sequence[Rule]) -> list[tuple[Hashable, Rule]]:
     """As they stand. One of our own cannot have been edited, so it is traced only once."""
     found = []
     for given, rule in zip(rules, as_they_stand(rules), strict=True):
-        home = getattr(given.function, "__globals__", {}).get("__name__", "")
-        if not home.startswith("anchojax.") or getattr(given.function, "__closure__", True):
+        if not cannot_be_edited(given.function):
             found.append((fingerprint_of(rule), rule))
             continue
         key = (given.function, rule.kind, signature(rule.parameters), settings_in_force())

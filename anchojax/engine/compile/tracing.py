@@ -82,6 +82,12 @@ def afresh() -> AbstractContextManager:
     return traces_of(next(_occasions))
 
 
+def cannot_be_edited(function: object) -> bool:
+    """Whether it is the package's own, and closes over nothing."""
+    home = getattr(function, "__globals__", {}).get("__name__", "")
+    return home.startswith("anchojax.") and not getattr(function, "__closure__", True)
+
+
 def as_of_now(
     functions: Iterable[Callable[Arguments, Result]],
 ) -> list[Callable[Arguments, Result]]:
@@ -89,9 +95,8 @@ def as_of_now(
     now = next(_occasions)
 
     def renewed(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        # Our own cannot have been edited, and are quicker with the traces that JAX has.
-        is_ours = str(getattr(function, "__module__", "")).startswith("anchojax.")
-        occasion = None if is_ours and not getattr(function, "__closure__", True) else now
+        # Our own are quicker with the traces that JAX has.
+        occasion = None if cannot_be_edited(function) else now
 
         @functools.wraps(function)
         def call(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
