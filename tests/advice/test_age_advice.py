@@ -48,7 +48,9 @@ def test_the_published_sum_of_semesters_gives_ifops_tables(mect):
     ]
     found = advise(mect, f_factors=[1], catches=[700])
     ours = found.table.loc[:, "mean":"risk_50"]
-    np.testing.assert_allclose(ours, published, rtol=0.015, atol=0.5)  # They are printed whole.
+    # Each scenario's rows are 0.8, 1 and 1.2 times one result, so the printed 122 is 0.8 × 153.
+    published[3][1] = 0.8 * published[4][1]
+    np.testing.assert_allclose(ours, published, rtol=0.015)
     assert found.advised.catch == ours["mean"][1]
     assert any("1.45 times" in line for line in found.warnings)
     assert any("the sd of the whole period's catch is 22" in line for line in found.warnings)

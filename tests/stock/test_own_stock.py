@@ -84,9 +84,11 @@ def test_it_gets_peels_advice_a_verdict_and_a_report_in_both_languages(assessed)
     assert advice["verdict"] in ("sound", "caution") and advice["advised_sd"] > 0
     assert pd.read_csv(out / "retro_peels.csv")["converged"].tolist() == [True] * 2
 
-    done = run("mse", file, "--out", out, "--draws", 500, "--years", 5)
+    done = run("mse", file, "--out", out, "--draws", 500, "--years", 5, "--limit", 900)
     assert done.status == 0 and "Fitting" not in done.err
-    yields = pd.read_csv(out / "mse.csv").set_index("strategy")["yield"]
+    table = pd.read_csv(out / "mse.csv").set_index("strategy")
+    risks, yields = table["risk"], table["yield"]
+    assert risks["fmsy(0.75)"] < risks["fmsy"]
     assert 0.75 < yields["fmsy(0.75)"] / yields["fmsy"] < 1
     page = (out / "report.html").read_text("utf-8")
     assert "delay-difference model" in page and "Catch advice for 2025" in page
