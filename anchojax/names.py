@@ -15,9 +15,24 @@ def key(name: str) -> str:
     return re.sub(r"(?:[^\w+<>%]|_)+", "_", plain).strip("_")
 
 
-def suggestion(word: str, known: Iterable[str], cutoff: float = 0.55) -> str:
-    """The remedy for a name that is not known."""
-    known = list(known)
+def respelt(wanted: str, written: Iterable[str]) -> str | None:
+    """The name that is `wanted`, with other signs for its accented letters, as from DOS or a Mac.
+
+    DOS's á becomes a space, which the end of a cell loses.
+    """
+    parts = []
+    for letter in unicodedata.normalize("NFC", wanted.strip()):
+        plain = re.escape(key(letter) or letter)
+        if not letter.isascii():
+            parts.append(rf"(?:{plain}|[^!-~]|^|$)")
+        else:
+            parts.append(rf"(?:{plain}|[^ -~])" if plain in "aeioun" else plain)
+    pattern = re.compile("".join(parts), re.IGNORECASE)
+    found = {name for name in written if name and pattern.fullmatch(name)}
+    return found.pop() if len(found) == 1 else None
+
+
+def closest(word: str, known: Iterable[str], cutoff: float = 0.55) -> str | None:
     by_case = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=cutoff)
-    return f"Did you mean '{by_case[close[0]]}'?" if close else f"Use one of: {', '.join(known)}."
+    return by_case[close[0]] if close else None

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from anchojax.models.sam.importer.folder import import_sam
+from anchojax.models.sam.importer.importing import import_sam
 
 STOCKS = ("nscod", "wbssher", "saithe", "nsher", "nssher", "neahaddock", "neacod")
 SERIES = ("SSB", "Fbar", "recruits")

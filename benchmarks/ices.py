@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import anchojax as aj
-from anchojax.models.sam.importer.folder import import_sam
+from anchojax.models.sam.importer.importing import import_sam
 from anchojax.stock.assessed import inputs_of
 from benchmarks.common import REFERENCE, Row, has_r, run_r
 

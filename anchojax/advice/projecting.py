@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.projection.draws import Errors
 from anchojax.projection.future import Future
 from anchojax.projection.outcomes import Projection, named_rules, simulate
@@ -14,6 +13,7 @@ from anchojax.projection.stated import future_of
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
+from anchojax.wording.faults import suggestion
 
 
 @of_fit

@@ -17,9 +17,9 @@ from anchojax.engine.interface import observed_of
 from anchojax.engine.model import Model, Progress, problem_of
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.stock.analysis import Documents
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 BASE = "base"
 _PRIOR_CHANGES = ("lower", "higher", "wider")

@@ -17,11 +17,11 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import observed_of
 from anchojax.engine.model import Progress
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.stock.analysis import Documents
 from anchojax.stock.assessed import stock_if_any
 from anchojax.stock.capabilities import OwnPeelEnds
 from anchojax.wording import Message, caution, message
+from anchojax.wording.faults import suggestion
 
 MOST_PEELS = 200
 # For short-lived species (Hurtado-Ferro et al. 2015).

@@ -13,9 +13,9 @@ from anchojax.engine.inference.refits import Member, refitted, starting_point
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress, definition_of, objective_of, problem_of
 from anchojax.errors import InputError, ModelError
-from anchojax.names import suggestion
 from anchojax.stock.analysis import Documents
 from anchojax.wording import Message, caution, message
+from anchojax.wording.faults import suggestion
 
 MOST_SIMULATIONS = 100_000
 MOST_ROWS = 10_000_000

@@ -24,7 +24,7 @@ from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.layout import join, split
 from anchojax.engine.spec.parameters import RANGES, element_names, locate
 from anchojax.errors import InputError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 # On a log or logit scale, a profile goes no further than a factor of a million.
 _FARTHEST = 14.0

@@ -37,7 +37,7 @@ from anchojax.engine.spec.observations import Observed, complete
 from anchojax.engine.spec.parameters import Elements, amend, check, spell_out_all
 from anchojax.engine.spec.priors import Prior
 from anchojax.errors import ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 Progress = Callable[[str], None]
 Values = Mapping[str, Any]  # numbers and arrays, by name

@@ -16,15 +16,15 @@ from anchojax.errors import InputError
 from anchojax.io import examples, formats
 from anchojax.io.examples import FILE_NAME
 from anchojax.io.python_files import is_python, read_python
-from anchojax.names import suggestion
+from anchojax.readers.decoding import decode
 from anchojax.readers.tables import TableSource, read_series, read_table
-from anchojax.readers.tables.decoding import decode
 from anchojax.settings import AssessmentFile, checked, plain, read_values
 from anchojax.stock import registry
 from anchojax.stock.assessed import inputs_of, stock_of
 from anchojax.stock.building import StockModel, model_of, read_tables
 from anchojax.stock.contract import Stock
 from anchojax.wording import Message
+from anchojax.wording.faults import suggestion
 
 MOST_BYTES = 5_000_000
 _NUMBERS = re.compile(r"= \[\n((?: +[-+.\de]+,\n)+)\]")
@@ -197,13 +197,9 @@ def read_toml(file: Path) -> dict[str, Any]:
 
 def _decoded(content: bytes, file: Path) -> str:
     """With the spaces and accents that the table reader gives, so that names match."""
-    try:
-        text = decode(content, file.name, None)
-    except InputError:
-        raise InputError(
-            f"{file} is not UTF-8 or Western Windows text. Give an assessment file (TOML), saved "
-            "as UTF-8."
-        ) from None
+    text = decode(content, file.name)
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(f"{file} is not text. Give an assessment file (TOML).")
     return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text).replace("\xa0", " "))
 
 

@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 
 from anchojax.errors import InputError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the data inside the package; a checkout has them beside it.

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.projection import rules
 from anchojax.projection.quota_rules import STRATEGIES
 from anchojax.stock.harvest import Rule
+from anchojax.wording.faults import suggestion
 
 _NAMES = ("constant_f", "constant_catch", "current_f", "fmsy", "hockey_stick", "escapement")
 _MAKERS: dict[str, Callable[..., Rule]] = {name: getattr(rules, name) for name in _NAMES}

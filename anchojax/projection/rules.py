@@ -10,8 +10,8 @@ from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.stock.harvest import Kind, Number, Rule, View
+from anchojax.wording.faults import suggestion
 
 
 def rule(kind: Kind, **ranges: tuple[float, float]) -> Callable[..., Callable[..., Rule]]:

@@ -8,24 +8,41 @@ import bz2
 import codecs
 import gzip
 import lzma
+import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from anchojax.errors import InputError
+from anchojax.readers.decoding import decode
 
 MOST_BYTES = 4_000_000_000  # once unpacked
 # A longer vector, such as a fit's covariance matrix, is read past.
 MOST_ELEMENTS = 200_000
+# Of all that is kept. A few packed bytes can stand for any number of objects.
+MOST_OBJECTS, MOST_NUMBERS = 10_000_000, 100_000_000
 NOT_DATA = object()
+
+
+def _open_zstd(stream: IO[bytes]) -> IO[bytes]:
+    return _zstd().open(stream)
+
+
+def _zstd() -> ModuleType:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
 
 _PACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZ": bz2.open,
     b"\xfd7": lzma.open,
+    b"(\xb5": _open_zstd,
 }
 _SYMBOL, _ENVIRONMENT, _TEXT, _BYTECODE, _POINTER, _WEAK, _S4 = 1, 4, 9, 21, 22, 23, 25
 _COMPACT, _NULL, _REFERENCE = 238, 254, 255
@@ -50,11 +67,26 @@ class Factor(NamedTuple):
         return np.array([None, *self.levels], dtype=object)[np.nan_to_num(self.codes).astype(int)]
 
 
-def read_r_file(path: Path) -> Any:
+class Attributed(NamedTuple):
+    """A vector or a list with its attributes, such as `dim` and `names`."""
+
+    value: object
+    attributes: dict[str, object]
+
+
+def bare(item: object) -> object:
+    return item.value if isinstance(item, Attributed) else item
+
+
+def attribute(item: object, name: str) -> object:
+    return bare(item.attributes.get(name)) if isinstance(item, Attributed) else None
+
+
+def read_r_file(path: Path, *, attributed: bool = False) -> Any:
     """The object of an .rds file, or those of a workspace by name.
 
     Numbers and logicals are arrays of floats, with NaN for NA; text is an array of objects; and a
-    list is a dict if it has names.
+    list is a dict if it has names. With `attributed`, whatever has attributes is an `Attributed`.
     """
     try:
         stream = path.open("rb")
@@ -63,12 +95,19 @@ def read_r_file(path: Path) -> Any:
     with stream:
         try:
             opener = _PACKERS.get(stream.peek(2)[:2])
-            return _Reader(opener(stream) if opener else stream).content()
+            return _Reader(opener(stream) if opener else stream, attributed).content()
         except InputError:
             raise
-        except (OSError, EOFError, lzma.LZMAError, zlib.error, RecursionError) as error:
+        except (OSError, EOFError, lzma.LZMAError, zlib.error, _zstd().ZstdError) as error:
             raise _damaged() from error
-        except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            OverflowError,
+            RecursionError,
+        ) as error:
             raise _damaged() from error
 
 
@@ -81,8 +120,9 @@ class _Pairs(list):
 
 
 class _Reader:
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._left = stream, MOST_BYTES
+    def __init__(self, stream: IO[bytes], attributed: bool) -> None:
+        self._stream, self._attributed = stream, attributed
+        self._left, self._objects, self._kept = MOST_BYTES, 0, 0
         self._seen: list[object] = []
         start = self._bytes(2)
         self._is_workspace = start == b"RD"
@@ -103,15 +143,22 @@ class _Reader:
         self._left -= count
         if count < 0 or len(found := self._stream.read(min(count, 1 << 24))) != count:
             raise EOFError
-        if self._left < 0:
-            raise InputError(
-                f"it unpacks to over {MOST_BYTES // 10**9} GB, the limit. In R, save what is "
-                "needed alone, with saveRDS."
-            )
+        self._count()
         return found
 
+    def _count(self, objects: int = 0, kept: int = 0) -> None:
+        self._objects += objects
+        self._kept += kept
+        if self._left < 0 or self._objects > MOST_OBJECTS or self._kept > MOST_NUMBERS:
+            raise InputError(
+                "it unpacks to more than the limit. In R, save what is needed alone, with saveRDS."
+            )
+
     def _line(self) -> bytes:
-        return self._stream.readline(1 << 24).rstrip(b"\r\n")
+        line = self._stream.readline(1 << 24)
+        self._left -= len(line)
+        self._count(objects=1)
+        return line.rstrip(b"\r\n")
 
     def _integer(self) -> int:
         if self._order is None:
@@ -140,6 +187,7 @@ class _Reader:
             for done in range(0, size, 1 << 20):
                 self._bytes(min(1 << 20, size - done))
             return NOT_DATA
+        self._count(kept=length)
         raw = np.frombuffer(self._bytes(size), self._order + kind)
         is_missing = raw == _NA_INTEGER if kind == "i4" else np.isnan(raw)
         return np.where(is_missing, np.nan, raw).astype(float)
@@ -148,17 +196,20 @@ class _Reader:
         if (length := self._integer()) == -1:
             return None
         raw = self._string(length)
-        stated = "latin-1" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self._encoding
-        try:
-            return raw.decode(stated)
-        except (UnicodeError, LookupError):
-            return raw.decode("cp1252", errors="replace")
+        self._count(kept=len(raw) // 2)
+        if raw.isascii():  # As nearly all of a fit's thousands of names are.
+            return raw.decode()
+        stated = "cp1252" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self._encoding
+        with suppress(InputError):  # R's word for it is often wrong.
+            return decode(raw, "", stated)
+        return decode(raw, "")
 
     # ---- Objects
 
     def _item(self, flags: int | None = None) -> Any:
         flags = self._integer() if flags is None else flags
         kind = flags & 0xFF
+        self._count(objects=1)
         if kind in (_NULL, *_CONSTANTS):
             return None if kind == _NULL else NOT_DATA
         if kind == _REFERENCE:
@@ -167,7 +218,14 @@ class _Reader:
             return self._pairs(flags)
         if kind == _COMPACT:
             about, state, attributes = (self._item() for _ in range(3))
-            return _dressed(_expanded(about[0][1], state), attributes)
+            value = _expanded(about[0][1], state)
+            self._count(kept=np.size(value) if isinstance(value, np.ndarray) else 0)
+            self._count(
+                objects=len(value)
+                if about[0][1] == "deferred_string" and isinstance(value, np.ndarray)
+                else 0
+            )
+            return self._dressed(value, attributes)
         if kind == _SYMBOL:
             self._seen.append(self._item())
             return self._seen[-1]
@@ -177,7 +235,13 @@ class _Reader:
             self._skip(4 if kind == _ENVIRONMENT else self._integer())
             return NOT_DATA
         value = self._body(kind, flags)
-        return _dressed(value, self._item()) if flags & _HAS_ATTRIBUTES else value
+        return self._dressed(value, self._item()) if flags & _HAS_ATTRIBUTES else value
+
+    def _dressed(self, value: object, attributes: object) -> object:
+        given = dict(attributes) if isinstance(attributes, _Pairs) else {}
+        value = _classed(value, {name: bare(one) for name, one in given.items()})
+        is_plain = isinstance(value, np.ndarray | list | dict)
+        return Attributed(value, given) if self._attributed and given and is_plain else value
 
     def _body(self, kind: int, flags: int) -> object:
         if kind in _NUMBERS:
@@ -186,6 +250,8 @@ class _Reader:
             return self._text(flags)
         if kind in _LISTS:
             items = [self._item() for _ in range(self._length())]
+            if kind == _LISTS[0] and not all(isinstance(one, str | None) for one in items):
+                raise ValueError(kind)
             return np.array(items, dtype=object) if kind == _LISTS[0] else items
         if kind in (_POINTER, _WEAK):
             self._seen.append(NOT_DATA)
@@ -245,19 +311,20 @@ def _expanded(form: str, state: Any) -> object:
         return state[1] + state[2] * np.arange(state[0])
     if not form.startswith(("wrap_", "deferred_string")):
         return NOT_DATA
-    inner = state[0][1] if isinstance(state, _Pairs) else state[0]
+    inner: Any = bare(state[0][1] if isinstance(state, _Pairs) else state[0])
     if form.startswith("wrap_") or inner is NOT_DATA:
         return inner
     return np.array([None if np.isnan(one) else f"{one:.15g}" for one in inner], dtype=object)
 
 
-def _dressed(value: object, attributes: object) -> object:
-    given = dict(attributes) if isinstance(attributes, _Pairs) else {}
+def _classed(value: object, given: dict[str, Any]) -> object:
     classes = set(given["class"]) if isinstance(given.get("class"), np.ndarray) else set()
     if value is NOT_DATA or classes & _CODED:
         return NOT_DATA
     if "factor" in classes and isinstance(value, np.ndarray):
-        return Factor(value, given["levels"])
+        levels = given["levels"]
+        is_sound = levels.ndim == 1 and not ((value < 1) | (value > len(levels))).any()
+        return Factor(value, levels) if is_sound else NOT_DATA
     if not isinstance(value, list) or not isinstance(given.get("names"), np.ndarray):
         return value
     named: dict[str, object] = {}

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.readers.r_files import Factor, read_r_file
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 
 @dataclass

@@ -7,9 +7,9 @@ import pandas as pd
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.stock.assessed import stock_if_any
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 # Recruitment where a model has it, since fishing moves it least.
 _DEFAULTS = ("N0", "recruits", "B")

@@ -12,7 +12,6 @@ import pydantic
 from anchojax.engine.inference.result import presented_by
 from anchojax.engine.model import Model
 from anchojax.errors import InputError, ModelError
-from anchojax.names import suggestion
 from anchojax.settings import Settings, checked, read_values
 from anchojax.stock.advice_settings import ProjectionSettings, RecruitingSettings
 from anchojax.stock.assessed import AssessedStock
@@ -21,6 +20,7 @@ from anchojax.stock.contract import Stock
 from anchojax.stock.derivation import Derivation, users_code
 from anchojax.stock.inputs import Given, SavedTables, Section, TableReader
 from anchojax.stock.series import checked_series
+from anchojax.wording.faults import suggestion
 
 # Any other series, such as a covariate, may be negative.
 _AMOUNTS = ("catch", "landings", "index", "effort")

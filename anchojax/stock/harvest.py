@@ -15,7 +15,7 @@ from anchojax.engine.compile.settings import settings_in_force
 from anchojax.engine.compile.tracing import Traced, as_of_now, cannot_be_edited
 from anchojax.engine.spec.data import signature
 from anchojax.errors import InputError, ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 Number = Array | np.ndarray | float
 Kind = Literal["catch", "F"]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from anchojax.errors import InputError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 # By the `model` of an assessment file: where to find its `Stock`.
 _STOCKS = {

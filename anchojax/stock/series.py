@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
-from anchojax.names import key, suggestion
+from anchojax.names import key
+from anchojax.wording.faults import suggestion
 
 # The ratio of an interval's ends beyond which ICES bases no advice on it.
 WIDEST_INTERVAL = 10.0

@@ -12,6 +12,8 @@ from anchojax.wording.numbers import BLANK, SPACE, in_calendar, number, percent,
 
 Verdict = Literal["sound", "caution", "unsound"]
 VERDICTS: tuple[Verdict, ...] = ("sound", "caution", "unsound")
+# The words of a place such as 'a.xlsx, sheet "2020", row 3', which tables keep as plain text.
+_PLACE = re.compile(r'(?<=, )(row|line|sheet)(?= [\d"])|(?<= )item(?= \d)')
 
 
 class Message(str):
@@ -41,7 +43,8 @@ class Language(Formatter):
     A field may be a message or a list. Its format is Python's, or one of `number`, `percent`,
     `date` and `symbols`, or `@` and a table of names, as in "{name:@series}". `year` writes
     a year or its name, and `split` one from July to June. With `own`, the field is a list of its
-    text in each language.
+    text in each language. `place` is a file with its row or line, and `lines` a list, each on its own.
+    An `InputError` stands for its message.
 
     Args:
         own: A framework's and a model's own names, which come first.
@@ -59,12 +62,14 @@ class Language(Formatter):
         return self.vformat(phrases.get(phrase, phrase), (), fields)
 
     def message(self, text: str) -> str:
-        """Text that has no id, such as most errors, stays in English."""
+        """Text that has no id stays in English."""
         return self.by_id(text.id, text.fields) if isinstance(text, Message) and text.id else text
 
     def by_id(self, id: str, fields: Mapping[str, Any]) -> str:
         folder, _, name = id.partition(".")
-        return self.vformat(of_folder(folder)["messages"][name][self._column], (), fields)
+        text = of_folder(folder)["messages"][name][self._column]
+        said = self.vformat(text, (), fields)
+        return said.rstrip(" ") if text.endswith("}") else said  # The last field may be empty.
 
     def name(self, kind: str, key: object, default: str | None = None) -> str:
         """A short name spelt out. One that is not listed, such as a user's, stays as it is."""
@@ -103,8 +108,14 @@ class Language(Formatter):
         return first if first == last else self("{low} to {high}", low=first, high=last)
 
     def format_field(self, value: Any, spec: str) -> str:
+        if isinstance(value, InputError):
+            value = value.args[0]
         if isinstance(value, Message):
             return self.message(value)
+        if spec == "place":
+            return _PLACE.sub(lambda word: self.name("places", word[0]), str(value))
+        if spec == "lines":
+            return "".join(f"\n- {self.format_field(item, '')}" for item in value)
         if spec == "own":
             return value[self._column]
         if isinstance(value, list | tuple):

@@ -22,12 +22,12 @@ from anchojax.advice.strategies.trial import Trial, trial
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.projection.draws import check_sizes
 from anchojax.settings import Number, Settings, checked
 from anchojax.stock.analysis import Documents
 from anchojax.stock.harvest import Rule
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 MOST_PARAMETERS = 4
 _GRID_SIDES = {1: 32, 2: 8, 3: 4, 4: 4}

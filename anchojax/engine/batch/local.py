@@ -7,7 +7,7 @@ from anchojax.engine.compile.kernels import device
 from anchojax.engine.optimise.tasks import Task, alone
 from anchojax.engine.threads import Answer, Item, in_threads
 from anchojax.errors import InputError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 METHODS = ("auto", "serial", "threads", "vmap")
 

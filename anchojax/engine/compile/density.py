@@ -15,7 +15,7 @@ from anchojax.engine.spec.chain import Chain, Tree
 from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import Layout
 from anchojax.errors import ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 Function = Callable[[Tree, Data], Any]
 

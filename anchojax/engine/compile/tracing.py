@@ -26,7 +26,7 @@ from anchojax.engine.compile.unrolling import unrolled
 from anchojax.engine.spec.data import Tree, revealing
 from anchojax.engine.spec.nests import Nest, nested
 from anchojax.errors import ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -18,7 +18,7 @@ from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import Layout
 from anchojax.engine.spec.parameters import spell_out
 from anchojax.errors import ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 
 class _Tilt(Definition):

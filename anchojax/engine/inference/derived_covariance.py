@@ -13,7 +13,7 @@ from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.layout import join
 from anchojax.engine.spec.parameters import element_names
 from anchojax.errors import InputError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 _MOST_ELEMENTS = 10_000  # Their covariance takes 800 MB.
 

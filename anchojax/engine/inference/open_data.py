@@ -15,7 +15,7 @@ from anchojax.engine.laplace.program import Holding, Inputs
 from anchojax.engine.model import Model, problem_of, restated
 from anchojax.engine.spec.data import Data, Tree, is_setting, is_traced, prepare, reveal
 from anchojax.errors import ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 
 class OpenData(NamedTuple):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from anchojax.engine.spec.data import Data
 from anchojax.errors import ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 KINDS = ("index", "catch", "effort", "composition")
 

@@ -13,7 +13,7 @@ from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.nests import Nest, flat, is_nest, taken_apart
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import ModelError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 # Each transform's open range on the natural scale.
 RANGES = {

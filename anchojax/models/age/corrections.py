@@ -11,7 +11,7 @@ from anchojax.errors import InputError
 from anchojax.models.age import reference
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Discards
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 _FEWEST_PAIRS = 5
 _FURTHEST = 2.0  # times the largest landings

@@ -10,7 +10,7 @@ from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice
 from anchojax.models.age.structure import SPAWNERS
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 _MOST_YEARS = 20
 

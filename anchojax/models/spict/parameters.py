@@ -15,7 +15,7 @@ from anchojax.models.spict.equations import OSCILLATOR
 from anchojax.models.spict.inputs.groups import leaders
 from anchojax.models.spict.inputs.intervals import ROUNDING
 from anchojax.models.spict.inputs.layout import SpictLayout
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 _SD = 0.2
 _FEWEST_PAIRS = 5

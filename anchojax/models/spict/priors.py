@@ -13,8 +13,8 @@ from anchojax.models.spict.density import PRIORS_IN_TIME
 from anchojax.models.spict.inputs.grid import Grid
 from anchojax.models.spict.inputs.groups import followers
 from anchojax.models.spict.inputs.layout import SpictLayout
-from anchojax.names import suggestion
 from anchojax.stock.priors import Timed
+from anchojax.wording.faults import suggestion
 
 Given = dict[str, list[Timed]]
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from anchojax.names import suggestion
 from anchojax.projection.season import SeasonSettings
 from anchojax.settings import Positive, Settings
 from anchojax.stock.advice_settings import FrameworkName, NotNegative, ProjectionSettings
+from anchojax.wording.faults import suggestion
 
 # Of the keys that all models share. The others set a projection of many steps.
 _ACTING = {"framework", "biomass_limits", "implementation", "draws", "seed"}

@@ -1,6 +1,5 @@
 """ADMB's text: decoding, lines, comments and numbers."""
 
-import codecs
 import math
 import os
 import re
@@ -8,8 +7,10 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from anchojax.errors import InputError
+from anchojax.readers.decoding import decode
 
 FilePath: TypeAlias = str | os.PathLike[str]
+MOST_BYTES = 500_000_000  # A .cor file of 10,000 parameters is nearly as large.
 
 # How the writers mark a fit that is in doubt, the gravest first.
 NOT_CONVERGED, NO_STD_ERRORS, WARNING = "NOT CONVERGED", "NO STANDARD ERRORS", "WARNING"
@@ -74,21 +75,14 @@ def read_lines(path: FilePath) -> list[Line]:
 
 def _read_text(path: FilePath) -> str:
     try:
-        raw = Path(path).read_bytes()
+        with Path(path).open("rb") as stream:
+            raw = stream.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = raw.decode("utf-32", errors="replace")
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16", errors="replace")
-    else:
-        raw = raw.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = raw.decode("utf-8")
-        except UnicodeDecodeError:
-            # Digits are the same in every code page, so a wrong guess can only alter a label.
-            text = raw.decode("cp1252", errors="replace")
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path}: is over {MOST_BYTES // 10**6} MB, the limit. Check the path.")
+    text = decode(raw, str(path))
     if "\0" in text:
-        raise InputError(f"{path}: is binary, or in an unmarked encoding. Save it as UTF-8 text.")
+        raise InputError(f"{path}: is not text. Save it as plain text.")
     # DOS editors end a file with Ctrl-Z, and joined files have a mark at each start.
     return text.rstrip().removesuffix("\x1a").replace("\ufeff", "")

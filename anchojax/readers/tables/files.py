@@ -1,17 +1,20 @@
 """Opening the user's file, whatever its kind, as rows of text."""
 
 import difflib
+import re
 import stat
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from anchojax.errors import InputError
+from anchojax.readers.decoding import decode
 from anchojax.readers.tables import delimited, workbook
 from anchojax.readers.tables.cells import Row
-from anchojax.readers.tables.decoding import decode
 from anchojax.readers.tables.limits import MAX_FILE_BYTES
 from anchojax.readers.tables.source import TableSource
+
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
 class Sheet(NamedTuple):
@@ -30,6 +33,10 @@ def load(source: TableSource, folder: Path, quantity: str) -> Sheet:
         raise InputError(f"{source.file}: it is a text file, not a workbook. Remove `sheet`.")
     else:
         text = decode(content, source.file, source.encoding)
+        if _BINARY.search(text, 0, 2000):
+            raise InputError(
+                f"{source.file}: it is neither text nor a workbook. Save the table as CSV or xlsx."
+            )
         sheet = Sheet(source.file, *delimited.split(text, source.file, source.separator))
     if not sheet.rows:
         raise InputError(f"{sheet.label}: it is empty. It needs a header row and rows of data.")

@@ -8,7 +8,7 @@ from support import reference, run
 import anchojax as aj
 from anchojax import diagnostics
 from anchojax.engine.model import problem_of
-from anchojax.models.sam.importer.folder import SamFolder
+from anchojax.models.sam.importer.importing import SamInput
 from benchmarks._sam_cases import (
     STOCKS,
     expected_in,
@@ -42,7 +42,7 @@ def test_north_sea_cod():
     expected, fit = expected_in(folder), aj.fit(imported(folder))
     assert fit.converged and fit.objective == pytest.approx(expected["objective"], abs=1e-6)
     assert (series_gaps(fit, expected) < 1e-4).all()
-    ours, known = fit.estimates.set_index("name")["estimate"], SamFolder(folder).counterparts()
+    ours, known = fit.estimates.set_index("name")["estimate"], SamInput(folder).counterparts()
     for one in expected["parameters"]:
         element, convert = known[f"{one['name']}[{one['index']}]"]
         assert ours[element] == pytest.approx(convert(one["estimate"]), rel=1e-4)

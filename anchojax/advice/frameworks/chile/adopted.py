@@ -8,10 +8,10 @@ import pandas as pd
 from anchojax.advice.frameworks.chile import figures, years
 from anchojax.advice.outlook import Outlook
 from anchojax.errors import InputError
-from anchojax.names import suggestion
 from anchojax.settings import checked
 from anchojax.stock import catches
 from anchojax.stock.advice_settings import Adopted, ProjectionSettings
+from anchojax.wording.faults import suggestion
 
 ALL_YEARS = "all years"
 _F_FACTORS = (1.0, 0.9, 1.1)

@@ -15,8 +15,8 @@ from anchojax.models.age.inputs.series import Rows
 from anchojax.models.age.inputs.tables import AgeTables
 from anchojax.models.age.options import AgeSurveyOptions, Fleet, Options
 from anchojax.models.age.structure import SPAWNERS, AgeStructure, Gear, Series
-from anchojax.names import suggestion
 from anchojax.wording import Message
+from anchojax.wording.faults import suggestion
 
 ONLY_FLEET, ONLY_SURVEY = "fleet", "index"
 _RESERVED = re.compile(

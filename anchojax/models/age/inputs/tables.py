@@ -10,10 +10,10 @@ from anchojax.errors import InputError
 from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.options import Options, Sources
 from anchojax.models.age.structure import SPAWNERS
-from anchojax.names import suggestion
 from anchojax.stock.classes import Classes, as_table, class_table, class_values, rows_in_force
 from anchojax.stock.inputs import TableReader
 from anchojax.stock.series import checked_series, refuse
+from anchojax.wording.faults import suggestion
 
 COMPOSITIONS = ("ages", "lengths")
 _SERIES = {

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from anchojax.errors import InputError
 from anchojax.models.cohort.equations import CLASS_WIDTH, CLASSES, LIFE, Biology
 from anchojax.models.cohort.options import Options, Rates
-from anchojax.names import suggestion
 from anchojax.settings import checked
 from anchojax.stock.classes import Classes, class_table, class_values, columns_of, timed_rows
 from anchojax.stock.series import numbers, refuse
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 MOST_MONTHS = 1200
 # With two decimals, 1 May is 0.33: up to 0.06 of a month early. The 30th is 0.03 to 0.07 early,

@@ -6,20 +6,15 @@ from typing import Annotated
 import typer
 
 from anchojax.stock.imported import Imported
-
-_REMARK = (
-    "model.cfg does not say which parameters sam.fit held. If any were, import again with --hold, "
-    "or add them to [fixed]."
-)
-_POINTS = (
-    "SAM's input holds no reference points. For the ICES rule, state Fmsy, Btrigger and Blim "
-    "in [options.reference_points]."
-)
+from anchojax.wording import message
 
 
 def sam(
     folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="With cn.dat, survey.dat and the others.")
+        Path,
+        typer.Argument(
+            metavar="FOLDER|FIT", help="With cn.dat and the others; or a saved .RData or .rds."
+        ),
     ],
     hold: Annotated[
         list[str] | None,
@@ -29,10 +24,27 @@ def sam(
             'model.cfg: "logSdLogN[1]=-5". May be repeated.',
         ),
     ] = None,
+    file: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=FILE",
+            help="Say which file has a table or the settings, by SAM's name for it: "
+            "cn=catches.txt, or model=run2.cfg. May be repeated.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Which fit, if a workspace holds several.")
+    ] = None,
 ) -> Imported:
-    """The Lowestoft files and model.cfg of SAM, the R package stockassessment."""
-    from anchojax.models.sam.importer.folder import import_sam
+    """A saved fit of SAM, the R package stockassessment, or its Lowestoft files and settings."""
+    from anchojax.models.sam.importer.importing import SamInput
     from anchojax.stock.assessed import stock_of
 
-    model, warnings = import_sam(folder, hold or ())
-    return Imported(model, warnings + stock_of(model).notes, [*[_REMARK] * (not hold), _POINTS])
+    read = SamInput(folder, file or (), name)
+    model, objective = read.model(hold or ()), read.source.objective
+    remarks = [message("sam.no_points")]
+    if objective is not None:
+        remarks.insert(0, message("sam.their_objective", objective=objective))
+    elif not hold:
+        remarks.insert(0, message("sam.what_was_held"))
+    return Imported(model, read.warnings + stock_of(model).notes, remarks)

@@ -1,119 +1,86 @@
-"""A folder of SAM's input, as a model."""
+"""A folder of SAM's input."""
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from anchojax.engine.interface import parameters_of
 from anchojax.errors import InputError
-from anchojax.models.sam.importer import names
-from anchojax.models.sam.importer.config import Config
-from anchojax.models.sam.importer.settings import Fleet, Translation
+from anchojax.models.sam.importer.config import Config, keys_in
+from anchojax.models.sam.importer.finding import SETTINGS, Files
+from anchojax.models.sam.importer.source import Fleet, Source
 from anchojax.models.sam.inputs.tables import CATCH, NO_AGE, columns_of
-from anchojax.models.sam.model import Sam
 from anchojax.readers import lowestoft
 from anchojax.readers.tables import TableSource, read_table
-from anchojax.stock.classes import class_values
 from anchojax.stock.series import numbers, refuse
-from anchojax.wording import Message, message
+from anchojax.wording import message
+from anchojax.wording.faults import Faults
 
-_NEEDED = {"weight_at_age": "sw.dat", "maturity_at_age": "mo.dat", "mortality_at_age": "nm.dat"}
-_OPTIONAL = {
-    "catch_weight_at_age": "cw.dat",
-    "f_before_spawning": "pf.dat",
-    "m_before_spawning": "pm.dat",
+_BIOLOGY = {
+    "sw": "weight_at_age",
+    "mo": "maturity_at_age",
+    "nm": "mortality_at_age",
+    "cw": "catch_weight_at_age",
+    "pf": "f_before_spawning",
+    "pm": "m_before_spawning",
 }
 _KEYS = ("fleet", "age")
 _WEIGHTS = ("fleet", "year", "age", "weight")
 
 
-def import_sam(folder: Path, hold: Iterable[str] = ()) -> tuple[Sam, list[Message]]:
-    read = SamFolder(folder)
-    return read.model(names.held(hold, read.counterparts()) if hold else {}), read.warnings
+def read_folder(folder: Path, given: Iterable[str], faults: Faults) -> Source:
+    files = Files(folder, given, faults)
+    found = files.found
+    source = Source(folder.resolve().name, Config(str(folder), {}), notes=files.notes)
+    with faults.gathering():
+        if SETTINGS in found:
+            source.config = Config(str(found[SETTINGS]), keys_in(found[SETTINGS]))
+        else:
+            fits = files.saved_fits
+            hint = message("sam.import_the_fit", names=fits) if fits else ""
+            source.notes.append(message("sam.no_settings", hint=hint))
+    if "tag" in found:
+        faults.append(message("sam.tags", place=str(found["tag"])))
+    observed = []
+    with faults.gathering():
+        if "cn" in found:
+            observed.append(lowestoft.read_by_age(found["cn"], observed=True)._replace(name=CATCH))
+    with faults.gathering():
+        observed += lowestoft.read_tuning(found["survey"]) if "survey" in found else []
+    for one in observed:
+        source.add(Fleet(one.name, one.table, one.timing, one.weights))
+        source.notes += one.notes
+    for role, name in _BIOLOGY.items():
+        with faults.gathering():
+            if role in found:
+                read = lowestoft.read_by_age(found[role])
+                source.biology[name] = read.table
+                source.notes += read.notes
+            else:
+                id = "sam.no_catch_weights" if role == "cw" else "sam.no_share"
+                source.notes.append(message(id, file=f"{role}.dat"))
+    if "weights" in found and not faults:
+        with faults.gathering():
+            source.fleets = _weighted(source.fleets, found["weights"])
+    if "lf" in found and _has_discards(found["lf"]):
+        source.notes.append(message("sam.discards"))
+    return source
 
 
-class SamFolder:
-    def __init__(self, folder: Path) -> None:
-        if not folder.is_dir():
-            raise InputError(f"{folder} is not a folder. Give the one with cn.dat and model.cfg.")
-        self._folder = folder
-        self._files = {path.name.lower(): path for path in sorted(folder.iterdir())}
-        if tags := self._files.get("tag.dat"):
-            raise InputError(
-                f"{tags} holds tags, which anchojax does not have. To fit without them, remove it "
-                "and the last row of each matrix in model.cfg."
-            )
-        config = Config(self._file("model.cfg"))
-        observed, fleets = {CATCH: lowestoft.read_by_age(self._file("cn.dat"))}, []
-        timings = [0.0]
-        for survey in lowestoft.read_tuning(self._file("survey.dat")):
-            name = survey.name or "survey"
-            observed[f"{name} ({len(observed) + 1})" if name in observed else name] = survey.table
-            timings.append(survey.timing)
-        for (name, table), timing in zip(observed.items(), timings, strict=True):
-            columns = columns_of(table)
-            table[columns] = table[columns].where(table[columns] >= 0)
-            fleets.append(Fleet(name, [int(one) for one in columns if one != NO_AGE], timing))
-        self.warnings: list[Message] = []
-        self._translation = Translation(config, fleets)
-        self._tables: dict[str, Any] = self._weights(config, observed)
-        self._tables |= {"catch_at_age": observed.pop(CATCH), "surveys": observed}
-        present = {key: file for key, file in _OPTIONAL.items() if file in self._files}
-        for key, file in (_NEEDED | present).items():
-            self._tables[key] = lowestoft.read_by_age(self._file(file))
-        self.warnings += [
-            message("sam.no_catch_weights" if file == "cw.dat" else "sam.no_share", file=file)
-            for key, file in _OPTIONAL.items()
-            if key not in present
-        ]
-        if (landed := self._files.get("lf.dat")) and _has_discards(landed):
-            self.warnings.append(message("sam.discards"))
-
-    def model(self, fixed: dict[str, float]) -> Sam:
-        options, fixed = self._translation.options, self._translation.fixed | fixed
-        # As in SAM. Where the key would change nothing, it is not written.
-        if not np.nansum(class_values(self._tables["catch_at_age"]), axis=1).all():
-            options = options | {"zero_catch": "missing"}
-        about: dict[str, Any] = {"advice": {"framework": "ices"}, "title": self._title}
-        try:
-            return Sam(**self._tables, options=options, fixed=fixed, **about)
-        except InputError as error:
-            raise InputError(f"{self._folder}: {error}") from None
-
-    def counterparts(self) -> dict[str, names.Counterpart]:
-        return names.counterparts(parameters_of(self.model({})), self._translation.labels)
-
-    @property
-    def _title(self) -> str:
-        return self._folder.resolve().name
-
-    def _file(self, name: str) -> Path:
-        if name not in self._files:
-            raise InputError(f"{self._folder} has no {name}. Put all of SAM's input in one folder.")
-        return self._files[name]
-
-    def _weights(self, config: Config, observed: dict[str, pd.DataFrame]) -> dict[str, Any]:
-        found: dict[str, Any] = {"variances": {}, "relative_weights": {}}
-        are_variances = config.whole("fixVarToWeight", len(observed), 1, absent=0) > 0
-        if not (path := self._files.get("weights.csv")):
-            self.warnings += [message("sam.no_weights")] * bool(are_variances.any())
-            return found
-        table = _weight_rows(path, len(observed))
-        for number, (name, seen) in enumerate(observed.items(), 1):
-            rows, columns = table[table["fleet"] == number], columns_of(seen)
-            ages = [NO_AGE if columns == [NO_AGE] else f"{age:g}" for age in rows["age"]]
-            rows = rows.assign(time=rows["year"], age=ages)
-            outside = ~(rows["age"].isin(columns) & rows["time"].isin(seen["time"]))
-            refuse(outside, rows["origin"], f"'{name}' has no such year and age. Correct the row.")
-            twice = rows.duplicated(["time", "age"])
-            refuse(twice, rows["origin"], "this observation already has a weight. Remove one.")
-            if len(rows):
-                wide = rows.pivot(index="time", columns="age", values="weight").reset_index()
-                found["variances" if are_variances[number - 1] else "relative_weights"][name] = wide
-        return found
+def _weighted(fleets: list[Fleet], path: Path) -> list[Fleet]:
+    table, found = _weight_rows(path, len(fleets)), []
+    for number, fleet in enumerate(fleets, 1):
+        rows, columns, name = table[table["fleet"] == number], columns_of(fleet.table), fleet.name
+        ages = [NO_AGE if columns == [NO_AGE] else f"{age:g}" for age in rows["age"]]
+        rows = rows.assign(time=rows["year"], age=ages)
+        outside = ~(rows["age"].isin(columns) & rows["time"].isin(fleet.table["time"]))
+        refuse(outside, rows["origin"], f"'{name}' has no such year and age. Correct the row.")
+        twice = rows.duplicated(["time", "age"]) | (fleet.weights is not None)
+        refuse(twice, rows["origin"], "this observation already has a weight. Remove one.")
+        wide = rows.pivot(index="time", columns="age", values="weight").reset_index()
+        found.append(fleet._replace(weights=wide) if len(rows) else fleet)
+    return found
 
 
 def _weight_rows(path: Path, fleets: int) -> pd.DataFrame:
@@ -132,7 +99,7 @@ def _weight_rows(path: Path, fleets: int) -> pd.DataFrame:
 def _has_discards(path: Path) -> bool:
     """The share landed plays no part in the fit, so a faulty file does not stop the import."""
     try:
-        table = lowestoft.read_by_age(path)
+        table = lowestoft.read_by_age(path).table
     except InputError:
         return False
     return bool((table[columns_of(table)] < 1).any(axis=None))

@@ -8,9 +8,17 @@ import numpy as np
 
 from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 _HELD = re.compile(r"(\w+)(?:\[(\d+)\])?=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
+
+
+def _correlation(log_distance: float) -> float:
+    return 0.5 ** np.exp(log_distance)
+
+
+_FAR_ON_A_LOG_SCALE = 50.0
+_FAR: dict[Callable, float] = {np.tanh: 7.0, _correlation: 6.0}
 _NAMES: dict[str, tuple[tuple[str, ...], Callable]] = {
     "logFpar": (("q",), np.exp),
     "logQpow": (("q_power",), np.exp),
@@ -18,7 +26,7 @@ _NAMES: dict[str, tuple[tuple[str, ...], Callable]] = {
     "logSdLogN": (("sd_N",), np.exp),
     "logSdLogObs": (("sd_obs",), np.exp),
     "predVarObs": (("sd_link",), np.exp),
-    "transfIRARdist": (("rho_obs",), lambda value: 0.5 ** np.exp(value)),
+    "transfIRARdist": (("rho_obs",), _correlation),
     "sigmaObsParUS": (("cholesky_obs",), float),
     "logScale": (("catch_factor",), np.exp),
     "itrans_rho": (("rho_F",), np.tanh),
@@ -32,6 +40,17 @@ _NAMES: dict[str, tuple[tuple[str, ...], Callable]] = {
 class Counterpart(NamedTuple):
     element: str
     convert: Callable[[float], float]
+
+    def at(self, theirs: float) -> tuple[str, float]:
+        with np.errstate(over="ignore"):
+            return self.element, float(self.convert(theirs))
+
+    def between(self, lower: float, upper: float) -> tuple[float, float]:
+        """Bounds are finite numbers, so one that SAM lacks is far out."""
+        far = _FAR.get(self.convert, _FAR_ON_A_LOG_SCALE)
+        ends = max(lower, min(-far, upper - 1)), min(upper, max(far, lower + 1))
+        first, last = sorted(self.at(one)[1] for one in ends)
+        return first, last
 
 
 def counterparts(
@@ -60,6 +79,5 @@ def held(given: Iterable[str], known: Mapping[str, Counterpart]) -> dict[str, fl
             raise InputError(f"--hold {text}: this model has no {name}. {suggestion(name, known)}")
         if match[2] is None and f"{match[1]}[1]" in known:
             raise InputError(f"--hold {text}: say which element, as in {name}.")
-        with np.errstate(over="ignore"):
-            found[known[name].element] = float(known[name].convert(float(match[3])))
+        found.update([known[name].at(float(match[3]))])
     return found

@@ -1,25 +1,18 @@
 """From the matrices of keys in model.cfg to groups of ages."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from anchojax.models.sam.importer.config import Config
+from anchojax.models.sam.importer.config import ERRORS, FISHING, MEASURES, RECRUITS, Config
+from anchojax.models.sam.importer.source import Fleet
 from anchojax.models.sam.options import spelt
+from anchojax.wording import message
+from anchojax.wording.faults import Faults
 
-_FISHING = {0: "independent", 1: "equal", 2: "ar1", 3: "separable"}
-_ERRORS = {"ID": "independent", "AR": "ar1", "US": "unstructured"}
-_RECRUITS = {0: "random_walk", 1: "ricker", 3: "mean", 61: "hockey_stick"}
-_MEASURES = {0: "SSB", 2: "fishable_biomass"}
 _ABSOLUTE = "absolute"
-
-
-class Fleet(NamedTuple):
-    name: str
-    ages: list[int]  # none for an index of biomass
-    timing: float
 
 
 class Translation:
@@ -28,32 +21,40 @@ class Translation:
     labels: For each of our parameters that has keys, the label of each key.
     """
 
-    def __init__(self, config: Config, fleets: list[Fleet]) -> None:
-        self._config, self._fleets = config, fleets
-        first, last = (int(config.whole(key, 1)[0]) for key in ("minAge", "maxAge"))
-        self._ages = ages = list(range(first, last + 1))
+    def __init__(
+        self, config: Config, fleets: list[Fleet], ages: list[int], faults: Faults
+    ) -> None:
+        self._config, self._fleets, self._ages = config, fleets, ages
         for fleet in fleets:
             if outside := set(fleet.ages) - set(ages):
-                problem = f"and $maxAge leave out age {spelt(outside)} of '{fleet.name}'"
-                config.refuse("minAge", f"{problem}. Widen them, or take those ages from its file")
+                problem = message("sam.ages_left_out", ages=spelt(outside), name=fleet.name)
+                config.refuse("minAge", problem)
         self.labels: dict[str, dict[int, str]] = defaultdict(dict)
         self.fixed: dict[str, float] = {}
-        plus = config.whole("maxAgePlusGroup", len(fleets), 1) > 0
-        plus[1:] &= config.numbers("maxAgePlusGroup").size > 1
         self._own: list[dict[str, Any]] = [{} for _ in fleets]
-        self.options = {
+        self.options: dict[str, Any] = {
             "ages": ages,
-            "plus_group": bool(plus[0]),
-            "fbar_ages": "-".join(map(str, config.whole("fbarRange", 2))),
-            "fishing": self._fishing(),
-            "numbers": {"sd_groups": self._groups("sd_N", config.whole("keyVarLogN", len(ages)))},
-            "recruitment": self._recruitment(),
             "catch": self._own[0],
             "surveys": {one.name: own for one, own in zip(fleets[1:], self._own[1:], strict=True)},
         }
-        self._own[0]["factors"] = self._factors()
-        self._surveys(plus)
-        self._errors()
+        parts: dict[str, Callable[[], object]] = {
+            "fbar_ages": lambda: "-".join(map(str, config.whole("fbarRange", 2))),
+            "fishing": self._fishing,
+            "numbers": self._numbers,
+            "recruitment": self._recruitment,
+        }
+        for name, part in parts.items():
+            with faults.gathering():
+                self.options[name] = part()
+        with faults.gathering():
+            self._own[0]["factors"] = self._factors()
+        for step in (self._surveys, self._catchabilities, self._variances, self._correlations):
+            with faults.gathering():
+                step()
+
+    def _numbers(self) -> dict[str, list[str]]:
+        keys = self._config.by_age("keyVarLogN", len(self._ages))
+        return {"sd_groups": self._groups("sd_N", keys)}
 
     def _keys(self, key: str, absent: int | None = None, gaps: bool = False) -> np.ndarray:
         return self._config.matrix(key, len(self._fleets), len(self._ages) - gaps, absent)
@@ -65,15 +66,11 @@ class Translation:
         return list(self.labels[parameter].values())
 
     def _fishing(self) -> dict[str, Any]:
-        config, (states, *others) = self._config, self._keys("keyLogFsta")
-        if (np.array(others) >= 0).any():
-            config.refuse(
-                "keyLogFsta", "has several catch fleets, and anchojax has one. Add them up"
-            )
+        config, states = self._config, self._keys("keyLogFsta")[0]
         found: dict[str, Any] = {"groups": self._groups("F", states)}
         if len(found["groups"]) != states.max() + 1:
-            config.refuse("keyLogFsta", "skips a number. Number the states 0, 1, 2 and so on")
-        found["correlation"] = config.choice("corFlag", config.whole("corFlag", 1)[0], _FISHING)
+            config.refuse("keyLogFsta", message("sam.skips_a_state"))
+        found["correlation"] = config.choice("corFlag", config.whole("corFlag", 1)[0], FISHING)
         if found["correlation"] != "separable":
             # A state takes the variance of its youngest age.
             keys = self._keys("keyVarF")[0][[list(states).index(one) for one in states]]
@@ -82,17 +79,17 @@ class Translation:
 
     def _recruitment(self) -> dict[str, Any]:
         config, key = self._config, "stockRecruitmentModelCode"
-        model = config.choice(key, config.whole(key, 1)[0], _RECRUITS)
+        model = config.choice(key, config.whole(key, 1)[0], RECRUITS)
         breaks = np.sort(config.numbers("constRecBreaks")).tolist() if model == "mean" else []
         return {"model": model, "breaks": breaks}
 
     def _factors(self) -> list[dict[str, str]]:
         config = self._config
-        if not (count := int(config.whole("noScaledYears", 1, absent=0)[0])):
+        if (count := int(config.whole("noScaledYears", 1, absent=0)[0])) <= 0:
             return []
         years = config.whole("keyScaledYears", count)
-        caught = np.isin(self._ages, self._fleets[0].ages)
-        keys, found = config.matrix("keyParScaledYA", count, len(self._ages))[:, caught], []
+        caught = np.array(self._fleets[0].ages) - self._ages[0]
+        keys, found = config.matrix("keyParScaledYA", count, caught[-1] + 1)[:, caught], []
         for key in np.unique(keys[keys >= 0]):
             blocks = defaultdict(list)
             for year, row in zip(years, keys == key, strict=True):
@@ -104,16 +101,22 @@ class Translation:
             found += [{"years": spelt(y), "ages": a, "name": name} for a, y in blocks.items()]
         return found
 
-    def _surveys(self, plus: np.ndarray) -> None:
-        config = self._config
-        treats = config.whole("keyBiomassTreat", len(self._fleets), absent=-1)
+    def _surveys(self) -> None:
+        config, count = self._config, len(self._fleets)
+        plus = config.by_fleet("maxAgePlusGroup", count, 1) > 0
+        # The one value of old versions is the catch's.
+        plus[1:] &= len(config.words("maxAgePlusGroup")) > 1
+        self.options["plus_group"] = bool(plus[0])
+        treats = config.by_fleet("keyBiomassTreat", count, -1)
         for fleet, own, treat, has_plus in zip(self._fleets, self._own, treats, plus, strict=True):
             if own is self._own[0]:
                 continue
             if fleet.ages:
                 own |= {"timing": fleet.timing, "plus_group": bool(has_plus)}
             else:
-                own["measures"] = config.choice("keyBiomassTreat", treat, _MEASURES)
+                own["measures"] = config.choice("keyBiomassTreat", treat, MEASURES)
+
+    def _catchabilities(self) -> None:
         powers, keys = self._keys("keyQpow", -1), self._keys("keyLogFpar")
         # A survey with no catchability is absolute: it shares one that is held at 1.
         unkeyed = keys.max() + 1
@@ -124,22 +127,25 @@ class Translation:
             self.fixed[f"q[{_ABSOLUTE}]"] = 1.0
         self._by_fleet("q_power", "power_groups", powers)
 
-    def _errors(self) -> None:
-        config, count = self._config, len(self._fleets)
+    def _variances(self) -> None:
         self._by_fleet("sd_obs", "sd_groups", self._keys("keyVarObs"))
         has_ages = np.array([[bool(one.ages)] for one in self._fleets])
         links = np.where(has_ages, self._keys("predVarObsLink", -1), -1)
         self._by_fleet("sd_link", "sd_link_groups", links)
-        words = config.words("obsCorStruct") or ["ID"] * count
+
+    def _correlations(self) -> None:
+        config, count = self._config, len(self._fleets)
+        words = config.words("obsCorStruct")
+        words = ["ID"] * count if set(words) <= {"ID"} else words
         if len(words) != count:
-            config.refuse("obsCorStruct", f"needs a value for each of the {count} fleets")
+            config.refuse("obsCorStruct", message("sam.one_for_each", count=count))
         gaps = np.pad(self._keys("keyCorObs", -1, gaps=True), [(0, 0), (0, 1)], constant_values=-1)
         for fleet, own, word, row in zip(self._fleets, self._own, words, gaps, strict=True):
-            kind = config.choice("obsCorStruct", word, _ERRORS)
+            kind = config.choice("obsCorStruct", word, ERRORS)
             own["correlation"] = kind if len(fleet.ages) > 1 else "independent"
             between = np.isin(self._ages, fleet.ages[:-1]) & (own["correlation"] == "ar1")
             if (row[between] < 0).any():
-                config.refuse("keyCorObs", f"needs a key for each gap of '{fleet.name}'")
+                config.refuse("keyCorObs", message("sam.key_for_each_gap", name=fleet.name))
             row[~between] = -1
         self._by_fleet("rho_obs", "correlation_groups", gaps)
 

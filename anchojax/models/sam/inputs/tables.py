@@ -9,10 +9,11 @@ import pandas as pd
 
 from anchojax.errors import InputError
 from anchojax.models.sam.options import Options, Sources, spelt
-from anchojax.names import key, suggestion
+from anchojax.names import key
 from anchojax.stock.classes import Classes, as_table, class_table, class_values, columns_of
 from anchojax.stock.inputs import TableReader
 from anchojax.stock.series import refuse
+from anchojax.wording.faults import suggestion
 
 CATCH, NO_AGE = "catch", "value"
 BY_FLEET = ("surveys", "variances", "relative_weights")

@@ -13,9 +13,9 @@ from anchojax.errors import InputError
 from anchojax.models.semester.equations import SEMESTER, SERIES
 from anchojax.models.semester.inputs import el_nino
 from anchojax.models.semester.options import MOST_SEMESTERS, Advice, Options
-from anchojax.names import suggestion
 from anchojax.stock.series import listed_times, refuse
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 _ROUNDING = 0.011
 _TONNES = {"": 1, "t": 1, "tonnes": 1, "toneladas": 1, "kt": 1e3, "mil t": 1e3, "Mt": 1e6}

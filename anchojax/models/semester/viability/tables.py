@@ -15,12 +15,12 @@ from anchojax.models.semester.equations import SEMESTER, Classes
 from anchojax.models.semester.inputs.layout import SemesterLayout
 from anchojax.models.semester.options import Advice
 from anchojax.models.semester.viability.constraints import Constraints, with_ratio
-from anchojax.names import suggestion
 from anchojax.projection.viability_grid import ViabilityKernel
 from anchojax.settings import checked
 from anchojax.stock.analysis import Documents
 from anchojax.stock.headlines import amount
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 _PARAMETERS = ("M1", "M2", "alpha", "beta", "alpha_nino", "beta_nino")
 _POINTS = 41  # along each axis of a plot

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from anchojax.names import suggestion
 from anchojax.readers.r_lists import RList
 from anchojax.wording import Message, message
+from anchojax.wording.faults import suggestion
 
 CARRIED = {
     *(f"{column}{kind}" for column in ("obs", "time", "stdevfac") for kind in "CIE"),

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from anchojax.errors import InputError
 from anchojax.models.spict.options import Options
-from anchojax.names import suggestion
+from anchojax.wording.faults import suggestion
 
 _KINDS = ("catch", "index", "effort")
 
