@@ -60,6 +60,8 @@ if os.environ["XLA_FLAGS"] != _given and _has_computed():
         "slower. Import anchojax first, and start Python again.",
         stacklevel=2,
     )
+# JAX would take three quarters of a card's memory, in every process and every Dask worker.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 # Importing JAX takes a second, which `anchojax --help` should not pay.
 if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)

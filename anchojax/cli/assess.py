@@ -86,6 +86,7 @@ class _Study:
         from anchojax import advice, diagnostics
         from anchojax.diagnostics.acceptance import judged
         from anchojax.diagnostics.random_starts import jitter_of
+        from anchojax.engine.threads import on_this_device
         from anchojax.stock.assessed import is_as_given, stock_of
         from anchojax.stock.capabilities import FurtherAnalyses
 
@@ -112,7 +113,7 @@ class _Study:
         # The projection's kernels compile while the refits run.
         beside = _Study(fit)
         with ThreadPoolExecutor(1) as pool:
-            projected = pool.submit(beside.attempt_each, outlook)
+            projected = pool.submit(on_this_device(beside.attempt_each), outlook)
             self.attempt_each(checks)
             progress(message("cli.doing_projecting"))
             projected.result()

@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 
 from anchojax.densities.common import LOG_2PI, Numbers, as_floats
-from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.structures import banded
 from anchojax.errors import ModelError
 
@@ -48,7 +47,7 @@ class GaussianField:
         field = GaussianField(M0, M1, M2)
         field.logpdf(x, [kappa**4, 2 * kappa**2, 1])
 
-    log|Q| comes from a band, or on a large mesh from a sparse Cholesky factorisation.
+    log|Q| comes from a band, or on a CPU and a large mesh from a sparse Cholesky factorisation.
 
     Args:
         matrices: One or more symmetric matrices, each with a row and a column for every node.
@@ -110,8 +109,7 @@ class GaussianField:
 
     @property
     def _is_wide(self) -> bool:
-        is_wide = self._block > _WIDE_BLOCK and self._size * self._block**2 > _DEAR_BAND
-        return is_wide and device().platform == "cpu"
+        return self._block > _WIDE_BLOCK and self._size * self._block**2 > _DEAR_BAND
 
     def _log_det(self, values: Array) -> Array:
         method = _by_fronts if self._is_wide else _by_band
@@ -158,16 +156,23 @@ def _by_band(band: _Band, entries: _Entries, values: Array) -> Array:
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _by_fronts(band: _Band, entries: _Entries, values: Array) -> Array:
+    """Fronts run on the host, so the same trace takes the band when it is lowered for a GPU."""
     from anchojax.engine.laplace.cholesky import determinant
 
-    return determinant.log_det(*_triangle(entries, values))
+    return jax.lax.platform_dependent(
+        cpu=lambda: determinant.log_det(*_triangle(entries, values)),
+        default=lambda: _by_band(band, entries, values),
+    )
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _inverse(band: _Band, entries: _Entries, values: Array) -> Array:
     from anchojax.engine.laplace.cholesky import determinant
 
-    return determinant.inverse(*_triangle(entries, values))
+    return jax.lax.platform_dependent(
+        cpu=lambda: determinant.inverse(*_triangle(entries, values)),
+        default=lambda: jax.grad(partial(_by_band, band, entries))(values),
+    )
 
 
 @_by_fronts.defjvp

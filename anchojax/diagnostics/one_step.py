@@ -16,6 +16,7 @@ import jax
 import numpy as np
 from scipy.special import wrightomega
 
+from anchojax.engine.compile.kernels import on_device
 from anchojax.engine.inference.refits import starting_point
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.structures.chain import Steps
@@ -71,7 +72,7 @@ class Filter:
         args = self.program.arguments(self.inputs)
         self._steps = None
         if isinstance(args, Steps):
-            self._steps = Steps(jax.device_put(args.rows), jax.device_put(args.rest), args.active)
+            self._steps = Steps(on_device(args.rows), on_device(args.rest), args.active)
         for seen in dropped:
             self._drop(seen)
         self.value = self._settle()

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from anchojax.diagnostics import common, timeline
+from anchojax.engine.compile.kernels import on_device
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.fitting import fit_with
 from anchojax.engine.inference.refits import Member, hessian_from, refitted, starting_point
@@ -126,7 +127,7 @@ class Derived(Target):
         self._given = (
             problem.effects.contract(join(fit.parameters, program.layout.random)),
             np.array(element),
-            jax.device_put(program.inputs(problem.data, problem.effects)),
+            on_device(program.inputs(problem.data, problem.effects)),
         )
         examples = (self._coordinates.initial, *self._given)
         self._kernel = program.kernel(("slope", key), partial(_slopes, program, key), *examples)

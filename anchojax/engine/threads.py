@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cache
 from typing import TypeVar
 
+import jax
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -27,7 +28,7 @@ def in_threads(
     By default there is a thread for each core.
     """
     threads = threads or cores()
-    ahead = ahead or 16 * threads
+    ahead, work = ahead or 16 * threads, on_this_device(work)
     pool = ThreadPoolExecutor(threads, thread_name_prefix="anchojax-work")
     pending: deque[Future] = deque()
     try:
@@ -39,6 +40,17 @@ def in_threads(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def on_this_device(work: Callable[[Item], Answer]) -> Callable[[Item], Answer]:
+    """`work`, for another thread: `with jax.default_device` holds only in its own."""
+    chosen = getattr(jax.config, "jax_default_device", None)
+
+    def carried(item: Item) -> Answer:
+        with jax.default_device(chosen):
+            return work(item)
+
+    return carried
 
 
 def cores() -> int:

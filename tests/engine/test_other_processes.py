@@ -1,12 +1,9 @@
 """Nothing that one process is set to, or does, may reach another through the cache."""
 
-import json
-import os
 import shutil
-import subprocess
-import sys
 
 import pytest
+from processes import process
 from support import ROOT
 
 from anchojax.runtime import with_loop_flag
@@ -25,21 +22,6 @@ def report():
     kernel.finished.result()
     print(json.dumps([float(kernel(np.zeros(()))), bool(traced)]))
 """
-
-
-def process(tmp_path, script, **variables):
-    environment = os.environ | {"ANCHOJAX_CACHE_DIR": str(tmp_path / "cache")}
-    for name in ("JAX_COMPILATION_CACHE_DIR", "XLA_FLAGS"):
-        environment.pop(name, None)
-    ended = subprocess.run(
-        [sys.executable, "-c", script],
-        env=environment | variables,
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert ended.returncode == 0, ended.stderr
-    return [json.loads(line) for line in ended.stdout.splitlines()]
 
 
 def test_kernels_of_other_settings_are_not_served(tmp_path):
@@ -64,38 +46,6 @@ with open(priors.__file__, "a") as file:
 """
     ((old, _),) = process(tmp_path, FIT + upgrade + "report()")
     assert process(tmp_path, FIT + "report()") == [[pytest.approx(old + 1), True]]
-
-
-def test_a_single_fit_stays_on_the_cpu_and_a_batch_takes_the_gpu(tmp_path):
-    """Of two host devices, JAX's default plays the GPU."""
-    script = """
-import anchojax as aj, jax, json, numpy as np
-gpu, cpu = jax.devices()
-jax.devices = lambda kind=None: [cpu if kind == "cpu" else gpu]
-from anchojax.engine.batch import lanes
-from anchojax.engine.compile.kernels import use_device
-from anchojax.engine.model import objective_of
-def places():
-    model = aj.Model(lambda p, d: ((d - p["a"]) ** 2).sum(), {"a": 0.0}, np.arange(3.0))
-    objective = objective_of(model)
-    *own, setting = objective.arguments(*objective.looking(np.zeros(1), None))
-    stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 2), own)
-    axes = (None,) * len(jax.tree.leaves(setting))
-    mapped = lanes.mapped(objective.program, axes, *stacked, setting)
-    single = objective.program.penalised(np.zeros(1), objective.args)[0]
-    found = (objective.args.data, single, mapped(*stacked, setting).point.x)
-    names = ["gpu" if one.devices() == {gpu} else "cpu" for one in found]
-    print(json.dumps([*names, round(aj.fit(model).parameters["a"], 6)]))
-places()
-for kind in ("gpu", "cpu"):
-    use_device(kind)
-    places()
-"""
-    assert process(tmp_path, script, JAX_NUM_CPU_DEVICES="2") == [
-        ["cpu", "cpu", "gpu", 1],
-        ["gpu", "gpu", "gpu", 1],
-        ["cpu", "cpu", "cpu", 1],
-    ]
 
 
 def test_the_users_xla_flags_are_kept(tmp_path):

@@ -13,7 +13,7 @@ from jax import Array
 
 from anchojax.advice.strategies.indicators import GRACE
 from anchojax.advice.strategies.trial import Trial
-from anchojax.engine.compile.kernels import kernel
+from anchojax.engine.compile.kernels import kernel, on_device
 from anchojax.projection.draws import Sample
 from anchojax.projection.kernel import Plan, Values, plan
 from anchojax.stock.harvest import Rule
@@ -117,7 +117,7 @@ def descend(
     """The points visited, and the direction in which the risk falls at the last one."""
     planned, values, _ = plan(tried.future.dynamics, [box.rule], tried.intermediate, _KEPT)
     climber = _Climber(planned, box.names, per_run)
-    problem = jax.device_put(
+    problem = on_device(
         _Problem(values, tried.sample(_DRAWS), box.lower, box.upper, np.float64(risk))
     )
     state = jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), jax.eval_shape(_adam().init, start))

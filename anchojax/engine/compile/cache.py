@@ -62,7 +62,7 @@ def load(entry: Path, arguments: tuple, device: jax.Device) -> jax.stages.Compil
         if b"lapack_" in code:
             _link_lapack()
         compiled = serialize_executable.deserialize_and_load(
-            code, jax.tree.structure((arguments, {})), results, execution_devices=[device]
+            code, jax.tree.structure((arguments, {})), results, device.client, [device]
         )
     except Exception:  # Any fault in an entry is a miss.
         return None

@@ -42,7 +42,7 @@ class Kernel:
         self.key, self.function = key, function
         self._device = place = device(wide)
         self._shares_work = place != device(not wide)
-        name = repr(key)
+        name = repr((key, place.device_kind, place.id, place.client.platform_version))
         # An address in memory means nothing to another process.
         entry = None if " at 0x" in name else cache.entry_for(name)
         self._compiled: Future = Future()
@@ -92,15 +92,15 @@ def kernel(
     `wide` is that of `device`.
     """
     require_float64()
-    place = device(wide)
-    key = (key, signature(examples), settings_in_force(), place.device_kind, place.id)
+    key = (key, signature(examples), settings_in_force())
+    here = (key, device(wide))
     with _lock:
-        if key not in _kernels:
-            _kernels[key] = Kernel(key, function, _shapes(examples), wide)
+        if here not in _kernels:
+            _kernels[here] = Kernel(key, function, _shapes(examples), wide)
             if len(_kernels) > _KEPT:
                 _kernels.popitem(last=False)
-        _kernels.move_to_end(key)
-        return _kernels[key]
+        _kernels.move_to_end(here)
+        return _kernels[here]
 
 
 def device(wide: bool = False) -> jax.Device:
@@ -123,6 +123,8 @@ def on_device(tree: Arrays) -> Arrays:
 
 def use_device(kind: str) -> None:
     """Run all later kernels on "cpu" or "gpu"."""
+    if kind == "cpu":  # If JAX has not started yet, it then leaves the card alone.
+        jax.config.update("jax_platforms", "cpu")
     try:
         jax.config.update("jax_default_device", jax.devices(kind)[0])
     except RuntimeError:

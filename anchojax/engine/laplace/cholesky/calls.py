@@ -16,7 +16,6 @@ import numpy.typing as npt
 from jax import Array
 from jax.experimental.buffer_callback import buffer_callback
 
-from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.cholesky.analysis import Cholesky
 from anchojax.engine.laplace.types import Operand
 from anchojax.engine.threads import blas_for
@@ -33,12 +32,12 @@ def token_of(cholesky: Cholesky) -> np.ndarray:
 
 def factorise(token: Operand, entries: Array, stored: int) -> tuple[Array, Array]:
     """The factor and log|H|."""
-    factor, log_det = on_host(_factorise, [(stored,), ()], token, entries)
+    factor, log_det = _call(_Each(_factorise), [(stored,), ()], token, entries)
     return factor, log_det
 
 
 def selected_inverse(token: Operand, factor: Array, count: int) -> Array:
-    return on_host(_invert, [(count,)], token, factor)[0]
+    return _call(_Each(_invert), [(count,)], token, factor)[0]
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(3, 4))
@@ -54,8 +53,11 @@ solve.defvjp(
 
 
 def on_host(function: Callable[..., None], shapes: list[tuple], *arguments: Operand) -> list[Array]:
-    """`function(*results, *arguments)` fills results of these shapes. Pass a vector last."""
-    return _call(_Each(function), shapes, *arguments)
+    """`function(*results, *arguments)` fills results of these shapes. Pass a vector last.
+
+    It is for a kernel on the CPU only.
+    """
+    return _in_place(_Each(function), shapes, *arguments)
 
 
 @dataclass(frozen=True)
@@ -118,9 +120,20 @@ def _invert(inverse: np.ndarray, token: np.ndarray, factor: np.ndarray) -> None:
 
 
 def _call(call: _Call, shapes: list[tuple], *arguments: Operand) -> list[Array]:
+    """Where a trace will run is known only when it is lowered."""
+    return jax.lax.platform_dependent(
+        *arguments, cpu=partial(_in_place, call, shapes), default=partial(_by_copies, call, shapes)
+    )
+
+
+def _in_place(call: _Call, shapes: list[tuple], *arguments: Operand) -> list[Array]:
+    """A factor may be most of the memory."""
     results = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
-    if device().platform == "cpu":  # In place: a factor may be most of the memory.
-        return buffer_callback(call, results, vmap_method="expand_dims")(*arguments)
+    return buffer_callback(call, results, vmap_method="expand_dims")(*arguments)
+
+
+def _by_copies(call: _Call, shapes: list[tuple], *arguments: Operand) -> list[Array]:
+    results = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
 
     def copied(*arguments: npt.ArrayLike) -> list[np.ndarray]:
         filled = [np.empty(shape) for shape in shapes]

@@ -46,5 +46,7 @@ def numbers_in(equation: JaxprEqn) -> int:
     inner = [opened(part)[0] for part in core.jaxprs_in_params(equation.params)]
     if not inner:
         return sum(getattr(type_of(variable), "size", 0) for variable in equation.outvars)
+    if equation.params.get("branches_platforms"):  # Only one runs, and the CPU's is the first.
+        inner = inner[:1]
     once = sum(numbers_in(one) for jaxpr in inner for one in jaxpr.eqns)
     return once * equation.params.get("length", 1)
