@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from anchojax.errors import InputError
 from anchojax.io import assessment
+from anchojax.readers.tables import TableSource
 from anchojax.readers.tables.cells import written
 from anchojax.stock.building import StockModel
 
@@ -52,7 +53,9 @@ def laid_over(
     merged = dict(base)
     for key, value in changes.items():
         old = merged.get(key)
-        if section == "data" and isinstance(value, dict) and "file" not in value:
+        if section == "data" and isinstance(value, dict) and _is_group(old, value):
+            merged[key] = laid_over(old if isinstance(old, dict) else {}, value, "data")
+        elif section == "data" and isinstance(value, dict) and "file" not in value:
             merged[key] = _reread(key, old, value)
         elif isinstance(value, dict) and not (section == "data" and "file" in value):
             inner = old if isinstance(old, dict) else {}
@@ -62,6 +65,13 @@ def laid_over(
         else:
             merged[key] = value
     return merged
+
+
+def _is_group(old: object, changes: Mapping[str, Any]) -> bool:
+    """Whether it holds a table for each name, as [data.surveys] does."""
+    if old is None:
+        return "file" not in changes and not changes.keys() & TableSource.model_fields.keys()
+    return isinstance(old, dict) and "file" not in old
 
 
 def _reread(key: str, source: object, settings: Mapping[str, Any]) -> object:

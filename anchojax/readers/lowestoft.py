@@ -26,6 +26,8 @@ _NUMBER_LIKE = re.compile(r"NA$|[-+−]?[.,]?\d")
 # SAM's write.ices puts R's attributes after the table: #'@name, and then lines of ##' R code.
 _BLOCK = re.compile(r"#*'\s*(@?)(.*)")
 _LACKING_BLOCKS = ("cov", "cov-weight", "cor", "sumof", "part")
+_THOUSANDS = re.compile(r"(?<!\S)[1-9]\d{0,2} \d{3}(?!\d)")
+_MOST_SHIFT = 50  # Of a column of years from those of the header.
 _MISSING = -1  # The tuning file's own mark.
 
 
@@ -188,22 +190,23 @@ def _span(line: Line, most: int, what: Message, notes: list[Message]) -> np.ndar
 
 
 def _values(rows: list[Line], count: int, years: np.ndarray, notes: list[Message]) -> np.ndarray:
-    """The format lets a header leave out the oldest ages, so every row may be longer alike."""
+    """The format lets a header leave out the oldest ages, so a row may be longer."""
     values = np.array([_numbers(row, count, message("readers.the_row")) for row in rows])
     widths = np.array([len(_figures(row, count)) for row in rows])
-    usual = int(np.bincount(widths).argmax())
-    if (widths != usual).any():
-        odd = int((widths != usual).argmax())
-        raise InputError(
-            message("readers.uneven_row", place=rows[odd].place, count=widths[odd], usual=usual)
-        )
-    for column, cells in enumerate(values.T if len(rows) > 1 or usual > count else (), 1):
-        # With no spare number, only the years themselves are beyond doubt.
-        counts = len(rows) > 2 and (np.diff(cells) % 100 == 1).all() and cells.max() < 1e4
-        if (cells == years).all() or (usual > count and column < 3 and counts):
+    usual = int(widths.min())
+    for row, year, width in zip(rows, years, widths, strict=True):
+        text = " ".join(_figures(row, count))
+        if width > usual and (_THOUSANDS.search(text) or str(year) in row.words[:2]):
+            raise InputError(message("readers.uneven_row", place=row.place, count=width, usual=usual))
+    for column, cells in enumerate(values.T, 1):
+        # With no spare number, only a run of the very years is beyond doubt.
+        is_years = (cells == years).all() and (len(rows) > 1 or usual > count)
+        counts = (np.diff(cells) % 100 == 1).all() and cells[0] in (0, 1, years[0] % 100)
+        is_near = (np.diff(cells) == 1).all() and abs(cells[0] - years[0]) < _MOST_SHIFT
+        if is_years or (usual > count and column < 3 and len(rows) > 1 and (counts or is_near)):
             raise InputError(message("readers.column_of_years", place=rows[0].place, column=column))
-    if usual > count:
-        fields = {"place": rows[0].place, "count": usual, "used": count}
+    if (widths > count).any():
+        fields = {"path": str(rows[0].path), "lines": _lines(rows, widths > count), "used": count}
         notes.append(message("readers.spare_columns", **fields))
     return values
 

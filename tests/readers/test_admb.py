@@ -88,7 +88,7 @@ def test_dat_is_read_in_order_however_it_was_saved(saved, encoding, newline):
         ("-1\n1", r"line 1: `catch` cannot have shape \(-1,\)"),
         ("2\n1 2\n3", "line 3: the file should end before '3'"),
         ("", "ends with 0 of the 1 values of `years`"),
-        ("2\0", "binary"),
+        ("2 \0\1\0\0\0", "is not text"),
     ],
 )
 def test_a_fault_in_a_dat_is_located(saved, text, message):

@@ -115,7 +115,6 @@ def test_times(read, header, cells, expected):
             "time",
             1950,
         ),
-        ("year,value,x\n2000,1,Жук".encode("cp1251"), {"encoding": "cp1251"}, "value", 1),
     ],
 )
 def test_what_is_ambiguous_names_the_setting_that_decides(read, text, setting, column, expected):

@@ -19,16 +19,18 @@ from anchojax.readers.tables.cells import (
     quoted,
     written,
 )
+from anchojax.readers.tables.coverage import near_spellings
 from anchojax.readers.tables.files import Sheet
 from anchojax.readers.tables.grid import Grid, handles_of
 from anchojax.readers.tables.numerals import is_number
-from anchojax.readers.tables.selection import label_key, not_found
+from anchojax.readers.tables.selection import as_spelt, label_key, not_found
 from anchojax.readers.tables.source import TableSource
 from anchojax.wording import message
 
 # As R, FAO and the World Bank head a year: X2013, [2013], Y2013, 2013 [YR2013].
 _YEAR = re.compile(r"(?:X|Y|YR|A[ñn]o ?|\[)?((?:1[89]|2[01])\d\d)(?:\]|[.,]0+| \[YR\d{4}\])?", re.I)
 _MOST_DATED_STEP = 1.001
+_MOST_LABELS = 8
 
 
 class _Times(NamedTuple):
@@ -61,10 +63,16 @@ def read(sheet: Sheet, source: TableSource, quantity: str) -> Grid:
                 f"{sheet.label}: `{setting}` does not apply where the times run across the "
                 "columns. Remove it; `row` names the row of values."
             )
+    if source.row:
+        written_as = [cell for row in sheet.rows for cell in row.cells[:_MOST_LABELS]]
+        source = source.model_copy(update={"row": as_spelt(source.row_names, written_as)})
     block, notes = _block(sheet, source, quantity)
     times, body = _times(block, source, sheet.label)
     labels = range(min(times.cells))
     rows = _chosen_rows(body, labels, source, quantity, f"{sheet.label}, row {block.header.number}")
+    kept = {row.number for row in rows}
+    left = [(row.cell(j), row.number) for row in body if row.number not in kept for j in labels]
+    notes += near_spellings(sheet.label, source.row_names, left)
     for row in rows:
         _check_aligned(sheet, block.header, row, times)
     named = [block.header.cell(j) for j in labels]
@@ -116,6 +124,7 @@ def with_periods_down(grid: Grid) -> Grid:
         handles=[*labelled.handles, period, "value"],
         columns=list(zip(*records, strict=True)),
         row_numbers=[grid.row_numbers[i] for i, _ in places],
+        other_names=[],
     )
 
 

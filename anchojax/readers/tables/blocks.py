@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from anchojax.errors import InputError
+from anchojax.names import respelt
 from anchojax.readers.tables.cells import Row, is_footnote, is_heading, quoted, written
 from anchojax.readers.tables.headers import key
 from anchojax.readers.tables.source import TableSource
@@ -67,7 +68,8 @@ def asked_for(blocks: list[Block], source: TableSource, label: str) -> list[Bloc
     found = [block for block in blocks if key(block.title) == wanted] or [
         block for block in blocks if f"_{wanted}_" in f"_{key(block.title)}_"
     ]
-    if not found:
+    spelt = respelt(source.table, (block.title for block in blocks))
+    if not (found := found or [block for block in blocks if block.title == spelt]):
         remedy = _choices(blocks, blocks) if len(blocks) > 1 else "Remove `table`."
         raise InputError(f"{label}: no table has {quoted(source.table)} in its title. {remedy}")
     return found

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from anchojax.wording import message
+
 
 class StoredNumber(str):
     """A workbook's numeric cell, as text that reads back exactly. No locale applies to it."""
@@ -29,6 +31,8 @@ class _Absent(str):
 
 # Stands for the cells that a short row lacks.
 ABSENT: str = _Absent()
+# Stands for a workbook's cell that is merged with the one to its left.
+SPANNED: str = _Absent()
 
 _MISSING = frozenset(
     {"", "-", "--", "–", "—", "−", ".", "...", "…", "na", "n/a", "n.a.", "<na>", "nan", "null"}
@@ -92,7 +96,11 @@ def quoted(text: str) -> str:
 
 def listed(names: Sequence[str]) -> str:
     shown = ", ".join(quoted(name) for name in names[:15])
-    return shown if len(names) <= 15 else f"{shown} and {len(names) - 15} more"
+    return (
+        shown
+        if len(names) <= 15
+        else message("tables.and_more", shown=shown, count=len(names) - 15)
+    )
 
 
 def written(value: object) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from anchojax.errors import InputError
+from anchojax.names import respelt
 from anchojax.readers.tables.cells import ABSENT, listed, quoted, written
 from anchojax.readers.tables.headers import bare_key, key
 from anchojax.wording import Message
@@ -34,6 +35,11 @@ class Grid:
     row_numbers: list[int]
     notes: list[Message] = field(default_factory=list)
     whole: "Grid | None" = None
+    other_names: list[tuple[str, ...]] = field(default_factory=list)
+
+    def spellings(self, column: int) -> tuple[str, ...]:
+        """Its name, and then the others that a header of two rows gives it."""
+        return (self.names[column], *(self.other_names[column] if self.other_names else ()))
 
     def with_rows(self, kept: Sequence[int]) -> Self:
         if len(kept) == len(self.row_numbers):
@@ -52,6 +58,7 @@ class Grid:
             handles=[self.handles[j] for j in kept],
             columns=[self.columns[j] for j in kept],
             whole=self.whole and self.whole.with_columns(kept),
+            other_names=[self.other_names[j] for j in kept if self.other_names],
         )
 
     def origin(self, index: int) -> str:
@@ -108,6 +115,15 @@ class Grid:
         ):
             if (column := self.matching(test, setting)) is not None:
                 return column
+        every = [self.spellings(j) for j in range(len(self.names))]
+        spelt = respelt(wanted, (name for own in every for name in own))
+        for test in (
+            lambda name: key(name) == key(wanted) != "",
+            lambda name: bare_key(name) == key(wanted) != "",
+            lambda name: name == spelt,
+        ):
+            if found := [j for j, own in enumerate(every) if any(map(test, own))]:
+                return self.only(found, setting)
         return None
 
     def named(self, wanted: str, setting: str) -> int:

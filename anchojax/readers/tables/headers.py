@@ -1,8 +1,10 @@
 """The column names that are understood without a setting, in English and Spanish."""
 
 import re
+from collections.abc import Sequence
+from functools import lru_cache
 
-from anchojax.names import key as key
+from anchojax import names
 
 
 def _meanings(**spellings: str) -> dict[str, str]:
@@ -42,8 +44,28 @@ _QUALIFIERS = frozenset(
 VALUE = frozenset({"value", "values", "valor", "valores"})
 GROUPING = frozenset({"survey", "fleet", "index", "name", "crucero", "flota", "indice", "nombre"})
 PERIODS = ("month", "quarter", "semester", "trimestre", "semestre")
+WEEKS = frozenset({"week", "weeks", "semana", "semanas"})
+# These are also a standard error of the mean, a trimmed mean and half an interval.
+_AMBIGUOUS = frozenset({"sem", "trim", "half"})
+_ACCENTED = (
+    *("año", "años", "día", "período", "estación", "duración", "tamaño", "índice", "índices"),
+    *("acústico", "acústica"),
+)
+# Text from DOS or a Mac has another sign in the place of an accented letter.
+_GARBLED = [
+    (re.compile(rf"(?<![a-z]){re.sub('[^a-z]', '[^ -~]', word)}(?![a-z])", re.I), word)
+    for word in _ACCENTED
+]
 
 _UNITS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+
+
+@lru_cache(maxsize=1024)
+def key(name: str) -> str:
+    """That of `names`, in which the words that are known here have their accents back."""
+    for garbled, word in _GARBLED if not name.isascii() else ():
+        name = garbled.sub(word, name)
+    return names.key(name)
 
 
 def bare_key(name: str) -> str:
@@ -54,6 +76,15 @@ def bare_key(name: str) -> str:
 def time_role(name: str) -> str | None:
     """The part of a time that a column of this name holds, if any."""
     return _TIME.get(bare_key(name))
+
+
+def role_of(name: str, cells: Sequence[str]) -> str | None:
+    """Its `time_role`, unless the name has another meaning too and its cells are plain numbers."""
+    if bare_key(name) not in _AMBIGUOUS:
+        return time_role(name)
+    figures = [cell for cell in cells if re.fullmatch(r"[-+\d.,eE]*\d", cell)]
+    others = [cell for cell in figures if not re.fullmatch(r"0?[1-4]([.,]0+)?", cell)]
+    return None if len(others) > len(figures) / 3 else time_role(name)
 
 
 def mentions(title: str, wanted: str) -> bool:

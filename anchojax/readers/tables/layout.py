@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median_low
 
 from anchojax.errors import InputError
-from anchojax.readers.tables import across, blocks
+from anchojax.readers.tables import across, blocks, stacked
 from anchojax.readers.tables.blocks import Block
 from anchojax.readers.tables.cells import (
     ABSENT,
@@ -44,7 +44,8 @@ def read_grid(source: TableSource, folder: Path, quantity: str = "", *, every_co
         return selected(across.read(sheet, source, quantity), source)
     block, notes = _block(sheet, source)
     header, body = block.header, block.rows
-    names = _names(header, body, sheet.separator)
+    headings, body = _headings(sheet, header, body, source)
+    names = [one.name for one in headings]
     when = _time_position(names, source)
     body = _data_rows(sheet, body, names, when)
     if not body:
@@ -62,6 +63,7 @@ def read_grid(source: TableSource, folder: Path, quantity: str = "", *, every_co
         columns,
         numbers,
         notes,
+        other_names=[one.others for one in headings],
     ).with_columns([j for j, name in enumerate(names) if name])
     grid = selected(grid, source)
     return grid if every_column or source.column or source.time else across.with_periods_down(grid)
@@ -106,6 +108,33 @@ def _block(sheet: Sheet, source: TableSource) -> tuple[Block, list[Message]]:
         ):
             notes.append(message("readers.continued", label=sheet.label, row=later.header.number))
     return block, notes
+
+
+def _headings(
+    sheet: Sheet, header: Row, body: list[Row], source: TableSource
+) -> tuple[list[stacked.Heading], list[Row]]:
+    """With any second row of the header, and the rows that are left."""
+    names = _names(header, body, sheet.separator)
+    when, at = _time_position(names, source), sheet.rows.index(header)
+    # Between spaces, nothing shows which heading stands over which.
+    if sheet.separator != " " and len(body) > 1 and not _is_comment(header):
+        lower, above = body[0], sheet.rows[at - 1]
+        if when is not None and _is_lower(lower, names, when):
+            is_split = stacked.splits(names, lower)
+            headings = stacked.joined(header.cells, lower.cells, "both" if is_split else "upper")
+            return headings[: None if is_split else len(names)], body[is_split:]
+        if at and names == header.cells and stacked.is_upper(above, header):
+            return stacked.joined(above.cells, header.cells, "lower"), body
+    return [stacked.Heading(name) for name in names], body
+
+
+def _is_lower(row: Row, names: list[str], when: int) -> bool:
+    """Numbers can head columns, as ages do, but only under a heading that spans them."""
+    if any(map(str.isdigit, row.cell(when))) or _is_comment(row) or row.filled == row.cells[:1]:
+        return False
+    if not any(map(is_datum, row.cells)):
+        return not all(map(is_missing, row.cells))
+    return stacked.splits(names, row) and _could_be_names(row.filled)
 
 
 def _is_comment(row: Row) -> bool:

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from anchojax.errors import InputError
-from anchojax.readers.tables import dates, headers
+from anchojax.names import respelt
+from anchojax.readers.tables import coverage, dates, headers
 from anchojax.readers.tables.cells import clean, is_missing, listed, quoted, written
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.numerals import Floats, is_number
@@ -21,6 +22,13 @@ def label_key(text: str) -> str:
     """Labels match in any case and without accents. Punctuation counts: 27.1.0 is not 27.10."""
     text = re.sub(r"^(-?\d+)\.0+$", r"\1", clean(text))
     return "".join(headers.key(one) if one.isalpha() else one for one in " ".join(text.split()))
+
+
+def as_spelt(wanted: Sequence[str], labels: Sequence[str]) -> list[str]:
+    """Each as the file has it, if that has other signs for its accented letters."""
+    distinct = set(labels)
+    known = set(map(label_key, distinct))
+    return [one if label_key(one) in known else respelt(one, distinct) or one for one in wanted]
 
 
 def not_found(problem: str, wanted: str, labels: Sequence[str]) -> InputError:
@@ -38,6 +46,8 @@ def selected(grid: Grid, source: TableSource) -> Grid:
         named = [grid.find(name) for name in (*source.time_names[:1], source.series) if name]
         years = [j for j, name in enumerate(grid.names) if headers.time_role(name) == "year"]
         grid = _filled_down(grid, {*tests, *named, *years})
+    tests = {column: as_spelt(labels, grid.columns[column]) for column, labels in tests.items()}
+    _note_near_spellings(grid, tests)
     for column, labels in tests.items():
         grid = grid.with_rows(_rows_with(grid, column, labels, source))
     ignored = {
@@ -47,6 +57,28 @@ def selected(grid: Grid, source: TableSource) -> Grid:
         or [grid.named(name, "ignore")]
     }
     return grid.with_columns([j for j in range(len(grid.names)) if j not in ignored])
+
+
+def _note_near_spellings(grid: Grid, tests: dict[int, list[str]]) -> None:
+    """Among the rows that only one test leaves out."""
+    passed = {}
+    for column, labels in tests.items():
+        wanted = set(map(label_key, labels))
+        passed[column] = np.array([label_key(cell) in wanted for cell in grid.columns[column]])
+    count = sum(passed.values(), np.zeros(len(grid.row_numbers), int))
+    years = [j for j, name in enumerate(grid.names) if headers.time_role(name) == "year"][:1]
+    for column, labels in tests.items():
+        cells, rows = (
+            grid.columns[column],
+            np.flatnonzero(~passed[column] & (count == len(tests) - 1)),
+        )
+        # A longer name is another species, unless it stands only in years that lack this one.
+        longer: set[str] = set()
+        for year in (grid.columns[j] for j in years):
+            seen = {year[i] for i in np.flatnonzero(count == len(tests))}
+            longer = {cells[i] for i in rows} - {cells[i] for i in rows if year[i] in seen}
+        left = [(cells[i], grid.row_numbers[i]) for i in rows]
+        grid.notes.extend(coverage.near_spellings(grid.label, labels, left, longer))
 
 
 def _filled_down(grid: Grid, columns: Collection[int | None]) -> Grid:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from anchojax.readers.tables import headers, sums
+from anchojax.readers.tables import coverage, headers, sums, units
 from anchojax.readers.tables.cells import clean, counts_rows, is_missing, listed, quoted, written
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.layout import read_grid
@@ -72,6 +72,14 @@ def read_series(
     table["origin"] = np.array([grid.origin(i) for i in range(count)], dtype=object)
 
     groups, unnamed = series or [""] * count, "series" in optional and not series
+    units.check_rows(grid, unused, groups, source)
+    if len(values) > 1:
+        sums.check_columns(grid, values, unused, numerals)
+    is_amount = "duration" in optional or quantity in ("catch", "effort")
+    if "duration" not in extras:
+        coverage.note_part_years(grid, years, table["value"], groups, is_amount=is_amount)
+        if is_amount and not when.keys() & set(headers.PERIODS):
+            coverage.note_chosen_periods(grid, values)
     if source.sum:
         table = sums.summed(grid, table, {"value", "sample_size"} & set(table), groups, source)
     else:

@@ -11,7 +11,7 @@ from anchojax.errors import InputError
 from anchojax.readers.tables import dates
 from anchojax.readers.tables.cells import is_missing, listed, quoted, written
 from anchojax.readers.tables.grid import Grid
-from anchojax.readers.tables.headers import quantity, time_role
+from anchojax.readers.tables.headers import quantity, role_of, time_role
 from anchojax.readers.tables.limits import FIRST_YEAR, LAST_YEAR
 from anchojax.readers.tables.numerals import Floats, Numerals, is_number
 from anchojax.readers.tables.source import TableSource
@@ -84,7 +84,7 @@ def _usual_columns(grid: Grid, source: TableSource) -> dict[str, int]:
     taken = {*values, grid.find(source.series, "series") if source.series else None}
     columns: dict[str, int] = {}
     for column, name in enumerate(grid.names):
-        role = time_role(name)
+        role = role_of(name, grid.columns[column])
         if role is None or column in taken:
             continue
         first = columns.setdefault(role, column)

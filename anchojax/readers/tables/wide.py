@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.errors import InputError
-from anchojax.readers.tables import headers, sums
+from anchojax.readers.tables import coverage, headers, sums, units
 from anchojax.readers.tables.cells import quoted, written
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.layout import read_grid
@@ -67,7 +67,10 @@ def read_table(source: TableSource, folder: Path, *, text: Sequence[str] = ()) -
             table[name] = numerals.scaled(j, None if meaning else source.scale)
             added += [name] * (meaning in (None, "sample_size"))
     table["origin"] = np.array([grid.origin(i) for i in rows], dtype=object)
+    units.check_rows(grid, labels, groups, source)
     if source.sum:
+        amounts = sums.total(np.array([table[name] for name in added]))
+        coverage.note_part_years(grid, table["time"], amounts, groups, is_amount=False)
         table = sums.summed(grid, table, added, groups, source)
     frame = pd.DataFrame(table)
     if when:

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from anchojax.errors import InputError
 from anchojax.readers.tables import headers
 from anchojax.readers.tables.cells import (
+    SPANNED,
     Row,
     StoredNumber,
     clean,
@@ -107,7 +108,9 @@ def _rows(sheet: "CalamineSheet", faults: _Faults, label: str) -> list[Row]:
     filled = [any(cells) for cells in grid]
     # A year merged down over its months stands for each. Nothing else is repeated, since a
     # merged catch would then be counted several times.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        for cells in grid[top : top + 1]:
+            cells[left + 1 : right + 1] = [SPANNED] * len(cells[left + 1 : right + 1])
         if top < len(grid) and left < len(grid[top]) and _heads_years(grid[:top], left):
             for cells in grid[top + 1 : bottom + 1]:
                 cells[left] = grid[top][left]
@@ -151,6 +154,12 @@ def _inspect(archive: zipfile.ZipFile, name: str, label: str) -> _Faults:
     """
     faults: _Faults = {}
     row = width = 0
+    # A program that cannot calculate stores 0, or nothing, and asks Excel to do so on opening.
+    asked = ElementTree.fromstring(archive.read("xl/workbook.xml")).find("{*}calcPr")
+    is_pending = asked is not None and (
+        asked.get("fullCalcOnLoad") in ("1", "true") or asked.get("calcOnSave") in ("0", "false")
+    )
+    unset = (None, "", "0") if is_pending else (None, "")
     with archive.open(_sheet_path(archive, name)) as part:
         for _, element in ElementTree.iterparse(part):
             if not element.tag.endswith("}row"):
@@ -165,7 +174,7 @@ def _inspect(archive: zipfile.ZipFile, name: str, label: str) -> _Faults:
                 check_extent(label, row, width)
                 if cell.get("t") == "e":
                     faults[row - 1, column - 1] = parts.get("v") or "#ERROR"
-                elif "f" in parts and not parts.get("v") and cell.get("t", "n") == "n":
+                elif "f" in parts and parts.get("v") in unset and cell.get("t", "n") == "n":
                     faults[row - 1, column - 1] = f"={parts['f'] or ''}"
             element.clear()
     return faults

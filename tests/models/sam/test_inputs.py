@@ -56,7 +56,9 @@ def test_an_import_keeps_sams_meaning_of_a_year_of_zeros(tmp_path):
 def test_lowestoft_files_and_keys(tmp_path):
     model, warnings = import_sam(written(tmp_path, FILES), ["logFpar[0]=0.5", "itrans_rho=1"])
     data, known = model.data, problem_of(model).parameters
-    assert [one.id for one in warnings] == ["sam.no_catch_weights", "sam.no_share"]
+    assert [one.id for one in warnings] == [
+        *["readers.spare_columns"] * 2, "sam.no_catch_weights", "sam.no_share"
+    ]
     np.testing.assert_allclose(np.exp(data["observed_0"][1]), [91, 49, 21])
     trawl = np.exp(data["observed_1"]) * data["keep_1"]
     np.testing.assert_allclose(trawl[2:], [[5, 2], [0, 3], [0, 0], [7, 3], [8, 2]])

@@ -157,7 +157,7 @@ class Config:
                 if (given[:, columns:] >= 0).any():
                     self.notes.append(self._fault(key, message("sam.spare_keys", used=columns)))
                 return given[:rows, :columns]
-        self.refuse(key, message("sam.matrix_shape", rows=rows, columns=columns))
+        raise InputError(self._fault(key, message("sam.matrix_shape", rows=rows, columns=columns)))
 
     def choice(self, key: str, code: Code, choices: Mapping[Code, str]) -> str:
         if code not in choices:
