@@ -2,9 +2,11 @@
 
 import typing
 from collections.abc import Mapping
+from types import NoneType, UnionType
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from anchojax.errors import InputError
@@ -20,9 +22,35 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_stands_for_a_list(cls, given: object) -> object:
+        """R has no lists of one, and people write `limits = 0.5`."""
+        if not isinstance(given, dict):
+            return given
+        single = {key for key, value in given.items() if isinstance(value, int | float | str)}
+        listed = {
+            key for key in single & cls.model_fields.keys() if _is_list(cls.model_fields[key])
+        }
+        return {key: [value] if key in listed else value for key, value in given.items()}
+
     def as_dict(self) -> dict[str, Any]:
         """Every value in force, defaults too, so that a later default cannot change a result."""
         return self.model_dump(mode="json", exclude_none=True, by_alias=True)
+
+
+def _is_list(field: FieldInfo) -> bool:
+    """Whether it takes any number of values, and nothing else. Some fields read text their own way."""
+
+    def is_list(kind: object) -> bool:
+        origin, parts = typing.get_origin(kind), typing.get_args(kind)
+        if origin is Annotated:
+            return is_list(parts[0]) and not any(isinstance(p, BeforeValidator) for p in parts)
+        if origin in (typing.Union, UnionType):
+            return all(is_list(part) for part in parts if part is not NoneType)
+        return origin is list or (origin is tuple and parts[-1] is Ellipsis)
+
+    return is_list(field.annotation)
 
 
 class AssessmentFile(Settings):

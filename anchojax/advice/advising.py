@@ -173,7 +173,7 @@ def _restored(
     fit: Fit, saved: Mapping[str, Any], tables: dict[str, pd.DataFrame], warnings: list[Message]
 ) -> Advice:
     """A file from before there were frameworks has its catch chosen now, from its table."""
-    name = saved.get("framework") or stock_of(fit).advice_with(saved["settings"]).framework_name
+    name = saved.get("framework") or stock_of(fit).advice.replaced(saved["settings"]).framework_name
     if name == "ices" and "framework" not in saved and not stock_of(fit).having(OwnScenarios):
         name = "general"  # The rule was not among its options then.
     if "advised_catch" in saved:

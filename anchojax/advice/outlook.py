@@ -14,6 +14,7 @@ from anchojax.projection.estimates import about_the_estimates
 from anchojax.projection.future import Arrays, Future, Uncertainty
 from anchojax.projection.outcomes import (
     Projection,
+    check_steps,
     intermediate_rule,
     period_catches,
     shown_series,
@@ -23,11 +24,19 @@ from anchojax.projection.outcomes import (
 from anchojax.projection.scenarios import OwnScenarios, Solved
 from anchojax.projection.stated import future_of
 from anchojax.stock.advice_settings import ProjectionSettings
-from anchojax.stock.assessed import stock_of
+from anchojax.stock.assessed import AssessedStock, stock_of
 from anchojax.stock.harvest import Rule
 from anchojax.wording import Message
 
 _MOST_KEPT = 3e8  # bytes of projections
+
+
+def require_fmsy(stock: AssessedStock, framework: str) -> None:
+    if stock.traits.limit_share is None:
+        raise InputError(
+            f'[advice] framework = "{framework}" needs Fmsy and Bmsy, and this model has none. '
+            'Use framework = "general".'
+        )
 
 
 class Outlook:
@@ -61,12 +70,8 @@ class Outlook:
 
     @cached_property
     def future(self) -> Future:
-        future, steps = self._given or future_of(self.fit, self.settings), self.settings.steps
-        if steps and steps < future.period:
-            raise InputError(
-                f"[advice] steps = {steps} ends before the advice period does. Give "
-                f"{future.period} or more."
-            )
+        future = self._given or future_of(self.fit, self.settings)
+        check_steps(future, self.settings)
         return future
 
     @cached_property
@@ -101,11 +106,7 @@ class Outlook:
         return self.stock.traits.limit_share is not None
 
     def require_fmsy(self, framework: str) -> None:
-        if not self.has_fmsy:
-            raise InputError(
-                f'[advice] framework = "{framework}" needs Fmsy and Bmsy, and this model has none. '
-                'Use framework = "general".'
-            )
+        require_fmsy(self.stock, framework)
         if self.future.lacks_fmsy:
             raise InputError(self.future.lacks_fmsy)
 

@@ -38,7 +38,7 @@ def advise(
     given: dict[str, Any] = read_advice(keys) if keys else {}
     given |= {key: one for key, one in (("draws", draws), ("seed", seed)) if one is not None}
     with Progress(lang) as progress:
-        fit = fits.searched(file, out, progress, starts, None, keep_start)[0]
+        fit = fits.searched(file, out, progress, starts, None, keep_start, given)[0]
         progress(message("cli.doing_projecting"))
         result = advice.advise(fit, **given)
     summarise(Screen(lang, fit, result), fit, result)

@@ -1,5 +1,6 @@
 """How a command gets its fit: from a results folder, from one search, or from many starts."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -42,9 +43,18 @@ def searched(
     starts: int | None,
     seed: int | None,
     keep: bool,
+    advice: Mapping[str, object] | None = None,
 ) -> "tuple[Fit, MinimaFound | None]":
-    """The best minimum that can be true. There is no search where nothing is estimated."""
+    """The best minimum that can be true. There is no search where nothing is estimated.
+
+    `advice` has keys that will replace those of `[advice]`, and they are checked first.
+    """
+    from anchojax.io.assessment import check_advice
+    from anchojax.stock.assessed import stock_of
+
     fit, model, source = _at_hand(file, out, keep, progress)
+    if advice:
+        check_advice(model, stock_of(model).advice_with(advice))
     return _search(fit or _own(model, progress), starts, seed, keep, source, progress)
 
 
@@ -64,6 +74,8 @@ def _at_hand(
     """Any fit that is already made, the model, and what identifies its file: "" for a folder."""
     from anchojax.io import results
     from anchojax.io.assessment import read_assessment
+    from anchojax.io.python_files import is_python
+    from anchojax.io.variants import read_variants
     from anchojax.stock.assessed import stock_of
 
     progress(message("cli.doing_reading"))
@@ -71,6 +83,8 @@ def _at_hand(
         saved = results.load(file)
         return saved, saved.model, ""
     model = read_assessment(file)
+    if not is_python(Path(file)):  # That would be run again.
+        read_variants(file)
     source = results.source_of(model)
     fit = results.searched_fit(out, source, model) if out else None
     if fit and stock_of(fit).first_start is not None:

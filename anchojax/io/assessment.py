@@ -12,21 +12,25 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from anchojax.engine.model import Model
 from anchojax.errors import InputError
 from anchojax.io import examples, formats
 from anchojax.io.examples import FILE_NAME
 from anchojax.io.python_files import is_python, read_python
+from anchojax.names import closest
 from anchojax.readers.decoding import decode
 from anchojax.readers.tables import TableSource, read_series, read_table
 from anchojax.settings import AssessmentFile, checked, plain, read_values
-from anchojax.stock import registry
+from anchojax.stock import keys, registry
+from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import inputs_of, stock_of
 from anchojax.stock.building import StockModel, model_of, read_tables
 from anchojax.stock.contract import Stock
 from anchojax.wording import Message
-from anchojax.wording.faults import suggestion
 
 MOST_BYTES = 5_000_000
+# The keys of [advice] whose type is all that can be wrong with them.
+_PLAIN_ADVICE = ("draws", "seed", "noise", "uncertainty", "limits", "biomass_limits", "catches")
 _NUMBERS = re.compile(r"= \[\n((?: +[-+.\de]+,\n)+)\]")
 
 
@@ -52,10 +56,11 @@ def read_saved(
     file: Path, first_start: Mapping[str, Any] | None, stock: type[Stock] | None
 ) -> StockModel:
     """The inputs of a results folder. A key that they lack means what it did at the time."""
-    model = read_as_built(file, first_start, stock)
-    former = stock_of(model).traits.former
-    if former and former.keys() - read_toml(file)["options"].keys():
-        return read_as_built(file, first_start, stock, former)
+    with keys.excusing():
+        model = read_as_built(file, first_start, stock)
+        former = stock_of(model).traits.former
+        if former and former.keys() - read_toml(file)["options"].keys():
+            return read_as_built(file, first_start, stock, former)
     return model
 
 
@@ -92,7 +97,7 @@ def built(settings: Mapping[str, Any], path: Path) -> StockModel:
     """The model of these settings, whose paths start from the folder of `path`."""
     if "model" not in settings:
         for key in settings:
-            if suggestion(key, ["model"], cutoff=0.75).startswith("Did"):
+            if closest(key, ["model"], cutoff=0.75):
                 raise InputError(f"The file has an unknown key '{key}'. Did you mean 'model'?")
         raise InputError('`model` is missing. Start the file with a line such as model = "spict".')
     named, data = settings["model"], settings.get("data", {})
@@ -111,7 +116,18 @@ def built(settings: Mapping[str, Any], path: Path) -> StockModel:
     stock = stock_of(model)
     stock.files = list(dict.fromkeys([own, *reader.files]))
     stock.notes = [*stock.notes, *reader.notes]
+    check_advice(model, stock.advice)
     return model
+
+
+def check_advice(model: Model, settings: ProjectionSettings) -> None:
+    """So that a mistake is found before the fit. Few files have a key that needs this."""
+    plain = {*_PLAIN_ADVICE, *["framework"] * (settings.framework == settings.usual_framework)}
+    stated = keys.stated(settings, ("advice",))
+    if any(key[1] not in plain and not keys.is_excused(key) for key in stated):
+        from anchojax.advice import checking
+
+        checking.check_advice(model, settings)
 
 
 def read_advice(file: Path) -> dict[str, Any]:
@@ -236,6 +252,8 @@ class _Reader:
         ]
         if not sources:
             raise InputError(f"{place} is an empty list. Name a table, or remove the line.")
+        if "series" not in optional and any(one.name for one in sources):
+            raise InputError(f"{place} is one series, so `name` does nothing. Remove it.")
         self.files += [one.file for one in sources]
         quantity = place.rpartition(" ")[2]
         parts = [

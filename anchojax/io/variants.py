@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from anchojax.errors import InputError
 from anchojax.io import assessment
 from anchojax.readers.tables import TableSource
 from anchojax.readers.tables.cells import written
+from anchojax.stock import keys
 from anchojax.stock.building import StockModel
 
 BASE = "base"
@@ -31,12 +33,20 @@ def read_variants(path: str | os.PathLike[str]) -> list[Variant]:
     for name, changes in variants.items():
         try:
             _check(name, changes)
-            model = assessment.built(laid_over(settings, changes), file)
+            # What it inherits may have been for the model that it changes.
+            with keys.excusing(partial(_is_inherited, changes)):
+                model = assessment.built(laid_over(settings, changes), file)
         except InputError as error:
             raise InputError(f"{file}: [sensitivity.{name}]: {error}") from None
         said = "; ".join(f"{key} = {written(value)}" for key, value in changes.items())
         found.append(Variant(name, said, model))
     return found
+
+
+def _is_inherited(changes: object, key: keys.Key) -> bool:
+    if not key or not isinstance(changes, dict):
+        return False
+    return key[0] not in changes or _is_inherited(changes[key[0]], key[1:])
 
 
 def _check(name: str, changes: object) -> None:

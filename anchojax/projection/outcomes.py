@@ -1,6 +1,6 @@
 """A Monte Carlo projection of a fit under some rules, and the tables that sum it up."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Model
 from anchojax.errors import InputError
 from anchojax.projection import projector
 from anchojax.projection.draws import Errors, errs
@@ -20,6 +21,7 @@ from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Documents
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
+from anchojax.stock.keys import Horizon
 from anchojax.wording import Message, message
 
 _SERIES = (
@@ -134,7 +136,7 @@ def period_catches(projection: Projection) -> np.ndarray:
     return projection.paths["catch"][..., period].sum(axis=-1)
 
 
-def named_rules(fit: Fit, rules: Mapping[str, Rule | str]) -> dict[str, Rule]:
+def named_rules(fit: Fit | Model, rules: Mapping[str, Rule | str]) -> dict[str, Rule]:
     for name, one in rules.items():
         if not isinstance(one, Rule | str):
             raise InputError(
@@ -144,9 +146,13 @@ def named_rules(fit: Fit, rules: Mapping[str, Rule | str]) -> dict[str, Rule]:
     return {str(k): parse_rule(v, known) if isinstance(v, str) else v for k, v in rules.items()}
 
 
-def with_own(usual: Mapping[str, Rule], own: Mapping[str, Rule]) -> dict[str, Rule]:
-    for name in usual.keys() & own.keys():
+def check_names(usual: Iterable[str], own: Iterable[str]) -> None:
+    for name in set(usual) & set(own):
         raise InputError(f"[advice.rules] '{name}' is the name of a built-in scenario. Rename it.")
+
+
+def with_own(usual: Mapping[str, Rule], own: Mapping[str, Rule]) -> dict[str, Rule]:
+    check_names(usual, own)
     return {**usual, **own}
 
 
@@ -193,7 +199,15 @@ def simulate(
     return Projection(tuple(rules), time, paths, settings.seed, warnings, future, settings, errors)
 
 
-def intermediate_rule(future: Future, settings: ProjectionSettings) -> Rule | None:
+def check_steps(future: Future | Horizon, settings: ProjectionSettings) -> None:
+    if (steps := settings.steps) and steps < future.period:
+        raise InputError(
+            f"[advice] steps = {steps} ends before the advice period does. Give "
+            f"{future.period} or more."
+        )
+
+
+def intermediate_rule(future: Future | Horizon, settings: ProjectionSettings) -> Rule | None:
     """One catch is that of the whole period, in equal parts. None means the current F."""
     catch, f = settings.intermediate_catch, settings.intermediate_f
     if catch is None and f is None:

@@ -78,6 +78,12 @@ def source(past: pd.DataFrame, per_year: int, given: Scenario, scale: float = 1.
     return Source(resample)
 
 
+def check(past: pd.DataFrame, per_year: int, chosen: Recruitment) -> None:
+    """Only the times of `past` count."""
+    if not chosen.arima:
+        source(past, per_year, chosen)(np.random.default_rng(0), 1, 2)
+
+
 def _held(past: pd.DataFrame, per_year: int, chosen: Recruitment) -> Source:
     """Each season at its average, with no variation, as in IFOP's yearly assessments."""
     times = chosen.times

@@ -197,7 +197,9 @@ def _values(rows: list[Line], count: int, years: np.ndarray, notes: list[Message
     for row, year, width in zip(rows, years, widths, strict=True):
         text = " ".join(_figures(row, count))
         if width > usual and (_THOUSANDS.search(text) or str(year) in row.words[:2]):
-            raise InputError(message("readers.uneven_row", place=row.place, count=width, usual=usual))
+            raise InputError(
+                message("readers.uneven_row", place=row.place, count=width, usual=usual)
+            )
     for column, cells in enumerate(values.T, 1):
         # With no spare number, only a run of the very years is beyond doubt.
         is_years = (cells == years).all() and (len(rows) > 1 or usual > count)

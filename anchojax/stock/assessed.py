@@ -21,8 +21,8 @@ from anchojax.engine.interface import data_of, estimated, observed_of, parameter
 from anchojax.engine.model import Model, Values
 from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError, ModelError
-from anchojax.stock import catches, plausibility, rivalry
-from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock import catches, keys, plausibility, rivalry
+from anchojax.stock.advice_settings import CHILEAN_KEYS, ProjectionSettings
 from anchojax.stock.capabilities import OwnCatches, OwnPeelEnds, Packaged, ProductionCurve
 from anchojax.stock.contract import Finding, Stock
 from anchojax.stock.derivation import Derivation, users_code
@@ -72,7 +72,37 @@ class AssessedStock(Presenter):
 
     def advice_with(self, changes: Mapping[str, object]) -> ProjectionSettings:
         """Its `[advice]`, with some keys replaced."""
-        return self.advice.replaced(changes)
+        settings = self.advice.replaced(changes)
+        changed = (key for key in keys.stated(settings, ("advice",)) if key[1] in changes)
+        own = set(keys.stated(self.advice, ("advice",)))
+        self.refuse_idle([key for key in changed if key not in own], settings)
+        return settings
+
+    def refuse_idle(self, stated: Sequence[keys.Key], settings: ProjectionSettings) -> None:
+        """Those of the keys that would do nothing here."""
+        if stated:
+            own = self.own.acting(settings) if isinstance(self.own, Packaged) else {}
+            keys.refuse_idle(stated, self._shared_keys() | own, self.kind)
+
+    def _shared_keys(self) -> keys.Acting:
+        """`ProjectionSettings` refuses those of another framework."""
+        has_bmsy = self.traits.limit_share is not None
+        return keys.acting(
+            "advice",
+            always="steps draws seed noise uncertainty intermediate_catch intermediate_f "
+            "implementation catches biomass_limits rules framework Btrigger Blim previous_advice "
+            f"factors risks quantiles {' '.join(CHILEAN_KEYS)}"
+            + " recruitment"
+            * bool(self.own.recruits),
+            limits=(has_bmsy, message("stock.a_bmsy")),
+        )
+
+    def horizon(self, settings: ProjectionSettings) -> keys.Horizon | None:
+        if isinstance(self.own, Packaged):
+            return self.own.horizon(settings)
+        per_year, caught = self.own.steps_per_year, self.saved.named.get("catch")
+        first = np.nan if caught is None else caught["time"].max() + 1 / per_year
+        return keys.Horizon(first, 0, per_year, per_year)
 
     def first_month(self, fit: Fit, advice: Mapping[str, object] | None = None) -> int:
         """Of the years that its times count, each named for the year that it ends in. With

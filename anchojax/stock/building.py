@@ -6,20 +6,26 @@ import typing
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pydantic
 
 from anchojax.engine.inference.result import presented_by
+from anchojax.engine.interface import observed_of, parameters_of
 from anchojax.engine.model import Model
+from anchojax.engine.spec.parameters import locate
 from anchojax.errors import InputError, ModelError
 from anchojax.settings import Settings, checked, read_values
+from anchojax.stock import keys
 from anchojax.stock.advice_settings import ProjectionSettings, RecruitingSettings
 from anchojax.stock.assessed import AssessedStock
 from anchojax.stock.capabilities import OwnTables, Packaged
 from anchojax.stock.contract import Stock
 from anchojax.stock.derivation import Derivation, users_code
+from anchojax.stock.gaps import lone_times
 from anchojax.stock.inputs import Given, SavedTables, Section, TableReader
 from anchojax.stock.series import checked_series
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 # Any other series, such as a covariate, may be negative.
@@ -59,8 +65,10 @@ class StockModel(Model):
     ) -> None:
         own = _instance(stock)
         chosen, written = _options(stock, options)
-        keys = RecruitingSettings if stock.recruits else ProjectionSettings
-        settings = checked(own.advice_keys if isinstance(own, Packaged) else keys, advice, "advice")
+        usual = RecruitingSettings if stock.recruits else ProjectionSettings
+        settings = checked(
+            own.advice_keys if isinstance(own, Packaged) else usual, advice, "advice"
+        )
         given = Given(
             unit, priors, read_values("fixed", fixed), read_values("start", start), settings
         )
@@ -79,7 +87,25 @@ class StockModel(Model):
             model = described.model
         self.title, self.unit = title, given.unit
         assessed = AssessedStock(own, described, title, given, written, saved)
+        own_keys = keys.stated(chosen, ("options",)) if isinstance(own, Packaged) else ()
+        assessed.refuse_idle([*own_keys, *keys.stated(settings, ("advice",))], settings)
+        _refuse_held(model, given, assessed.kind)
+        assessed.notes += lone_times(model)
         vars(self).update(vars(presented_by(model, assessed)))
+
+
+def _refuse_held(model: Model, given: Given, kind: str) -> None:
+    """A parameter that is held starts nowhere else, and with none estimated no prior counts."""
+    known, rules = parameters_of(model), keys.Acting()
+    for name, start in given.start.items():
+        if name.partition("[")[0] in known:
+            own, element = locate(known, name)
+            at = slice(None) if element is None else element
+            if own.fixed[at].all() and not np.allclose(np.ravel(start), own.value[at], atol=0):
+                rules["start", name] = message("stock.not_held")
+    if not observed_of(model) and all(one.fixed.all() for one in known.values()):
+        rules |= {("priors", name): message("stock.not_held") for name in given.priors or ()}
+    keys.refuse_idle(rules, rules, kind)
 
 
 def model_of(stock: type[Stock], tables: Mapping[str, object], **settings: Any) -> StockModel:

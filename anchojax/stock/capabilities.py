@@ -18,6 +18,7 @@ from anchojax.engine.spec.observations import Observed
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Analysis, Tables
 from anchojax.stock.inputs import Given, SavedTables, TableReader
+from anchojax.stock.keys import Acting, Horizon
 from anchojax.stock.priors import Written
 from anchojax.stock.series import last_rows
 from anchojax.stock.traits import Traits
@@ -44,6 +45,14 @@ class Packaged(ABC):
     given: Given
     traits: Traits
     notes: Sequence[Message] = ()
+
+    @abstractmethod
+    def acting(self, settings: ProjectionSettings) -> Acting:
+        """When each key of its `[options]` acts, and each that it adds to `[advice]`."""
+
+    @abstractmethod
+    def horizon(self, settings: ProjectionSettings) -> Horizon | None:
+        """It refuses what is wrong in its own keys of `[advice]`. None if it is not projected."""
 
     @abstractmethod
     def written_priors(self, model: Model) -> Written:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
-from anchojax.names import key
+from anchojax.names import closest, key
 from anchojax.wording.faults import suggestion
 
 # The ratio of an interval's ends beyond which ICES bases no advice on it.
@@ -33,8 +33,10 @@ def checked_series(
             raise InputError(f"{name} needs a column '{column}'; its columns are: {found}.")
     for column in sorted(map(str, {*table.columns} - {"time", "value", "origin", *optional})):
         # A misspelt column must not be ignored.
-        if (remedy := suggestion(column, optional, cutoff=0.8)).startswith("Did"):
-            raise InputError(f"{name} has an unknown column '{column}'. {remedy}")
+        if closest(column, optional, cutoff=0.8):
+            raise InputError(
+                f"{name} has an unknown column '{column}'. {suggestion(column, optional)}"
+            )
     rows = [f"{name}, row {number}" for number in range(1, len(table) + 1)]
     origin = np.array(table.get("origin", rows), dtype=object)
     columns: dict[str, np.ndarray] = {}
@@ -84,6 +86,11 @@ def refuse(faulty: ArrayLike, origin: ArrayLike, problem: str) -> None:
     """Raise an error that names the first faulty row."""
     if np.any(faulty):
         raise InputError(f"{np.asarray(origin)[np.argmax(faulty)]}: {problem}")
+
+
+def lacks(table: pd.DataFrame, column: str) -> bool:
+    """Whether any row has no value there, so that a setting must stand in."""
+    return bool(table[column].isna().any() if column in table else len(table))
 
 
 def last_rows(series: pd.DataFrame) -> pd.DataFrame:

@@ -25,8 +25,12 @@ advise <- function(x, out = NULL, ..., starts = NULL, keep_start = FALSE, accept
 }
 
 analyse <- function(command, x, out, accept_loss, options) {
+  if (inherits(x, "anchojax")) {
+    x <- folder_of(x)
+    out <- if (is.null(out)) x else out
+  }
   if (is.null(out)) {
-    out <- if (inherits(x, "anchojax")) x$folder else tempfile("anchojax")
+    out <- tempfile("anchojax")
   }
   if (!is_text(out)) {
     fail("Give `out` as the name of one folder.", "anchojax_input_error")
@@ -50,15 +54,19 @@ analyse <- function(command, x, out, accept_loss, options) {
   results
 }
 
-# What the command line takes as its FILE. A spict list is first imported into `scratch`.
+# What the command line takes as its FILE. A spict list or a SAM fit is first imported into `scratch`.
 assessment_of <- function(x, scratch, accept_loss) {
-  if (inherits(x, "anchojax")) {
-    return(x$folder)
-  }
   if (is_text(x) && !grepl("\\.(rds|rda|rdata)$", x, ignore.case = TRUE)) {
     return(path.expand(x))
   }
   dir.create(scratch)
+  folder <- file.path(scratch, "assessment")
+  if (inherits(x, "sam")) {
+    file <- file.path(scratch, "SAM.rds")
+    saveRDS(unclass(x)[c("data", "conf", "pl", "opt", "low", "hig")], file)
+    run_command(c("import", "sam", file, "--out", folder))
+    return(folder)
+  }
   if (is.list(x)) {
     # A fit's other parts are tens of megabytes, and are not needed.
     inp <- if (is.list(x[["inp"]])) x[["inp"]] else x
@@ -66,11 +74,10 @@ assessment_of <- function(x, scratch, accept_loss) {
     saveRDS(inp, x)
   } else if (!is_text(x)) {
     fail(
-      "Give `x` as a spict input list or fit, a file's name, or earlier results.",
+      "Give `x` as a spict input list, a fit of spict or SAM, a file's name, or earlier results.",
       "anchojax_input_error"
     )
   }
-  folder <- file.path(scratch, "assessment")
   options <- flags(list("accept-loss" = accept_loss))
   run_command(c("import", "spict", path.expand(x), "--out", folder, options))
   folder

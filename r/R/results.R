@@ -13,7 +13,45 @@ read_results <- function(folder) {
     others$advised_catch <- advice[["advised_catch"]]
     others$for_reference_only <- isTRUE(advice[["for_reference_only"]])
   }
-  structure(c(tables, others), class = "anchojax")
+  kept <- files_in(folder, c("manifest.json", names(read("manifest.json")$files)))
+  structure(c(tables, others), class = "anchojax", files = list2env(kept, parent = emptyenv()))
+}
+
+# Packed, and by name. An absent file is NULL.
+files_in <- function(folder, files) {
+  sapply(files, simplify = FALSE, function(file) {
+    path <- file.path(folder, file)
+    if (file.exists(path)) memCompress(readBin(path, "raw", file.size(path)))
+  })
+}
+
+# A folder with this object's fit: its own, or a new one if that has been reused, changed or deleted.
+folder_of <- function(x) {
+  if (is.null(attr(x, "files"))) {
+    return(earlier_folder(x))
+  }
+  kept <- Filter(Negate(is.null), as.list(attr(x, "files")))
+  of_fit <- grep("^(inputs/|state\\.)", names(kept), value = TRUE)
+  is_there <- all(file.exists(file.path(x$folder, names(kept))))
+  if (is_there && identical(files_in(x$folder, of_fit), kept[of_fit])) {
+    return(x$folder)
+  }
+  folder <- tempfile("anchojax")
+  for (file in names(kept)) {
+    dir.create(dirname(file.path(folder, file)), showWarnings = FALSE, recursive = TRUE)
+    writeBin(memDecompress(kept[[file]], "gzip"), file.path(folder, file))
+  }
+  folder
+}
+
+# An object that an earlier release made holds no files.
+earlier_folder <- function(x) {
+  file <- file.path(x$folder, "fit.json")
+  now <- if (file.exists(file)) jsonlite::read_json(file, simplifyVector = TRUE)
+  if (!identical(now[["objective"]], x$summary[["objective"]])) {
+    fail(paste(x$folder, "no longer holds this fit. Fit it again."), "anchojax_input_error")
+  }
+  x$folder
 }
 
 print.anchojax <- function(x, ...) {

@@ -1,7 +1,7 @@
 """What a framework must say, and the figure that it arrives at."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -10,9 +10,12 @@ import pandas as pd
 from anchojax.advice.frameworks.status import Status, usual_status
 from anchojax.advice.outlook import Outlook
 from anchojax.engine.inference.result import Fit
+from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Tables
+from anchojax.stock.assessed import AssessedStock
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline
+from anchojax.stock.keys import Horizon
 from anchojax.stock.zones import Zones
 from anchojax.wording import Message
 from anchojax.wording.catalogues import Words
@@ -66,6 +69,16 @@ class Framework(ABC):
     waiting: Rule | None = None
     projects = True
     words: ClassVar[Words] = {}
+
+    def check(
+        self,
+        stock: AssessedStock,
+        settings: ProjectionSettings,
+        horizon: Horizon,
+        own: Sequence[str],
+    ) -> None:
+        """Refuse, before a fit, what `options` would refuse. `own` names the user's rules."""
+        return
 
     def status(self, fit: Fit) -> Status:
         return usual_status(fit)

@@ -1,7 +1,7 @@
 """Where no committee's convention applies: the median catch at Fmsy, or else at the current F."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -18,11 +18,14 @@ from anchojax.advice.frameworks.base import (
 )
 from anchojax.advice.outlook import Outlook
 from anchojax.projection.medians import median
-from anchojax.projection.outcomes import named_rules, period_catches, with_own
+from anchojax.projection.outcomes import check_names, named_rules, period_catches, with_own
 from anchojax.projection.rules import current_f, fmsy
+from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Tables
+from anchojax.stock.assessed import AssessedStock
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline, amount
+from anchojax.stock.keys import Horizon
 from anchojax.wording import Message, message
 
 _FACTORS = {"currentF": 1.0, "noF": 0.0, "reduceF25": 0.75, "increaseF25": 1.25}
@@ -34,6 +37,15 @@ class General(Framework):
     """`passed_over` names the rules whose catches the decision table need not reach."""
 
     passed_over: tuple[str, ...] = ()
+
+    def check(
+        self,
+        stock: AssessedStock,
+        settings: ProjectionSettings,
+        horizon: Horizon,
+        own: Sequence[str],
+    ) -> None:
+        check_names([*_FACTORS, *["Fmsy"] * (stock.traits.limit_share is not None)], own)
 
     def rules(self, outlook: Outlook, recruitment: str) -> dict[str, Rule]:
         usual = (name for name in outlook.future.advised_rules if name not in outlook.own)

@@ -11,7 +11,6 @@ from anchojax.errors import InputError
 from anchojax.models.age import reference
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Discards
-from anchojax.wording.faults import suggestion
 
 _FEWEST_PAIRS = 5
 _FURTHEST = 2.0  # times the largest landings
@@ -77,10 +76,6 @@ def last_recruits(fit: Fit, layout: AgeLayout, next_landings: float) -> Correcti
 def with_discards(fit: Fit, layout: AgeLayout, discards: Discards) -> Fit:
     """The fit to catches raised to C × Σ share·(1 + rate), from the estimates that it has."""
     fleets = {one.gear.name: one for one in layout.structure.catches}
-    for name in set(discards.fleets or ()) - set(fleets):
-        raise InputError(
-            f"[advice.discards] there is no fleet '{name}'. {suggestion(name, fleets)}"
-        )
     factor = np.dot(discards.shares, np.add(discards.rates, 1))
     time = layout.calendar.time
     raised = np.log(factor) * (True if discards.since is None else time >= discards.since - 1e-3)

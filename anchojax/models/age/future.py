@@ -60,10 +60,10 @@ class AgeFuture(Future, Corrected, Linearised):
         structure, calendar, data = layout.structure, layout.calendar, data_of(fit)
         self._data = data
         self.steps_per_year = calendar.per_year
-        self.first_time = calendar.start + calendar.size / calendar.per_year
-        self.intermediate, self.period = plan.advice_steps(calendar, settings.interval, as_ifop)
+        self.first_time, self.intermediate, self.period = plan.horizon(layout, settings, as_ifop)[
+            :3
+        ]
         self.horizon = self.period + 1
-        plan.check(layout, settings)
         self._end = self._linearised()
         self._slack = self._by_target(settings.SPR_sd) if settings.SPR_sd else None
         selects_lengths = any(one.gear.length_selectivity for one in structure.catches)

@@ -13,7 +13,16 @@ from anchojax.engine.inference.result import Fit, presented_by
 from anchojax.engine.interface import data_of, parameters_of
 from anchojax.engine.model import Model, Values, definition_of
 from anchojax.engine.spec.data import Data, Tree
-from anchojax.models.age import ageing, parameters, peel, plausibility, results, weighting
+from anchojax.models.age import (
+    ageing,
+    keys,
+    parameters,
+    peel,
+    plan,
+    plausibility,
+    results,
+    weighting,
+)
 from anchojax.models.age.inputs import tables as age_tables
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.likelihood import AgeLikelihood
@@ -31,6 +40,7 @@ from anchojax.stock.capabilities import (
 )
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
+from anchojax.stock.keys import Acting, Horizon
 from anchojax.stock.priors import Written
 from anchojax.stock.series import last_rows
 from anchojax.stock.traits import Traits
@@ -124,7 +134,7 @@ class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviat
         )
         read = age_tables.check(dict.fromkeys(self.tables) | dict(tables), options)
         self.saved = SavedTables(read.named, read.sources)
-        self.layout = AgeLayout(read, options)
+        self.layout, self._tables = AgeLayout(read, options), read
         self.notes = self.layout.notes
         return AgeLikelihood(self.layout).built(self.given)
 
@@ -150,6 +160,12 @@ class AgeStock(Stock, Packaged, OwnTables, OwnFuture, HoldsUninformed, OwnDeviat
     @classmethod
     def read(cls, data: Mapping[str, object], reader: TableReader) -> Mapping[str, object]:
         return age_tables.read(checked(Sources, data, "data"), reader)
+
+    def acting(self, settings: ProjectionSettings) -> Acting:
+        return keys.rules(self.layout, self._tables)
+
+    def horizon(self, settings: ProjectionSettings) -> Horizon:
+        return plan.horizon(self.layout, cast(Advice, settings), self.kind == "mect")
 
     def written_priors(self, model: Model) -> Written:
         return parameters.prior_settings(parameters_of(model), _likelihood(model).given_priors)

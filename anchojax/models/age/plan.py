@@ -10,12 +10,27 @@ from anchojax.models.age.inputs.calendar import Calendar
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice
 from anchojax.models.age.structure import SPAWNERS
+from anchojax.stock.keys import Horizon
 from anchojax.wording.faults import suggestion
 
 _MOST_YEARS = 20
 
 
-def check(layout: AgeLayout, settings: Advice) -> None:
+def horizon(layout: AgeLayout, settings: Advice, as_ifop: bool) -> Horizon:
+    calendar, per_year = layout.calendar, layout.calendar.per_year
+    _check(layout, settings)
+    stated_weights(layout, settings.weights or {})
+    steps = advice_steps(calendar, settings.interval, as_ifop)
+    first = calendar.start + calendar.size / per_year
+    return Horizon(first, *steps, per_year, calendar.time, per_year, refishes=True)
+
+
+def _check(layout: AgeLayout, settings: Advice) -> None:
+    fleets = [one.gear.name for one in layout.structure.catches]
+    for name in set((settings.discards and settings.discards.fleets) or ()) - set(fleets):
+        raise InputError(
+            f"[advice.discards] there is no fleet '{name}'. {suggestion(name, fleets)}"
+        )
     if settings.SPR_sd and (settings.Fmsy or layout.options.reference_points.Fmsy):
         raise InputError("[advice] SPR_sd does not act on an Fmsy that is stated. Remove one.")
     if settings.oldest_age and not layout.structure.plus_group:

@@ -34,10 +34,11 @@ from anchojax.stock.capabilities import (
 )
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
+from anchojax.stock.keys import Acting, Horizon, acting
 from anchojax.stock.priors import Written
-from anchojax.stock.series import checked_series, last_rows
+from anchojax.stock.series import checked_series, lacks, last_rows
 from anchojax.stock.traits import Traits
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
 
 
@@ -164,6 +165,27 @@ class CohortStock(Stock, Packaged, OwnTables, OwnFuture, TakesCatch, OwnCatches,
             for name, source in checked(Sources, data, "data")
             if source is not None
         }
+
+    def acting(self, settings: ProjectionSettings) -> Acting:
+        tables = self.saved.named
+
+        def blank(name: str, column: str) -> tuple[bool, str]:
+            needs = message("cohort.rows_without", name=name, column=column)
+            return name in tables and lacks(tables[name], column), needs
+
+        return acting("advice", always="recruitment") | acting(
+            "options",
+            always="M k Linf Linf_sd weight_a weight_b birth_month N0_bounds L0_bounds S0_bounds "
+            "recruitment_sd catch_cv regimes starts",
+            index_cv=blank("index", "cv"),
+            catch_sample_size=blank("catch_at_length", "sample_size"),
+            survey_sample_size=blank("survey_lengths", "sample_size"),
+            seed=(self._options.starts > 1, "starts > 1"),
+        )
+
+    def horizon(self, settings: ProjectionSettings) -> Horizon:
+        layout = self.layout
+        return Horizon((layout.months[-1] + 1) / 12, 0, 6, 12, layout.births / 12, 2)
 
     def written_priors(self, model: Model) -> Written:
         return priors.written(self._priors)

@@ -16,13 +16,12 @@ from anchojax.models.sam import density, reference
 from anchojax.models.sam.aggregates import aggregate
 from anchojax.models.sam.inputs.biology import spawning_weight
 from anchojax.models.sam.inputs.layout import SamLayout
+from anchojax.models.sam.keys import horizon
 from anchojax.models.sam.options import Advice
 from anchojax.projection import recruitment
 from anchojax.projection.dynamics import Dynamics, Stepping
 from anchojax.projection.future import Future, SimulatedSurvey, Uncertainty, drawn, unlogged
 from anchojax.wording import message
-
-_MOST_YEARS = 20
 
 
 class AgeingStock(Stepping, Protocol):
@@ -44,8 +43,7 @@ class SamFuture(Future):
         last_catch, last = layout.last_catch(data), layout.last_year(data)
         self._caught, self._last = last_catch - years[0], last - years[0]
         self._is_estimated = last > last_catch
-        self.first_time = float(max(last_catch + 1, last))
-        self.intermediate = _years_to_wait(self.first_time, settings.year or last + 1)
+        self.first_time, self.intermediate = horizon(layout, settings, last_catch, last)[:2]
         self._sds = np.exp(density.spread("sd_N", fit.parameters, data, np))
         self._recent = np.arange(self._caught + 1)[-settings.recent_years :]
         self._end = self._linearised(stock)
@@ -170,11 +168,3 @@ class SamFuture(Future):
             row[at] = q[at] * one.weights
         found = {"index_weights": weights[1:, caught:], "index_powers": powers[caught:]}
         return found | {"timing": self._data["timing"]}
-
-
-def _years_to_wait(first: float, year: int) -> int:
-    if not first <= year <= first + _MOST_YEARS:
-        raise InputError(
-            f"[advice] year = {year}: give a year from {first:.0f} to {first + _MOST_YEARS:.0f}."
-        )
-    return int(year - first)

@@ -15,7 +15,7 @@ from anchojax.engine.interface import data_of, parameters_of
 from anchojax.engine.model import Model, Values
 from anchojax.engine.spec.data import Data, Tree
 from anchojax.engine.spec.observations import Observed
-from anchojax.models.sam import ageing, parameters, plausibility, results
+from anchojax.models.sam import ageing, keys, parameters, plausibility, results
 from anchojax.models.sam.aggregates import aggregate
 from anchojax.models.sam.inputs import tables as sam_tables
 from anchojax.models.sam.inputs.layout import SamLayout
@@ -38,6 +38,7 @@ from anchojax.stock.capabilities import (
 )
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
+from anchojax.stock.keys import Acting, Horizon
 from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, message
@@ -160,6 +161,14 @@ class SamStock(
     @classmethod
     def read(cls, data: Mapping[str, object], reader: TableReader) -> Mapping[str, object]:
         return sam_tables.read(checked(Sources, data, "data"), reader)
+
+    def acting(self, settings: ProjectionSettings) -> Acting:
+        return keys.rules(self.layout)
+
+    def horizon(self, settings: ProjectionSettings) -> Horizon:
+        layout, data = self.layout, self.layout.data
+        ends = layout.last_catch(data), layout.last_year(data)
+        return keys.horizon(layout, cast(Advice, settings), *ends)
 
     def written_priors(self, model: Model) -> Written:
         return priors.written(self._priors)

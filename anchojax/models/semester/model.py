@@ -19,7 +19,7 @@ from anchojax.models.semester import equations, parameters, results
 from anchojax.models.semester.equations import SEMESTER, SemesterEquations
 from anchojax.models.semester.inputs.layout import lay_out, one_tonne
 from anchojax.models.semester.likelihood import SemesterLikelihood
-from anchojax.models.semester.options import Advice, Options
+from anchojax.models.semester.options import Advice, Options, Weights
 from anchojax.projection.dynamics import TakesCatch
 from anchojax.projection.future import Future, OwnFuture
 from anchojax.stock import priors
@@ -33,6 +33,7 @@ from anchojax.stock.capabilities import (
 )
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import Section, Table
+from anchojax.stock.keys import Acting, Horizon, acting
 from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, caution, message
@@ -98,6 +99,7 @@ class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherA
         given, self.advice = self.given, cast(Advice, self.given.advice)
         self._priors = {name: p for name, p in priors.read_priors(given.priors).items() if p}
         self.layout = layout = lay_out(tables, options, self.advice, one_tonne(given.unit, options))
+        self._given_tables = set(tables)
         self.notes, logged = layout.notes, options.errors == "lognormal"
         # A closed loop's SPiCT has one biomass, and it is the spawners that are fished.
         self.surveyed = tuple(name for name in ("SSB", "biomass") if name in layout.data)[:1]
@@ -154,6 +156,27 @@ class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherA
         return {"el_nino": pd.DataFrame({"time": self.layout.el_nino})}
 
     # ---- Its capabilities
+
+    def acting(self, settings: ProjectionSettings) -> Acting:
+        def table(name: str) -> tuple[bool, str]:
+            return name in self._given_tables, f"[data] {name}"
+
+        seen = {one.name for one in self.layout.observed}
+        weights = {name: (name in seen, f"[data] index, {name}") for name in Weights.model_fields}
+        return (
+            acting(
+                "options",
+                always="first_semester el_nino growth tonnes_per_unit",
+                el_nino_months=table("oni"),
+                catch_per_landing=table("landings"),
+                errors=table("index"),
+            )
+            | acting("options", "weights", always="", **weights)
+            | acting("advice", always=" ".join(Advice.__annotations__))
+        )
+
+    def horizon(self, settings: ProjectionSettings) -> Horizon:
+        return Horizon(float(self.layout.time[-1]), steps_per_year=2)
 
     def written_priors(self, model: Model) -> Written:
         return priors.written(self._priors)

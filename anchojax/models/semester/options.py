@@ -1,13 +1,16 @@
 """The semester model's `[options]` and `[advice]`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from anchojax.errors import InputError
 from anchojax.settings import Number, Positive, Settings, Share
 from anchojax.stock.advice_settings import NotNegative, ProjectionSettings
+from anchojax.wording.faults import suggestion
 
 MOST_SEMESTERS = 2_000
+_PARAMETERS = ("M1", "M2", "alpha", "beta", "alpha_nino", "beta_nino")
 # B3/B2 before the collapse of 1972, after it, and over both.
 _RATIOS = (0.39, 2.76, 1.55)
 
@@ -42,6 +45,13 @@ class Viability(Settings):
     ratios: Annotated[tuple[NotNegative, ...], Field(min_length=1, max_length=20)] = _RATIOS
     recruit_share: Annotated[Share, Field(lt=1)] = 0.2
     grid_points: Annotated[int, Field(strict=True, ge=5, le=100)] = 41
+
+    @model_validator(mode="after")
+    def _known_parameters(self) -> Self:
+        for name in self.parameters.keys() - set(_PARAMETERS):
+            remedy = suggestion(name, _PARAMETERS)
+            raise InputError(f"parameters has an unknown key '{name}'. {remedy}")
+        return self
 
 
 class Advice(ProjectionSettings):

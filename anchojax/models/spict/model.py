@@ -20,6 +20,7 @@ from anchojax.models.spict.density import TIMED
 from anchojax.models.spict.inputs.layout import lay_out
 from anchojax.models.spict.likelihood import SpictLikelihood
 from anchojax.models.spict.options import Advice, Options
+from anchojax.models.spict.timing import Timing
 from anchojax.projection.future import Future, OwnFuture
 from anchojax.projection.scenarios import OwnScenarios, Solved
 from anchojax.stock.advice_settings import ProjectionSettings
@@ -34,9 +35,10 @@ from anchojax.stock.capabilities import (
 )
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import Section, Table
+from anchojax.stock.keys import Acting, Horizon, acting
 from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
 
 _TRAITS = Traits(
@@ -118,7 +120,8 @@ class SpictStock(
         self.traits = replace(_TRAITS, step_times=layout.grid.time, settled=settled)
         likelihood = SpictLikelihood(layout, self.given)
         self.elements = likelihood.elements
-        return likelihood.built()
+        self._model = likelihood.built()
+        return self._model
 
     def step(self, p: Values, state: Tree, f: Array, noise: Tree) -> tuple[Tree, Outcome]:
         return production.step(p, state, f, noise)
@@ -138,6 +141,32 @@ class SpictStock(
         return {"production": results.production_curves(fit)}
 
     # ---- Its capabilities
+
+    def acting(self, settings: ProjectionSettings) -> Acting:
+        advice, kind = cast(Advice, settings), self.layout.seasonality
+        spline = (kind in ("spline", "spline_ar"), 'seasonality = "spline", "spline_ar"')
+        return acting(
+            "options",
+            always="dt seasonality regimes varying_productivity robust shared_q shared_sdi spin_up "
+            "stabilisers grid zero_catch reference_points",
+            seasons=spline,
+            spline_order=spline,
+        ) | acting(
+            "advice",
+            always="interval scenarios",
+            seasonal_f=(kind != "none", "[options] seasonality"),
+            intermediate_as=(advice.intermediate_catch is not None, "intermediate_catch"),
+            intermediate_sd_factor=(
+                advice.intermediate_as == "observation",
+                'intermediate_as = "observation"',
+            ),
+            previous_advice=(False, message("spict.projected_rule")),
+        )
+
+    def horizon(self, settings: ProjectionSettings) -> Horizon:
+        grid, at = self.layout.grid, Timing.of(self.layout, self._model)
+        per_year = max(1, round(1 / grid.dt / (at.end - at.start)))
+        return Horizon(float(grid.time[at.catch_end]), int(at.catch_end < at.start), 1, per_year)
 
     def written_priors(self, model: Model) -> Written:
         return cast(SpictLikelihood, definition_of(model)).written_priors()

@@ -18,7 +18,7 @@ class Timing(NamedTuple):
     end: int
 
     @classmethod
-    def of(cls, layout: SpictLayout, fit: Fitted) -> "Timing":
+    def of(cls, layout: SpictLayout, fit: Model | Fitted) -> "Timing":
         start, end = map(int, layout.grid.at_or_after(layout.interval))
         caught = np.flatnonzero(data_of(fit)["catch_keep"] + (data_of(fit)["open"] == 0))
         catch_end = min(int(caught.max(initial=0)) + 1, start)

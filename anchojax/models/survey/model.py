@@ -25,6 +25,7 @@ from anchojax.stock.building import StockModel
 from anchojax.stock.capabilities import CountedAtLength, OwnCatches, OwnTables, Packaged
 from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import SavedTables, TableReader
+from anchojax.stock.keys import Acting, acting
 from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, caution, message
@@ -98,6 +99,16 @@ class SurveyStock(Stock, Packaged, OwnTables, OwnFuture, OwnCatches, OneSeason, 
     @classmethod
     def read(cls, data: Mapping[str, object], reader: TableReader) -> Mapping[str, object]:
         return {"numbers": inputs.read(_only_table(data), reader)}
+
+    def acting(self, settings: ProjectionSettings) -> Acting:
+        """Its `Advice` refuses the shared keys that do not act."""
+        own = "fishing_months spawning_months F most_E environment environments"
+        return acting("advice", always=own) | acting(
+            "options", always="cv weight maturity selectivity juvenile_length"
+        )
+
+    def horizon(self, settings: ProjectionSettings) -> None:
+        return None
 
     def written_priors(self, model: Model) -> Written:
         return {}

@@ -21,8 +21,8 @@ _SHORTEST_MISSPELT, _ALIKE = 5, 0.8
 
 
 def shown(items: Iterable[object]) -> str:
-    items = list(dict.fromkeys(map(str, items)))
-    return ", ".join(items[:_MOST_LISTED]) + ", …" * (len(items) > _MOST_LISTED)
+    texts = list(dict.fromkeys(map(str, items)))
+    return ", ".join(texts[:_MOST_LISTED]) + ", …" * (len(texts) > _MOST_LISTED)
 
 
 def near_spellings(

@@ -57,7 +57,9 @@ def test_lowestoft_files_and_keys(tmp_path):
     model, warnings = import_sam(written(tmp_path, FILES), ["logFpar[0]=0.5", "itrans_rho=1"])
     data, known = model.data, problem_of(model).parameters
     assert [one.id for one in warnings] == [
-        *["readers.spare_columns"] * 2, "sam.no_catch_weights", "sam.no_share"
+        *["readers.spare_columns"] * 2,
+        "sam.no_catch_weights",
+        "sam.no_share",
     ]
     np.testing.assert_allclose(np.exp(data["observed_0"][1]), [91, 49, 21])
     trawl = np.exp(data["observed_1"]) * data["keep_1"]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from anchojax.advice.frameworks.chile import figures, years
-from anchojax.advice.outlook import Outlook
 from anchojax.errors import InputError
 from anchojax.settings import checked
 from anchojax.stock import catches
 from anchojax.stock.advice_settings import Adopted, ProjectionSettings
+from anchojax.stock.keys import Horizon
 from anchojax.wording.faults import suggestion
 
 ALL_YEARS = "all years"
@@ -59,10 +59,9 @@ def central_factor(factors: tuple[float, ...] | None) -> float:
     return min(factors or (1.0,), key=lambda factor: abs(factor - 1))
 
 
-def check(outlook: Outlook) -> None:
-    settings, cell = outlook.settings, cell_of(outlook.settings)
-    years.check(outlook)
-    names = [name or ALL_YEARS for name in outlook.recruitments]
+def check(settings: ProjectionSettings, horizon: Horizon) -> None:
+    years.check(settings, horizon)
+    cell, names = cell_of(settings), list(settings.recruitment_scenarios()) or [ALL_YEARS]
     if cell.recruitment is not None and cell.recruitment not in names:
         raise InputError(
             f"[advice.adopted] recruitment: there is no scenario '{cell.recruitment}'. "
@@ -74,12 +73,15 @@ def check(outlook: Outlook) -> None:
             "for net, and in a revision landings_made and carry_over. Give them in [advice], or "
             f"choose among: {', '.join(known)}."
         )
-    if settings.quantiles == "summed" and outlook.future.period == 1:
+    if settings.quantiles == "summed" and horizon.period == 1:
         raise InputError(
             '[advice] quantiles = "summed" adds up the steps of the advice period, and it has '
             'only one. Use "empirical".'
         )
-    largest = catches.largest(outlook.stock.catches(outlook.fit))
+
+
+def check_reach(settings: ProjectionSettings, past: pd.DataFrame) -> None:
+    largest = catches.largest(past)
     for key, (least, most) in _REACH.items():
         if (given := getattr(settings, key)) and (
             given < least * largest or given > most * largest

@@ -1,6 +1,6 @@
 """Chile's legal zones, and the acceptable catch (CBA) as IFOP states it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -18,13 +18,17 @@ from anchojax.advice.frameworks.base import (
 from anchojax.advice.frameworks.chile import adopted, figures, projected, sentences, years
 from anchojax.advice.frameworks.chile.adopted import ALL_YEARS, cell_of, central_factor, shared_keys
 from anchojax.advice.frameworks.status import Status, against_targets, ratios, usual_status
-from anchojax.advice.outlook import Outlook
+from anchojax.advice.outlook import Outlook, require_fmsy
 from anchojax.engine.inference.result import Fit
 from anchojax.projection.future import Corrected
+from anchojax.projection.outcomes import check_names
 from anchojax.projection.rules import fmsy
+from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Tables
-from anchojax.stock.assessed import stock_of
+from anchojax.stock.assessed import AssessedStock, stock_of
+from anchojax.stock.catches import of_all_fleets
 from anchojax.stock.headlines import Headline
+from anchojax.stock.keys import Horizon
 from anchojax.stock.zones import Zones
 from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
@@ -60,13 +64,27 @@ class Chile(Framework):
         zones, unit = self.zones(fit, advice.settings), stock_of(fit).unit
         return sentences.basis(advice, shared_keys(advice.settings), zones, unit)
 
+    def check(
+        self,
+        stock: AssessedStock,
+        settings: ProjectionSettings,
+        horizon: Horizon,
+        own: Sequence[str],
+    ) -> None:
+        require_fmsy(stock, settings.framework_name)
+        check_names([TARGET], own)
+        adopted.check(settings, horizon)
+        if "catch" in stock.saved.named:
+            adopted.check_reach(settings, of_all_fleets(stock.saved.named["catch"], None))
+
     def interval(self, outlook: Outlook) -> tuple[float, float]:
         return years.interval(outlook)
 
     def options(self, outlook: Outlook) -> pd.DataFrame:
         """The adopted multiple of Fmsy and variant, by scenario and factor on recruitment."""
         outlook.require_fmsy(outlook.settings.framework_name)
-        adopted.check(outlook)
+        adopted.check(outlook.settings, years.horizon_of(outlook.future))
+        adopted.check_reach(outlook.settings, outlook.stock.catches(outlook.fit))
         cell, factors, rows = cell_of(outlook.settings), outlook.settings.factors or (1.0,), []
         (option,) = figures.rules([cell.f_factor])
         for recruitment in outlook.recruitments:

@@ -6,7 +6,9 @@ import numpy as np
 
 from anchojax.advice.outlook import Outlook
 from anchojax.errors import InputError
-from anchojax.projection.future import Arrays
+from anchojax.projection.future import Arrays, Future
+from anchojax.stock.advice_settings import ProjectionSettings
+from anchojax.stock.keys import Horizon
 from anchojax.wording import Message, message
 from anchojax.wording.numbers import year_name
 
@@ -34,9 +36,13 @@ def parts(outlook: Outlook, paths: Arrays) -> np.ndarray:
     return catches[..., : 2 if outlook.settings.calendar_shares else future.period]
 
 
-def check(outlook: Outlook) -> None:
-    future, settings = outlook.future, outlook.settings
-    if not is_restated(outlook):
+def horizon_of(future: Future) -> Horizon:
+    steps = future.intermediate, future.period, future.steps_per_year
+    return Horizon(future.first_time, *steps, refishes="last_catch" in future.further_outcomes)
+
+
+def check(settings: ProjectionSettings, future: Horizon) -> None:
+    if not (settings.calendar_shares or settings.revision):
         return
     key = "calendar_shares" if settings.calendar_shares else "revision"
     if (future.steps_per_year, future.period) != (1, 1):
@@ -46,7 +52,7 @@ def check(outlook: Outlook) -> None:
         )
     if settings.steps == 1 and not settings.revision:
         raise InputError("[advice] steps = 1 ends before the calendar year does. Give 2 or more.")
-    if settings.revision and "last_catch" not in future.further_outcomes:
+    if settings.revision and not future.refishes:
         raise InputError(
             "[advice] revision needs a model that can fish its last year again. Remove it."
         )

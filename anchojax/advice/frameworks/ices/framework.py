@@ -5,7 +5,7 @@ is advised the median catch at Fmsy·min(1, B/Btrigger), or less if that would l
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -26,15 +26,17 @@ from anchojax.advice.frameworks.ices.tables import (
     forecast_basis,
 )
 from anchojax.advice.frameworks.status import Status, usual_status
-from anchojax.advice.outlook import Outlook
+from anchojax.advice.outlook import Outlook, require_fmsy
 from anchojax.engine.inference.result import Fit
 from anchojax.projection.outcomes import with_own
 from anchojax.projection.rules import current_f, fmsy
 from anchojax.projection.scenarios import OwnScenarios
+from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Tables
-from anchojax.stock.assessed import stock_of
+from anchojax.stock.assessed import AssessedStock, stock_of
 from anchojax.stock.harvest import Rule
 from anchojax.stock.headlines import Headline
+from anchojax.stock.keys import Horizon
 from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
 
@@ -45,6 +47,20 @@ class Ices(General):
     words = of_folder("ices")
     # The catch that would bring a large stock down to Blim is no guide to the decision table.
     passed_over = (AT_LIMIT, AT_TRIGGER)
+
+    def check(
+        self,
+        stock: AssessedStock,
+        settings: ProjectionSettings,
+        horizon: Horizon,
+        own: Sequence[str],
+    ) -> None:
+        require_fmsy(stock, RULE)
+        super().check(stock, settings, horizon, own)
+        known = stock.traits.levels
+        trigger, limit = (getattr(settings, key) or known.get(key) for key in ("Btrigger", "Blim"))
+        if trigger:
+            Levels(trigger, limit, True).require_order(stock.unit)
 
     def status(self, fit: Fit) -> Status:
         return self.status_under(fit, stock_of(fit).advice.as_dict())

@@ -4,6 +4,7 @@ The advised catch is the largest with an exploitation rate of at most `most_E` t
 median spawners at or over their limit, in the environment that the settings name.
 """
 
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,9 +18,11 @@ from anchojax.advice.outlook import Outlook
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.projection.season import OneSeason, Prospects, Season, SeasonSettings
+from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Tables
-from anchojax.stock.assessed import stock_of
+from anchojax.stock.assessed import AssessedStock, stock_of
 from anchojax.stock.headlines import Headline
+from anchojax.stock.keys import Horizon
 from anchojax.wording import Message
 from anchojax.wording.catalogues import of_folder
 
@@ -38,6 +41,16 @@ _SERVED: WeakKeyDictionary[Outlook, _Served] = WeakKeyDictionary()
 class Peru(Framework):
     projects = False
     words: ClassVar = of_folder("peru")
+
+    def check(
+        self,
+        stock: AssessedStock,
+        settings: ProjectionSettings,
+        horizon: Horizon,
+        own: Sequence[str],
+    ) -> None:
+        if not stock.having(OneSeason):
+            raise _no_season()
 
     def status(self, fit: Fit) -> Status:
         """The limit is for the spawning, so the stock as it is now is not held against it."""
@@ -96,15 +109,19 @@ class Peru(Framework):
         return Sheet(tables["advice"][shown], ["catch"])
 
 
+def _no_season() -> InputError:
+    return InputError(
+        '[advice] framework = "peru" needs one season that ends by a spawning, with the '
+        "growth and natural mortality of each environment, and this model has none. Use "
+        'model = "survey", or framework = "general".'
+    )
+
+
 def _served(outlook: Outlook) -> _Served:
     if outlook not in _SERVED:
         stock, settings = outlook.stock.having(OneSeason), outlook.settings
         if stock is None or not isinstance(settings, SeasonSettings):
-            raise InputError(
-                '[advice] framework = "peru" needs one season that ends by a spawning, with the '
-                "growth and natural mortality of each environment, and this model has none. Use "
-                'model = "survey", or framework = "general".'
-            )
+            raise _no_season()
         if outlook.own:
             raise InputError('The framework "peru" weighs no rules. Give its rates in [advice] F.')
         _SERVED[outlook] = _Served(stock, settings, stock.seasons(outlook.fit, settings))

@@ -70,7 +70,7 @@ def counterparts(
 
 
 def held(given: Iterable[str], known: Mapping[str, Counterpart]) -> dict[str, float]:
-    found = {}
+    found: dict[str, float] = {}
     for text in given:
         if not (match := _HELD.fullmatch(text.replace(" ", ""))):
             raise InputError(f'--hold {text}: write it as in "logSdLogN[1]=-5".')

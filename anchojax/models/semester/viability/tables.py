@@ -9,7 +9,6 @@ import pandas as pd
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import data_of
-from anchojax.errors import InputError
 from anchojax.models.semester import equations, options
 from anchojax.models.semester.equations import SEMESTER, Classes
 from anchojax.models.semester.inputs.layout import SemesterLayout
@@ -20,9 +19,7 @@ from anchojax.settings import checked
 from anchojax.stock.analysis import Documents
 from anchojax.stock.headlines import amount
 from anchojax.wording import Message, message
-from anchojax.wording.faults import suggestion
 
-_PARAMETERS = ("M1", "M2", "alpha", "beta", "alpha_nino", "beta_nino")
 _POINTS = 41  # along each axis of a plot
 
 
@@ -94,9 +91,6 @@ def analysed(fit: Fit, layout: SemesterLayout, advice: Advice, **settings: Any) 
 
 
 def _constraints(fit: Fit, layout: SemesterLayout, chosen: options.Viability) -> Constraints:
-    for name in chosen.parameters.keys() - set(_PARAMETERS):
-        remedy = suggestion(name, _PARAMETERS)
-        raise InputError(f"[advice.viability] parameters has an unknown key '{name}'. {remedy}")
     limits = layout.limits if chosen.Ymin is None else layout.limits._replace(Ymin=chosen.Ymin)
     return Constraints(fit.parameters | chosen.parameters | layout.data["constants"], limits)
 
