@@ -17,3 +17,6 @@ def pytest_configure(config):
     if "ANCHOJAX_CACHE_DIR" not in os.environ:
         folder = os.environ["ANCHOJAX_CACHE_DIR"] = tempfile.mkdtemp(prefix="anchojax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    from anchojax.engine.optimise import repaying
+
+    repaying.brief.set()  # No test's last digits may depend on the tests before it.

@@ -39,8 +39,10 @@ Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The seed of all r
 def prepare(out: Path | None, device: Devices | None) -> None:
     """Refuse a missing device or an unusable folder before any work is done."""
     from anchojax.engine.compile.kernels import use_device
+    from anchojax.engine.optimise import repaying
     from anchojax.io import folder, results
 
+    repaying.brief.set()
     if device:
         use_device(device.value)
     if out:

@@ -33,10 +33,7 @@ def fit(
         if starts:
             result = fits.searched(file, out, progress, starts, seed, keep_start)[0]
         else:
-            from anchojax.engine.optimise.objective import single_search
-
-            with single_search():
-                result = fits.fitted(file, None, progress, keep_start)
+            result = fits.fitted(file, None, progress, keep_start)
     summarise(Screen(lang, result), result)
     common.finish(out, result, lang=lang)
 

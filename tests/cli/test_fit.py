@@ -5,7 +5,6 @@ import pytest
 from support import fitted, run
 
 import anchojax as aj
-from anchojax.engine.optimise.objective import single_search
 
 
 @pytest.fixture
@@ -32,8 +31,7 @@ def test_fit_writes_the_files_of_the_interface(stock, tmp_path):
     assert "Warning" not in result.out
     written = summary(out)
     assert (written["format"], written["converged"]) == (1, True)
-    with single_search():
-        assert written["objective"] == aj.fit(aj.read_assessment(stock)).objective
+    assert written["objective"] == aj.fit(aj.read_assessment(stock)).objective
     assert written["objective"] == pytest.approx(fitted("example:south").objective, abs=1e-9)
     assert sum(written["components"].values()) == pytest.approx(written["objective"])
     assert written.keys() >= {"max_gradient", "warnings", "versions", "seed"}

@@ -12,7 +12,7 @@ from anchojax.engine.batch import lanes
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.refits import Member, hessian_from, refit, refitted
 from anchojax.engine.model import objective_of, problem_of
-from anchojax.engine.optimise.objective import single_search
+from anchojax.engine.optimise.repaying import among
 
 
 def members(fit):
@@ -126,11 +126,11 @@ def test_the_mapped_search_is_right_and_exports_for_cuda(path, trips):
 
 @pytest.mark.parametrize("path", ["chain", "band", "dense"])
 def test_the_host_and_the_kernel_take_the_same_steps(path):
-    in_kernel = aj.fit(on_path(path))
-    assert objective_of(in_kernel)._search
-    with single_search():
-        on_host = aj.fit(on_path(path))
-        assert objective_of(on_host)._search is None
+    on_host = aj.fit(on_path(path))
+    assert objective_of(on_host)._search is None
+    with among(1000):
+        in_kernel = aj.fit(on_path(path))
+        assert objective_of(in_kernel)._search
     assert on_host.objective == pytest.approx(in_kernel.objective, abs=1e-10)
     np.testing.assert_allclose(working_covariance(on_host), working_covariance(in_kernel), 1e-6)
 

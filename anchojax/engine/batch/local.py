@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from anchojax.engine.batch.lanes import in_lanes
 from anchojax.engine.compile.kernels import device
+from anchojax.engine.optimise.repaying import among
 from anchojax.engine.optimise.tasks import Task, alone
 from anchojax.engine.threads import Answer, Item, in_threads
 from anchojax.errors import InputError
@@ -20,10 +21,15 @@ def each(
     if method == "auto":
         # On a CPU, vmap only makes every member wait for the slowest.
         method = "threads" if device(wide=True).platform == "cpu" else "vmap"
+
+    def one(item: Item) -> Answer:
+        with among(len(items)):
+            return alone(work(item))
+
     if method == "serial" or len(items) < 2:
-        return (alone(work(item)) for item in items)
+        return map(one, items)
     if method == "threads":
-        return in_threads(lambda item: alone(work(item)), items)
+        return in_threads(one, items)
     return in_lanes(work, items)
 
 

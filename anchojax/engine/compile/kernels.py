@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,7 +28,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # a tenth faster where the processor has it
 }
 _kernels: OrderedDict[Hashable, "Kernel"] = OrderedDict()
-_lock = threading.RLock()
+_lock, _tracing = threading.Lock(), threading.RLock()
+_BEHIND = "anchojax-behind"
 # XLA releases the interpreter, so one kernel compiles while the next is traced.
 _compilers = ThreadPoolExecutor(max_workers=2, thread_name_prefix="anchojax-compile")
 
@@ -55,7 +56,13 @@ class Kernel:
             with jax.default_device(place) if place != device(wide=True) else nullcontext():
                 lowered = jax.jit(function).lower(*shapes)
             self.output_shapes = _shapes(lowered.out_info)
-            self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
+            if not _is_behind():
+                self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
+            elif threading.main_thread().is_alive():
+                self._compile(lowered, entry, place.platform)
+                self.finished = self._compiled
+            else:
+                raise InterruptedError
 
     def _compile(self, lowered: jax.stages.Lowered, entry: Path | None, platform: str) -> None:
         try:
@@ -94,13 +101,41 @@ def kernel(
     require_float64()
     key = (key, signature(examples), settings_in_force())
     here = (key, device(wide))
-    with _lock:
-        if here not in _kernels:
-            _kernels[here] = Kernel(key, function, _shapes(examples), wide)
+    if found := _kept(here):
+        return found
+    with nullcontext() if _is_behind() else _tracing:
+        found = _kept(here) or Kernel(key, function, _shapes(examples), wide)
+        with _lock:
+            _kernels[here] = found
             if len(_kernels) > _KEPT:
                 _kernels.popitem(last=False)
-        _kernels.move_to_end(here)
-        return _kernels[here]
+    return found
+
+
+def _kept(key: Hashable) -> Kernel | None:
+    with _lock:
+        if found := _kernels.get(key):
+            _kernels.move_to_end(key)
+        return found
+
+
+def behind(work: Callable[[], None]) -> None:
+    """Make kernels in a thread that no other kernel waits for. Nothing may depend on its success.
+
+    XLA cannot be stopped, so a process that ends waits for a compilation that has begun.
+    """
+    settings, place = settings_in_force(), device()
+
+    def attempt() -> None:
+        with suppress(Exception):
+            if (settings, place) == (settings_in_force(), device()):  # Some hold in one thread.
+                work()
+
+    threading.Thread(target=attempt, name=_BEHIND).start()
+
+
+def _is_behind() -> bool:
+    return threading.current_thread().name == _BEHIND
 
 
 def device(wide: bool = False) -> jax.Device:

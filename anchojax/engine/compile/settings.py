@@ -10,8 +10,13 @@ import jax
 from anchojax.errors import ModelError
 
 # Any other setting is taken to matter. The names are fixed here, as later imports add more.
-_IDLE = re.compile(r"cache|_log_|logging|dump|traceback|guard|pprint|platform|default_device")
+_IDLE = re.compile(
+    r"dispatch|cache|_log_|logging|dump|traceback|guard|pprint|platform|default_device"
+)
 _NAMES = sorted(name for name in jax.config.values if not _IDLE.search(name))
+
+# Handing a small kernel to another thread takes as long as running it, or longer when all is busy.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def require_float64() -> None:

@@ -20,6 +20,7 @@ from anchojax.engine.inference.result import (
 )
 from anchojax.engine.inference.verdict import gravest_first
 from anchojax.engine.model import Model, Progress, problem_of
+from anchojax.engine.optimise.repaying import single_fit
 from anchojax.engine.tolerances import MISFIT, RIVALRY
 from anchojax.errors import InputError, ModelError
 from anchojax.wording import Message, caution, message, unsound
@@ -69,7 +70,8 @@ def fit(
     for name, value, most in (("starts", starts, MOST_STARTS), ("seed", seed, 2**63 - 1)):
         if isinstance(value, bool) or not (isinstance(value, Integral) and 0 <= value <= most):
             raise InputError(f"{name} is {value!r}. Give a whole number from 0 to {most:,}.")
-    own = fit_own_start(model, progress)
+    with single_fit():
+        own = fit_own_start(model, progress)
     if not (starts or keep_start) and not is_usable(own):
         starts = presenter_of(own).scattering().starts
     if not (starts and problem_of(own).coordinates.size):

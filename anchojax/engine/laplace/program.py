@@ -14,6 +14,7 @@ from jax import Array
 from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.derivatives import explaining
 from anchojax.engine.compile.kernels import Kernel, kernel
+from anchojax.engine.compile.whole import Whole
 from anchojax.engine.laplace import approximation, memory
 from anchojax.engine.laplace.structures.base import Inputs, Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
@@ -101,6 +102,11 @@ class Program:
     def path(self) -> str:
         return self.structure.name if self.structure else "none"
 
+    @property
+    def is_small(self) -> bool:
+        """Whether an evaluation is so quick that each call of a kernel counts."""
+        return bool(self.structure and self.size <= self.structure.most_in_kernel)
+
     def serves(self, data: Data, effects: Effects) -> bool:
         """Whether other values can use these kernels; other indices may need another pattern."""
         inputs = self.inputs(data, effects)
@@ -166,6 +172,18 @@ class Program:
             return (*self._penalised(theta, args), None, None)
         return approximation.evaluation(self.structure, theta, u, args, tolerance, most)
 
+    def traced_evaluation(
+        self, theta: Array, u: Array, args: Tree, tolerance: Array, most: Array
+    ) -> tuple:
+        """The same, from the traces that JAX has of the kernels `mode` and `marginal`."""
+        limits = jnp.asarray(tolerance, float), jnp.asarray(most, int)
+        find, differentiate = self.mode.function, self.marginal.function
+        assert isinstance(find, Whole) and isinstance(differentiate, Whole)
+        mode = find.inner(theta, u, args, *limits)
+        mode = jax.tree.map(lambda part: jnp.asarray(part, part.dtype), mode)  # no weak types
+        value, gradient, inverse = differentiate.inner(theta, mode, args)
+        return value, gradient, mode.costs, mode, inverse
+
     def kernel(
         self, name: Hashable, function: Callable[..., Tree], *examples: Tree, wide: bool = False
     ) -> Kernel:
@@ -211,14 +229,14 @@ class Program:
     @cached_property
     def mode(self) -> Kernel:
         assert self.structure
-        function = partial(approximation.find_mode, self.structure)
+        function = Whole(partial(approximation.find_mode, self.structure), self.is_small)
         limits = (np.zeros(()), np.int64(0))
         return self.structure_kernel("mode", function, *self._examples, *limits)
 
     @cached_property
     def marginal(self) -> Kernel:
         assert self.structure
-        function = partial(approximation.marginal, self.structure)
+        function = Whole(partial(approximation.marginal, self.structure), self.is_small)
         theta, _, args = self._examples
         return self.structure_kernel("marginal", function, theta, self.mode.output_shapes, args)
 

@@ -1,9 +1,7 @@
 """The function that the optimiser minimises, evaluated through the compiled kernels."""
 
 import copy
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
@@ -19,6 +17,7 @@ from anchojax.engine.optimise.curvature import Displaced
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
+from anchojax.engine.optimise.repaying import Searcher, searcher
 from anchojax.engine.spec.chart import Chart
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
@@ -26,17 +25,6 @@ from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, M
 from anchojax.wording import Message, message
 
 _REPORTED_TOGETHER = 16
-_host_leads = threading.Event()
-
-
-@contextmanager
-def single_search() -> Iterator[None]:
-    """For a process that ends after one fit: its search's kernel would not repay compiling."""
-    _host_leads.set()
-    try:
-        yield
-    finally:
-        _host_leads.clear()
 
 
 @dataclass
@@ -57,21 +45,19 @@ class Objective:
         inputs = self._inputs = program.inputs(problem.data, self.effects)
         self.args = program.arguments(inputs)
         self._search: Kernel | None = None
-        few = 0 < self.coordinates.initial.size <= MOST_IN_KERNEL and not _host_leads.is_set()
+        self._reports: Kernel | None = None
         if self.structure is None:
             needed, self._inverse = [program.penalised], None
-        elif few and self.effects.size <= self.structure.most_in_kernel:
-            function = partial(in_kernel.run, program.evaluation)
-            self._search = program.kept("search", function, self._examples)
-            needed, self._inverse = [self._search], self._search.output_shapes.point.inverse
         else:
-            needed, self._inverse = (
-                [program.mode, program.marginal],
-                program.marginal.output_shapes[2],
-            )
+            needed = [program.mode, program.marginal]
+            self._inverse = program.marginal.output_shapes[2]
         self.report_kernel, derived = program.report(self._inverse), program.derived_kernel
-        self._reports = self._search and program.reports(_REPORTED_TOGETHER)
-        if not self._search:  # They are sent for every evaluation.
+        few = 0 < self.coordinates.initial.size <= MOST_IN_KERNEL
+        if few and program.is_small:
+            self._search, self._reports = searcher(program.mode, self._searcher) or (None, None)
+        if self._search:
+            needed = [self._search]
+        else:  # They are sent for every evaluation.
             self.args = on_device(self.args)
         self._compiled = [program.ready(one) for one in needed]
         if derived:
@@ -161,6 +147,12 @@ class Objective:
     @property
     def _constant(self) -> float:
         return -self.effects.size * HALF_LOG_TWO_PI
+
+    def _searcher(self) -> Searcher:
+        program = self.program
+        function = partial(in_kernel.run, program.traced_evaluation)
+        search = program.kept("search", function, self._examples)
+        return Searcher(search, program.reports(_REPORTED_TOGETHER))
 
     def _examples(self) -> tuple:
         return self.arguments(*self.looking(self.coordinates.start, None))
