@@ -10,11 +10,39 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from anchojax.errors import InputError
+from anchojax.wording import Message, message
 from anchojax.wording.faults import suggestion
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+
+# By pydantic's names for them.
+_PROBLEMS = {
+    "float_type": "wording.a_number",
+    "float_parsing": "wording.a_number",
+    "int_type": "wording.an_integer",
+    "int_parsing": "wording.an_integer",
+    "int_from_float": "wording.an_integer",
+    "finite_number": "wording.finite",
+    "bool_type": "wording.a_boolean",
+    "bool_parsing": "wording.a_boolean",
+    "string_type": "wording.a_string",
+    "list_type": "wording.a_list",
+    "tuple_type": "wording.a_list",
+    "dict_type": "wording.a_table",
+    "model_type": "wording.a_table",
+    "model_attributes_type": "wording.a_table",
+    "literal_error": "wording.among",
+    "greater_than": "wording.above",
+    "greater_than_equal": "wording.at_least",
+    "less_than": "wording.below",
+    "less_than_equal": "wording.at_most",
+    "too_short": "wording.too_short",
+    "too_long": "wording.too_long",
+    "string_too_short": "wording.not_blank",
+    "string_pattern_mismatch": "wording.not_blank",
+}
 
 
 class Settings(BaseModel):
@@ -71,8 +99,9 @@ class AssessmentFile(Settings):
 Checked = TypeVar("Checked", bound=BaseModel)
 
 
-def checked(kind: type[Checked], given: object, table: str = "") -> Checked:
-    """`table` is where the settings stand in an assessment file, such as "options"."""
+def checked(kind: type[Checked], given: object, table: str = "", place: str = "") -> Checked:
+    """`table` is where the settings stand in an assessment file, such as "options". A
+    `place` says it in another way."""
     if isinstance(given, kind):
         return given
     try:
@@ -80,7 +109,7 @@ def checked(kind: type[Checked], given: object, table: str = "") -> Checked:
     except ValidationError as error:
         # A misspelt key is also reported as a missing one, which helps less.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError(_explain(kind, fault, table)) from None
+        raise InputError(_explain(kind, fault, place or (table and f"[{table}]"))) from None
 
 
 def plain(given: Any) -> Any:
@@ -111,7 +140,7 @@ def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
     return values
 
 
-def _explain(kind: type[BaseModel], fault: ErrorDetails, table: str) -> str:
+def _explain(kind: type[BaseModel], fault: ErrorDetails, top: str) -> Message:
     tables, path, is_key = [kind], [], False
     for part in fault["loc"]:
         fields = {f.alias or name: f for one in tables for name, f in one.model_fields.items()}
@@ -125,17 +154,31 @@ def _explain(kind: type[BaseModel], fault: ErrorDetails, table: str) -> str:
             tables = _tables_in(fields[part].annotation)
             is_key = typing.get_origin(fields[part].annotation) is dict
         elif part == fault["loc"][-1] and fault["type"] == "extra_forbidden":
-            place = " ".join([f"[{table}]"] * bool(table) + path) or "The file"
-            return f"{place} has an unknown key '{part}'. {suggestion(part, fields)}"
-    place = " ".join([f"[{table}]"] * bool(table) + path)
+            place = " ".join(filter(None, (top, *path))) or message("wording.the_file")
+            remedy = suggestion(part, fields)
+            return message("wording.unknown_key", place=place, key=part, remedy=remedy)
+    place = " ".join(filter(None, (top, *path)))
     if fault["type"] == "missing":
-        return f"{place} is missing. Add it."
-    problem = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    if fault["type"] != "value_error":  # Ours may begin with a key, such as Blim.
-        problem = problem[0].lower() + problem[1:]
+        return message("wording.missing_key", place=place)
+    problem = _problem(fault)
     shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
-    stop = "" if problem.endswith("?") else "."
-    return f"{place}{shown}: {problem.rstrip('.')}{stop}"
+    stop = "" if problem.endswith(("?", ".")) else "."
+    return message("wording.wrong_value", place=place, shown=shown, problem=problem, stop=stop)
+
+
+def _problem(fault: ErrorDetails) -> str:
+    """Pydantic's words for it, as a message; or one of ours."""
+    context = {name: one for name, one in fault.get("ctx", {}).items() if name != "field_type"}
+    if isinstance(error := context.get("error"), ValueError):
+        return error.args[0]
+    if expected := context.get("expected"):
+        others, _, last = expected.rpartition(" or ")
+        context["expected"] = (
+            message("wording.either", others=others, last=last) if others else last
+        )
+    if id := _PROBLEMS.get(fault["type"]):
+        return message(id, **context)
+    return fault["msg"].replace("Input should", "it should")
 
 
 def _tables_in(annotation: object) -> list[type[BaseModel]]:

@@ -19,8 +19,10 @@ from anchojax.cli import (
     regimes,
     viability,
 )
+from anchojax.cli.screen import Languages, spoken
 from anchojax.errors import InputError
 from anchojax.version import __version__
+from anchojax.wording.language import Language
 
 app = typer.Typer(
     help="Stock assessments with intervals, diagnostics and catch advice.",
@@ -70,8 +72,10 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows console may lack a character.
             stream.reconfigure(errors="replace")
+    spoken.set(Languages.en)
     try:
         app(arguments, prog_name="anchojax")
     except (InputError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        said = Language(spoken.get().value).format_field(error, "")
+        typer.echo(f"Error: {said}", err=True)
         sys.exit(2)

@@ -7,7 +7,8 @@ import typer
 
 from anchojax.cli import common, fits
 from anchojax.cli.progress import Progress
-from anchojax.cli.screen import Screen
+from anchojax.cli.screen import Lang, Languages, Screen
+from anchojax.wording import Message, message
 
 # Inside the results folder, until the results are written.
 _CHECKPOINT = ".anchojax-unfinished"
@@ -31,10 +32,11 @@ def retro(
     ] = None,
     scheduler: Scheduler = None,
     device: common.Device = None,
+    lang: Lang = Languages.en,
 ) -> None:
     """Refit without the last years, and give Mohn's rho."""
-    shown = {"retro_peels": "Peels", "retro_rho": "Mohn's rho"}
-    _run("retro", shown, file, out, scheduler, device, peels=peels, step=step)
+    shown = {"retro_peels": "Peels", "retro_rho": message("cli.table_of_rho")}
+    _run("retro", shown, file, out, scheduler, device, lang, peels=peels, step=step)
 
 
 def hindcast(
@@ -43,10 +45,14 @@ def hindcast(
     peels: Peels = 5,
     scheduler: Scheduler = None,
     device: common.Device = None,
+    lang: Lang = Languages.en,
 ) -> None:
     """Forecast each index's last values, and give MASE."""
-    shown = {"hindcast_peels": "Refits", "hindcast_mase": "MASE (below 1 beats the last value)"}
-    _run("hindcast", shown, file, out, scheduler, device, peels=peels)
+    shown = {
+        "hindcast_peels": message("cli.table_of_refits"),
+        "hindcast_mase": message("cli.table_of_mase"),
+    }
+    _run("hindcast", shown, file, out, scheduler, device, lang, peels=peels)
 
 
 def profile(
@@ -67,11 +73,15 @@ def profile(
     level: Annotated[float, typer.Option(help="Of the interval.")] = 0.95,
     scheduler: Scheduler = None,
     device: common.Device = None,
+    lang: Lang = Languages.en,
 ) -> None:
     """A likelihood profile by data component, and its interval."""
-    shown = {"profile": "Profile", "profile_interval": "Interval"}
+    shown = {
+        "profile": message("cli.table_of_profile"),
+        "profile_interval": message("cli.table_of_interval"),
+    }
     settings = {"name": name, "values": value or None, "points": points, "level": level}
-    _run("profile", shown, file, out, scheduler, device, **settings)
+    _run("profile", shown, file, out, scheduler, device, lang, **settings)
 
 
 def jitter(
@@ -84,10 +94,20 @@ def jitter(
     seed: common.Seed = 0,
     scheduler: Scheduler = None,
     device: common.Device = None,
+    lang: Lang = Languages.en,
 ) -> None:
     """Refit from random starts."""
     settings = {"starts": starts, "spread": spread, "seed": seed}
-    _run("jitter", {"jitter": "Random starts"}, file, out, scheduler, device, **settings)
+    _run(
+        "jitter",
+        {"jitter": message("cli.table_of_starts")},
+        file,
+        out,
+        scheduler,
+        device,
+        lang,
+        **settings,
+    )
 
 
 def simtest(
@@ -97,19 +117,21 @@ def simtest(
     seed: common.Seed = 0,
     scheduler: Scheduler = None,
     device: common.Device = None,
+    lang: Lang = Languages.en,
 ) -> None:
     """Simulate from the fit, refit, and give bias and coverage."""
-    shown = {"simtest": "Bias, and coverage of the 95% intervals"}
-    _run("simtest", shown, file, out, scheduler, device, simulations=simulations, seed=seed)
+    shown = {"simtest": message("cli.table_of_bias")}
+    _run("simtest", shown, file, out, scheduler, device, lang, simulations=simulations, seed=seed)
 
 
 def _run(
     analysis: str,
-    shown: dict[str, str],
+    shown: dict[str, Message],
     file: str,
     out: Path,
     scheduler: str | None,
     device: common.Devices | None,
+    lang: Languages,
     **settings: Any,
 ) -> None:
     """`shown` has the heading of each table to print."""
@@ -121,7 +143,7 @@ def _run(
 
     common.prepare(out, device)
     runner = diagnostics.Runner(scheduler=scheduler, checkpoint=out / _CHECKPOINT)
-    with Progress() as progress:
+    with Progress(lang) as progress:
         fit, results = fits.fitted(file, out, progress), []
         if math.isfinite(fit.objective):
             run = getattr(diagnostics, analysis)
@@ -129,9 +151,11 @@ def _run(
     typer.echo(heading_of(fit))
     for result in results:
         for name, heading in shown.items():
-            Screen().table(heading, result.tables()[name].drop(columns="message", errors="ignore"))
+            Screen(lang, fit, result).table(
+                heading, result.tables()[name].drop(columns="message", errors="ignore")
+            )
     try:
-        common.finish(out, fit, *results)
+        common.finish(out, fit, *results, lang=lang)
     except typer.Exit:  # The fit failed, but its results are written.
         discard(out / _CHECKPOINT)
         raise

@@ -12,7 +12,8 @@ from anchojax.cli import common, fits, reporting
 from anchojax.cli.progress import Progress
 from anchojax.cli.screen import Lang, Languages, Screen
 from anchojax.errors import InputError
-from anchojax.wording import message
+from anchojax.wording import Message, message
+from anchojax.wording.faults import at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +94,7 @@ def regimes(
             year_start=year_start,
         )
     except InputError as error:
-        raise InputError(f"{file}: {str(error).removeprefix('series: ')}") from None
+        raise at(file, _without_place(error.args[0])) from None
     _summarise(Screen(lang, fit), found)
     reporting.finish(out, fit, [found], lang, ["regimes"], title=Path(file).name, figures=figures)
 
@@ -120,19 +121,25 @@ def _table(file: str, reading: dict[str, Any], screen: Screen) -> "pd.DataFrame"
     try:
         table = read_series(source, Path(), optional=("series",))
     except InputError as error:
-        raise InputError(_with_options(str(error))) from None
+        raise InputError(_with_options(error.args[0])) from None
     screen.warn(table.attrs.get("notes", ()))
     return table
 
 
-def _with_options(message: str) -> str:
+def _without_place(text: str) -> str:
+    """The file is named instead of the argument."""
+    is_placed = isinstance(text, Message) and text.fields.get("place") == "series"
+    return text.fields.get("problem", text) if isinstance(text, Message) and is_placed else text
+
+
+def _with_options(text: str) -> str:
     """The table reader names its settings as an assessment file has them."""
     settings = "column|time|series|ignore|sheet|header_row|decimal|separator|encoding|day_first"
-    named = dict.fromkeys(re.findall(rf"\b({settings})(?:`| = )", message))
-    hints = [f"`{setting}` is {_option(setting)}" for setting in named]
-    if re.search(r"\b(where|sum|row|table|fill_down|year) = |time = [\[{]", message):
-        hints.append("any setting can follow --read, as in --read \"row = 'ANCHOVETA'\"")
-    return f"{message} On the command line, {' and '.join(hints)}." if hints else message
+    named = dict.fromkeys(re.findall(rf"\b({settings})(?:`| = )", text))
+    hints = [message("cli.setting_is", setting=one, option=_option(one)) for one in named]
+    if re.search(r"\b(where|sum|row|table|fill_down|year) = |time = [\[{]", text):
+        hints.append(message("cli.any_setting"))
+    return message("cli.on_the_command_line", text=text, hints=hints) if hints else text
 
 
 def _option(setting: str) -> str:

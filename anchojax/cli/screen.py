@@ -4,6 +4,7 @@ In English a table has the names of its CSV file. In Spanish it is as the report
 """
 
 from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
 from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
@@ -31,8 +32,22 @@ class Languages(StrEnum):
     es = "es"
 
 
+# The command's, which an error that ends it is said in.
+spoken = ContextVar("spoken", default=Languages.en)
+
+
+def _remembered(lang: Languages) -> Languages:
+    spoken.set(Languages(lang))
+    return lang
+
+
 Lang = Annotated[
-    Languages, typer.Option(help="English or Spanish, for the summary and any report.")
+    Languages,
+    typer.Option(
+        help="English or Spanish, for the summary, errors and any report.",
+        envvar="ANCHOJAX_LANG",
+        callback=_remembered,
+    ),
 ]
 
 

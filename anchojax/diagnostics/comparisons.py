@@ -124,10 +124,10 @@ def _chosen(
 ) -> list[str]:
     names = usual if given is None else [given] if isinstance(given, str) else list(given)
     if not names or not known:
-        raise InputError(f"There is no {what} to change in this model.")
+        raise InputError(f"There is no {what:@words} to change in this model.")
     for name in names:
         if name not in known:
-            raise InputError(f"There is no {what} '{name}'. {suggestion(name, known)}")
+            raise InputError(f"There is no {what:@words} '{name}'. {suggestion(name, known)}")
     return names
 
 

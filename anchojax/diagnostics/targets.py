@@ -90,7 +90,9 @@ class Element(Target):
     def __init__(self, fit: Fit, name: str) -> None:
         parameter, element = locate(parameters_of(fit), name)
         if parameter.name in fit.random:
-            raise InputError(f"'{name}' is a random effect, so it has no profile. {_USE_INTERVAL}")
+            raise InputError(
+                f"'{name}' is a random effect, so it has no profile. Use its interval in the fit's series."
+            )
         if element is None and parameter.size > 1:
             raise InputError(f"Name one element of '{name}': {common.listed(parameter.names)}.")
         own = 0 if element is None else int(element[0])
@@ -133,7 +135,7 @@ class Derived(Target):
         self._kernel = program.kernel(("slope", key), partial(_slopes, program, key), *examples)
         if np.asarray(self._kernel(self._coordinates.values(self._x), *self._given)[2]):
             raise InputError(
-                f"'{name}' depends on random effects, so it has no profile. {_USE_INTERVAL}"
+                f"'{name}' depends on random effects, so it has no profile. Use its interval in the fit's series."
             )
         self.estimate, self.gradient = self.at(self._x)
         if not (np.isfinite(self.estimate) and self.gradient.any()):
@@ -190,9 +192,6 @@ class _Pinned(Objective):
             value, gradient = point.value + miss**2 / 2, point.gradient + miss * slope / self._slack
         exists = np.isfinite(value) and np.isfinite(gradient).all()
         return point._replace(value=float(value) if exists else np.inf, gradient=gradient)
-
-
-_USE_INTERVAL = "Use its interval in the fit's series."
 
 
 def _slopes(

@@ -208,7 +208,11 @@ def read_toml(file: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{file}: {error}. {_toml_remedy(text, str(error))}") from None
+        where = re.search(r"at line (\d+)", str(error))
+        place = f"{file}, line {where[1]}" if where else file
+        raise InputError(
+            f"{place}: this is not valid TOML ({error}). {_toml_remedy(text, str(error))}"
+        ) from None
 
 
 def _decoded(content: bytes, file: Path) -> str:
@@ -290,10 +294,7 @@ def _source(given: object, place: str) -> TableSource:
         raise InputError(
             f'{place} must name a table, as "catch.csv" or {{ file = "…", column = "…" }}.'
         )
-    try:
-        source = checked(TableSource, {"file": given} if isinstance(given, str) else given, "*")
-    except InputError as error:
-        raise InputError(str(error).replace("[*]", place, 1)) from None
+    source = checked(TableSource, {"file": given} if isinstance(given, str) else given, place=place)
     if re.search(r"[\x00-\x1f]", source.file):
         raise InputError(f"{place}: write the path {source.file!r} with / in place of \\.")
     return source

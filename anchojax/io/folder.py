@@ -233,7 +233,7 @@ def _check_not_held(path: Path) -> None:
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
-    name = Path(error.filename or "A file").name
+    name = Path(error.filename or folder).name
     remedy = "Choose another folder."
     if atomic.is_held(error):
         remedy = "Close any program that has it open, such as Excel."

@@ -55,9 +55,10 @@ class RList:
             )
         try:
             return values.astype(float)
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
+            found = str(error).partition(": ")[2]
             raise InputError(
-                f"{self.place}${name} is not numeric: it holds {str(error).partition(': ')[2]}. "
+                f"{self.place}${name} is not numeric: it holds {found}. "
                 "Give it numbers, with a decimal point."
             ) from None
 

@@ -107,9 +107,9 @@ def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:
     return numbers
 
 
-def _refuse_row(bad: np.ndarray, message: str) -> None:
+def _refuse_row(bad: np.ndarray, problem: str) -> None:
     if bad.any():
-        raise InputError(f"series, row {bad.argmax() + 1}: {message}")
+        raise InputError(f"series, row {bad.argmax() + 1}: {problem}")
 
 
 def _steps_per_year(time: np.ndarray) -> int | None:

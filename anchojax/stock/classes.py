@@ -67,8 +67,9 @@ def class_table(
     headings = [heading for heading in table if heading not in (*extras, "origin")]
     for label, heading in _labelled(headings, classes, place).items():
         columns[label] = numbers(table[heading], origin)
-        problem = f"{'class ' + label if classes else 'the value'} is negative"
-        refuse(columns[label] < 0, origin, f"{problem}. Correct it, or leave it blank if unknown.")
+        what = f"class {label}" if classes else "the value"
+        problem = f"{what} is negative. Correct it, or leave it blank if unknown."
+        refuse(columns[label] < 0, origin, problem)
     return pd.DataFrame({**columns, "origin": origin})
 
 

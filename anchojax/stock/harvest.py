@@ -93,7 +93,7 @@ class Rule:
             if ((value := numbers[name]) < least).any() or (value > most).any():
                 wanted = f"{least:g} or more" if most == np.inf else f"{least:g} to {most:g}"
                 title = self.function.__name__
-                raise InputError(f"{title}: {name} is {value.tolist()}. Give {wanted}.")
+                raise InputError(f"{title}: {name} is {value.tolist()!s}. Give {wanted}.")
 
     def replace(self, **parameters: ArrayLike | Sequence[float]) -> "Rule":
         """The same rule with other values, which compile nothing.

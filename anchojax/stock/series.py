@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
 from anchojax.names import closest, key
-from anchojax.wording.faults import suggestion
+from anchojax.wording.faults import at, suggestion
 
 # The ratio of an interval's ends beyond which ICES bases no advice on it.
 WIDEST_INTERVAL = 10.0
@@ -29,7 +29,7 @@ def checked_series(
         raise InputError(f"{name} must be a DataFrame with the columns time and value.") from None
     for column in ("time", "value"):
         if column not in table:
-            found = ", ".join(map(str, table.columns)) or "none"
+            found = ", ".join(map(str, table.columns)) or "–"
             raise InputError(f"{name} needs a column '{column}'; its columns are: {found}.")
     for column in sorted(map(str, {*table.columns} - {"time", "value", "origin", *optional})):
         # A misspelt column must not be ignored.
@@ -49,10 +49,12 @@ def checked_series(
                 refuse(columns[column] <= 0, origin, f"{column} must be above 0.")
     refuse(np.isnan(columns["time"]), origin, "the time is missing. Give it, or remove the row.")
     if not signed:
-        remedy = "Correct it, or leave it blank if it is missing."
-        refuse(columns["value"] < 0, origin, f"the value is negative. {remedy}")
+        problem = "the value is negative. Correct it, or leave it blank if it is missing."
+        refuse(columns["value"] < 0, origin, problem)
     order = np.argsort(columns["time"], kind="stable")
-    result = pd.DataFrame({at: part[order] for at, part in {**columns, "origin": origin}.items()})
+    result = pd.DataFrame(
+        {name: part[order] for name, part in {**columns, "origin": origin}.items()}
+    )
     repeated = result.duplicated([one for one in ("time", "series") if one in columns]).to_numpy()
     refuse(repeated, origin[order], "this time is there twice. Remove one row, or join the two.")
     return result
@@ -85,7 +87,7 @@ def numbers(column: pd.Series, origin: np.ndarray) -> np.ndarray:
 def refuse(faulty: ArrayLike, origin: ArrayLike, problem: str) -> None:
     """Raise an error that names the first faulty row."""
     if np.any(faulty):
-        raise InputError(f"{np.asarray(origin)[np.argmax(faulty)]}: {problem}")
+        raise at(np.asarray(origin)[np.argmax(faulty)], problem)
 
 
 def lacks(table: pd.DataFrame, column: str) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from anchojax.errors import InputError
 from anchojax.wording import Message, message
 
 # The ids under which earlier releases saved some warnings.
@@ -22,6 +23,7 @@ _MOVED = {
 
 def stored(item: object) -> Any:
     """Of a message, or of a value in its fields."""
+    item = item.args[0] if isinstance(item, InputError) else item
     if isinstance(item, Message):
         fields = {name: stored(value) for name, value in item.fields.items()}
         return {"id": item.id, "text": str(item), "fields": fields, "verdict": item.verdict}

@@ -226,10 +226,10 @@ def _changed_fields(
 def check(parameter: Elements, random: bool) -> None:
     """Refuse settings that contradict each other."""
 
-    def refuse(faulty: np.ndarray, message: str) -> None:
+    def refuse(faulty: np.ndarray, problem: str) -> None:
         if faulty.any():
             at = int(np.argmax(faulty))
-            raise ModelError(f"Parameter '{parameter.names[at]}' = {value[at]:g}: {message}")
+            raise ModelError(f"Parameter '{parameter.names[at]}' = {value[at]:g}: {problem}")
 
     value, free = parameter.value, ~parameter.fixed
     bounded = np.isfinite(parameter.lower) | np.isfinite(parameter.upper)
@@ -237,7 +237,9 @@ def check(parameter: Elements, random: bool) -> None:
     refuse(~np.isfinite(value), "give a finite value.")
     refuse(
         np.where(free, (value <= low) | (value >= high), (value < low) | (value > high)),
-        f"give a value above {low:g}" + ("." if high == np.inf else f" and below {high:g}."),
+        f"give a value above {low:g}."
+        if high == np.inf
+        else f"give a value above {low:g} and below {high:g}.",
     )
     refuse(
         free & ~(parameter.lower < parameter.upper),

@@ -115,7 +115,7 @@ def _biology(layout: AgeLayout, given: Mapping[str, Any]) -> dict[str, Parameter
         least = 0.2 if name == "steepness" else 0.0
         most = 1.0 if name == "steepness" and structure.curve == "beverton_holt" else np.inf
         if not (least < value <= most or (value == 0 and name in optional and name != "M")):
-            limit = f" and at most {most:g}" * (most < np.inf)
+            limit = f" and at most {most:g}" if most < np.inf else ""
             raise InputError(f"{name} = {value:g} must be above {least:g}{limit}. Correct it.")
         bounds = (0.201, min(most, 10.0)) if name == "steepness" else None
         found[name] = Parameter(

@@ -110,8 +110,8 @@ def _chosen(
     elements = {name: spell_out(name, parameter) for name, parameter in defaults.items()}
     for table, changes in (("start", start), ("fixed", fixed)):
         for name in changes.keys() & {"r", "alpha", "beta", "bkfrac"}:
-            remedy = "Give it a narrow prior" if table == "fixed" else suggestion(name, defaults)
-            raise InputError(f"[{table}] {name} follows from the parameters. {remedy.rstrip('.')}.")
+            remedy = "Give it a narrow prior." if table == "fixed" else suggestion(name, defaults)
+            raise InputError(f"[{table}] {name} follows from the parameters. {remedy}")
         try:
             elements = amend(elements, table, changes)
             for parameter in elements.values():

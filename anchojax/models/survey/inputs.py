@@ -62,7 +62,7 @@ def _column(table: pd.DataFrame, spellings: set[str] | frozenset[str], wanted: s
     found = [name for name in names if headers.key(str(name)) in spellings]
     found = found or [name for name in names if headers.bare_key(str(name)) in spellings]
     if len(found) != 1:
-        listed = ", ".join(map(str, names)) or "none"
+        listed = ", ".join(map(str, names)) or "–"
         raise InputError(f"{PLACE} needs one column {wanted}. Its columns are: {listed}.")
     return table[found[0]]
 

@@ -17,10 +17,6 @@ _THINNEST, _STOUTEST = 5e-4, 0.05
 _MOST_TONNES = 1e8  # about five times the largest that anchoveta has been
 # The factor between the survey's biomass and the limit. A slip of unit is one of 1,000.
 _DOUBTFUL, _IMPOSSIBLE = 10.0, 100.0
-_UNITS = (
-    "Give [data] numbers in millions of fish (`scale` converts them), lengths in cm, and the "
-    "limit in the file's unit."
-)
 
 
 def check_options(fish: Biology, options: Options) -> None:
@@ -49,12 +45,16 @@ def check_advice(fish: Biology, advice: Advice) -> None:
     for name, environment in advice.environments.items():
         _check_environment(fish, environment, f"[advice] environments {name}")
     weighs = f"The survey's fish weigh {fish.biomass:.3g} {fish.unit}"
+    remedy = (
+        "Give [data] numbers in millions of fish (`scale` converts them), lengths in cm, and the "
+        "limit in the file's unit."
+    )
     if fish.biomass * fish.tonnes > _MOST_TONNES:
-        raise InputError(f"{weighs}, more than any stock: it is in the wrong unit. {_UNITS}")
+        raise InputError(f"{weighs}, more than any stock: it is in the wrong unit. {remedy}")
     if _apart(fish, advice) > _IMPOSSIBLE:
         raise InputError(
             f"{weighs}, and [advice] biomass_limits is {advice.biomass_limits[0]:.3g}: one of them "
-            f"is in the wrong unit. {_UNITS}"
+            f"is in the wrong unit. {remedy}"
         )
 
 

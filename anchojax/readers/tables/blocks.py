@@ -90,5 +90,8 @@ def _choices(found: list[Block], every: list[Block]) -> str:
         else f"header_row = {block.header.number}"
         for block in found
     ]
-    more = f" (and {len(choices) - _MOST_LISTED} more)" * (len(choices) > _MOST_LISTED)
-    return f"Choose one: {'; or '.join(choices[:_MOST_LISTED])}{more}."
+    shown = choices[0]
+    for choice in choices[1:_MOST_LISTED]:
+        shown = f"{shown}; or {choice}"
+    more = f" (and {len(choices) - _MOST_LISTED} more)" if len(choices) > _MOST_LISTED else ""
+    return f"Choose one: {shown}{more}."

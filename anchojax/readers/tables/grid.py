@@ -10,6 +10,7 @@ from anchojax.names import respelt
 from anchojax.readers.tables.cells import ABSENT, listed, quoted, written
 from anchojax.readers.tables.headers import bare_key, key
 from anchojax.wording import Message
+from anchojax.wording.faults import at
 
 
 def handles_of(names: Sequence[str]) -> list[str]:
@@ -64,15 +65,15 @@ class Grid:
     def origin(self, index: int) -> str:
         return f"{self.label}, row {self.row_numbers[index]}"
 
-    def header_error(self, message: str) -> InputError:
-        return InputError(f"{self.label}, row {self.header_row}: {message}")
+    def header_error(self, problem: str) -> InputError:
+        return at(f"{self.label}, row {self.header_row}", problem)
 
-    def cell_error(self, column: int, index: int, message: str) -> InputError:
-        """An error whose `message` continues the sentence '"12 t" in column "catch" ...'."""
+    def cell_error(self, column: int, index: int, problem: str) -> InputError:
+        """An error whose `problem` continues the sentence '"12 t" in column "catch" ...'."""
         cell = self.columns[column][index]
         what = quoted(cell) if cell else "the empty cell"
         return InputError(
-            f"{self.origin(index)}: {what} in column {quoted(self.handles[column])} {message}"
+            f"{self.origin(index)}: {what} in column {quoted(self.handles[column])} {problem}"
         )
 
     def check_present(self, columns: Iterable[int]) -> None:

@@ -342,7 +342,8 @@ def _ragged(sheet: Sheet, row: Row, width: int) -> InputError:
         remedy = "Put quotation marks around names that have spaces."
     else:
         remedy = "Remove the extra cells, or name their columns."
+    cells = message("tables.cell" if count == 1 else "tables.cells")
     return InputError(
-        f"{sheet.label}, row {row.number}: the row has {count} cell{'s' * (count != 1)} and the "
+        f"{sheet.label}, row {row.number}: the row has {count} {cells} and the "
         f"header has {width}. {remedy} If the table was misread, set `separator` or `header_row`."
     )

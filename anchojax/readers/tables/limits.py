@@ -1,6 +1,7 @@
 """Bounds far above real use, so that a wrong file or a slip of the hand is refused at once."""
 
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 MAX_FILE_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 100_000_000
@@ -14,12 +15,12 @@ LAST_YEAR = 2200
 def check_extent(label: str, rows: int, columns: int) -> None:
     """Refuse a table that reaches too far down or across."""
     for count, limit, what in (
-        (rows, MAX_ROWS, "rows"),
-        (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
+        (rows, MAX_ROWS, "tables.rows"),
+        (columns, MAX_COLUMNS, "tables.columns"),
+        (rows * columns, MAX_CELLS, "tables.cells"),
     ):
         if count > limit:
             raise InputError(
-                f"{label}: it has more than {limit:,} {what}, the limit for a table. Keep only "
+                f"{label}: it has more than {limit:,} {message(what)}, the limit for a table. Keep only "
                 "the table in it, summed by period, and delete stray cells far below or beside it."
             )

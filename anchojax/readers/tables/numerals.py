@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from anchojax.errors import InputError
 from anchojax.readers.tables.cells import StoredNumber, is_missing, quoted
 from anchojax.readers.tables.grid import Grid
+from anchojax.wording import message
 
 Floats = NDArray[np.float64]
 
 _OTHER = {".": ",", ",": "."}
-_MARK_NAME = {".": "point", ",": "comma"}
+_MARK_NAME = {".": "tables.point", ",": "tables.comma"}
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
@@ -115,8 +116,8 @@ class Numerals:
             raise grid.cell_error(
                 column,
                 index,
-                f"needs a decimal {_MARK_NAME[mark]}, but {quoted(cells[first])} in row "
-                f"{grid.row_numbers[first]} needs a decimal {_MARK_NAME[first_mark]}. "
+                f"needs a decimal {message(_MARK_NAME[mark])}, but {quoted(cells[first])} in row "
+                f"{grid.row_numbers[first]} needs a decimal {message(_MARK_NAME[first_mark])}. "
                 "Write the whole column in one way.",
             )
         if not doubtful:
@@ -141,8 +142,8 @@ class Numerals:
         raise grid.cell_error(
             column,
             doubtful[0],
-            f"is ambiguous: the {_MARK_NAME[used]} may mark decimals or thousands. Set decimal = "
-            f'"{used}" if it is a decimal {_MARK_NAME[used]}, or decimal = "{_OTHER[used]}" if the '
+            f"is ambiguous: the {message(_MARK_NAME[used])} may mark decimals or thousands. Set decimal = "
+            f'"{used}" if it is a decimal {message(_MARK_NAME[used])}, or decimal = "{_OTHER[used]}" if the '
             f"number is {cell.replace(used, '')}.",
         )
 

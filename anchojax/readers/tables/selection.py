@@ -158,9 +158,7 @@ def _remedies(
         if len({moments[i] for i in rows}) == len(rows):
             remedy = f"To keep some of the rows, set where = {written(where)}. {adding}"
             if may_be_series and tells_apart(column):
-                remedy += (
-                    f" To read each as a series, set series = {written(grid.handles[column])}."
-                )
+                remedy = f"{remedy} To read each as a series, set series = {written(grid.handles[column])}."
             return remedy
     return (
         "Keep one row for each time. If the rows are parts of a year, give them a column headed "

@@ -96,7 +96,7 @@ def _usual_columns(grid: Grid, source: TableSource) -> dict[str, int]:
                 remedy = f"ignore = {written([grid.handles[first + column - likely]])}"
             raise grid.header_error(
                 f"both {quoted(grid.handles[first])} and {quoted(grid.handles[column])} may give "
-                f"the {role}. Choose one, as with {remedy}."
+                f"the {role:@periods}. Choose one, as with {remedy}."
             )
     if columns.keys().isdisjoint(_WHOLE_TIMES) and 0 not in taken:
         # Under any other name, such as "Año pesquero", the first column may speak for itself.
@@ -152,8 +152,10 @@ def _read_column(
         if is_missing(cell):
             above = ", or set fill_down = true if a blank stands for the year above it"
             may_fill = index and not cell and source.fill_down is None
-            remedy = "Give the row its time, or delete it" + above * bool(may_fill)
-            raise grid.cell_error(column, index, f"gives no time. {remedy}.")
+            other = above if may_fill else ""
+            raise grid.cell_error(
+                column, index, f"gives no time. Give the row its time, or delete it{other}."
+            )
     # A year to which a spreadsheet gave a thousands mark.
     if all(re.fullmatch(r"(1[.,][89]|2[.,][01])[0-9]{2}", cell) for cell in cells):
         return np.array([float(cell[0] + cell[2:]) for cell in cells])
@@ -249,17 +251,17 @@ def _with_part_of_year(
     if period == "season":
         months = [dates.SEASONS.get(cell.lower()) for cell in grid.columns[column]]
         kinds = [
-            f"set time = {written({'year': year, kind: grid.handles[column]})} if these are {kind}s"
+            f"set time = {written({'year': year, kind: grid.handles[column]})} if these are {kind:@periods}s"
             for kind in dates.PER_YEAR
             if all(dates.first_month(cell, kind) for cell in grid.columns[column])
         ]
-        remedies = ", or ".join([*kinds[:2], year_alone])
-        problem = f"does not say what part of the year it is. {remedies[0].upper()}{remedies[1:]}"
+        remedies = year_alone
+        for kind in reversed(kinds[:2]):
+            remedies = f"{kind}, or {remedies}"
+        problem = f"does not say what part of the year it is; {remedies}"
     else:
         months = [dates.first_month(cell, period) for cell in grid.columns[column]]
-        problem = (
-            f"is not a {period} from 1 to {dates.PER_YEAR[period]}. Correct it, or {year_alone}"
-        )
+        problem = f"is not a {period:@periods} from 1 to {dates.PER_YEAR[period]}. Correct it, or {year_alone}"
     if None in months:
         raise grid.cell_error(column, months.index(None), problem)
     elapsed = np.array(months, dtype=float) - (0.5 if period == "season" else 1)
@@ -293,7 +295,7 @@ def _check_not_coded(grid: Grid, column: int, years: Floats) -> None:
             raise grid.cell_error(
                 column,
                 0,
-                f"looks like a year and the number of a {period}, not a decimal year. Put the "
-                f'{period} in a column headed "{period}", or set time = '
+                f"looks like a year and the number of a {period:@periods}, not a decimal year. Put the "
+                f'{period:@periods} in a column headed "{period}", or set time = '
                 f"{quoted(grid.names[column])} if these are decimal years.",
             )

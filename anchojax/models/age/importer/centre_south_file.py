@@ -83,7 +83,7 @@ def read(path: Path) -> CentreSouthFile:
         try:
             return _read(file, path, version)
         except InputError as error:
-            faults.append((file.remaining, str(error)))
+            faults.append((file.remaining, error.args[0]))
     raise InputError(min(faults)[1])
 
 

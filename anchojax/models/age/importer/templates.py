@@ -11,13 +11,6 @@ from anchojax.models.age.importer import centre_north, centre_south, centre_sout
 from anchojax.readers.admb.dat import DatFile
 from anchojax.stock.imported import Imported
 
-_BY_HAND = (
-    "For another template, write the assessment file by hand: `anchojax example age FOLDER` (ages) "
-    "or `anchojax example mect FOLDER` (lengths) gives one to edit, docs/age.md lists its keys, "
-    "and anchojax.admb.DatFile reads the tables of any .dat."
-)
-_SIGN = "Surveys use exp(-timing·Z), the report's equation. Its figures need --as-published."
-
 
 class Template(NamedTuple):
     """After its three sizes and `preamble(ages, lengths)` values comes a table, time first."""
@@ -28,7 +21,7 @@ class Template(NamedTuple):
     read: Callable[[Path], object]
 
 
-MECT = Template("the northern MECT", lambda *_: 0, len(files.COLUMNS), files.read_data)
+MECT = Template("MECT", lambda *_: 0, len(files.COLUMNS), files.read_data)
 TEMPLATES = (
     MECT,
     Template(
@@ -53,14 +46,17 @@ def import_ifop(dat: Path, ctl: Path | None, par: Path | None, as_published: boo
         content = template.read(dat)
     except InputError as error:
         raise InputError(
-            f"{error} The file begins as {template.name} does. If it is sound, it is of an unknown "
-            f"template. {_BY_HAND}"
+            f"{error} The file begins as the template {template.name} does. If it is sound, it is of an unknown "
+            f"template. {_by_hand()}"
         ) from None
     if isinstance(content, files.Data):
         if ctl is None:
-            raise InputError(f"{dat} is for {template.name}. Give its control file after it.")
+            raise InputError(
+                f"{dat} is for the northern {template.name}. Give its control file after it."
+            )
         model, warnings = mect.imported(content, dat, ctl, par, as_published=as_published)
-        return Imported(model, warnings, [_SIGN] * (not as_published))
+        sign = "Surveys use exp(-timing·Z), the report's equation. Its figures need --as-published."
+        return Imported(model, warnings, [sign] * (not as_published))
     if ctl or as_published:
         extra = f"has no control file. Leave out {ctl}" if ctl else "takes no --as-published"
         raise InputError(f"{dat} is for the {template.name} template, which {extra}.")
@@ -68,6 +64,14 @@ def import_ifop(dat: Path, ctl: Path | None, par: Path | None, as_published: boo
         return centre_south.imported(content, dat, par)
     assert isinstance(content, centre_north.CentreNorthFile)
     return centre_north.imported(content, dat, par)
+
+
+def _by_hand() -> str:
+    return (
+        "For another template, write the assessment file by hand: `anchojax example age FOLDER` "
+        "(ages) or `anchojax example mect FOLDER` (lengths) gives one to edit, docs/age.md lists "
+        "its keys, and anchojax.admb.DatFile reads the tables of any .dat."
+    )
 
 
 def _recognised(dat: Path) -> Template:
@@ -86,5 +90,5 @@ def _recognised(dat: Path) -> Template:
     fault = f" Reading it stopped at {faults[0]}" if faults else ""
     raise InputError(
         f"{dat} is of an unknown template: it is not laid out as any of "
-        f"{', '.join(one.name for one in TEMPLATES)}.{fault} {_BY_HAND}"
+        f"{', '.join(one.name for one in TEMPLATES)}.{fault} {_by_hand()}"
     )

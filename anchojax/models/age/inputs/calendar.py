@@ -55,14 +55,14 @@ class Calendar:
         for time, step in zip(times, steps, strict=True):
             if not (0 <= step < self.size and self.starts_a_step(time)):
                 raise InputError(
-                    f"{place} {time:.7g}, which is not the start of a step of the series "
+                    f"{place} names {time:.7g}, which is not the start of a step of the series "
                     f"({self.span}). Correct it, or remove it."
                 )
         return steps
 
     def blocks(self, starts: list[float], place: str) -> np.ndarray:
         """The first step of each block. The first block starts with the series."""
-        steps = self.steps_at(starts, f"{place}: a block starts at")
+        steps = self.steps_at(starts, place)
         if (np.diff(steps) <= 0).any():
             raise InputError(f"{place}: list each block's start once, the earliest first.")
         return np.union1d([0], steps).astype(int)

@@ -206,7 +206,7 @@ class AgeLayout:
             fleet = self.gears[one.gear.name]
             if isinstance(fleet, Fleet) and (held := fleet.f_near_mean):
                 place = f"{self._place(one.gear.name)} f_near_mean"
-                steps = self.calendar.steps_at(held.times, f"{place} names")
+                steps = self.calendar.steps_at(held.times, place)
                 for step in steps[self.rows[one]["keep"][steps] == 0]:
                     raise InputError(
                         f"{place}: there is no catch at {self.calendar.time[step]:.7g}, so F is "
@@ -221,7 +221,7 @@ class AgeLayout:
         if isinstance(biology, str):
             ends = np.array({"first": (0, 0), "last": (last, last), "mean": (0, last)}[biology])
         else:
-            ends = self.calendar.steps_at(biology, "[options.reference_points] biology names")
+            ends = self.calendar.steps_at(biology, "[options.reference_points] biology")
             if ends[0] > ends[1]:
                 raise InputError("[options.reference_points] biology: give the earlier time first.")
         inside = (steps >= min(ends[0], last)) & (steps <= min(ends[1], last))

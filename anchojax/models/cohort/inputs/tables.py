@@ -90,7 +90,6 @@ def read_lengths(given: object, name: str, sample_size: float) -> Lengths:
 
 def check_catch(catch: Lengths) -> None:
     """The catch drives the model, so every month must be known."""
-    closed = "with zeros if there was no fishing"
     steps, later = np.diff(catch.month), catch.origin[1:]
     refuse(steps == 0, later, "this month is there twice. Add the two rows into one.")
     if (steps > 1).any():
@@ -98,10 +97,14 @@ def check_catch(catch: Lengths) -> None:
         missing = range(catch.month[at] + 1, catch.month[at + 1])
         raise InputError(
             f"{later[at]}: before this row, no catch is given for {listed_months(missing)}. "
-            f"Give every month a row, {closed}."
+            f"Give every month a row, with zeros if there was no fishing."
         )
     blank = np.isnan(catch.numbers).any(axis=1)
-    refuse(blank, catch.origin, f"the month's catch is blank. Fill it in, {closed}.")
+    refuse(
+        blank,
+        catch.origin,
+        "the month's catch is blank. Fill it in, with zeros if there was no fishing.",
+    )
     if not LIFE <= catch.month.size <= MOST_MONTHS:
         raise InputError(
             f"catch_at_length has {catch.month.size} months. Give from {LIFE}, the life of a "

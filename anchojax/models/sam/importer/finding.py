@@ -62,7 +62,7 @@ class Files:
         if "cn" not in self.found:
             catches = [path for path in self._every if _parts(path, "cn")]
             if not catches:
-                raise self._absent("cn")
+                raise InputError(self._absent("cn"))
             # Beside the most other tables, and then the nearest and the most plainly named.
             ranks = {path: self._rank(path) for path in catches}
             self._choose(
@@ -80,7 +80,7 @@ class Files:
             if not paths and role == "weights" and self._folder != catch.parent:
                 paths = self._beside(self._folder / catch.name, role)
             if not paths and role in _NEEDED:
-                faults.append(self._absent(role).args[0])
+                faults.append(self._absent(role))
             self._choose(role, paths, faults)
 
     def _rank(self, catch: Path) -> tuple[int, int, bool]:
@@ -136,10 +136,10 @@ class Files:
         fields = {"folder": str(self._folder), "names": names, "role": role, "first": names[0]}
         return message("sam.several_files", **fields)
 
-    def _absent(self, role: str) -> InputError:
+    def _absent(self, role: str) -> Message:
         fits = self.saved_fits if role == "cn" else []
         hint = message("sam.import_the_fit", names=fits) if fits else ""
-        return InputError(message("sam.no_file", folder=str(self._folder), role=role, hint=hint))
+        return message("sam.no_file", folder=str(self._folder), role=role, hint=hint)
 
     def _names(self, paths: Iterable[Path]) -> list[str]:
         return [path.relative_to(self._folder).as_posix() for path in paths]

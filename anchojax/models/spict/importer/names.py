@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from anchojax.names import closest
 from anchojax.readers.r_lists import RList
 from anchojax.wording import Message, message
-from anchojax.wording.faults import suggestion
 
 CARRIED = {
     *(f"{column}{kind}" for column in ("obs", "time", "stdevfac") for kind in "CIE"),
@@ -87,7 +87,6 @@ def scenario_factor(inp: RList) -> float | None:
 
 def unknown(name: str, known: set[str]) -> Message:
     """R passes over a name that it does not know, so a misspelt setting has never had effect."""
-    hint = suggestion(name, sorted(known), cutoff=0.75)
-    if hint.startswith("Did"):
-        return message("spict.why_misspelt", name=hint.split("'")[1])
+    if meant := closest(name, sorted(known), cutoff=0.75):
+        return message("spict.why_misspelt", name=meant)
     return message("spict.why_unknown")

@@ -23,10 +23,7 @@ def import_spict(path: Path, name: str | None = None, accept_loss: bool = False)
         with np.errstate(over="ignore"):  # An infinite prior or start is refused by the model.
             model = _model(inp, title=path.stem)
         if inp.losses and not accept_loss:
-            raise InputError(
-                "\n".join(["the answer would not be R's.", *inp.losses])
-                + "\nChange the list in R, or add --accept-loss to import it all the same."
-            )
+            raise InputError(message("spict.losses", losses=inp.losses))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if own := [one for one in fit.part("man").names() if one not in USUAL_SCENARIOS]:
