@@ -68,7 +68,7 @@ class Settings(BaseModel):
 
 
 def _is_list(field: FieldInfo) -> bool:
-    """Whether it takes any number of values, and nothing else. Some fields read text their own way."""
+    """Whether it takes a list and nothing else. Some fields read text in their own way."""
 
     def is_list(kind: object) -> bool:
         origin, parts = typing.get_origin(kind), typing.get_args(kind)
@@ -131,12 +131,10 @@ def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
 
     values = plain(given or {})
     if not isinstance(values, dict):
-        raise InputError(f"[{table}] must be a table of names and values, such as n = 2.")
+        raise InputError(message("wording.not_a_table", table=table))
     for name, value in values.items():
         if not is_number(value):
-            raise InputError(
-                f"[{table}] {name} = {value!r} is not a number. Write it without quotes."
-            )
+            raise InputError(message("wording.not_a_number", table=table, name=name, value=value))
     return values
 
 

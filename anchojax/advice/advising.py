@@ -117,7 +117,7 @@ def advise(
     """
     chosen = stock_of(fit).advice_with(settings)
     if not isinstance(rules or {}, Mapping):
-        raise InputError("Give rules by name, as in {'cautious': hockey_stick(target=0.8)}.")
+        raise InputError(message("advice.rules_by_name"))
     name, own = chosen.framework_name, named_rules(fit, {**chosen.rules, **(rules or {})})
     framework = FRAMEWORKS[name]
     outlook = Outlook(fit, chosen, own, framework.waiting)

@@ -26,17 +26,14 @@ from anchojax.projection.stated import future_of
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import AssessedStock, stock_of
 from anchojax.stock.harvest import Rule
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 _MOST_KEPT = 3e8  # bytes of projections
 
 
 def require_fmsy(stock: AssessedStock, framework: str) -> None:
     if stock.traits.limit_share is None:
-        raise InputError(
-            f'[advice] framework = "{framework}" needs Fmsy and Bmsy, and this model has none. '
-            'Use framework = "general".'
-        )
+        raise InputError(message("advice.needs_fmsy", framework=framework))
 
 
 class Outlook:

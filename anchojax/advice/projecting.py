@@ -13,6 +13,7 @@ from anchojax.projection.stated import future_of
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 
@@ -62,5 +63,7 @@ def future_under(fit: Fit, settings: ProjectionSettings, recruitment: Scenario |
 
 def _scenario_named(name: str, settings: ProjectionSettings) -> Scenario:
     if name not in (known := settings.recruitment_scenarios()):
-        raise InputError(f"[advice] has no recruitment '{name}'. {suggestion(name, known)}")
+        raise InputError(
+            message("advice.no_such_recruitment", name=name, remedy=suggestion(name, known))
+        )
     return known[name]

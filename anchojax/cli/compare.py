@@ -86,10 +86,7 @@ def sensitivity(
         if defaults or not variants:
             variants += usual_variants(base.fit)
         if not variants:
-            raise InputError(
-                f"{file} has no prior to move and no index to spare. Add variants to it, such as "
-                "[sensitivity.low_m] with fixed = { M = 0.5 }."
-            )
+            raise InputError(message("cli.no_variants", file=file))
         runs = [
             base,
             *_batch([partial(_run, *one, starts, keep_start) for one in variants], progress),
@@ -110,10 +107,10 @@ def _prepare(out: Path, device: common.Devices | None) -> None:
 def _names(files: Sequence[str], given: Sequence[str] | None) -> list[str]:
     """By default, the fewest last parts of the paths that tell them apart."""
     if len(files) < 2:
-        raise InputError("Give two or more runs, as in: anchojax compare 2023 2024 --out both.")
+        raise InputError(message("cli.two_runs"))
     if given:
         if len(set(map(str.strip, given)) - {""}) != len(files) or len(given) != len(files):
-            raise InputError(f"Give --name {len(files)} times, each with another name.")
+            raise InputError(message("cli.name_count", count=len(files)))
         return [name.strip() for name in given]
     paths = [Path(file if file.startswith("example:") else Path(file).resolve()) for file in files]
     parts = [

@@ -35,7 +35,7 @@ def retro(
     lang: Lang = Languages.en,
 ) -> None:
     """Refit without the last years, and give Mohn's rho."""
-    shown = {"retro_peels": "Peels", "retro_rho": message("cli.table_of_rho")}
+    shown = {"retro_peels": message("cli.table_of_peels"), "retro_rho": message("cli.table_of_rho")}
     _run("retro", shown, file, out, scheduler, device, lang, peels=peels, step=step)
 
 

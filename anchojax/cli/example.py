@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 
 def example(
@@ -22,6 +23,6 @@ def example(
         return
     files = examples.files(name.removeprefix("example:"))
     if folder is None:
-        raise InputError(f"Give a folder for the copy, as in: anchojax example {name} my_stock")
+        raise InputError(message("cli.folder_for_the_copy", name=name))
     write_new(folder, files)
     typer.echo(f'Copied. Next: anchojax assess "{folder / examples.FILE_NAME}" --out results')

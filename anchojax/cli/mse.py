@@ -126,20 +126,18 @@ def _given(**options: Any) -> dict[str, Any]:
 
 def _only_with(needed: str, present: bool, **options: object) -> None:
     for name in () if present else _given(**options):
-        raise InputError(f"--{name} has no effect without {needed}. Add that, or remove it.")
+        raise InputError(message("cli.flag_needs", name=name, needed=needed))
 
 
 def _goal(texts: list[str], rules: list[str] | None, **limits: Any) -> dict[str, Any]:
     if len(rules or ()) != 1:
-        raise InputError(
-            "--tune needs one --rule, as in --rule hockey_stick --tune target=0.2:1.5."
-        )
+        raise InputError(message("cli.tune_needs_a_rule"))
     ranges = {}
     for text in texts:
         name, _, ends = text.partition("=")
         try:
             least, most = map(float, ends.split(":"))
         except ValueError:
-            raise InputError(f"--tune {text} cannot be read. Write it as target=0.2:1.5.") from None
+            raise InputError(message("cli.tune_unread", text=text)) from None
         ranges[name.strip()] = (least, most)
     return {"rule": (rules or [])[0], "ranges": ranges, **limits}

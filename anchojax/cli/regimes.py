@@ -12,7 +12,7 @@ from anchojax.cli import common, fits, reporting
 from anchojax.cli.progress import Progress
 from anchojax.cli.screen import Lang, Languages, Screen
 from anchojax.errors import InputError
-from anchojax.wording import Message, message
+from anchojax.wording import message
 from anchojax.wording.faults import at
 
 if TYPE_CHECKING:
@@ -77,9 +77,7 @@ def regimes(
     if not _is_assessment(file):
         table = _table(file, reading, Screen(lang))
     elif options:
-        raise InputError(
-            f"{options[0]} is for tables. To choose among a fit's series, use --series."
-        )
+        raise InputError(message("cli.only_for_tables", options=options[0]))
     else:
         common.prepare(out, device)
         with Progress(lang) as progress:
@@ -94,7 +92,7 @@ def regimes(
             year_start=year_start,
         )
     except InputError as error:
-        raise at(file, _without_place(error.args[0])) from None
+        raise at(file, error) from None
     _summarise(Screen(lang, fit), found)
     reporting.finish(out, fit, [found], lang, ["regimes"], title=Path(file).name, figures=figures)
 
@@ -107,10 +105,7 @@ def _settings(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(f"table = {{ {text} }}")["table"]
     except tomllib.TOMLDecodeError:
-        raise InputError(
-            f"--read {text} cannot be read. Write it as in an assessment file, with quotation "
-            "marks that the shell keeps: --read \"row = 'ANCHOVETA'\"."
-        ) from None
+        raise InputError(message("cli.read_unread", text=text)) from None
 
 
 def _table(file: str, reading: dict[str, Any], screen: Screen) -> "pd.DataFrame":
@@ -124,12 +119,6 @@ def _table(file: str, reading: dict[str, Any], screen: Screen) -> "pd.DataFrame"
         raise InputError(_with_options(error.args[0])) from None
     screen.warn(table.attrs.get("notes", ()))
     return table
-
-
-def _without_place(text: str) -> str:
-    """The file is named instead of the argument."""
-    is_placed = isinstance(text, Message) and text.fields.get("place") == "series"
-    return text.fields.get("problem", text) if isinstance(text, Message) and is_placed else text
 
 
 def _with_options(text: str) -> str:

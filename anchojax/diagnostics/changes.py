@@ -15,6 +15,7 @@ from anchojax.engine.spec import observations
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.capabilities import CountedAtLength, Packaged, TiedData
 from anchojax.stock.contract import Stock
+from anchojax.wording import message
 
 
 class Changes:
@@ -26,7 +27,7 @@ class Changes:
         if self._counted:
             self.rows = self._counted.counted()
             return
-        self._series = common.observed_series(fit.model, "Influence")
+        self._series = common.observed_series(fit.model, message("diagnostics.an_influence"))
         self._places = [observations.positions(one, data_of(fit)) for one in self._series]
         self.rows = pd.concat(
             pd.DataFrame(

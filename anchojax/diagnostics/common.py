@@ -55,13 +55,15 @@ class Diagnosis(ABC):
 def check_fit(fit: Fit) -> list[Message]:
     """The warning that every analysis of a failed fit starts with."""
     if not isinstance(fit, Fit):
-        raise InputError("Diagnostics take a Fit. For a model, use fit(model) first.")
+        raise InputError(message("diagnostics.needs_a_fit"))
     return [message("diagnostics.failed_fit", reason=failure_of(fit))] if failure_of(fit) else []
 
 
 def require_estimates(fit: Fit, purpose: str) -> None:
     if not np.isfinite(fit.objective):
-        raise InputError(f"{purpose} needs estimates, but this fit has none: {fit.message}.")
+        raise InputError(
+            message("diagnostics.needs_estimates", purpose=purpose, message=fit.message)
+        )
 
 
 def observed_series(model: Model, purpose: str) -> tuple[Observed, ...]:
@@ -69,8 +71,12 @@ def observed_series(model: Model, purpose: str) -> tuple[Observed, ...]:
     problem = problem_of(model)
     series = tuple(one for one in problem.observed if np.any(problem.data[one.keep]))
     if not series:
-        remedy = "This stock has none." if stock_if_any(model) else "Give it `observations`."
-        raise ModelError(f"{purpose} needs the model's observations. {remedy}")
+        remedy = (
+            message("diagnostics.stock_has_none")
+            if stock_if_any(model)
+            else message("diagnostics.give_observations")
+        )
+        raise ModelError(message("diagnostics.needs_observations", purpose=purpose, remedy=remedy))
     return series
 
 
@@ -80,13 +86,17 @@ def count(name: str, value: float, least: int, most: int) -> int:
         or not isinstance(value, Integral)
         or not least <= int(value) <= most
     ):
-        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+        raise InputError(
+            message("diagnostics.whole_number", name=name, value=value, least=least, most=most)
+        )
     return int(value)
 
 
 def between(name: str, value: float, low: float, high: float) -> float:
     if not isinstance(value, Real) or not low < float(value) < high:
-        raise InputError(f"{name} is {value!r}. Give a number above {low:g} and below {high:g}.")
+        raise InputError(
+            message("diagnostics.number_between", name=name, value=value, low=low, high=high)
+        )
     return float(value)
 
 

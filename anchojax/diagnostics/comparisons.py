@@ -74,7 +74,7 @@ def leave_out(
         The refits beside the fit.
     """
     warnings = common.check_fit(fit)
-    observed = common.observed_series(fit.model, "Leaving out a series")
+    observed = common.observed_series(fit.model, message("diagnostics.a_leaving_out"))
     usual = [one.name for one in observed if one.kind != "catch"]
     names = _chosen("series", series, usual, [one.name for one in observed])
     answers = study(
@@ -124,10 +124,14 @@ def _chosen(
 ) -> list[str]:
     names = usual if given is None else [given] if isinstance(given, str) else list(given)
     if not names or not known:
-        raise InputError(f"There is no {what:@words} to change in this model.")
+        raise InputError(message("diagnostics.none_to_change", what=what))
     for name in names:
         if name not in known:
-            raise InputError(f"There is no {what:@words} '{name}'. {suggestion(name, known)}")
+            raise InputError(
+                message(
+                    "diagnostics.no_such_item", what=what, name=name, remedy=suggestion(name, known)
+                )
+            )
     return names
 
 

@@ -81,7 +81,7 @@ def hindcast(
         The forecasts, and each index's MASE.
     """
     warnings, model = common.check_fit(fit), fit.model
-    common.observed_series(model, "A hindcast")
+    common.observed_series(model, message("diagnostics.a_hindcast"))
     last = timeline.last_year(model)
     years = [last - peel for peel in range(common.count("peels", peels, 1, MOST_PEELS))]
     if years[-1] <= timeline.known_times(model).min() + TIE:
@@ -113,7 +113,11 @@ def hindcast(
 
 
 def _indices(model: Model) -> list[Observed]:
-    indices = [one for one in common.observed_series(model, "A hindcast") if one.kind == "index"]
+    indices = [
+        one
+        for one in common.observed_series(model, message("diagnostics.a_hindcast"))
+        if one.kind == "index"
+    ]
     for one in indices:
         if not one.predicted:
             raise ModelError(f"A hindcast forecasts '{one.name}', so give it `predicted`.")

@@ -86,7 +86,7 @@ def residuals(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> R
         The residuals, and their tests.
     """
     warnings, seed, model = common.check_fit(fit), common.checked_seed(seed), fit.model
-    series = common.observed_series(model, "A residual")
+    series = common.observed_series(model, message("diagnostics.a_residual"))
     problem = problem_of(model)
     supports = counts.supports(fit, series, warnings)
     stock = stock_if_any(fit)

@@ -156,7 +156,7 @@ def _innovations(chain: Chain, p: Tree, states: Tree, rows: Tree, rest: Tree) ->
 
 def _of_joint(fit: Fit) -> dict[str, np.ndarray]:
     """With no observations the density is the process alone; it is whitened in the given order."""
-    observed = common.observed_series(fit.model, "A process residual")
+    observed = common.observed_series(fit.model, message("diagnostics.a_process_residual"))
     model = common.without(fit.model, ((one, True) for one in observed))
     problem = problem_of(model)
     program, effects = problem.program, problem.effects

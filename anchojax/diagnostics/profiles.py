@@ -97,7 +97,7 @@ def profile(
         The objective and its components at each value, and the interval.
     """
     warnings = common.check_fit(fit)
-    common.require_estimates(fit, "A profile")
+    common.require_estimates(fit, message("diagnostics.a_profile"))
     z = float(ndtri((1 + common.between("level", level, 0, 1)) / 2))
     held = target(fit, _scale_of(fit) if name is None else name)
 
@@ -139,7 +139,7 @@ def _scale_of(fit: Fit) -> str:
     ]
     for name in (*(name for name in ("K", "R0") if name in free), *free):
         return name
-    raise InputError("No parameter is estimated. Name the one to profile.")
+    raise InputError(message("diagnostics.name_to_profile"))
 
 
 def _grid(held: Target, values: Sequence[float] | None, points: int, z: float) -> list[float]:
@@ -148,13 +148,18 @@ def _grid(held: Target, values: Sequence[float] | None, points: int, z: float) -
         grid = held.estimate + _REACH * z * held.sd * np.linspace(-1, 1, points)
         grid = grid.clip(low, high)
     else:
-        common.count("The number of values", len(values), 1, MOST_POINTS)
+        common.count(message("diagnostics.number_of_values"), len(values), 1, MOST_POINTS)
         grid = np.array([held.position(value) for value in values])
         for value, position in zip(values, grid, strict=True):
             if not (np.isfinite(position) and low <= position <= high):
                 raise InputError(
-                    f"{held.name} cannot be held at {value:g}. Give values from "
-                    f"{held.natural(low):.4g} to {held.natural(high):.4g}."
+                    message(
+                        "diagnostics.cannot_be_held",
+                        name=held.name,
+                        value=value,
+                        natural=held.natural(low),
+                        other_natural=held.natural(high),
+                    )
                 )
     return [float(at) for at in np.unique(grid) if abs(at - held.estimate) > 1e-9 * held.sd]
 

@@ -98,7 +98,7 @@ def retro(
         ['B/Bmsy', 'F/Fmsy']
     """
     warnings, model = common.check_fit(fit), fit.model
-    common.observed_series(model, "A retrospective analysis")
+    common.observed_series(model, message("diagnostics.a_retrospective"))
     whole = timeline.timed_series(fit)
     names = _chosen(series, fit, whole)
     ends = _ends(fit, whole[whole["name"].isin(names)], peels, step)
@@ -122,7 +122,11 @@ def _chosen(series: Sequence[str] | None, fit: Fit, whole: pd.DataFrame) -> list
     names, known = [series] if isinstance(series, str) else list(series), set(whole["name"])
     for name in names:
         if name not in known:
-            raise InputError(f"There is no series '{name}'. {suggestion(name, sorted(known))}")
+            raise InputError(
+                message(
+                    "diagnostics.no_such_series", name=name, remedy=suggestion(name, sorted(known))
+                )
+            )
     return names
 
 

@@ -65,7 +65,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         Their objectives, verdicts, status, estimates and series. No catch is worked out.
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
-        raise InputError('Give two or more fits by name, as in {"base": fit, "fox": other}.')
+        raise InputError(message("diagnostics.two_fits"))
     warnings = [
         message("diagnostics.run_untrusted", name=name, reason=failure_of(fit))
         for name, fit in fits.items()

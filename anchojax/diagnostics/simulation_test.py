@@ -78,7 +78,7 @@ def simtest(
         Each estimate's bias and coverage.
     """
     warnings, seed, model = common.check_fit(fit), common.checked_seed(seed), fit.model
-    common.require_estimates(fit, "A simulation test")
+    common.require_estimates(fit, message("diagnostics.a_simulation_test"))
     names = np.array(timeline.headlines(fit, timeline.latest(fit))["name"], dtype=object)
     most = min(MOST_SIMULATIONS, MOST_ROWS // max(names.size, 1))
     numbers = range(1, common.count("simulations", simulations, 1, most) + 1)

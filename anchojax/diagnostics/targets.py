@@ -25,6 +25,7 @@ from anchojax.engine.optimise.points import Point
 from anchojax.engine.spec.layout import join, split
 from anchojax.engine.spec.parameters import RANGES, element_names, locate
 from anchojax.errors import InputError
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 # On a log or logit scale, a profile goes no further than a factor of a million.
@@ -90,11 +91,13 @@ class Element(Target):
     def __init__(self, fit: Fit, name: str) -> None:
         parameter, element = locate(parameters_of(fit), name)
         if parameter.name in fit.random:
-            raise InputError(
-                f"'{name}' is a random effect, so it has no profile. Use its interval in the fit's series."
-            )
+            raise InputError(message("diagnostics.random_has_no_profile", name=name))
         if element is None and parameter.size > 1:
-            raise InputError(f"Name one element of '{name}': {common.listed(parameter.names)}.")
+            raise InputError(
+                message(
+                    "diagnostics.name_an_element", name=name, listed=common.listed(parameter.names)
+                )
+            )
         own = 0 if element is None else int(element[0])
         super().__init__(fit, parameter.names[own])
         self._at = self._coordinates.element_names.index(self.name)
@@ -134,12 +137,10 @@ class Derived(Target):
         examples = (self._coordinates.initial, *self._given)
         self._kernel = program.kernel(("slope", key), partial(_slopes, program, key), *examples)
         if np.asarray(self._kernel(self._coordinates.values(self._x), *self._given)[2]):
-            raise InputError(
-                f"'{name}' depends on random effects, so it has no profile. Use its interval in the fit's series."
-            )
+            raise InputError(message("diagnostics.derived_has_no_profile", name=name))
         self.estimate, self.gradient = self.at(self._x)
         if not (np.isfinite(self.estimate) and self.gradient.any()):
-            raise InputError(f"'{name}' is blank or is not estimated, so it has no profile.")
+            raise InputError(message("diagnostics.blank_has_no_profile", name=name))
         self.limits = self._within_reach(-np.inf, np.inf)
 
     def at(self, x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -212,14 +213,18 @@ def target(fit: Fit, name: str) -> Target:
     if base in parameters:
         return Element(fit, name)
     if f"log_{base}" in fit.random:
-        raise InputError(f"'{name}' is a random effect, so it has no profile. {_USE_INTERVAL}")
+        raise InputError(message("diagnostics.random_has_no_profile", name=name))
     key = next((key for key in (base, f"log_{base}") if key in fit.derived), None)
     if key is None:
         known = [*parameters, *(key.removeprefix("log_") for key in fit.derived if ":" not in key)]
-        raise InputError(f"There is no parameter or quantity '{base}'. {suggestion(base, known)}")
+        raise InputError(
+            message("diagnostics.no_such_quantity", base=base, remedy=suggestion(base, known))
+        )
     labels = _labels(fit, base, fit.derived[key])
     if name not in labels:
-        raise InputError(f"There is no element '{name}'. Use one of: {common.listed(labels)}.")
+        raise InputError(
+            message("diagnostics.no_such_element", name=name, listed=common.listed(labels))
+        )
     return Derived(fit, name, key, labels[name])
 
 

@@ -15,6 +15,7 @@ from anchojax.engine.interface import errors_of, parameters_of, values_of
 from anchojax.errors import InputError
 from anchojax.io.atomic import write_text
 from anchojax.readers.admb.text import NO_STD_ERRORS, NOT_CONVERGED, WARNING, FilePath
+from anchojax.wording import message
 
 if TYPE_CHECKING:
     from anchojax.engine.inference.result import Fit
@@ -140,6 +141,4 @@ def _write(path: FilePath, lines: Iterable[str]) -> None:
     try:
         write_text(path, "".join(f"{line}\n" for line in lines))
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Choose a file in a writable folder."
-        ) from error
+        raise InputError(message("io.file_unwritable", path=path, reason=error.strerror)) from error

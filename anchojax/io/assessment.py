@@ -26,7 +26,8 @@ from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import inputs_of, stock_of
 from anchojax.stock.building import StockModel, model_of, read_tables
 from anchojax.stock.contract import Stock
-from anchojax.wording import Message
+from anchojax.wording import Message, message
+from anchojax.wording.faults import at
 
 MOST_BYTES = 5_000_000
 # The keys of [advice] whose type is all that can be wrong with them.
@@ -86,7 +87,7 @@ def read_as_built(
         moved.first_start, moved.start = moved.start, read_values("start", settings["start"])
         return model
     except InputError as error:
-        raise InputError(f"{file}: {error}") from error.__cause__
+        raise at(file, error) from error.__cause__
 
 
 def read_settings(file: Path) -> dict[str, Any]:
@@ -98,8 +99,8 @@ def built(settings: Mapping[str, Any], path: Path) -> StockModel:
     if "model" not in settings:
         for key in settings:
             if closest(key, ["model"], cutoff=0.75):
-                raise InputError(f"The file has an unknown key '{key}'. Did you mean 'model'?")
-        raise InputError('`model` is missing. Start the file with a line such as model = "spict".')
+                raise InputError(message("io.model_misspelt", key=key))
+        raise InputError(message("io.no_model"))
     named, data = settings["model"], settings.get("data", {})
     kind = named if isinstance(named, type) else registry.stock_class(str(named))
     # Tables that a Python file holds in memory are checked with the rest of their kind.
@@ -190,20 +191,16 @@ def _toml_line(key: str, value: object) -> str:
 
 def read_toml(file: Path) -> dict[str, Any]:
     if file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".rds", ".dat"):
-        raise InputError(
-            f"{file} holds data, and an assessment file (TOML) is needed. Copy one to edit with "
-            "`anchojax example south DIR`, or see `anchojax import --help`."
-        )
+        raise InputError(message("io.data_not_assessment", file=file))
     try:
         with file.open("rb") as stream:
             content = stream.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"{file} cannot be read ({error.strerror}). Give the path of an assessment file, or "
-            "example:NAME."
+            message("io.assessment_unread", file=file, reason=error.strerror)
         ) from None
     if len(content) > MOST_BYTES:
-        raise InputError(f"{file} is over {MOST_BYTES:,} bytes. Give an assessment file (TOML).")
+        raise InputError(message("io.assessment_too_large", file=file, most_bytes=MOST_BYTES))
     text = _decoded(content, file)
     try:
         return tomllib.loads(text)
@@ -211,7 +208,9 @@ def read_toml(file: Path) -> dict[str, Any]:
         where = re.search(r"at line (\d+)", str(error))
         place = f"{file}, line {where[1]}" if where else file
         raise InputError(
-            f"{place}: this is not valid TOML ({error}). {_toml_remedy(text, str(error))}"
+            message(
+                "io.not_toml", place=place, error=error, toml_remedy=_toml_remedy(text, str(error))
+            )
         ) from None
 
 
@@ -219,7 +218,7 @@ def _decoded(content: bytes, file: Path) -> str:
     """With the spaces and accents that the table reader gives, so that names match."""
     text = decode(content, file.name)
     if re.search(r"[\x00-\x08]", text):
-        raise InputError(f"{file} is not text. Give an assessment file (TOML).")
+        raise InputError(message("io.not_text", file=file))
     return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text).replace("\xa0", " "))
 
 
@@ -227,17 +226,17 @@ def _toml_remedy(text: str, error: str) -> str:
     at = re.search(r"at line (\d+)", error)
     line = text.rstrip("\n").split("\n")[-1] if at is None else text.split("\n")[int(at[1]) - 1]
     if "overwrite" in error or "twice" in error:
-        return "Give each key and each [table] once."
+        return message("io.toml_twice")
     for pattern, remedy in (
-        (r"\\", "Write paths with / in place of \\."),
-        (r"[“”‘’]", 'Use straight quotes (").'),
-        (r"=\s*-?\d+,\d", "Write numbers with a decimal point."),
-        (r"^\s*\w+(\[.*\]|/\w+)\s*=", 'Put the name in quotes, as in "q[summer]" = 1.'),
-        (r"(?<![\d\w])\.\d", "Start a number with a digit, as in 0.5."),
+        (r"\\", message("io.toml_backslash")),
+        (r"[“”‘’]", message("io.toml_quotes")),
+        (r"=\s*-?\d+,\d", message("io.toml_comma")),
+        (r"^\s*\w+(\[.*\]|/\w+)\s*=", message("io.toml_name")),
+        (r"(?<![\d\w])\.\d", message("io.toml_digit")),
     ):
         if re.search(pattern, line):
             return remedy
-    return "Write each line as key = value, with text in quotes and true or false in lower case."
+    return message("io.toml_line")
 
 
 class _Reader:
@@ -255,9 +254,9 @@ class _Reader:
             _source(one, place) for one in (source if isinstance(source, list) else [source])
         ]
         if not sources:
-            raise InputError(f"{place} is an empty list. Name a table, or remove the line.")
+            raise InputError(message("io.empty_list", place=place))
         if "series" not in optional and any(one.name for one in sources):
-            raise InputError(f"{place} is one series, so `name` does nothing. Remove it.")
+            raise InputError(message("io.name_unused", place=place))
         self.files += [one.file for one in sources]
         quantity = place.rpartition(" ")[2]
         parts = [
@@ -291,10 +290,8 @@ class _Reader:
 def _source(given: object, place: str) -> TableSource:
     given = os.fspath(given) if isinstance(given, os.PathLike) else given
     if not isinstance(given, str | dict):
-        raise InputError(
-            f'{place} must name a table, as "catch.csv" or {{ file = "…", column = "…" }}.'
-        )
+        raise InputError(message("io.not_a_source", place=place))
     source = checked(TableSource, {"file": given} if isinstance(given, str) else given, place=place)
     if re.search(r"[\x00-\x1f]", source.file):
-        raise InputError(f"{place}: write the path {source.file!r} with / in place of \\.")
+        raise InputError(message("io.backslash_in_path", place=place, file=source.file))
     return source

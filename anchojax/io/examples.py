@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 from anchojax.errors import InputError
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 _PACKAGE = Path(__file__).parents[1]
@@ -21,7 +22,7 @@ def titles() -> dict[str, str]:
 
 def folder(name: str) -> Path:
     if name not in (known := titles()):
-        raise InputError(f"There is no example '{name}'. {suggestion(name, known)}")
+        raise InputError(message("io.no_such_example", name=name, remedy=suggestion(name, known)))
     return DATA / "examples" / name
 
 

@@ -20,6 +20,7 @@ from anchojax.errors import InputError
 from anchojax.io import atomic
 from anchojax.io.locking import one_at_a_time
 from anchojax.io.manifest import MANIFEST, Manifest, digest_of
+from anchojax.wording import message
 
 EARLIER = "earlier"
 _READY = ".anchojax-ready-"
@@ -77,9 +78,7 @@ def write_new(folder: Path, files: Mapping[str, str]) -> None:
         missing = {name: text for name, text in files.items() if not os.path.lexists(place / name)}
         for name, text in files.items():
             if name not in missing and _digest(place / name) != digest_of(text.encode()):
-                raise InputError(
-                    f"{folder / name} is already there. Move it, or choose another folder."
-                )
+                raise InputError(message("io.already_there", folder=folder / name))
         place.mkdir(parents=True, exist_ok=True)
         for name, text in missing.items():
             atomic.write_text(place / name, text)
@@ -109,9 +108,12 @@ def recover(folder: Path) -> None:
                 aside = _install(ready.parent, ready)
         except OSError as error:
             raise InputError(
-                f"{_unwritable(folder, error)} Nothing is lost: the new results wait in "
-                f'{folder / ready.name}, and the next command, such as anchojax fit "{folder}", '
-                "moves them into place."
+                message(
+                    "io.results_wait",
+                    unwritable=_unwritable(folder, error),
+                    folder=folder / ready.name,
+                    other_folder=folder,
+                )
             ) from None
         if aside:
             print(f"Earlier results were moved to {folder / EARLIER / aside}", file=sys.stderr)
@@ -197,14 +199,9 @@ def _check_place(folder: Path) -> None:
     place = atomic.reachable(folder)
     existing = next(filter(os.path.lexists, (place, *place.absolute().parents)), None)
     if existing is None:
-        raise InputError(
-            f"{folder} is on a drive or a network share that is not there. Connect it, or choose "
-            "another folder."
-        )
+        raise InputError(message("io.no_drive", folder=folder))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(
-            f"{existing} is not a folder that can be written. Choose another for the results."
-        )
+        raise InputError(message("io.not_a_folder", existing=existing))
     # The system says whether it would take each name, and the whole path.
     for path in (place / EARLIER, *(existing / part for part in place.parts[1:] or place.parts)):
         try:
@@ -220,10 +217,7 @@ def _check_names(folder: Path, names: Iterable[str]) -> None:
         path = folder / name
         blocked = path.parent.exists() and not path.parent.is_dir()
         if blocked or path.is_dir() or (os.path.lexists(path) and name not in ours):
-            raise InputError(
-                f"{path.parent if blocked else path} is in the way, and is not one of anchojax's "
-                "results. Move it, or choose another folder."
-            )
+            raise InputError(message("io.in_the_way", value=path.parent if blocked else path))
 
 
 def _check_not_held(path: Path) -> None:
@@ -234,9 +228,13 @@ def _check_not_held(path: Path) -> None:
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
     name = Path(error.filename or folder).name
-    remedy = "Choose another folder."
+    remedy = message("io.another_folder")
     if atomic.is_held(error):
-        remedy = "Close any program that has it open, such as Excel."
+        remedy = message("io.close_it")
     elif error.errno == errno.ENAMETOOLONG or getattr(error, "winerror", None) == 206:
-        remedy = "Choose a folder with a shorter path."
-    return InputError(f"{name} cannot be written in {folder} ({error.strerror or error}). {remedy}")
+        remedy = message("io.shorter_path")
+    return InputError(
+        message(
+            "io.unwritable", name=name, folder=folder, reason=error.strerror or error, remedy=remedy
+        )
+    )

@@ -13,6 +13,7 @@ from typing import Any
 from anchojax.engine.compile.sources import place_of_error
 from anchojax.errors import InputError
 from anchojax.stock.contract import Stock
+from anchojax.wording import message
 
 _EXAMPLE = 'assessment = {"unit": "t", "data": {"catch": "catch.csv", "index": "index.csv"}}'
 _running = threading.Lock()
@@ -27,10 +28,7 @@ def read_python(file: Path) -> dict[str, Any]:
     module = _run(file)
     settings = getattr(module, "assessment", None)
     if not isinstance(settings, Mapping):
-        raise InputError(
-            f"{file} has no dict called `assessment`. Give it the keys of an assessment file, as "
-            f"in {_EXAMPLE}."
-        )
+        raise InputError(message("io.no_assessment_dict", file=file, example=_EXAMPLE))
     if "model" in settings:
         return dict(settings)
     stocks = {
@@ -40,10 +38,7 @@ def read_python(file: Path) -> dict[str, Any]:
     }
     leaves = [one for one in stocks if not any(one in other.__mro__[1:] for other in stocks)]
     if len(leaves) != 1:
-        raise InputError(
-            f"{file} has {len(leaves)} subclasses of anchojax.Stock. Define one, or name the "
-            'one to use: assessment["model"] = MyStock.'
-        )
+        raise InputError(message("io.stock_count", file=file, count=len(leaves)))
     return {**settings, "model": leaves[0]}
 
 
@@ -52,7 +47,7 @@ def _run(file: Path) -> types.ModuleType:
     try:
         source = file.read_bytes()
     except OSError as error:
-        raise InputError(f"{file} cannot be read ({error.strerror}). Check its path.") from None
+        raise InputError(message("io.python_unread", file=file, reason=error.strerror)) from None
     module, folder = types.ModuleType("anchojax_stock"), str(file.resolve().parent)
     module.__file__ = str(file.resolve())
     with _running:
@@ -63,10 +58,16 @@ def _run(file: Path) -> types.ModuleType:
         try:
             exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
         except SyntaxError as error:
-            raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}.") from None
+            raise InputError(
+                message(
+                    "io.python_syntax", filename=error.filename, lineno=error.lineno, msg=error.msg
+                )
+            ) from None
         except Exception as error:
             where = f"{file}{place_of_error(error)}"
-            raise InputError(f"{where} failed with {type(error).__name__}: {error}") from error
+            raise InputError(
+                message("io.python_failed", where=where, kind=type(error).__name__, error=error)
+            ) from error
         finally:
             sys.path.remove(folder)
             del sys.modules[module.__name__]

@@ -31,7 +31,7 @@ from anchojax.stock.analysis import Analysis, documents_of, seed_of
 from anchojax.stock.assessed import stock_if_any, stock_of
 from anchojax.stock.building import StockModel
 from anchojax.version import __version__
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 FORMAT = 1
 FIT_FILES = (
@@ -72,26 +72,24 @@ def load(folder: str | os.PathLike[str], model: Model | None = None) -> Fit:
     try:
         stored = json.loads(atomic.read(folder / "state.json"))
         if stored["format"] > FORMAT:
-            raise InputError(
-                f"{folder} has format {stored['format']}. Upgrade anchojax to read it."
-            )
+            raise InputError(message("io.newer_format", folder=folder, format=stored["format"]))
         fit = state.restore(stored, _stored_model(folder, stored, model))
     except InputError:
         raise
     except OSError as error:
         raise InputError(
-            f"{error.filename} cannot be read ({error.strerror}). Give a whole results folder, as "
-            "written by --out."
+            message("io.result_unread", filename=error.filename, reason=error.strerror)
         ) from None
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{folder / 'state.json'} is damaged. Fit {folder / 'inputs' / FILE_NAME} again."
+            message(
+                "io.damaged",
+                folder=folder / "state.json",
+                other_folder=folder / "inputs" / FILE_NAME,
+            )
         ) from None
     if stored["model"] and (found := disagreement(fit)):
-        raise InputError(
-            f"The model that was passed in is not the one fitted in {folder}: {found}. Build it "
-            "as it was then, or fit it again."
-        )
+        raise InputError(message("io.other_model", folder=folder, found=found))
     return fit
 
 
@@ -300,26 +298,22 @@ def _fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
 def _stored_model(folder: Path, stored: Mapping[str, Any], model: Model | None) -> Model:
     if not stored["inputs"]:
         if model is None or state.model_digest(model) != stored["model"]:
-            raise InputError(
-                f"{folder} holds a fit of your own model. Build it as before, with the same "
-                "parameters and data, and pass it in: load(folder, model)."
-            )
+            raise InputError(message("io.own_model", folder=folder))
         return model
     for name, digest in stored["inputs"].items():
         if digest_of(atomic.read(folder / "inputs" / name)) != digest:
             raise InputError(
-                f"{folder / 'inputs' / name} has changed since the fit. Restore it, or fit "
-                f"{folder / 'inputs' / FILE_NAME} again."
+                message(
+                    "io.changed",
+                    folder=folder / "inputs" / name,
+                    other_folder=folder / "inputs" / FILE_NAME,
+                )
             )
     file = atomic.reachable(folder / "inputs" / FILE_NAME)
     own = None
     if stored["model"]:
         if model is None or (given := stock_if_any(model)) is None or given.is_packaged:
-            raise InputError(
-                f"{folder} holds a fit of a stock model of your own, and a results folder runs no "
-                f'code. Give its Python file, with --out "{folder}" to go on from this fit. In '
-                'Python, use load(folder, read_assessment("FILE.py")).'
-            )
+            raise InputError(message("io.own_stock", folder=folder))
         own = type(given.own)
     model = read_saved(file, stored.get("first_start"), own)
     stock_of(model).files = stored.get("files") or stock_of(model).files

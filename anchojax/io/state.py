@@ -23,7 +23,7 @@ from anchojax.engine.spec.data import Data, Static, as_given, signature
 from anchojax.engine.spec.parameters import Elements
 from anchojax.engine.spec.priors import LogNormal, Normal
 from anchojax.errors import InputError
-from anchojax.wording import recognised, storage
+from anchojax.wording import message, recognised, storage
 
 _NUMBERS = ("objective", "max_gradient", "log_det_hessian")
 _ARRAYS = ("components", "parameters", "std_errors", "derived", "derived_std_errors")
@@ -184,10 +184,7 @@ def _decode_data(item: Any, like: Data) -> Data:
         parts = like if isinstance(like, dict) else {}
         return {key: _decode_data(value, parts.get(key)) for key, value in item.items()}
     if item["$form"] != _form(like):
-        raise InputError(
-            "This fit's data were replaced by data of another form. Pass in the model as it was "
-            "after `replace`: load(folder, model)."
-        )
+        raise InputError(message("io.data_replaced"))
     leaves = [_decode_data(leaf, None) for leaf in item["leaves"]]
     return jax.tree.unflatten(jax.tree.structure(like), leaves)
 

@@ -11,6 +11,8 @@ from anchojax.readers.tables import TableSource
 from anchojax.readers.tables.cells import written
 from anchojax.stock import keys
 from anchojax.stock.building import StockModel
+from anchojax.wording import message
+from anchojax.wording.faults import at
 
 BASE = "base"
 MOST_VARIANTS = 200
@@ -28,7 +30,7 @@ def read_variants(path: str | os.PathLike[str]) -> list[Variant]:
     settings = assessment.read_settings(file)
     variants = settings.pop("sensitivity", {})
     if not isinstance(variants, dict) or len(variants) > MOST_VARIANTS:
-        raise InputError(f"{file}: give up to {MOST_VARIANTS} tables such as [sensitivity.fox].")
+        raise InputError(message("io.variant_count", file=file, most_variants=MOST_VARIANTS))
     found = []
     for name, changes in variants.items():
         try:
@@ -37,7 +39,7 @@ def read_variants(path: str | os.PathLike[str]) -> list[Variant]:
             with keys.excusing(partial(_is_inherited, changes)):
                 model = assessment.built(laid_over(settings, changes), file)
         except InputError as error:
-            raise InputError(f"{file}: [sensitivity.{name}]: {error}") from None
+            raise at(f"{file}: [sensitivity.{name}]", error) from None
         said = "; ".join(f"{key} = {written(value)}" for key, value in changes.items())
         found.append(Variant(name, said, model))
     return found
@@ -51,9 +53,9 @@ def _is_inherited(changes: object, key: keys.Key) -> bool:
 
 def _check(name: str, changes: object) -> None:
     if not isinstance(changes, dict) or not changes:
-        raise InputError("give it the keys to change, such as fixed = { n = 2 }.")
+        raise InputError(message("io.empty_variant"))
     if name == BASE or "sensitivity" in changes:
-        raise InputError(f"a variant is not called {BASE}, and has no variants. Change that.")
+        raise InputError(message("io.variant_name", base=BASE))
 
 
 def laid_over(
@@ -89,5 +91,5 @@ def _reread(key: str, source: object, settings: Mapping[str, Any]) -> object:
     if isinstance(source, list):
         return [_reread(key, one, settings) for one in source]
     if not isinstance(source, str | dict):
-        raise InputError(f"[data] has no {key} to change. Give its `file` too.")
+        raise InputError(message("io.no_table_to_change", key=key))
     return laid_over({"file": source} if isinstance(source, str) else source, settings, "inner")

@@ -16,6 +16,7 @@ from anchojax.errors import InputError
 from anchojax.projection.future import Future, Uncertainty
 from anchojax.stock.advice_settings import MOST_DRAWS, MOST_STEPS
 from anchojax.stock.arrays import Numbers
+from anchojax.wording import message
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,18 @@ class Errors:
 
     def __post_init__(self) -> None:
         if any(np.shape(pair) != (2,) for pair in self.excesses):
-            raise InputError(f"excesses is {self.excesses!r}. Give a list of (median, sd) pairs.")
+            raise InputError(message("projection.excess_pairs", excesses=self.excesses))
         checks = [("bias", self.bias, 10), ("sd", self.sd, 3)]
         checks += [("assessment_sd", self.assessment_sd, 3)]
         checks += [("assessment_rho", self.assessment_rho, 1)]
-        checks += [("A value in excesses", value, 3) for pair in self.excesses for value in pair]
+        checks += [
+            (message("projection.an_excess"), value, 3) for pair in self.excesses for value in pair
+        ]
         for name, value, most in checks:
             if not (isinstance(value, Real) and 0 <= float(value) <= most):
-                raise InputError(f"{name} is {value!r}. Give a number from 0 to {most}.")
+                raise InputError(
+                    message("projection.number_up_to", name=name, value=value, most=most)
+                )
 
 
 def errs(errors: Errors) -> bool:
@@ -201,4 +206,6 @@ def check_sizes(draws: object, steps: object, seed: object) -> None:
         ("seed", seed, 0, 2**63 - 1),
     ):
         if not (isinstance(value, Integral) and least <= int(value) <= most):
-            raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+            raise InputError(
+                message("projection.whole_number", name=name, value=value, least=least, most=most)
+            )

@@ -20,7 +20,7 @@ from anchojax.errors import InputError
 from anchojax.projection.dynamics import Dynamics
 from anchojax.projection.recruitment import Scenario, Source
 from anchojax.stock.advice_settings import ProjectionSettings
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 Arrays = dict[str, np.ndarray]
 
@@ -119,17 +119,14 @@ class Future(ABC):
 
     def with_recruitment(self, given: Scenario) -> Self:
         """The stock under a scenario of `recruitment.source`."""
-        raise InputError("This model's production follows from its biomass. Leave recruitment out.")
+        raise InputError(message("projection.no_recruits"))
 
     def with_factor(self, factor: float) -> Self:
         """All future recruitment times `factor`."""
         if factor == 1:
             return self
         if self.recruits is None:
-            raise InputError(
-                "[advice] factors multiply recruits that are drawn apart from the stock, and this "
-                "model has none. Remove it, or add a scenario of [advice.recruitment]."
-            )
+            raise InputError(message("projection.nothing_to_multiply"))
         return self.changed(recruits=self.recruits.times(factor))
 
     def changed(self, **attributes: object) -> Self:
@@ -139,7 +136,7 @@ class Future(ABC):
 
     def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The observed catch (time, value, duration) and indices (time, value, series)."""
-        raise InputError("This model has no history of catches and surveys to assess again.")
+        raise InputError(message("projection.no_history"))
 
 
 class OwnFuture(ABC):

@@ -139,16 +139,14 @@ def period_catches(projection: Projection) -> np.ndarray:
 def named_rules(fit: Fit | Model, rules: Mapping[str, Rule | str]) -> dict[str, Rule]:
     for name, one in rules.items():
         if not isinstance(one, Rule | str):
-            raise InputError(
-                f"'{name}' is not a rule. Give one such as hockey_stick(), or a dict of them."
-            )
+            raise InputError(message("projection.not_a_rule", name=name))
     known = stock_of(fit).traits.levels
     return {str(k): parse_rule(v, known) if isinstance(v, str) else v for k, v in rules.items()}
 
 
 def check_names(usual: Iterable[str], own: Iterable[str]) -> None:
     for name in set(usual) & set(own):
-        raise InputError(f"[advice.rules] '{name}' is the name of a built-in scenario. Rename it.")
+        raise InputError(message("projection.rule_name_taken", name=name))
 
 
 def with_own(usual: Mapping[str, Rule], own: Mapping[str, Rule]) -> dict[str, Rule]:
@@ -201,10 +199,7 @@ def simulate(
 
 def check_steps(future: Future | Horizon, settings: ProjectionSettings) -> None:
     if (steps := settings.steps) and steps < future.period:
-        raise InputError(
-            f"[advice] steps = {steps} ends before the advice period does. Give "
-            f"{future.period} or more."
-        )
+        raise InputError(message("projection.too_few_steps", steps=steps, period=future.period))
 
 
 def intermediate_rule(future: Future | Horizon, settings: ProjectionSettings) -> Rule | None:
@@ -220,7 +215,8 @@ def intermediate_rule(future: Future | Horizon, settings: ProjectionSettings) ->
         return constant_catch(catch / future.intermediate)
     if len(catch) != future.intermediate:
         raise InputError(
-            f"[advice] intermediate_catch has {len(catch)} values. Give one for each of the "
-            f"intermediate period's {future.intermediate} steps, or their total."
+            message(
+                "projection.intermediate_count", count=len(catch), intermediate=future.intermediate
+            )
         )
     return constant_catch(catch)

@@ -19,6 +19,7 @@ from anchojax.projection.kernel import Indicators, Values, plan
 from anchojax.projection.rules import current_f
 from anchojax.stock.contract import Outcome
 from anchojax.stock.harvest import Rule
+from anchojax.wording import message
 
 MOST_RULES = 1_000
 MOST_BYTES = 2e9
@@ -47,7 +48,7 @@ def blocks(
     """
     check_sizes(draws, steps, seed)
     if not 1 <= len(rules) <= MOST_RULES:
-        raise InputError(f"There are {len(rules):,} rules. Give from 1 to {MOST_RULES:,}.")
+        raise InputError(message("projection.rule_count", count=len(rules), most_rules=MOST_RULES))
     first = (intermediate or current_f()) if future.intermediate else None
     planned, values, places = plan(future.dynamics, rules, first, keep)
     normal = future.normal_noise and (uncertainty or Uncertainty()).process
@@ -103,8 +104,11 @@ def run(future: Future, rules: Sequence[Rule], *, draws: int, **settings: Any) -
 def _check_room(size: float) -> None:
     if size > MOST_BYTES:
         raise InputError(
-            f"The projection would hold {size / 1e9:.1f} GB, and the limit is "
-            f"{MOST_BYTES / 1e9:g} GB. Ask for fewer draws, steps or rules."
+            message(
+                "projection.too_large",
+                size=size / 1000000000.0,
+                most_bytes=MOST_BYTES / 1000000000.0,
+            )
         )
 
 

@@ -92,8 +92,7 @@ def _held(past: pd.DataFrame, per_year: int, chosen: Recruitment) -> Source:
         times = past["time"][(past["time"] + _ROUNDING).between(start, end)].tolist()
     if not times:
         raise InputError(
-            "[advice] recruitment: the regime has no estimates. Give times from "
-            f"{past['time'].min():.7g} to {past['time'].max():.7g}."
+            message("projection.empty_regime", first=past["time"].min(), last=past["time"].max())
         )
     pools = _by_season(past, per_year, times)
 
@@ -114,15 +113,18 @@ def _by_season(past: pd.DataFrame, per_year: int, times: list[float]) -> list[np
     rows = np.abs(np.subtract.outer(times, time)).argmin(axis=1)
     if (absent := np.abs(time[rows] - times) > _ROUNDING).any():
         raise InputError(
-            f"[advice] recruitment: there is no estimate at {listed_times(np.array(times)[absent])}"
-            f". Give the times of steps from {time[0]:.7g} to {time[-1]:.7g}."
+            message(
+                "projection.no_estimate_at",
+                times=listed_times(np.array(times)[absent]),
+                time=time[0],
+                other_time=time[-1],
+            )
         )
     rows = np.unique(rows)
     pools = [rows[(rows - time.size) % per_year == season] for season in range(per_year)]
     if not all(pool.size for pool in pools):
         raise InputError(
-            f"[advice] recruitment: the times {listed_times(times)} leave out a season. Give at "
-            f"least one time in each of the year's {per_year} steps."
+            message("projection.season_left_out", times=listed_times(times), per_year=per_year)
         )
     return pools
 
@@ -165,17 +167,11 @@ def _from_paths(given: ArrayLike, scale: float) -> Source:
     paths = np.atleast_2d(given)
     numbers = paths.dtype.kind in "fiu" and paths.ndim == 2 and paths.size
     if not (numbers and np.isfinite(paths).all() and (paths >= 0).all()):
-        raise InputError(
-            "recruitment must be a scenario, such as {'regime': [2007, 2020]}, or an array of "
-            "[paths, steps] with no negative or missing value."
-        )
+        raise InputError(message("projection.not_a_scenario"))
 
     def sample(rng: np.random.Generator, steps: int, draws: int) -> np.ndarray:
         if steps > paths.shape[1]:
-            raise InputError(
-                f"recruitment has {paths.shape[1]} steps, and the projection needs {steps}, "
-                "counting the intermediate period. Give longer paths."
-            )
+            raise InputError(message("projection.short_paths", shape=paths.shape[1], steps=steps))
         return scale * paths[rng.integers(len(paths), size=draws), :steps].T
 
     return Source(sample)

@@ -9,6 +9,7 @@ from anchojax.errors import InputError
 from anchojax.projection import rules
 from anchojax.projection.quota_rules import STRATEGIES
 from anchojax.stock.harvest import Rule
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 _NAMES = ("constant_f", "constant_catch", "current_f", "fmsy", "hockey_stick", "escapement")
@@ -26,9 +27,7 @@ def parse_rule(text: str, known: Mapping[str, float]) -> Rule:
         raise
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
-    raise InputError(
-        f"The rule '{text[:80]}' cannot be read. Write it as hockey_stick(target=0.8, limit=0.3)."
-    )
+    raise InputError(message("projection.rule_unread", text=text[:80]))
 
 
 def _rule(node: ast.expr, known: Mapping[str, float]) -> Rule:
@@ -36,7 +35,9 @@ def _rule(node: ast.expr, known: Mapping[str, float]) -> Rule:
     if not isinstance(call.func, ast.Name):
         raise SyntaxError
     if (name := call.func.id) not in _MAKERS:
-        raise InputError(f"There is no rule '{name}'. {suggestion(name, _MAKERS)}")
+        raise InputError(
+            message("projection.no_such_rule", name=name, remedy=suggestion(name, _MAKERS))
+        )
     placed = [_value(one, known) for one in call.args]
     named = {str(one.arg): _value(one.value, known) for one in call.keywords}
     rest = list(inspect.signature(_MAKERS[name]).parameters)[len(placed) :]

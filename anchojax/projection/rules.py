@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from anchojax.errors import InputError
 from anchojax.stock.harvest import Kind, Number, Rule, View
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 
@@ -33,11 +34,20 @@ def rule(kind: Kind, **ranges: tuple[float, float]) -> Callable[..., Callable[..
         def make(*args: ArrayLike, **kwargs: ArrayLike) -> Rule:
             for name in kwargs.keys() - signature.parameters.keys():
                 remedy = suggestion(name, signature.parameters)
-                raise InputError(f"{function.__name__} has no parameter '{name}'. {remedy}")
+                raise InputError(
+                    message(
+                        "projection.no_such_parameter",
+                        kind=function.__name__,
+                        name=name,
+                        remedy=remedy,
+                    )
+                )
             try:
                 given = signature.bind(*args, **kwargs)
             except TypeError as error:
-                raise InputError(f"{function.__name__}: {error}.") from None
+                raise InputError(
+                    message("projection.in_rule", kind=function.__name__, error=error)
+                ) from None
             given.apply_defaults()
             return Rule(function, kind, given.arguments, ranges)
 
@@ -178,7 +188,7 @@ def capped(inner: Rule, down: float = 0.2, up: float = 0.2) -> Rule:
         A rule of catch, with the parameters of both.
     """
     if not isinstance(inner, Rule) or {"down", "up"} & set(inner.parameters):
-        raise InputError("capped takes a rule that has no cap yet, as in capped(hockey_stick()).")
+        raise InputError(message("projection.capped_twice"))
 
     def capped(view: View, down: Number, up: Number, **parameters: Number) -> Number:
         wanted = inner.function(view, **parameters)

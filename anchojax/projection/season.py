@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from anchojax.engine.inference.result import Fit
 from anchojax.settings import Number
 from anchojax.stock.advice_settings import NotNegative, ProjectionSettings
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 MOST_F = 100.0  # of a whole season, which leaves no fish that the gear can take
 Months = Annotated[int, Field(strict=True, ge=1, le=12)]
@@ -32,21 +32,20 @@ class SeasonSettings(ProjectionSettings):
     @classmethod
     def _rising(cls, rates: tuple[float, ...]) -> tuple[float, ...]:
         if (np.diff(rates) <= 0).any():
-            raise ValueError("give each F once, in rising order")
+            raise ValueError(message("projection.f_in_order"))
         return rates
 
     @model_validator(mode="after")
     def _one_limit_after_the_season(self) -> Self:
         if len(self.biomass_limits) != 1:
-            raise ValueError(
-                "biomass_limits needs exactly one limit: the spawning biomass to leave, in the "
-                "file's unit. Write it as biomass_limits = [5000000]"
-            )
+            raise ValueError(message("projection.one_limit"))
         if self.fishing_months > self.spawning_months:
             raise ValueError(
-                f"fishing_months = {self.fishing_months} is more than spawning_months = "
-                f"{self.spawning_months}, so the limit would not count all of the catch. Count "
-                "both from the survey, and end the season by the spawning"
+                message(
+                    "projection.season_too_long",
+                    fishing_months=self.fishing_months,
+                    spawning_months=self.spawning_months,
+                )
             )
         return self
 

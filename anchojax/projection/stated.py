@@ -32,6 +32,7 @@ from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.contract import Outcome
 from anchojax.stock.derivation import users_code
+from anchojax.wording import message
 
 _CATCH_SD = 0.05  # of the catches that a closed loop simulates
 _KNOWN = ("bmsy", "fmsy", "current_f", "biomass_sd", "f_sd", "catch_sd")
@@ -190,7 +191,7 @@ class StatedFuture(Future, Linearised):
 
     def with_recruitment(self, given: recruitment.Scenario) -> Self:
         if self._stock.recruits is None:
-            raise InputError(f"Scenarios of recruitment need {self._name}.recruits. Set it.")
+            raise InputError(message("projection.needs_recruits", name=self._name))
         past = self._series(self._stock.recruits)
         past = past[past["time"] < self.first_time - 1e-6]
         source = recruitment.source(past, self.steps_per_year, given)
@@ -207,10 +208,7 @@ class StatedFuture(Future, Linearised):
     def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         count, given = len(self._indices), self._outcome.get("index")
         if not count or given is None or given.size != count or len(self.surveys) != count:
-            raise InputError(
-                "A closed loop simulates the surveys. Give each Observed of kind 'index' its "
-                f"`predicted`, and let {self._name}.step return 'index': one for each."
-            )
+            raise InputError(message("projection.loop_needs_indices", name=self._name))
         seen = pd.concat(self._indices).rename(columns={"observed": "value"})
         return self._catches, seen[["time", "value", "series"]]
 

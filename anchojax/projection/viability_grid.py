@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 State = tuple[np.ndarray, ...]
 Step = Callable[[Any, Any, Any], Sequence[Any]]
@@ -51,7 +52,7 @@ class _Problem:
 
     def _nearest(self, reached: Sequence[Any]) -> np.ndarray:
         if len(reached) != len(self.axes):
-            raise InputError(f"`step` must return a tuple of: {', '.join(self.axes)}.")
+            raise InputError(message("projection.step_returns", listed=", ".join(self.axes)))
         state = tuple(np.asarray(part, dtype=float) for part in reached)
         node, kept = np.zeros((), dtype=int), np.asarray(self.allowed(state), dtype=bool)
         for axis, part in zip(self.axes.values(), state, strict=True):
@@ -118,12 +119,9 @@ def viability_kernel(
     """
     problem = _Problem(step, allowed, _axes(grid), controls, events, _chances(chances, len(events)))
     if not 0 < (count := problem.size * len(controls) * len(events)) <= MOST_MOVES:
-        raise InputError(
-            f"Nodes × controls × events is {count:,}, and must be from 1 to {MOST_MOVES:,}. "
-            "Change the grid or the controls."
-        )
+        raise InputError(message("projection.grid_size", count=count, most_moves=MOST_MOVES))
     if (len(events) > 1) if horizon is None else not 1 <= horizon <= MOST_STEPS:
-        raise InputError(f"Give a `horizon` of 1 to {MOST_STEPS:,} steps.")
+        raise InputError(message("projection.horizon_range", most_steps=MOST_STEPS))
     moves = problem.moves(problem.nodes, controls)
     later = np.pad(np.ones((len(events), problem.size)), [(0, 0), (0, 1)])
     # With one event each sweep removes a node or is the last.
@@ -139,7 +137,7 @@ def _axes(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
     axes = {name: np.asarray(values, dtype=float) for name, values in grid.items()}
     for name, axis in axes.items():
         if axis.ndim != 1 or axis.size < 2 or not (np.diff(axis) > 0).all():
-            raise InputError(f"grid['{name}'] must be two or more rising numbers.")
+            raise InputError(message("projection.grid_rises", name=name))
     return axes
 
 
@@ -147,5 +145,5 @@ def _chances(given: Any, events: int) -> np.ndarray:
     chances = np.asarray(given, dtype=float)
     shaped = chances.shape in ((events,), (events, events))
     if not (shaped and (chances >= 0).all() and np.allclose(chances.sum(axis=-1), 1)):
-        raise InputError(f"`chances` must be {events} shares that add up to 1, or rows of them.")
+        raise InputError(message("projection.chances_sum", events=events))
     return np.broadcast_to(chances, (events, events))

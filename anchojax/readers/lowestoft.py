@@ -51,25 +51,26 @@ def read_by_age(path: Path, *, observed: bool = False) -> Table:
     body, notes = _body(path), list[Message]()
     lines = [line for line in body if line.words]
     if len(lines) < 4:
-        raise InputError(
-            f"{path} is too short. After two lines of title it needs the years, the ages, the "
-            "layout code and the numbers."
-        )
+        raise InputError(message("readers.too_short", path=path))
     years = _span(lines[0], _MOST_YEARS, message("readers.the_years"), notes)
     ages = _span(lines[1], _MOST_AGES, message("readers.the_ages"), notes)
     code, rows = _heading(lines[2], 1, message("readers.the_code"), notes)[0], lines[3:]
     if code not in _LAYOUTS:
-        raise InputError(
-            f"{lines[2].place}: the layout code is {code:g}. Give 1 (years by ages), 2 (one row of "
-            "ages), 3 (one number) or 5 (a number for each year)."
-        )
+        raise InputError(message("readers.layout_code", place=lines[2].place, code=code))
     by_year, by_age = _LAYOUTS[int(code)]
     if by_year and not by_age and len(rows) == 1:
         rows = [rows[0]._replace(words=[word]) for word in _figures(rows[0], 1)]
     if len(rows) != (wanted := years.size if by_year else 1):
         raise InputError(
-            f"{path} has {len(rows)} rows of numbers, and layout {code:g} for {years[0]} to "
-            f"{years[-1]} needs {wanted}. Correct the years, the code or the rows."
+            message(
+                "readers.row_count",
+                path=path,
+                count=len(rows),
+                code=code,
+                years=years[0],
+                other_years=years[-1],
+                wanted=wanted,
+            )
         )
     if not by_age and len(_figures(rows[0], 1)) > 1:
         raise InputError(message("readers.one_number", place=rows[0].place, code=code))
@@ -84,10 +85,7 @@ def read_tuning(path: Path) -> list[Table]:
     lines = _body(path)
     starts = [at for at, line in enumerate(lines) if _is_name(line)]
     if not starts or starts[0]:
-        raise InputError(
-            f"{lines[0].place if lines else path}: a survey's name is expected after the two lines "
-            "of title. Start the name with a letter."
-        )
+        raise InputError(message("readers.name_expected", value=lines[0].place if lines else path))
     surveys, faults = [], Faults()
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
         with faults.gathering():
@@ -104,10 +102,10 @@ def read_keys(path: Path) -> dict[str, list[Line]]:
     for line in filter(lambda line: line.words, read_lines(path)):
         if line.words[0].startswith("$"):
             if (name := line.words[0][1:]) in keys:
-                raise InputError(f"{line.place}: ${name} is there twice. Remove one.")
+                raise InputError(message("readers.key_twice", place=line.place, name=name))
             own = keys[name] = [line._replace(words=line.words[1:])] * (len(line.words) > 1)
         elif own is None:
-            raise InputError(f"{line.place}: a key such as $minAge is expected. Put # before text.")
+            raise InputError(message("readers.key_expected", place=line.place))
         else:
             own.append(line)
     return keys
@@ -129,24 +127,25 @@ def _survey(body: list[Line]) -> Table:
     name = (" ".join(head.words) or head.comment).strip('"')
     lines = [line for line in body[1:] if line.words]
     if len(lines) < 4:
-        raise InputError(
-            f"{head.place}: the survey '{name}' needs lines for its years, timing and ages, and "
-            "then a row for each year. Any line that starts with a letter or # names a survey."
-        )
+        raise InputError(message("readers.survey_too_short", place=head.place, name=name))
     years, rows = _span(lines[0], _MOST_YEARS, message("readers.the_years"), notes), lines[3:]
     start, end = _heading(lines[1], 4, message("readers.the_timing"), notes)[2:]
     if not (0 <= start <= 1 and 0 <= end <= 1):
-        raise InputError(
-            f"{lines[1].place}: the last two numbers are when the survey starts and ends. Give "
-            "shares of the year, from 0 to 1."
-        )
+        raise InputError(message("readers.timing_is_a_share", place=lines[1].place))
     columns, ages = ["value"], message("readers.the_ages")
     if not _numbers(lines[2], 1, ages)[0] < 0:
         columns = list(map(str, _span(lines[2], _MOST_AGES, ages, notes)))
     if len(rows) != years.size:
         raise InputError(
-            f"{head.place}: the survey '{name}' has {len(rows)} rows, and {years[0]} to "
-            f"{years[-1]} needs {years.size}. Correct the years or the rows."
+            message(
+                "readers.survey_row_count",
+                place=head.place,
+                name=name,
+                count=len(rows),
+                years=years[0],
+                other_years=years[-1],
+                other_count=years.size,
+            )
         )
     effort, values = np.hsplit(_values(rows, 1 + len(columns), years, notes), [1])
     values = _without_negatives(values, (values < 0) & (values != _MISSING), rows, notes)
@@ -165,11 +164,16 @@ def _figures(line: Line, count: int) -> list[str]:
 def _numbers(line: Line, count: int, what: Message) -> list[float]:
     values = [math.nan if word == "NA" else line.parse(word, what) for word in line.words[:count]]
     if any(map(math.isinf, values)):
-        raise InputError(f"{line.place}: a number is not finite. Write NA if it is missing.")
+        raise InputError(message("readers.not_finite", place=line.place))
     if len(values) < count:
         raise InputError(
-            f"{line.place}: the {what} must have {count} numbers here, not {len(values)}. Write NA "
-            "for a missing one."
+            message(
+                "readers.number_count",
+                place=line.place,
+                what=what,
+                count=count,
+                other_count=len(values),
+            )
         )
     return values
 
@@ -183,9 +187,7 @@ def _heading(line: Line, count: int, what: Message, notes: list[Message]) -> lis
 def _span(line: Line, most: int, what: Message, notes: list[Message]) -> np.ndarray:
     first, last = _heading(line, 2, what, notes)
     if not (first % 1 == last % 1 == 0 and 0 <= first <= last < min(first + most, 1e4)):
-        raise InputError(
-            f"{line.place}: give the first and the last of the {what}, as two whole numbers."
-        )
+        raise InputError(message("readers.first_and_last", place=line.place, what=what))
     return np.arange(int(first), int(last) + 1)
 
 

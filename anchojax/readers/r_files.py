@@ -21,6 +21,7 @@ import numpy as np
 
 from anchojax.errors import InputError
 from anchojax.readers.decoding import decode
+from anchojax.wording import message
 
 MOST_BYTES = 4_000_000_000  # once unpacked
 # A longer vector, such as a fit's covariance matrix, is read past.
@@ -91,7 +92,7 @@ def read_r_file(path: Path, *, attributed: bool = False) -> Any:
     try:
         stream = path.open("rb")
     except OSError as error:
-        raise InputError(f"it cannot be read ({error.strerror}). Check the path.") from None
+        raise InputError(message("readers.r_unread", reason=error.strerror)) from None
     with stream:
         try:
             opener = _PACKERS.get(stream.peek(2)[:2])
@@ -112,7 +113,7 @@ def read_r_file(path: Path, *, attributed: bool = False) -> Any:
 
 
 def _damaged() -> InputError:
-    return InputError("it is damaged, or is not an R file. In R, save it again with saveRDS.")
+    return InputError(message("readers.r_damaged"))
 
 
 class _Pairs(list):
@@ -150,9 +151,7 @@ class _Reader:
         self._objects += objects
         self._kept += kept
         if self._left < 0 or self._objects > MOST_OBJECTS or self._kept > MOST_NUMBERS:
-            raise InputError(
-                "it unpacks to more than the limit. In R, save what is needed alone, with saveRDS."
-            )
+            raise InputError(message("readers.r_too_large"))
 
     def _line(self) -> bytes:
         line = self._stream.readline(1 << 24)

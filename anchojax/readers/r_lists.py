@@ -30,7 +30,7 @@ class RList:
     def part(self, name: str) -> "RList":
         items = self.items[name] if name in self else {}
         if not isinstance(items, dict):
-            raise InputError(f"{self.place}${name} is not a list with names. Make it one.")
+            raise InputError(message("readers.not_a_list", place=self.place, name=name))
         return replace(self, items=items, place=f"{self.place}${name}")
 
     def names(self) -> list[str]:
@@ -50,16 +50,13 @@ class RList:
             return np.empty(0)
         values = vector.labels() if isinstance(vector, Factor) else vector
         if not isinstance(values, np.ndarray):
-            raise InputError(
-                f"{self.place}${name} is not numeric. Give it plain numbers, and times as years."
-            )
+            raise InputError(message("readers.not_numeric", place=self.place, name=name))
         try:
             return values.astype(float)
         except (ValueError, TypeError) as error:
             found = str(error).partition(": ")[2]
             raise InputError(
-                f"{self.place}${name} is not numeric: it holds {found}. "
-                "Give it numbers, with a decimal point."
+                message("readers.holds_text", place=self.place, name=name, found=found)
             ) from None
 
     def numbers(self, name: str) -> np.ndarray:
@@ -77,7 +74,7 @@ class RList:
     def number(self, name: str, default: float) -> float:
         values = self.numbers(name)
         if values.size and not np.isfinite(values[0]):
-            raise InputError(f"{self.place}${name} is NA or infinite. Give it a number.")
+            raise InputError(message("readers.is_na", place=self.place, name=name))
         return float(values[0]) if values.size else default
 
     def text(self, name: str, default: str) -> str:
@@ -113,7 +110,7 @@ def read_inp(path: Path, name: str | None = None) -> Found:
             notes.append(message("readers.fit_chosen", name=chosen, listed=", ".join(found)))
         content = found[chosen]
     elif name is not None:
-        raise InputError("it holds one object, which has no name. Leave out --name.")
+        raise InputError(message("readers.one_object"))
     inp = RList(content["inp"] if _is_fit(content) else content, notes=notes)
     # A fit that failed holds an error's text in place of some of its parts.
     parts = {key: one for key, one in content.items() if _is_fit(content) and isinstance(one, dict)}
@@ -122,19 +119,16 @@ def read_inp(path: Path, name: str | None = None) -> Found:
 
 def _chosen(found: dict[str, object], name: str | None) -> str:
     if not found:
-        raise InputError(
-            "it holds no list with obsC. In R, save the input list or the fit with "
-            'saveRDS(inp, "inp.rds").'
-        )
+        raise InputError(message("readers.no_inp"))
     if name is not None:
         if name not in found:
-            raise InputError(f"it holds no input list or fit '{name}'. {suggestion(name, found)}")
+            raise InputError(
+                message("readers.no_such_inp", name=name, remedy=suggestion(name, found))
+            )
         return name
     likeliest = [key for key, one in found.items() if _is_fit(one)] or list(found)
     if len(likeliest) > 1:
-        raise InputError(
-            f"it holds several input lists ({', '.join(found)}). Choose one with --name."
-        )
+        raise InputError(message("readers.several_inps", listed=", ".join(found)))
     return likeliest[0]
 
 

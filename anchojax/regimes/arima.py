@@ -67,10 +67,7 @@ def forecast(
     per_year = checked.require_even()
     plain, seasonal = _orders(order, seasonal_order, per_year)
     if log and (bad := checked.value <= 0).any():
-        raise InputError(
-            f"series: the value is not positive at {listed(checked.time[bad])}, so it has no "
-            "logarithm. Correct or blank those values, or use log = False."
-        )
+        raise InputError(message("regimes.no_logarithm", listed=listed(checked.time[bad])))
     value = np.log(checked.value) if log else checked.value
     _check_values(value, plain, seasonal)
 
@@ -127,14 +124,13 @@ def sample_arima(forecast: Forecast, rng: np.random.Generator, *, draws: int) ->
 
     draws = whole_number("draws", draws, 1)
     if not forecast.converged:
-        raise InputError("forecast: its fit did not converge. Fit it again with smaller orders.")
+        raise InputError(message("regimes.forecast_failed"))
     mean, cholesky = forecast._mean, forecast._cholesky  # noqa: SLF001
     if forecast._log:  # noqa: SLF001
         return np.exp(mean + rng.standard_normal((draws, mean.size)) @ cholesky.T)
     if (bad := mean <= 0).any():
         raise InputError(
-            f"forecast: it is not positive at {listed(forecast.table['time'][bad])}, so it "
-            "cannot be a recruitment. Fit it again with log = True."
+            message("regimes.forecast_not_positive", listed=listed(forecast.table["time"][bad]))
         )
     shocks = np.zeros((draws, mean.size))
     for ahead, row in enumerate(cholesky):
@@ -149,20 +145,17 @@ def _orders(
     """(p, d, q) and (P, D, Q, period)."""
     seasonal_order = (0, 0, 0) if seasonal_order is None else seasonal_order
     if np.shape(order) != (3,):
-        raise InputError(f"order is {order!r}. Give (p, d, q), such as (3, 0, 0).")
+        raise InputError(message("regimes.order_unread", order=order))
     if np.shape(seasonal_order) not in [(3,), (4,)]:
-        raise InputError(
-            f"seasonal_order is {seasonal_order!r}. Give (P, D, Q), (P, D, Q, period) or None."
-        )
-    plain = [whole_number("An element of order", number, 0) for number in order]
-    seasonal = [whole_number("An element of seasonal_order", n, 0) for n in seasonal_order]
+        raise InputError(message("regimes.seasonal_order_unread", seasonal_order=seasonal_order))
+    plain = [whole_number(message("regimes.of_order"), number, 0) for number in order]
+    seasonal = [whole_number(message("regimes.of_seasonal_order"), n, 0) for n in seasonal_order]
     seasonal = [*seasonal, per_year][:4]
     if not any(seasonal[:3]):
         return plain, [0, 0, 0, 0]
     if seasonal[3] < 2:
         raise InputError(
-            f"seasonal_order is {seasonal_order!r}, but a period of {seasonal[3]} has no seasons. "
-            "For an annual series give None."
+            message("regimes.no_seasons", seasonal_order=seasonal_order, seasonal=seasonal[3])
         )
     return plain, seasonal
 
@@ -172,15 +165,9 @@ def _check_values(value: np.ndarray, plain: list[int], seasonal: list[int]) -> N
     longest_lag = max(p + seasonal_p * period, q + seasonal_q * period)
     needed = d + seasonal_d * period + longest_lag + p + q + seasonal_p + seasonal_q + 3
     if value.size < needed:
-        raise InputError(
-            f"series: it has {value.size} values, and this model needs at least {needed}. "
-            "Give a longer series or smaller orders."
-        )
+        raise InputError(message("regimes.too_short_for_arima", count=value.size, needed=needed))
     if is_constant(value, np.abs(value).max()):
-        raise InputError(
-            "series: all its values are equal, so there is nothing to fit. "
-            "Check that the column value holds the right quantity."
-        )
+        raise InputError(message("regimes.all_equal"))
 
 
 def _fit(
@@ -210,10 +197,7 @@ def _fit(
                 continue
     fits = [fit for fit in fits if np.isfinite(fit.llf) and fit.params[-1] > 1e-8]
     if not fits:
-        raise InputError(
-            "series: this ARIMA model cannot be fitted to it, or fits it with no error at all. "
-            "Check the values, or give smaller orders."
-        )
+        raise InputError(message("regimes.arima_unfit"))
     best = max(fit.llf for fit in fits)
     settled = [fit for fit in fits if fit.mle_retvals["converged"] and fit.llf > best - 1e-3]
     return max(settled or fits, key=lambda fit: fit.llf), bool(settled)

@@ -24,10 +24,7 @@ def chosen(source: pd.DataFrame | Fit, name: str | None) -> tuple[pd.DataFrame, 
         name = _one_of(names.unique().tolist(), name)
         return source[names == name], name, []
     if name is not None:
-        raise InputError(
-            f"The series '{name}' was asked for, but the table has no column headed \"series\". "
-            "Leave the name out, or choose a column of values instead."
-        )
+        raise InputError(message("regimes.no_series_column", name=name))
     return source, "value", []
 
 
@@ -39,19 +36,18 @@ def _of_fit(fit: Fit, name: str | None) -> tuple[pd.DataFrame, str, list[Message
     if stock := stock_if_any(fit):  # What follows the status is a forecast.
         rows = rows[rows["time"] <= stock.status(fit)["time"].max() + 1e-9]
     if rows["estimate"].isna().all():
-        raise InputError(f"The fit has no estimates of {name}: {fit.message}.")
+        raise InputError(message("regimes.no_estimates", name=name, message=fit.message))
     warnings = [message("regimes.failed_fit", reason=failure_of(fit))] if failure_of(fit) else []
     return rows[["time", "estimate"]].rename(columns={"estimate": "value"}), name, warnings
 
 
 def _one_of(names: Sequence[str], name: str | None) -> str:
     if not names:
-        raise InputError("There is no series to look for regimes in. Give one of time and value.")
+        raise InputError(message("regimes.no_series"))
     if name is None and len(names) > 1:
-        raise InputError(
-            f"There are several series: {', '.join(names[:20])}. Choose one with --series (in "
-            "Python, `name`)."
-        )
+        raise InputError(message("regimes.which_series", listed=", ".join(names[:20])))
     if name is not None and name not in names:
-        raise InputError(f"There is no series '{name}'. {suggestion(name, names)}")
+        raise InputError(
+            message("regimes.no_such_series", name=name, remedy=suggestion(name, names))
+        )
     return name or names[0]

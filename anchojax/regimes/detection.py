@@ -157,38 +157,25 @@ def _with_months(found: Regimes, fit: Fit) -> Regimes:
 
 def _check_settings(alpha: float, huber: float, year_start: float | None) -> None:
     if not 0 < real_number("alpha", alpha) < 1:
-        raise InputError(f"alpha is {alpha}. Give a level between 0 and 1, such as 0.05.")
+        raise InputError(message("regimes.alpha_range", alpha=alpha))
     if real_number("huber", huber) <= 0:
-        raise InputError(f"huber is {huber}. Give a positive number of standard deviations.")
+        raise InputError(message("regimes.huber_range", huber=huber))
     if year_start is not None and not 0 <= real_number("year_start", year_start) < 1:
-        raise InputError(
-            f"year_start is {year_start}. Give a fraction of the year from 0 to under 1: "
-            "0 for January, 0.75 for October."
-        )
+        raise InputError(message("regimes.year_start_range", year_start=year_start))
 
 
 def _check_years(value: np.ndarray, cut_off: int, size: float) -> None:
     n = value.size
     if n < _LEAST_YEARS:
-        raise InputError(
-            f"series: it has {n} usable years, too few to tell regimes apart. Give at least "
-            f"{_LEAST_YEARS}, and more than cut_off, with times in decimal years."
-        )
+        raise InputError(message("regimes.too_few_years", n=n, least_years=_LEAST_YEARS))
     if n <= cut_off:
-        raise InputError(
-            f"series: it has {n} usable years, and STARS needs more than cut_off = {cut_off}. "
-            "Give a longer series or a smaller cut_off."
-        )
+        raise InputError(message("regimes.shorter_than_cut_off", n=n, cut_off=cut_off))
     if n > change_points.MOST_VALUES:
         raise InputError(
-            f"series: it has {n} years, and the limit is {change_points.MOST_VALUES}. Check that "
-            "the times are decimal years, or analyse it in parts."
+            message("regimes.too_many_years", n=n, MOST_VALUES=change_points.MOST_VALUES)
         )
     if is_constant(value, size):
-        raise InputError(
-            "series: every year has the same mean, so there is no shift to look for. "
-            "Check that the column value holds the right quantity."
-        )
+        raise InputError(message("regimes.same_mean"))
 
 
 def _shift_table(

@@ -5,6 +5,7 @@ import pandas as pd
 
 from anchojax.errors import InputError
 from anchojax.regimes.series import listed, read_series, real_number, whole_number
+from anchojax.wording import message
 
 
 def sample_regime(
@@ -53,17 +54,17 @@ def sample_regime(
         first_step = checked.steps_to(first_time)
     else:
         raise InputError(
-            f"first_time is {first_time}, which is not on the series' steps. Give a time such "
-            f"as {listed([checked.time[-1] + 1 / per_year])}."
+            message(
+                "regimes.off_the_steps",
+                first_time=first_time,
+                listed=listed([checked.time[-1] + 1 / per_year]),
+            )
         )
 
     # The margin lets a time that was printed with four decimals mean its own row.
     chosen = (checked.time >= start - 1e-4) & (checked.time < end - 1e-4)
     if (bad := chosen & (checked.value <= 0)).any():
-        raise InputError(
-            f"series: recruitment is not positive at {listed(checked.time[bad])}. Correct or "
-            "blank those values, or choose another start and end."
-        )
+        raise InputError(message("regimes.recruits_not_positive", listed=listed(checked.time[bad])))
     paths = np.empty((draws, steps))
     for ahead in range(steps):
         season = (first_step + ahead) % per_year
@@ -71,9 +72,14 @@ def sample_regime(
         if not pool.size:
             time = checked.time[0] + (first_step + ahead) / per_year
             raise InputError(
-                f"start = {start:g}, end = {end:g}: the range holds no value to draw for "
-                f"{listed([time])}. Choose at least a full year from {listed(checked.time[:1])} "
-                f"to {listed(checked.time[-1:])}."
+                message(
+                    "regimes.empty_range",
+                    start=start,
+                    end=end,
+                    listed=listed([time]),
+                    other_listed=listed(checked.time[:1]),
+                    listed_3=listed(checked.time[-1:]),
+                )
             )
         paths[:, ahead] = rng.choice(pool, draws)
     return paths

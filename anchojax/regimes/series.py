@@ -35,22 +35,17 @@ class Series:
     def require_even(self) -> int:
         """The number of steps in a year, for the methods that cannot do without one."""
         if self.per_year is None:
-            raise InputError(
-                "series, column time: the times are not evenly spaced. "
-                "Give one row a year, semester, quarter or month, in decimal years."
-            )
+            raise InputError(message("regimes.uneven_times"))
         return self.per_year
 
 
 def read_series(table: pd.DataFrame) -> Series:
     if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"series: got a {type(table).__name__}. Give a DataFrame with columns time and value."
-        )
+        raise InputError(message("regimes.not_a_table", kind=type(table).__name__))
     time, value = _numbers(table, "time"), _numbers(table, "value")
     blank = np.isnan(value)
-    _refuse_row(np.isnan(time) & ~blank, "the time is blank. Fill it in, or remove the row.")
-    _refuse_row(np.abs(time) > 9999, "the time is not a year. Use decimal years, such as 1990.5.")
+    _refuse_row(np.isnan(time) & ~blank, message("regimes.blank_time"))
+    _refuse_row(np.abs(time) > 9999, message("regimes.not_a_year"))
     warnings = []
     if (left_out := np.sort(time[blank & ~np.isnan(time)])).size:
         warnings.append(message("regimes.blank_times", listed=listed(left_out)))
@@ -58,13 +53,17 @@ def read_series(table: pd.DataFrame) -> Series:
     rows = np.flatnonzero(~blank)
     rows = rows[np.argsort(time[rows], kind="stable")]
     if rows.size < 2:
-        raise InputError("series: it has fewer than 2 values. Give a longer series.")
+        raise InputError(message("regimes.too_few_values"))
     time, value = time[rows], value[rows]
     if (repeats := np.flatnonzero(np.diff(time) < 1e-6)).size:
         at = repeats[0]
         raise InputError(
-            f"series, rows {rows[at] + 1} and {rows[at + 1] + 1}: both have the time "
-            f"{listed([time[at]])}. Give one series, with one value for each time."
+            message(
+                "regimes.time_twice",
+                rows=rows[at] + 1,
+                other_rows=rows[at + 1] + 1,
+                listed=listed([time[at]]),
+            )
         )
     return Series(time, value, _steps_per_year(time), warnings)
 
@@ -78,13 +77,13 @@ def listed(times: Iterable[float], most: int = 12) -> str:
 def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, Integral | float) and float(value).is_integer() and int(value) >= least:
         return int(value)
-    raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+    raise InputError(message("regimes.whole_number", name=name, value=value, least=least))
 
 
 def real_number(name: str, value: object) -> float:
     if isinstance(value, Real) and not np.isnan(float(value)):
         return float(value)
-    raise InputError(f"{name} is {value!r}. Give a number.")
+    raise InputError(message("regimes.a_number", name=name, value=value))
 
 
 def is_constant(values: np.ndarray, size: float) -> bool:
@@ -94,22 +93,22 @@ def is_constant(values: np.ndarray, size: float) -> bool:
 
 def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:
     if list(table.columns).count(name) != 1:
-        found = ", ".join(map(str, table.columns)) or "none"
-        raise InputError(f"series: it needs one column named {name}. Its columns are: {found}.")
+        found = ", ".join(map(str, table.columns)) or "–"
+        raise InputError(message("regimes.needs_a_column", name=name, found=found))
     column = table[name]
     if column.dtype.kind in "mM":
-        raise InputError(f"series, column {name}: it holds dates. Use numbers, such as 1990.5.")
+        raise InputError(message("regimes.holds_dates", name=name))
     numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     filled = (column.notna() & (column.astype(str).str.strip() != "")).to_numpy()
     if (bad := filled & ~np.isfinite(numbers)).any():
         cell = column.iloc[int(bad.argmax())]
-        _refuse_row(bad, f"the {name} '{cell}' is not a finite number. Correct it or blank it.")
+        _refuse_row(bad, message("regimes.not_finite", name=name, cell=cell))
     return numbers
 
 
 def _refuse_row(bad: np.ndarray, problem: str) -> None:
     if bad.any():
-        raise InputError(f"series, row {bad.argmax() + 1}: {problem}")
+        raise InputError(message("regimes.in_row", argmax=bad.argmax() + 1, problem=problem))
 
 
 def _steps_per_year(time: np.ndarray) -> int | None:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from anchojax.settings import Number, Positive, Settings, Share, checked
 from anchojax.stock.zones import Zones
+from anchojax.wording import message
 
 NotNegative = Annotated[Number, Field(ge=0)]
 Whole = Annotated[int, Field(strict=True, ge=0)]
@@ -59,9 +60,9 @@ class Recruitment(Settings):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if sum(source is not None for source in (self.times, self.regime, self.arima)) != 1:
-            raise ValueError("give one of times, regime and arima")
+            raise ValueError(message("stock.one_source"))
         if self.held_at and self.arima:
-            raise ValueError("held_at is an average of times or of a regime, so remove it")
+            raise ValueError(message("stock.held_at_unused"))
         return self
 
 
@@ -129,19 +130,19 @@ class ProjectionSettings(Settings):
     @model_validator(mode="after")
     def _one_intermediate(self) -> Self:
         if self.intermediate_catch is not None and self.intermediate_f is not None:
-            raise ValueError("give intermediate_catch or intermediate_f, not both")
+            raise ValueError(message("stock.one_intermediate"))
         return self
 
     @model_validator(mode="after")
     def _every_key_acts(self) -> Self:
         if self.calendar_shares and not any(self.calendar_shares):
-            raise ValueError("calendar_shares are both 0. Give shares such as [0.7, 0.3]")
+            raise ValueError(message("stock.zero_shares"))
         own = _FRAMEWORK_KEYS.get(self.framework_name, set())
         stated = self.model_dump(exclude_defaults=True).keys() - own
         for framework, keys in _FRAMEWORK_KEYS.items():
             for key in stated & keys:
                 raise ValueError(
-                    f'{key} acts only with framework = "{framework}". Set that, or remove it'
+                    message("stock.of_another_framework", key=key, framework=framework)
                 )
         return self
 
@@ -149,16 +150,13 @@ class ProjectionSettings(Settings):
     def _deductions_fit(self) -> Self:
         for key in _OF_A_REVISION:
             if getattr(self, key) is not None and not self.revision:
-                raise ValueError(f"{key} acts only in a revision. Set revision, or remove it")
+                raise ValueError(message("stock.only_in_a_revision", key=key))
         if self.landings_made is not None and not self.calendar_shares:
-            raise ValueError("landings_made needs calendar_shares. Give them, as in [0.7, 0.3]")
+            raise ValueError(message("stock.landings_need_shares"))
         if self.carry_over is not None and self.landings_made is None:
-            raise ValueError("carry_over is taken off after landings_made. Give that too")
+            raise ValueError(message("stock.carry_over_needs_landings"))
         if (self.deduct_discards or 0) > 0.5:
-            raise ValueError(
-                "deduct_discards is the share that is taken off, at most 0.5. For 2%, which "
-                "IFOP's Descarte writes as 0.98, give 0.02"
-            )
+            raise ValueError(message("stock.discards_are_a_share"))
         return self
 
     @property

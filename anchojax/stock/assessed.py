@@ -228,10 +228,7 @@ def stock_if_any(source: Model | Fit) -> AssessedStock | None:
 def stock_of(source: Model | Fit) -> AssessedStock:
     if isinstance(source, Model | Fit) and (stock := stock_if_any(source)):
         return stock
-    raise InputError(
-        "Advice needs the fit of a stock model: a built-in model, as in "
-        "fit(read_assessment(path)), or a Stock of your own."
-    )
+    raise InputError(message("stock.needs_a_stock"))
 
 
 def is_as_given(fit: Fit) -> bool:

@@ -193,7 +193,7 @@ class _Tables(dict[str, pd.DataFrame]):
     """A table is required by being asked for."""
 
     def __missing__(self, name: str) -> pd.DataFrame:
-        raise InputError(f"[data] {name} is missing. Add it.")
+        raise InputError(message("stock.table_missing", name=name))
 
 
 def _checked_tables(stock: type[Stock], tables: Mapping[str, object]) -> _Tables:
@@ -209,4 +209,4 @@ def _refuse_unknown(stock: type[Stock], data: Mapping[str, object]) -> None:
     for name in data:
         if name not in stock.tables:
             remedy = suggestion(name, stock.tables)
-            raise InputError(f"[data] has an unknown key '{name}'. {remedy}")
+            raise InputError(message("stock.unknown_table", name=name, remedy=remedy))

@@ -10,6 +10,7 @@ import pandas as pd
 from anchojax.errors import InputError
 from anchojax.readers.tables import headers
 from anchojax.stock.series import listed_times, numbers, refuse
+from anchojax.wording import message
 
 _NOT_CLASSES = ("time", "series", "sample_size", "timing", "origin")
 _HEADING = re.compile(r"(?!-)\D*(\d+(?:\.\d*)?(?:e[+-]\d+)?)\s*(?:\+|cm|mm)?", re.IGNORECASE)
@@ -67,8 +68,8 @@ def class_table(
     headings = [heading for heading in table if heading not in (*extras, "origin")]
     for label, heading in _labelled(headings, classes, place).items():
         columns[label] = numbers(table[heading], origin)
-        what = f"class {label}" if classes else "the value"
-        problem = f"{what} is negative. Correct it, or leave it blank if unknown."
+        what = message("stock.the_class", label=label) if classes else message("stock.the_value")
+        problem = message("stock.is_negative", what=what)
         refuse(columns[label] < 0, origin, problem)
     return pd.DataFrame({**columns, "origin": origin})
 
@@ -80,21 +81,18 @@ def timed_rows(
     try:
         table = pd.DataFrame(given).reset_index(drop=True)
     except (TypeError, ValueError):
-        raise InputError(f"{place} must be a table. Give a DataFrame, or name a file.") from None
+        raise InputError(message("stock.not_a_table", place=place)) from None
     table = table.rename(columns=_respelt(table.columns, names))
     for twice in table.columns[table.columns.duplicated()]:
-        raise InputError(f"{place} has the column '{twice}' twice. Remove one.")
+        raise InputError(message("stock.column_twice", place=place, twice=twice))
     rows = [f"{place}, row {number}" for number in range(1, len(table) + 1)]
     table["origin"] = origin = np.array(table.get("origin", rows), dtype=object)
     if "time" in table:
         table["time"] = numbers(table["time"], origin)
-        refuse(table["time"].isna(), origin, "the time is missing. Give it, or remove the row.")
+        refuse(table["time"].isna(), origin, message("stock.time_missing"))
         return table.sort_values("time", kind="stable", ignore_index=True)
     if timed:
-        raise InputError(
-            f"{place} needs a column `time` in decimal years, or `year`. Add it (in a file, "
-            "`year` and `month` also serve)."
-        )
+        raise InputError(message("stock.needs_time", place=place))
     return table
 
 
@@ -107,8 +105,13 @@ def as_table(given: object, place: str, marks: Sequence[float] | np.ndarray) -> 
         return pd.DataFrame(np.broadcast_to(rows, (len(rows), len(marks))), columns=marks)
     except (TypeError, ValueError):
         raise InputError(
-            f"{place} must be a table, one number, or a list of {len(marks)}: one for each class "
-            f"from {marks[0]:.7g} to {marks[-1]:.7g}."
+            message(
+                "stock.table_or_list",
+                place=place,
+                count=len(marks),
+                marks=marks[0],
+                other_marks=marks[-1],
+            )
         ) from None
 
 
@@ -135,16 +138,13 @@ def rows_in_force(
     """
     if "time" not in table:
         if len(table) != 1:
-            raise InputError(f"{place} has {len(table)} rows. Give one, or add a column `time`.")
+            raise InputError(message("stock.one_row_or_times", place=place, count=len(table)))
         return np.zeros(times.size, dtype=int)
     steps = step_of(table["time"].to_numpy())
-    refuse(
-        pd.Series(steps).duplicated(), table["origin"], "this step has a row already. Remove one."
-    )
+    refuse(pd.Series(steps).duplicated(), table["origin"], message("stock.step_twice"))
     if (lacking := needed[~np.isin(step_of(needed), steps)]).size:
         raise InputError(
-            f"{place} has no row for {listed_times(lacking[:8])}. Give one for each step, or a "
-            "single row with no time."
+            message("stock.rows_lacking", place=place, times=listed_times(lacking[:8]))
         )
     return np.searchsorted(steps, step_of(times), side="right") - 1
 
@@ -169,31 +169,35 @@ def _labelled(headings: list[Hashable], classes: Classes | None, place: str) -> 
     if classes is None:
         if len(headings) != 1:
             raise InputError(
-                f"{place} is an index with no ages, but has {len(headings)} columns of values. "
-                "Give one, or name the others in `ignore`."
+                message("stock.one_column_of_values", place=place, count=len(headings))
             )
         return {"value": headings[0]}
     found: dict[float, Hashable] = {}
     for heading in (heading for heading in headings if heading != _ROW_NUMBERS):
         if (mark := classes.named_by(heading)) is None:
             raise InputError(
-                f"{place}: the column '{heading}' is not one of the model's classes. "
-                f"{classes.remedy} Leave other columns out, or name them in `ignore`."
+                message("stock.not_a_class", place=place, heading=heading, remedy=classes.remedy)
             )
         if mark in found:
             raise InputError(
-                f"{place}: the class {mark:.7g} is there twice, as '{found[mark]}' and "
-                f"'{heading}'. Add the two into one, or name one in `ignore`."
+                message(
+                    "stock.class_twice", place=place, mark=mark, found=found[mark], heading=heading
+                )
             )
         found[mark] = heading
     if not found:
-        raise InputError(f"{place} has no column of values. {classes.remedy}")
+        raise InputError(message("stock.no_values", place=place, remedy=classes.remedy))
     if classes.needs != "any" and classes.marks is not None:
         wanted = classes.marks
         if classes.needs == "run":
             wanted = wanted[(wanted > min(found)) & (wanted < max(found))]
         if lacking := [mark for mark in wanted if mark not in found]:
             raise InputError(
-                f"{place} has no column for {listed_times(lacking[:8])}. {classes.remedy}"
+                message(
+                    "stock.classes_lacking",
+                    place=place,
+                    times=listed_times(lacking[:8]),
+                    remedy=classes.remedy,
+                )
             )
     return {f"{mark:.7g}": found[mark] for mark in sorted(found)}

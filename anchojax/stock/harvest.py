@@ -15,6 +15,7 @@ from anchojax.engine.compile.settings import settings_in_force
 from anchojax.engine.compile.tracing import Traced, as_of_now, cannot_be_edited
 from anchojax.engine.spec.data import signature
 from anchojax.errors import InputError, ModelError
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 Number = Array | np.ndarray | float
@@ -86,14 +87,26 @@ class Rule:
 
     def __post_init__(self) -> None:
         if self.kind not in ("catch", "F"):
-            raise InputError(f"A rule's kind is {self.kind!r}. Give 'catch' or 'F'.")
+            raise InputError(message("stock.kind_of_rule", kind=self.kind))
         numbers = {name: _numbers(name, value) for name, value in self.parameters.items()}
         object.__setattr__(self, "parameters", numbers)
         for name, (least, most) in self._ranges.items():
             if ((value := numbers[name]) < least).any() or (value > most).any():
-                wanted = f"{least:g} or more" if most == np.inf else f"{least:g} to {most:g}"
+                wanted = (
+                    message("stock.or_more", least=least)
+                    if most == np.inf
+                    else message("stock.from_to", least=least, most=most)
+                )
                 title = self.function.__name__
-                raise InputError(f"{title}: {name} is {value.tolist()!s}. Give {wanted}.")
+                raise InputError(
+                    message(
+                        "stock.out_of_range",
+                        title=title,
+                        name=name,
+                        tolist=value.tolist(),
+                        wanted=wanted,
+                    )
+                )
 
     def replace(self, **parameters: ArrayLike | Sequence[float]) -> "Rule":
         """The same rule with other values, which compile nothing.
@@ -105,7 +118,11 @@ class Rule:
             The new rule.
         """
         for name in parameters.keys() - self.parameters.keys():
-            raise InputError(f"The rule has no '{name}'. {suggestion(name, self.parameters)}")
+            raise InputError(
+                message(
+                    "stock.not_in_the_rule", name=name, remedy=suggestion(name, self.parameters)
+                )
+            )
         return dataclasses.replace(self, parameters={**self.parameters, **parameters})
 
     def __call__(self, view: View) -> Number:
@@ -152,5 +169,5 @@ def with_fingerprints(rules: Sequence[Rule]) -> list[tuple[Hashable, Rule]]:
 def _numbers(name: str, value: object) -> np.ndarray:
     array = np.asarray(value)
     if array.dtype.kind not in "fiu" or not array.size or not np.isfinite(array).all():
-        raise InputError(f"The rule's {name} is {value!r}. Give a number.")
+        raise InputError(message("stock.rule_needs_a_number", name=name, value=value))
     return array.astype(float)

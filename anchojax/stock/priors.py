@@ -7,6 +7,7 @@ from typing import NamedTuple
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import InputError
 from anchojax.settings import Number, Positive, Settings, checked
+from anchojax.wording import message
 
 Entry = dict[str, float]
 # As a file has them. False removes a model's own prior.
@@ -43,10 +44,14 @@ def read_timed(given: object, in_time: Collection[str] = ()) -> dict[str, list[T
         found[name] = [prior for item in entries if (prior := _lognormal(name, item))]
         for prior in found[name]:
             if name in in_time and prior.time is None:
-                raise InputError(f"[priors] {name} needs a time. Add one, as in time = 1990.")
+                raise InputError(message("stock.prior_needs_a_time", name=name))
             if name not in in_time and prior.time is not None:
-                takers = f"only {', '.join(in_time)} take one" if in_time else "no prior here does"
-                raise InputError(f"[priors] {name} has a time; {takers}. Remove it.")
+                takers = (
+                    message("stock.only_these_take_one", listed=", ".join(in_time))
+                    if in_time
+                    else message("stock.none_takes_one")
+                )
+                raise InputError(message("stock.prior_has_a_time", name=name, takers=takers))
     return found
 
 
@@ -70,7 +75,7 @@ def written(priors: Mapping[str, Prior | None]) -> Written:
 
 def _entries(given: object) -> Mapping[str, object]:
     if not isinstance(given, Mapping | None):
-        raise InputError("[priors] must be a table, with lines like n = { median = 2, sd = 0.5 }.")
+        raise InputError(message("stock.priors_are_a_table"))
     return given or {}
 
 
@@ -80,10 +85,7 @@ def _lognormal(name: str, given: object) -> Timed | None:
     if isinstance(given, LogNormal):
         given = dataclasses.asdict(given)
     if not isinstance(given, Mapping):
-        raise InputError(
-            f"[priors] {name} = {given!r} is not a prior. Write {{ median = …, sd = … }}, with sd "
-            "on the log scale, or false for none."
-        )
+        raise InputError(message("stock.not_a_prior", name=name, given=given))
     return Timed(**checked(_LogNormal, given, f"priors.{name}").model_dump())
 
 
@@ -91,8 +93,5 @@ def _normal(name: str, given: object) -> Prior:
     if isinstance(given, Normal | LogNormal):
         return given
     if not isinstance(given, Mapping) or "median" in given:
-        raise InputError(
-            f"[priors] {name} can be negative, so its prior is normal. Write "
-            "{ mean = …, sd = … }, or false for none."
-        )
+        raise InputError(message("stock.prior_is_normal", name=name))
     return Normal(**checked(_Normal, given, f"priors.{name}").model_dump())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from anchojax.errors import InputError
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 # By the `model` of an assessment file: where to find its `Stock`.
@@ -28,8 +29,7 @@ _IMPORTERS = {
 def stock_class(kind: str) -> type:
     if kind not in _STOCKS:
         raise InputError(
-            f"there is no model '{kind}'. {suggestion(kind, _STOCKS)} For a model of your own, "
-            "give its Python file in place of this one."
+            message("stock.no_such_model", kind=kind, remedy=suggestion(kind, _STOCKS))
         )
     return _found(_STOCKS[kind])
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
 from anchojax.names import closest, key
+from anchojax.wording import message
 from anchojax.wording.faults import at, suggestion
 
 # The ratio of an interval's ends beyond which ICES bases no advice on it.
@@ -26,16 +27,21 @@ def checked_series(
     try:
         table = pd.DataFrame(given)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a DataFrame with the columns time and value.") from None
+        raise InputError(message("stock.not_a_series", name=name)) from None
     for column in ("time", "value"):
         if column not in table:
             found = ", ".join(map(str, table.columns)) or "–"
-            raise InputError(f"{name} needs a column '{column}'; its columns are: {found}.")
+            raise InputError(message("stock.needs_a_column", name=name, column=column, found=found))
     for column in sorted(map(str, {*table.columns} - {"time", "value", "origin", *optional})):
         # A misspelt column must not be ignored.
         if closest(column, optional, cutoff=0.8):
             raise InputError(
-                f"{name} has an unknown column '{column}'. {suggestion(column, optional)}"
+                message(
+                    "stock.unknown_column",
+                    name=name,
+                    column=column,
+                    remedy=suggestion(column, optional),
+                )
             )
     rows = [f"{name}, row {number}" for number in range(1, len(table) + 1)]
     origin = np.array(table.get("origin", rows), dtype=object)
@@ -46,41 +52,40 @@ def checked_series(
         else:
             columns[column] = numbers(table[column], origin)
             if column in optional and column != "timing":
-                refuse(columns[column] <= 0, origin, f"{column} must be above 0.")
-    refuse(np.isnan(columns["time"]), origin, "the time is missing. Give it, or remove the row.")
+                refuse(
+                    columns[column] <= 0, origin, message("stock.must_be_positive", column=column)
+                )
+    refuse(np.isnan(columns["time"]), origin, message("stock.time_missing"))
     if not signed:
-        problem = "the value is negative. Correct it, or leave it blank if it is missing."
+        problem = message("stock.negative_value")
         refuse(columns["value"] < 0, origin, problem)
     order = np.argsort(columns["time"], kind="stable")
     result = pd.DataFrame(
         {name: part[order] for name, part in {**columns, "origin": origin}.items()}
     )
     repeated = result.duplicated([one for one in ("time", "series") if one in columns]).to_numpy()
-    refuse(repeated, origin[order], "this time is there twice. Remove one row, or join the two.")
+    refuse(repeated, origin[order], message("stock.time_twice"))
     return result
 
 
 def _series_names(column: pd.Series, origin: np.ndarray) -> np.ndarray:
     """By the rules for a file, so that a saved fit can be read again."""
     names = np.array([str(item).strip() for item in column], dtype=object)
-    refuse(column.isna().to_numpy() | (names == ""), origin, "the series has no name. Give it one.")
+    refuse(column.isna().to_numpy() | (names == ""), origin, message("stock.unnamed_series"))
     spelt: dict[str, str] = {}
     for name, place in zip(names, origin, strict=True):
         if (first := spelt.setdefault(key(name), name)) != name:
-            raise InputError(
-                f"{place}: the series '{name}' differs only in case, accents or punctuation from "
-                f"'{first}'. Spell one series in one way, and give others clearly different names."
-            )
+            raise InputError(message("stock.series_alike", place=place, name=name, first=first))
     return names
 
 
 def numbers(column: pd.Series, origin: np.ndarray) -> np.ndarray:
     if column.dtype.kind in "Mm":
-        raise InputError(f"{origin[0]}: {column.name} holds dates. Give decimal years.")
+        raise InputError(message("stock.holds_dates", origin=origin[0], name=column.name))
     read = column if column.dtype == float else pd.to_numeric(column, errors="coerce")
     values = read.to_numpy(dtype=float, na_value=np.nan)
     faulty = np.isinf(values) | (np.isnan(values) & pd.notna(column.to_numpy()))
-    refuse(faulty, origin, f"{column.name} is not a finite number. Correct it, or leave it blank.")
+    refuse(faulty, origin, message("stock.not_a_finite_number", name=column.name))
     return values
 
 

@@ -11,6 +11,8 @@ NAMES = ("collapsed", "overexploited", "fully_exploited", "underexploited")
 _NODES = 200
 _LEAST_SD = 1e-100
 
+from anchojax.wording import message
+
 
 class Zones(NamedTuple):
     """The limits: three as shares of Bmsy, and two of Fmsy. A stock is underexploited only if its
@@ -28,7 +30,7 @@ class Zones(NamedTuple):
 
     def check(self) -> None:
         if not self.collapsed < self.overexploited < self.underexploited:
-            raise ValueError("collapsed, overexploited and underexploited must rise in that order")
+            raise ValueError(message("stock.zones_rise"))
 
     def of(self, biomass: ArrayLike, fishing: ArrayLike) -> np.ndarray:
         """From the ratios to Bmsy and Fmsy; "" where they do not tell."""

@@ -43,8 +43,8 @@ class Language(Formatter):
     A field may be a message or a list. Its format is Python's, or one of `number`, `percent`,
     `date` and `symbols`, or `@` and a table of names, as in "{name:@series}". `year` writes
     a year or its name, and `split` one from July to June. With `own`, the field is a list of its
-    text in each language. `place` is a file with its row or line, and `lines` a list, each on its own.
-    An `InputError` stands for its message.
+    text in each language. `place` is a file with its row or line, and `lines` a list with each item
+    on its own line. An `InputError` stands for its message.
 
     Args:
         own: A framework's and a model's own names, which come first.

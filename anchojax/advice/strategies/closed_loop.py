@@ -100,11 +100,16 @@ def _check(tried: Trial, replicates: int, refits_each: int) -> None:
     check_sizes(replicates, tried.steps, tried.seed)
     if replicates > MOST_REPLICATES or replicates * refits_each > MOST_REFITS:
         raise InputError(
-            f"{replicates:,} replicates need {replicates * refits_each:,} refits; the limits are "
-            f"{MOST_REPLICATES:,} and {MOST_REFITS:,}. Ask for fewer replicates, years or rules."
+            message(
+                "advice.too_many_refits",
+                replicates=replicates,
+                other_replicates=replicates * refits_each,
+                most_replicates=MOST_REPLICATES,
+                most_refits=MOST_REFITS,
+            )
         )
     if tried.errors.assessment_sd:
-        raise InputError("A closed loop makes its own errors of assessment. Remove assessment_sd.")
+        raise InputError(message("advice.own_assessment_errors"))
 
 
 @dataclass

@@ -70,7 +70,7 @@ class Trial:
                 for number, one in enumerate(listed, 1)
             }
         if not 1 <= len(rules) <= MOST_RULES:
-            raise InputError(f"There are {len(rules):,} rules. Give from 1 to {MOST_RULES}.")
+            raise InputError(message("advice.rule_count", count=len(rules), most_rules=MOST_RULES))
         return outcomes.named_rules(self.fit, rules)
 
     def _drawing(self) -> dict[str, Any]:
@@ -98,10 +98,7 @@ class Trial:
         table = indicators.summary(runs, self.unit_quota)
         for name, lost in zip(names, table.pop("lost"), strict=True):
             if lost > 0.5:
-                raise InputError(
-                    f"The strategy '{name}' gives results that are not finite. It may need a "
-                    "reference point that this fit lacks, such as Fmsy."
-                )
+                raise InputError(message("advice.strategy_not_finite", name=name))
             if lost:
                 self.warnings.append(message("advice.runs_lost", name=name))
         table.insert(0, "strategy", list(names))
@@ -129,7 +126,7 @@ def trial(
     """`given` are the `Conditions`, and keys of `[advice]` to replace."""
     own = {name: given.pop(name) for name in Conditions.model_fields if name in given}
     for name in given.keys() & {"steps", "draws"}:
-        raise InputError(f"A strategy evaluation takes no '{name}' here. See years and replicates.")
+        raise InputError(message("advice.not_for_strategies", name=name))
     chosen, settings = checked(Conditions, own, "mse"), stock_of(fit).advice_with(given)
     future = future_under(fit, settings, recruitment)
     limit, notes = _limit(fit, future, settings, chosen)
@@ -163,7 +160,7 @@ def _limit(
 ) -> tuple[dict[str, float], list[Message]]:
     given = chosen.model_dump(include={"limit", "limit_share"}, exclude_none=True)
     if len(given) > 1:
-        raise InputError("The limit is given both as a biomass and as a share of Bmsy. Keep one.")
+        raise InputError(message("advice.limit_twice"))
     share = stock_of(fit).traits.limit_share
     if not given and (limits := settings.biomass_limits or future.limits):
         return {"limit": float(min(limits))}, []
@@ -172,7 +169,7 @@ def _limit(
     if share:
         return {"limit_share": share}, []
     if given:
-        raise InputError("This model has no Bmsy. Give the limit as a biomass.")
+        raise InputError(message("advice.limit_without_bmsy"))
     lowest = float(fit.series["estimate"][fit.series["name"] == future.dynamics.spawners].min())
     note = message("advice.lowest_limit", name=future.dynamics.spawners, lowest=lowest)
     return {"limit": lowest}, [note]
@@ -182,10 +179,14 @@ def _steps(future: Future, steps: float) -> int:
     per_year = future.steps_per_year
     times = future.times(future.intermediate + per_year)
     if abs(times[-1] - times[future.intermediate] - 1) > 1e-3:
-        raise InputError("Strategies need an [advice] interval of a year, or that divides a year.")
+        raise InputError(message("advice.interval_of_strategies"))
     if not 2 <= steps < MOST_STEPS or abs(steps - round(steps)) > 1e-6:
         raise InputError(
-            f"{steps / per_year:g} years is {steps:g} of this model's steps. Give years that make "
-            f"a whole number of them, from 2 to {MOST_STEPS - 1}."
+            message(
+                "advice.years_in_steps",
+                steps=steps / per_year,
+                other_steps=steps,
+                most_steps=MOST_STEPS - 1,
+            )
         )
     return round(steps)

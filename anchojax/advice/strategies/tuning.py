@@ -136,9 +136,13 @@ def tune(
 def _box(rule: Rule, ranges: Mapping[str, tuple[float, float]]) -> Box:
     for name, (least, most) in ranges.items():
         if name not in rule.parameters:
-            raise InputError(f"The rule has no '{name}'. {suggestion(name, rule.parameters)}")
+            raise InputError(
+                message(
+                    "advice.not_in_the_rule", name=name, remedy=suggestion(name, rule.parameters)
+                )
+            )
         if not least < most or rule.parameters[name].ndim:
-            raise InputError(f"To tune {name}, give it one value and a range, the lower end first.")
+            raise InputError(message("advice.range_to_tune", name=name))
         rule.replace(**{name: [least, most]})  # refuses an end that the rule cannot take
     lower, upper = np.array(list(ranges.values())).T
     return Box(rule, tuple(ranges), lower, upper)

@@ -13,6 +13,7 @@ from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.nests import Nest, flat, is_nest, taken_apart
 from anchojax.engine.spec.priors import LogNormal, Normal, Prior
 from anchojax.errors import ModelError
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 # Each transform's open range on the natural scale.
@@ -173,12 +174,14 @@ def locate(parameters: Mapping[str, Elements], key: str) -> tuple[Elements, np.n
         return parameters[key], None
     name = key.partition("[")[0]
     if name not in parameters:
-        raise ModelError(f"There is no parameter '{name}'. {suggestion(name, parameters)}")
+        raise ModelError(
+            message("engine.no_such_parameter", name=name, remedy=suggestion(name, parameters))
+        )
     names = parameters[name].names
     for spelling in (key, key.replace(" ", "")):
         if spelling in names:
             return parameters[name], np.array([names.index(spelling)])
-    raise ModelError(f"There is no element '{key}'. {suggestion(key, names[:50])}")
+    raise ModelError(message("engine.no_such_element", key=key, remedy=suggestion(key, names[:50])))
 
 
 def amend(
@@ -229,27 +232,34 @@ def check(parameter: Elements, random: bool) -> None:
     def refuse(faulty: np.ndarray, problem: str) -> None:
         if faulty.any():
             at = int(np.argmax(faulty))
-            raise ModelError(f"Parameter '{parameter.names[at]}' = {value[at]:g}: {problem}")
+            raise ModelError(
+                message(
+                    "engine.in_parameter",
+                    name=parameter.names[at],
+                    value=value[at],
+                    problem=problem,
+                )
+            )
 
     value, free = parameter.value, ~parameter.fixed
     bounded = np.isfinite(parameter.lower) | np.isfinite(parameter.upper)
     low, high = RANGES[parameter.transform]
-    refuse(~np.isfinite(value), "give a finite value.")
+    refuse(~np.isfinite(value), message("engine.give_finite"))
     refuse(
         np.where(free, (value <= low) | (value >= high), (value < low) | (value > high)),
-        f"give a value above {low:g}."
+        message("engine.give_above", low=low)
         if high == np.inf
-        else f"give a value above {low:g} and below {high:g}.",
+        else message("engine.give_between", low=low, high=high),
     )
     refuse(
         free & ~(parameter.lower < parameter.upper),
-        "its lower bound must be below its upper bound. To hold it, name it in `fixed`.",
+        message("engine.bounds_in_order"),
     )
     # An estimate on a bound can come back from the log scale a rounding error beyond it.
     slack = 1e-13 * np.abs(value)
     refuse(
         free & ((value + slack < parameter.lower) | (value - slack > parameter.upper)),
-        "the start is outside its bounds. Move the start or widen the bounds.",
+        message("engine.start_outside"),
     )
     priors = parameter.priors or ()
     refuse(
@@ -259,7 +269,7 @@ def check(parameter: Elements, random: bool) -> None:
     if priors:
         refuse(
             np.array([isinstance(prior, LogNormal) for prior in priors]) & (value <= 0),
-            "a lognormal prior needs a value above 0.",
+            message("engine.lognormal_is_positive"),
         )
     if parameter.transform == "sum_to_zero":
         refuse(
@@ -271,13 +281,12 @@ def check(parameter: Elements, random: bool) -> None:
         )
         refuse(
             free & (not least < 0 < most),
-            "its bounds leave the vector no room to sum to zero. Widen them.",
+            message("engine.no_room_to_sum"),
         )
     if random:
         refuse(
             bounded | (parameter.transform is not None) | any(priors),
-            "a random effect is integrated over all real numbers, so it takes no bounds, "
-            "transform or prior. Write its distribution in the density.",
+            message("engine.random_is_free"),
         )
 
 
@@ -310,7 +319,7 @@ def _spread(
         return np.broadcast_to(np.asarray(given, dtype=dtype), shape).flatten()
     except (TypeError, ValueError):
         raise ModelError(
-            f"Parameter '{name}': `{setting}` must be one value or an array of shape {shape}."
+            message("engine.setting_shape", name=name, setting=setting, shape=str(shape))
         ) from None
 
 
@@ -318,7 +327,7 @@ def _bounds(name: str, bounds: Any, shape: tuple[int, ...]) -> tuple[np.ndarray,
     try:
         lower, upper = (None, None) if bounds is None else bounds
     except (TypeError, ValueError):
-        raise ModelError(f"Parameter '{name}': give its bounds as (lower, upper).") from None
+        raise ModelError(message("engine.bounds_are_a_pair", name=name)) from None
     return (
         _spread(name, "bounds", -np.inf if lower is None else lower, shape, float),
         _spread(name, "bounds", np.inf if upper is None else upper, shape, float),

@@ -11,6 +11,7 @@ from anchojax.errors import InputError
 from anchojax.models.age import reference
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Discards
+from anchojax.wording import message
 
 _FEWEST_PAIRS = 5
 _FURTHEST = 2.0  # times the largest landings
@@ -48,15 +49,9 @@ def last_recruits(fit: Fit, layout: AgeLayout, next_landings: float) -> Correcti
     recruits, later = np.exp(fit.derived["log_numbers"][:, 0]), (landings(fit, layout) * known)[1:]
     x, y = later[later > 0], recruits[:-1][later > 0]
     if x.size < _FEWEST_PAIRS or not np.ptp(x):
-        raise InputError(
-            f"[advice] next_landings needs {_FEWEST_PAIRS} or more steps with different landings "
-            "to fit its curve to. Remove it."
-        )
+        raise InputError(message("age.few_landings", fewest_pairs=_FEWEST_PAIRS))
     if next_landings > _FURTHEST * x.max():
-        raise InputError(
-            f"[advice] next_landings = {next_landings:g} is far above any past step's landings "
-            f"({x.max():.4g} at most). Check its unit."
-        )
+        raise InputError(message("age.landings_far", next_landings=next_landings, last=x.max()))
     level, reach = y.mean(), x / x.max()
     scale, slope = least_squares(lambda c: np.exp(c[0] + c[1] * reach) - y / level, [0.0, 0.0]).x
     a, b = float(level * np.exp(scale)), float(slope / x.max())
@@ -91,7 +86,7 @@ def length_shares(fit: Fit, layout: AgeLayout, cuts: Sequence[float]) -> np.ndar
     if not cuts:
         return np.zeros((0, len(structure.catches), data["ages"].size))
     if not structure.has_lengths:
-        raise InputError("[advice] length_ranges needs [options.lengths]. Remove it.")
+        raise InputError(message("age.ranges_need_lengths"))
     keys, masses = reference.history_at(structure, data_of(fit), fit.parameters).keys, []
     assert keys is not None
     for one in structure.catches:

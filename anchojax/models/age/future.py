@@ -262,7 +262,7 @@ class AgeFuture(Future, Corrected, Linearised):
             rows = {"time": time, "value": np.exp(data[one["observed"]]), "series": one.name}
             indices.append(pd.DataFrame(rows)[data[one["keep"]] > 0])
         if not indices:
-            raise InputError("The closed loop needs a survey of biomass or of SSB in [data] index.")
+            raise InputError(message("age.loop_needs_a_survey"))
         catch = self._past(corrections.landings(self._fit, self._layout)).assign(
             duration=1 / calendar.per_year
         )

@@ -20,6 +20,7 @@ from anchojax.stock.advice_settings import (
     Risks,
 )
 from anchojax.stock.zones import Zones
+from anchojax.wording import message
 
 MOST_AGES, MOST_LENGTHS = 120, 300
 Shape = Literal["flat", "logistic", "double_normal", "free"]
@@ -54,7 +55,7 @@ class GearOptions(Settings):
     @model_validator(mode="after")
     def _only_free_is_smoothed(self) -> Self:
         if self.smoothing_sd and (self.selectivity != "free" or self.selectivity_of):
-            raise ValueError('smoothing_sd needs a selectivity = "free" of its own')
+            raise ValueError(message("age.smoothing_needs_free"))
         return self
 
 
@@ -92,7 +93,7 @@ class AgeSurveyOptions(GearOptions):
     @model_validator(mode="after")
     def _sign_needs_a_time(self) -> Self:
         if self.timing == "mean" and self.mortality_sign == "plus":
-            raise ValueError("a mean over the step takes no mortality_sign")
+            raise ValueError(message("age.mean_takes_no_sign"))
         return self
 
 
@@ -111,7 +112,7 @@ class Lengths(Settings):
     def _whole_classes(self) -> Self:
         widths = (self.last - self.first) / self.width
         if not 1 <= widths < MOST_LENGTHS or abs(widths - round(widths)) > 1e-6:
-            raise ValueError(f"first, last and width must give 2 to {MOST_LENGTHS} whole classes")
+            raise ValueError(message("age.whole_classes", most_lengths=MOST_LENGTHS))
         return self
 
 
@@ -127,7 +128,7 @@ class Recruits(Settings):
     @model_validator(mode="after")
     def _one_centre(self) -> Self:
         if self.deviations == "about_average" and self.curve != "none":
-            raise ValueError("deviations about the average take no curve")
+            raise ValueError(message("age.average_takes_no_curve"))
         return self
 
 
@@ -157,7 +158,7 @@ class ReferencePoints(Settings):
     @model_validator(mode="after")
     def _typical_f_is_used(self) -> Self:
         if self.typical_f and self.B0 != "historical":
-            raise ValueError('typical_f serves only B0 = "historical". Add that, or remove it')
+            raise ValueError(message("age.typical_f_unused"))
         return self
 
     @field_validator("biology", mode="wrap")
@@ -166,7 +167,7 @@ class ReferencePoints(Settings):
         try:
             return check(given)
         except ValidationError:
-            raise ValueError('give "first", "last", "mean" or two times, [from, to]') from None
+            raise ValueError(message("age.biology_choices")) from None
 
 
 class Options(Settings):
@@ -189,14 +190,14 @@ class Options(Settings):
     @model_validator(mode="after")
     def _one_weighting(self) -> Self:
         if self.reweight and self.compositions != "multinomial":
-            raise ValueError("the Dirichlet-multinomial finds its own weights, so remove reweight")
+            raise ValueError(message("age.own_weights"))
         return self
 
     @field_validator("ages")
     @classmethod
     def _one_step_apart(cls, ages: list[float]) -> list[float]:
         if ages[0] < 0 or any(abs(older - age - 1) > 1e-9 for age, older in pairwise(ages)):
-            raise ValueError("ages are counted in steps, so each must be 1 more than the last")
+            raise ValueError(message("age.ages_in_steps"))
         return ages
 
 
@@ -214,7 +215,7 @@ class Discards(Settings):
     @model_validator(mode="after")
     def _whole_catch(self) -> Self:
         if len(self.shares) != len(self.rates) or abs(sum(self.shares) - 1) > 1e-3:
-            raise ValueError("give shares that add up to 1, and one rate for each")
+            raise ValueError(message("age.shares_and_rates"))
         return self
 
 
@@ -244,13 +245,13 @@ class Advice(RecruitingSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if any(shorter >= longer for shorter, longer in pairwise(self.length_ranges)):
-            raise ValueError("give length_ranges as the lengths between ranges, in rising order")
+            raise ValueError(message("age.ranges_rise"))
         for name in self.recruitment.keys() & self.recruitment_sets.keys():
-            raise ValueError(f"two recruitment scenarios are named '{name}'. Rename one")
+            raise ValueError(message("age.scenario_twice", name=name))
         if self.zones:
-            raise ValueError("an age model has its zones in [options.reference_points]. Move them")
+            raise ValueError(message("age.zones_are_options"))
         if self.revision and self.interval:
-            raise ValueError("a revision is for the last year of the data, so remove interval")
+            raise ValueError(message("age.revision_has_no_interval"))
         return self
 
     @property

@@ -14,6 +14,7 @@ from anchojax.models.age import curves, equations
 from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.structure import CURVES, GROWTH
 from anchojax.stock.priors import read_priors
+from anchojax.wording import message
 
 MOST_PARAMETERS = 2000
 LARGEST_F = 6.0
@@ -28,10 +29,7 @@ def parameters(
     """With the user's bounds, starts and fixed values in place."""
     structure, given = layout.structure, {**start, **fixed}
     if "sigma_R" in start and structure.deviations != "random":
-        raise InputError(
-            "[start] sigma_R: it cannot be estimated from penalised deviations. Set deviations = "
-            '"random" in [options.recruitment], or give its value there as sd.'
-        )
+        raise InputError(message("age.sigma_is_held"))
     biology = _biology(layout, given)
     found = biology | _recruitment(layout) | _selectivities(layout)
     found |= _scales(layout, {name: one.value for name, one in biology.items()}, fixed)
@@ -39,8 +37,7 @@ def parameters(
         found["theta"] = _positive(1.0, [one.name for one in structure.compositions], (1e-3, 1e3))
     if (count := sum(np.size(one.value) for one in found.values())) > MOST_PARAMETERS:
         raise InputError(
-            f"The model has {count} parameters, over the limit of {MOST_PARAMETERS}. Use fewer "
-            "fleets, steps or blocks."
+            message("age.too_many_parameters", count=count, most_parameters=MOST_PARAMETERS)
         )
     return _with_settings(found, layout.options.bounds, start, fixed)
 
@@ -54,7 +51,7 @@ def elements_of(known: Mapping[str, Elements], key: str, table: str) -> tuple[st
     try:
         parameter, element = locate(known, key)
     except ModelError as error:
-        raise InputError(f"[{table}] {key}: {error}") from None
+        raise InputError(message("age.in_key", table=table, key=key, error=error)) from None
     return name, np.arange(parameter.size) if element is None else element
 
 
@@ -65,7 +62,7 @@ def priors_by_element(known: Mapping[str, Elements], given: Mapping[str, Any]) -
     for key in _widest_first(priors):
         name, at = elements_of(known, key, "priors")
         if priors[key] and name in DEVIATIONS:
-            raise InputError(f"[priors] {key}: a prior here is on a positive parameter.")
+            raise InputError(message("age.prior_is_positive", key=key))
         found |= {known[name].names[n]: priors[key] for n in at}
     return found
 
@@ -109,20 +106,20 @@ def _biology(layout: AgeLayout, given: Mapping[str, Any]) -> dict[str, Parameter
         *["steepness"] * (structure.curve != "none"),
     ):
         if not isinstance(value := given.get(name, optional.get(name)), int | float):
-            raise InputError(
-                f"{name} needs one value. Give it in [fixed], or in [start] to estimate it."
-            )
+            raise InputError(message("age.needs_a_value", name=name))
         least = 0.2 if name == "steepness" else 0.0
         most = 1.0 if name == "steepness" and structure.curve == "beverton_holt" else np.inf
         if not (least < value <= most or (value == 0 and name in optional and name != "M")):
-            limit = f" and at most {most:g}" if most < np.inf else ""
-            raise InputError(f"{name} = {value:g} must be above {least:g}{limit}. Correct it.")
+            limit = message("age.and_at_most", most=most) if most < np.inf else ""
+            raise InputError(
+                message("age.must_be_above", name=name, value=value, least=least, limit=limit)
+            )
         bounds = (0.201, min(most, 10.0)) if name == "steepness" else None
         found[name] = Parameter(
             float(value), transform="log", fixed=name not in given, bounds=bounds
         )
     if structure.has_lengths and not found["length_sd"].value + found["length_cv"].value > 0:
-        raise InputError("Lengths at age need a spread. Give length_sd or length_cv in [fixed].")
+        raise InputError(message("age.needs_a_spread"))
     return found
 
 
@@ -245,7 +242,7 @@ def _with_settings(
             name, at = elements_of(known, key, table)
             one = known[name]
             if np.shape(values[key]) not in ((), at.shape):
-                raise InputError(f"[{table}] {key} needs one value, or a list of {at.size}.")
+                raise InputError(message("age.value_count", table=table, key=key, count=at.size))
             closed = one.fixed[at] & (table == "start" or name == "F")
             one.value[at] = np.where(closed, one.value[at], values[key])
             one.fixed[at] |= table == "fixed"

@@ -11,6 +11,7 @@ from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.options import Advice
 from anchojax.models.age.structure import SPAWNERS
 from anchojax.stock.keys import Horizon
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 _MOST_YEARS = 20
@@ -28,13 +29,11 @@ def horizon(layout: AgeLayout, settings: Advice, as_ifop: bool) -> Horizon:
 def _check(layout: AgeLayout, settings: Advice) -> None:
     fleets = [one.gear.name for one in layout.structure.catches]
     for name in set((settings.discards and settings.discards.fleets) or ()) - set(fleets):
-        raise InputError(
-            f"[advice.discards] there is no fleet '{name}'. {suggestion(name, fleets)}"
-        )
+        raise InputError(message("age.no_such_fleet", name=name, remedy=suggestion(name, fleets)))
     if settings.SPR_sd and (settings.Fmsy or layout.options.reference_points.Fmsy):
-        raise InputError("[advice] SPR_sd does not act on an Fmsy that is stated. Remove one.")
+        raise InputError(message("age.spr_sd_unused"))
     if settings.oldest_age and not layout.structure.plus_group:
-        raise InputError("[advice] oldest_age is a way of ageing a plus group. Remove it.")
+        raise InputError(message("age.no_plus_group"))
 
 
 def stated_weights(layout: AgeLayout, given: Mapping[str, list[float]]) -> dict[str, np.ndarray]:
@@ -43,15 +42,15 @@ def stated_weights(layout: AgeLayout, given: Mapping[str, list[float]]) -> dict[
     if not given:
         return {}
     if structure.weight_by_length or structure.maturity_by_length:
-        raise InputError("[advice.weights] needs weight_at_age and maturity_at_age. Remove it.")
+        raise InputError(message("age.weights_need_ages"))
     fleets = [one.gear.name for one in structure.catches]
     for name, weights in given.items():
         if name not in (known := ["stock", SPAWNERS, *fleets]):
-            raise InputError(f"[advice.weights] there is no '{name}'. {suggestion(name, known)}")
-        if len(weights) != data["ages"].size or not any(weights):
             raise InputError(
-                f"[advice.weights] {name}: give a weight for each of the {data['ages'].size} ages."
+                message("age.no_such_weights", name=name, remedy=suggestion(name, known))
             )
+        if len(weights) != data["ages"].size or not any(weights):
+            raise InputError(message("age.weight_count", name=name, count=data["ages"].size))
     stock = np.array(given.get("stock", data["weight"][-1]))
 
     def of(owner: str) -> np.ndarray:
@@ -82,8 +81,13 @@ def advice_steps(
     first, end = calendar.step_of(interval) - calendar.size if within else (-1, -1)
     if not (0 <= first < end and calendar.starts_a_step(interval).all()):
         raise InputError(
-            f"[advice] interval = [{interval[0]:g}, {interval[1]:g}]: give whole steps of the "
-            f"model, from {now:.7g} to at most {_MOST_YEARS} years later, as in "
-            f"[{now:.7g}, {now + 1:.7g}]."
+            message(
+                "age.interval_of_steps",
+                interval=interval[0],
+                other_interval=interval[1],
+                now=now,
+                most_years=_MOST_YEARS,
+                other_now=now + 1,
+            )
         )
     return int(first), int(end - first)

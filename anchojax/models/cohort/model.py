@@ -130,9 +130,12 @@ class CohortStock(Stock, Packaged, OwnTables, OwnFuture, TakesCatch, OwnCatches,
         for time in self._options.regimes:
             if not (abs(time) < 1e4 and first < inputs.month_of(time) <= last):
                 raise InputError(
-                    f"[options] regimes: {time:g} is not within the catches, "
-                    f"{inputs.month_name(first)} to {inputs.month_name(last)}. Give the time at "
-                    "which each regime after the first starts."
+                    message(
+                        "cohort.regime_outside",
+                        time=time,
+                        month_name=inputs.month_name(first),
+                        other_month_name=inputs.month_name(last),
+                    )
                 )
 
     def end(self, p: Values, data: Data) -> tuple[Values, Tree]:

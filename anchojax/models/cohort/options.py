@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from anchojax.errors import InputError
 from anchojax.models.cohort.equations import CLASSES
 from anchojax.settings import Number, Positive, Settings
+from anchojax.wording import message
 
 MOST_STARTS = 64
 _SLOWEST_GROWTH = 0.2
@@ -34,7 +35,7 @@ class Rates(Settings):
     @classmethod
     def _is_per_year(cls, k: float) -> float:
         if k < _SLOWEST_GROWTH:
-            raise ValueError("give it per year, as M is: 0.07 a month is 0.84")
+            raise ValueError(message("cohort.per_year"))
         return k
 
 
@@ -56,22 +57,21 @@ class Options(Rates):
     @classmethod
     def _lower_first(cls, bounds: tuple[float, float]) -> tuple[float, float]:
         if bounds[0] >= bounds[1]:
-            raise ValueError("give [lower, upper], the smaller first")
+            raise ValueError(message("cohort.bounds_in_order"))
         return bounds
 
     @field_validator("L0_bounds")
     @classmethod
     def _within_the_classes(cls, bounds: tuple[float, float]) -> tuple[float, float]:
         if bounds[0] < CLASSES[0] or bounds[1] > -CLASSES[0]:
-            raise ValueError(f"give lengths from {CLASSES[0]:g} to {-CLASSES[0]:g} cm")
+            raise ValueError(
+                message("cohort.lengths_between", classes=CLASSES[0], value=-CLASSES[0])
+            )
         return bounds
 
 
 def grams_in(unit: str) -> float:
     """The weight of the unit of biomass."""
     if unit not in _TONNES:
-        raise InputError(
-            f"unit = {unit!r}: this model turns numbers of fish into biomass, so it must know "
-            f"the unit. Use one of: {', '.join(_TONNES)}."
-        )
+        raise InputError(message("cohort.unknown_unit", unit=unit, listed=", ".join(_TONNES)))
     return 1e6 * _TONNES[unit]

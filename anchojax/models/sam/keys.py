@@ -45,6 +45,6 @@ def horizon(layout: SamLayout, settings: Advice, last_catch: int, last: int) -> 
     first = float(max(last_catch + 1, last))
     if not first <= (year := settings.year or last + 1) <= first + _MOST_YEARS:
         raise InputError(
-            f"[advice] year = {year}: give a year from {first:.0f} to {first + _MOST_YEARS:.0f}."
+            message("sam.advice_year", year=year, first=first, other_first=first + _MOST_YEARS)
         )
     return Horizon(first, int(year - first), recruit_times=layout.years[layout.years < first] * 1.0)

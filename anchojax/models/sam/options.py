@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from anchojax.settings import Number, Positive, Settings, Share
 from anchojax.stock.advice_settings import RecruitingSettings, Whole
+from anchojax.wording import message
 
 MOST_AGES, MOST_YEARS = 40, 300
 _RUN = re.compile(r"\s*(\d{1,4})\s*(?:[-–]\s*(\d{1,4})\s*)?")
@@ -20,7 +21,7 @@ def members(text: str) -> list[int]:
     for part in text.split(","):
         run = _RUN.fullmatch(part)
         if not run or int(run[2] or run[1]) < int(run[1]):
-            raise ValueError('write a group as 3, "3-6" or "1,3-6"')
+            raise ValueError(message("sam.group_unread"))
         found += range(int(run[1]), int(run[2] or run[1]) + 1)
     return sorted(set(found))
 
@@ -44,7 +45,7 @@ def _groups(given: object) -> object:
     if isinstance(given, dict):
         return {name: _group(one) for name, one in given.items()}
     if not isinstance(given, list | tuple):
-        raise ValueError('give a list of groups of ages, as in [1, 2, "3-6"]')
+        raise ValueError(message("sam.list_of_groups"))
     return [_group(one) for one in given]
 
 
@@ -77,7 +78,7 @@ class Fleet(Settings):
     @model_validator(mode="after")
     def _gaps_need_ar1(self) -> Self:
         if self.correlation_groups is not None and self.correlation != "ar1":
-            raise ValueError('correlation_groups needs correlation = "ar1"')
+            raise ValueError(message("sam.gaps_need_ar1"))
         return self
 
 
@@ -103,10 +104,7 @@ class SamSurveyOptions(Fleet):
     @model_validator(mode="after")
     def _numbers_have_a_time(self) -> Self:
         if self.measures == "numbers" and self.timing is None:
-            raise ValueError(
-                "give its timing as a share of the year, or for an index with no ages, measures = "
-                '"SSB" or "fishable_biomass"'
-            )
+            raise ValueError(message("sam.needs_timing"))
         return self
 
 
@@ -127,9 +125,9 @@ class Recruits(Settings):
     @model_validator(mode="after")
     def _breaks_split_a_mean(self) -> Self:
         if self.breaks and self.model != "mean":
-            raise ValueError('breaks needs model = "mean"')
+            raise ValueError(message("sam.breaks_need_mean"))
         if any(earlier >= later for earlier, later in pairwise(self.breaks)):
-            raise ValueError("list each break once, the earliest first")
+            raise ValueError(message("sam.breaks_in_order"))
         return self
 
 
@@ -149,8 +147,7 @@ class ReferencePoints(Settings):
     def _limit_is_the_lower(self) -> Self:
         if self.Blim and self.Btrigger and self.Blim > self.Btrigger:
             raise ValueError(
-                f"Blim ({self.Blim:g}) is above Btrigger ({self.Btrigger:g}). Correct one of them: "
-                "the limit is the lower"
+                message("sam.limit_over_trigger", Blim=self.Blim, Btrigger=self.Btrigger)
             )
         return self
 
@@ -173,7 +170,7 @@ class Options(Settings):
     @classmethod
     def _one_year_apart(cls, ages: list[int]) -> list[int]:
         if any(older != age + 1 for age, older in pairwise(ages)):
-            raise ValueError("list every age, each 1 more than the last, as in [0, 1, 2, 3]")
+            raise ValueError(message("sam.every_age"))
         return ages
 
 

@@ -13,6 +13,7 @@ from anchojax.models.sam import density, equations
 from anchojax.models.sam.equations import Values
 from anchojax.models.sam.inputs.layout import SamLayout
 from anchojax.models.sam.starts import cohort_analysis
+from anchojax.wording import message
 
 _SD_OF_RECRUITS, _SD_OF_SURVIVAL, _SD_OF_F, _SD_OF_ERRORS = 0.7, 0.2, 0.25, 0.4
 _RHO, _SLOW_RHO = 0.5, 0.75
@@ -27,7 +28,7 @@ def chosen(layout: SamLayout, start: Values, fixed: Values, priors: Values) -> d
     found = _usual(layout)
     for name in (*fixed, *priors, *layout.options.bounds):
         if name.partition("[")[0] in layout.form.states:
-            raise InputError(f"'{name}' is a random effect. Hold or bound only parameters.")
+            raise InputError(message("sam.is_random", name=name))
     found = amend(found, "bounds", layout.options.bounds)
     found = {
         name: dataclasses.replace(one, value=one.value.clip(one.lower, one.upper))

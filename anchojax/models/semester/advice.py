@@ -6,6 +6,7 @@ from anchojax.errors import InputError
 from anchojax.models.semester.model import SemesterStock
 from anchojax.models.semester.viability.tables import Viability, analysed
 from anchojax.stock.assessed import stock_if_any
+from anchojax.wording import message
 
 
 @of_fit
@@ -21,8 +22,5 @@ def viability(fit: Fit, **settings: object) -> Viability:
     """
     assessed = stock_if_any(fit) if isinstance(fit, Fit) else None
     if not (stock := assessed and assessed.having(SemesterStock)):
-        raise InputError(
-            'Viability needs a fit of model = "semester_biomass", as example:viability_healthy. '
-            "For any other model, use anchojax.advice.viability_kernel in Python."
-        )
+        raise InputError(message("semester.viability_needs"))
     return analysed(fit, stock.layout, stock.advice, **settings)

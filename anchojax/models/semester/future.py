@@ -18,7 +18,7 @@ from anchojax.models.semester.options import Advice
 from anchojax.projection.dynamics import Dynamics, Stepping
 from anchojax.projection.future import Future, SimulatedSurvey, Uncertainty
 from anchojax.projection.quota_rules import STRATEGIES
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 _CATCH_SD = 0.05
 _SURVIVALS = np.linspace(0.005, 1, 400)
@@ -124,10 +124,7 @@ class SemesterFuture(Future):
 
     def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         if not self.surveys:
-            raise InputError(
-                "The closed loop needs a history to assess again. Give [data] catch, and an index "
-                "with the series SSB or biomass."
-            )
+            raise InputError(message("semester.loop_needs_history"))
         time, catch = self._layout.time[:-1], self._data["catch"][:-1]
         seen = self._observed(self.surveys[0].name).rename(columns={"observed": "value"})
         return (

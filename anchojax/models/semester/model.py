@@ -209,8 +209,5 @@ def _determined(model: Model) -> Model:
     free, data = estimated(model), data_of(model)
     count = int(sum(data[one.keep].sum() for one in observed_of(model)))
     if free and count <= len(free):
-        raise InputError(
-            f"{count} observations cannot determine {', '.join(free)}. Give their values in "
-            "[fixed], or add to [data] index."
-        )
+        raise InputError(message("semester.undetermined", count=count, listed=", ".join(free)))
     return model

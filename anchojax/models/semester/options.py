@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from anchojax.errors import InputError
 from anchojax.settings import Number, Positive, Settings, Share
 from anchojax.stock.advice_settings import NotNegative, ProjectionSettings
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 MOST_SEMESTERS = 2_000
@@ -50,7 +51,7 @@ class Viability(Settings):
     def _known_parameters(self) -> Self:
         for name in self.parameters.keys() - set(_PARAMETERS):
             remedy = suggestion(name, _PARAMETERS)
-            raise InputError(f"parameters has an unknown key '{name}'. {remedy}")
+            raise InputError(message("semester.unknown_parameter", name=name, remedy=remedy))
         return self
 
 

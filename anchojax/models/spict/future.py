@@ -131,8 +131,12 @@ class SpictFuture(Future):
         width = max(self._length, self._at.start - self._at.now)
         if steps * width > MOST_SUBSTEPS:
             raise InputError(
-                f"{steps} steps span up to {steps * width:,} points of SPiCT's grid, and the limit "
-                f"is {MOST_SUBSTEPS:,}. Ask for fewer steps, or use a larger dt."
+                message(
+                    "spict.too_many_substeps",
+                    steps=steps,
+                    other_steps=steps * width,
+                    most_substeps=MOST_SUBSTEPS,
+                )
             )
         return width
 
@@ -171,7 +175,7 @@ class SpictFuture(Future):
     def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         layout = self._layout
         if not layout.indices:
-            raise InputError("The closed loop simulates surveys, so it needs an index in [data].")
+            raise InputError(message("spict.loop_needs_an_index"))
         rows = layout.catch
         catch = {"time": rows.time, "value": rows.value, "duration": rows.end - rows.time}
         indices = [

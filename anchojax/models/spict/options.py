@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from anchojax.errors import InputError
 from anchojax.settings import Number, Positive, Settings
 from anchojax.stock.advice_settings import NotNegative, ProjectionSettings, Whole
+from anchojax.wording import message
 
 
 class Options(Settings):
@@ -31,7 +32,7 @@ class Options(Settings):
     def _divides_a_year(cls, dt: float) -> float:
         steps = round(1 / dt) if dt > 1e-9 else 0
         if abs(steps * dt - 1) > 0.005:
-            raise ValueError("a year must be a whole number of steps, as with 0.0625 or 0.25")
+            raise ValueError(message("spict.whole_steps"))
         return 1 / steps
 
     @field_validator("shared_q", "shared_sdi", mode="before")
@@ -78,11 +79,11 @@ class Scenario(Settings):
     def _every_key_counts(self) -> Self:
         given = list(self.model_dump(exclude_defaults=True, exclude={"catch_percentile"}))
         if len(given) > 1 and given[0] in _STATED:
-            raise ValueError(f"{given[0]} sets the fishing, so {given[1]} cannot. Remove one")
+            raise ValueError(message("spict.fishing_twice", given=given[0], other_given=given[1]))
         if self.biomass_percentile != 50 and not (self.trigger or self.limit):
-            raise ValueError("biomass_percentile acts through a trigger or a limit. Add one")
+            raise ValueError(message("spict.percentile_unused"))
         if isinstance(self.trigger, tuple) and self.trigger[0] >= self.trigger[1]:
-            raise ValueError("give trigger as [where F is 0, where it is Fmsy], the lower first")
+            raise ValueError(message("spict.trigger_in_order"))
         return self
 
 
@@ -98,31 +99,25 @@ class Advice(ProjectionSettings):
     def replaced(self, changes: Mapping[str, object]) -> Self:
         chosen = super().replaced(changes)
         if chosen.interval != self.interval:
-            raise InputError(
-                "The advice interval sets SPiCT's grid, so it cannot change after the fit. Set it "
-                "in [advice], or with Spict(..., advice={'interval': [from, to]}), and fit again."
-            )
+            raise InputError(message("spict.interval_is_set"))
         return chosen
 
     @model_validator(mode="after")
     def _levels_are_shares(self) -> Self:
         if self.framework_name == "ices" and (self.Btrigger or self.Blim):
-            raise ValueError(
-                "in SPiCT's ICES rule, Btrigger and Blim are 0.5 and 0.3 of Bmsy. Remove them; for "
-                "other shares, add a scenario with a trigger and a limit to [advice.scenarios]"
-            )
+            raise ValueError(message("spict.levels_are_shares"))
         return self
 
     @field_validator("scenarios")
     @classmethod
     def _have_own_names(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
         for name in scenarios.keys() & USUAL_SCENARIOS.keys():
-            raise ValueError(f"'{name}' is the name of a built-in scenario. Rename it")
+            raise ValueError(message("spict.scenario_name_taken", name=name))
         return scenarios
 
     @field_validator("interval")
     @classmethod
     def _runs_forward(cls, interval: tuple[float, float] | None) -> tuple[float, float] | None:
         if interval and interval[0] >= interval[1]:
-            raise ValueError("give [from, to], the earlier time first")
+            raise ValueError(message("spict.interval_in_order"))
         return interval

@@ -15,6 +15,7 @@ from anchojax.models.spict.equations import OSCILLATOR
 from anchojax.models.spict.inputs.groups import leaders
 from anchojax.models.spict.inputs.intervals import ROUNDING
 from anchojax.models.spict.inputs.layout import SpictLayout
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 _SD = 0.2
@@ -110,27 +111,27 @@ def _chosen(
     elements = {name: spell_out(name, parameter) for name, parameter in defaults.items()}
     for table, changes in (("start", start), ("fixed", fixed)):
         for name in changes.keys() & {"r", "alpha", "beta", "bkfrac"}:
-            remedy = "Give it a narrow prior." if table == "fixed" else suggestion(name, defaults)
-            raise InputError(f"[{table}] {name} follows from the parameters. {remedy}")
+            remedy = (
+                message("spict.narrow_prior") if table == "fixed" else suggestion(name, defaults)
+            )
+            raise InputError(message("spict.is_derived", table=table, name=name, remedy=remedy))
         try:
             elements = amend(elements, table, changes)
             for parameter in elements.values():
                 check(parameter, random=False)
                 _check_shared(parameter)
         except InputError as error:
-            raise InputError(f"[{table}] {error}") from None
+            raise InputError(message("spict.in_table", table=table, error=error)) from None
     return {name: parameter.value.reshape(parameter.shape) for name, parameter in elements.items()}
 
 
 def _check_shared(parameter: Elements) -> None:
     codes = parameter.shared
     if codes is not None and len({*zip(codes, parameter.value, strict=True)}) > len({*codes}):
-        raise InputError(
-            f"{parameter.name} differs between indices that share it. Give them one value."
-        )
+        raise InputError(message("spict.shared_differs", name=parameter.name))
 
 
 def _positive(value: Any, name: str) -> float | None:
     if value is not None and not (np.ndim(value) == 0 and 0 < value < math.inf):
-        raise InputError(f"[start] {name} = {value}: give one number above 0.")
+        raise InputError(message("spict.start_positive", name=name, value=value))
     return value

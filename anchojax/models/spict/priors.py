@@ -14,6 +14,7 @@ from anchojax.models.spict.inputs.grid import Grid
 from anchojax.models.spict.inputs.groups import followers
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.stock.priors import Timed
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 Given = dict[str, list[Timed]]
@@ -45,14 +46,11 @@ def by_leader(priors: Given, layout: SpictLayout) -> Given:
     found: Given = {}
     for name, entries in priors.items():
         if found.setdefault(shared.get(name, name), entries) != entries:
-            raise InputError(
-                f"[priors] {name} differs from the prior of an index that shares it. Keep one."
-            )
+            raise InputError(message("spict.shared_prior_differs", name=name))
     if layout.seasonality == "oscillator":
         for name in filter(priors.get, ("F", "F/Fmsy")):
             raise InputError(
-                f"[priors] {name} depends on the oscillator's seasons in all years. Put the prior "
-                f"on {name.replace('F', 'G', 1)}, which is without them."
+                message("spict.prior_with_oscillator", name=name, replace=name.replace("F", "G", 1))
             )
     return found
 
@@ -70,7 +68,9 @@ def in_force(
     for name, entries in priors.items():
         # Removing a default that this model does not use does no harm.
         if name not in known and (entries or name not in DEFAULTS):
-            raise InputError(f"[priors] has no place for '{name}'. {suggestion(name, known)}")
+            raise InputError(
+                message("spict.no_such_prior", name=name, remedy=suggestion(name, known))
+            )
     chosen = {}
     for name, names in elements.items():
         for element in names:
@@ -112,8 +112,13 @@ def _timed(priors: Given, kinds: tuple[str, ...], grid: Grid) -> dict[str, Any]:
             step = grid.nearest(prior.time)
             if not 0 <= step < grid.size or weight[step, column]:
                 raise InputError(
-                    f"[priors] {name} at time {prior.time:g}: give each prior its own time "
-                    f"between {grid.time[0]:g} and {grid.time[-1]:g}."
+                    message(
+                        "spict.prior_time",
+                        name=name,
+                        time=prior.time,
+                        other_time=grid.time[0],
+                        time_3=grid.time[-1],
+                    )
                 )
             mean[step, column], weight[step, column] = math.log(prior.median), 1 / prior.sd
             count[step, column] = times

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
+from anchojax.wording import message
 
 
 def spawning_biomass(
@@ -30,9 +31,9 @@ def spawning_biomass(
     """
     counts, lengths = np.asarray(numbers, dtype=float), np.asarray(lengths, dtype=float)
     if lengths.ndim != 1 or counts.shape[-1:] != lengths.shape:
-        raise InputError(f"Give one number for each of the {lengths.size} lengths in every survey.")
+        raise InputError(message("spict.number_for_each_length", count=lengths.size))
     if not ((counts >= 0).all() and (lengths > 0).all()):
-        raise InputError("Numbers must be 0 or more and lengths above 0, with none missing.")
+        raise InputError(message("spict.numbers_and_lengths"))
     mature = ogive(lengths) if callable(ogive) else 1 / (1 + np.exp(ogive[0] - ogive[1] * lengths))
     weight = (
         np.asarray(a, dtype=float)[..., None] * lengths ** np.asarray(b, dtype=float)[..., None]

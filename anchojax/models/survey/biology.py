@@ -8,6 +8,7 @@ import pandas as pd
 from anchojax.errors import InputError
 from anchojax.models.survey import equations
 from anchojax.models.survey.options import Environment, Options
+from anchojax.wording import message
 
 _TONNES = {"t": 1.0, "tonnes": 1.0, "toneladas": 1.0, "kt": 1e3, "thousand t": 1e3, "mil t": 1e3}
 _TONNES |= {"Mt": 1e6, "million t": 1e6}
@@ -51,10 +52,7 @@ class Biology(NamedTuple):
 
 def biology_of(table: pd.DataFrame, options: Options, unit: str) -> Biology:
     if unit not in _TONNES:
-        raise InputError(
-            f"unit = {unit!r}: this model turns numbers of fish into biomass, so it must know "
-            f"the unit. Use one of: {', '.join(_TONNES)}."
-        )
+        raise InputError(message("survey.unknown_unit", unit=unit, listed=", ".join(_TONNES)))
     lengths, tonnes = table["length"].to_numpy(), _TONNES[unit]
     return Biology(
         lengths,

@@ -11,6 +11,7 @@ from anchojax.settings import Positive, Settings, checked
 from anchojax.stock.classes import timed_rows
 from anchojax.stock.inputs import TableReader
 from anchojax.stock.series import numbers, refuse
+from anchojax.wording import message
 
 PLACE = "[data] numbers"
 _LENGTH = {"length", "lengths", "talla", "tallas", "longitud", "longitud_total", "lt"}
@@ -41,19 +42,19 @@ def at_length(given: object, column: str | None = None) -> pd.DataFrame:
     table = timed_rows(given, PLACE, ())
     origin = table["origin"].to_numpy()
     if "time" in table and table["time"].nunique() > 1:
-        raise InputError(f"{PLACE} has several times. Give the rows of one survey.")
-    lengths = numbers(_column(table, _LENGTH, "`length`, with the middle of each class"), origin)
+        raise InputError(message("survey.several_times", place=PLACE))
+    lengths = numbers(_column(table, _LENGTH, message("survey.length_column")), origin)
     if column is None:
-        values = _column(table, _VALUE, "`value`, in millions of fish (or name it with `column`)")
+        values = _column(table, _VALUE, message("survey.value_column"))
     else:
         values = _column(table, {headers.key(column)}, f"'{column}'")
     counts = numbers(values, origin)
-    refuse(~(lengths > 0), origin, "the length is missing, or is not above 0. Correct it.")
-    refuse(np.isnan(counts), origin, "the number of fish is missing. Write 0 if there were none.")
-    refuse(counts < 0, origin, "the number of fish is negative. Correct it.")
+    refuse(~(lengths > 0), origin, message("survey.no_length"))
+    refuse(np.isnan(counts), origin, message("survey.blank_number"))
+    refuse(counts < 0, origin, message("survey.negative_number"))
     _check_classes(lengths, origin)
     if not counts.any():
-        raise InputError(f"{PLACE} has no fish at any length. Check the column of values.")
+        raise InputError(message("survey.no_fish", place=PLACE))
     return pd.DataFrame({"length": lengths, "value": counts, "origin": origin})
 
 
@@ -63,27 +64,28 @@ def _column(table: pd.DataFrame, spellings: set[str] | frozenset[str], wanted: s
     found = found or [name for name in names if headers.bare_key(str(name)) in spellings]
     if len(found) != 1:
         listed = ", ".join(map(str, names)) or "–"
-        raise InputError(f"{PLACE} needs one column {wanted}. Its columns are: {listed}.")
+        raise InputError(
+            message("survey.needs_a_column", place=PLACE, wanted=wanted, listed=listed)
+        )
     return table[found[0]]
 
 
 def _check_classes(lengths: np.ndarray, origin: np.ndarray) -> None:
     if not _FEWEST <= lengths.size <= _MOST:
         raise InputError(
-            f"{PLACE} has {lengths.size:,} rows. Give one for each length class, from {_FEWEST} "
-            f"to {_MOST:,} in all."
+            message(
+                "survey.class_count", place=PLACE, count=lengths.size, fewest=_FEWEST, most=_MOST
+            )
         )
     gaps = np.diff(lengths)
     refuse(
         gaps <= 0,
         origin[1:],
-        "the lengths are out of order, or this one is there twice. Give each once, from the "
-        "smallest up.",
+        message("survey.lengths_in_order"),
     )
     width = np.quantile(gaps, 0.5, method="lower")
     refuse(
         np.abs(gaps - width) > _UNEVEN * width,
         origin[1:],
-        f"the lengths are uneven: this one is not {width:g} cm above the last. Give classes of "
-        "one width, with 0 for any that has no fish.",
+        message("survey.lengths_uneven", width=width),
     )

@@ -15,6 +15,7 @@ from anchojax.engine.spec.parameters import Parameter, amend, spell_out
 from anchojax.engine.spec.priors import LogNormal
 from anchojax.errors import InputError
 from anchojax.models.survey.biology import Biology
+from anchojax.wording import message
 
 SERIES = ("biomass", "SSB")
 
@@ -26,7 +27,7 @@ class SurveyLikelihood(BuiltIn):
     def draw(
         self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool
     ) -> NoReturn:
-        raise InputError('The model "survey" fits no data, so it has none to simulate.')
+        raise InputError(message("survey.nothing_to_simulate"))
 
 
 def model_of(fish: Biology, cv: float) -> Model:

@@ -54,11 +54,7 @@ class SurveyStock(Stock, Packaged, OwnTables, OwnFuture, OwnCatches, OneSeason, 
         self.given = given = self.given._replace(unit=self.given.unit or "t")
         for name in ("priors", "fixed", "start"):
             if getattr(given, name):
-                raise InputError(
-                    f'[{name}] does nothing in the model "survey", which estimates nothing. Remove '
-                    "it. The survey's uncertainty is [options] cv, and `scale` in [data] numbers "
-                    "multiplies it."
-                )
+                raise InputError(message("survey.nothing_estimated", name=name))
         table = inputs.at_length(_only_table(tables))
         self.saved, self._options = SavedTables.of({"numbers": table}), options
         self._fish = biology_of(table, options, given.unit)
@@ -125,10 +121,7 @@ class SurveyStock(Stock, Packaged, OwnTables, OwnFuture, OwnCatches, OneSeason, 
         return pd.DataFrame(columns=["time", "duration", "value"], dtype=float)
 
     def future(self, fit: Fit, settings: ProjectionSettings) -> Future:
-        raise InputError(
-            'The model "survey" adds no recruits, so it cannot be projected beyond one season, '
-            "nor be used to try harvest rules. Use `advise` for the season's table."
-        )
+        raise InputError(message("survey.one_season_only"))
 
     def seasons(self, fit: Fit, settings: SeasonSettings) -> Prospects:
         log_sd = float(fit.std_errors["q"] / fit.parameters["q"])

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from anchojax.projection.season import SeasonSettings
 from anchojax.settings import Positive, Settings
 from anchojax.stock.advice_settings import FrameworkName, NotNegative, ProjectionSettings
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 # Of the keys that all models share. The others set a projection of many steps.
@@ -49,11 +50,10 @@ class Environment(Settings):
     def _a_length_for_each_rate(self) -> Self:
         if len(self.M) != len(self.M_from):
             raise ValueError(
-                f"the list M has {len(self.M)} values and M_from has {len(self.M_from)}. Give the "
-                "length from which each M applies"
+                message("survey.m_and_m_from", count=len(self.M), other_count=len(self.M_from))
             )
         if (np.diff(self.M_from) <= 0).any():
-            raise ValueError("give each length of M_from once, in rising order")
+            raise ValueError(message("survey.m_from_in_order"))
         return self
 
 
@@ -68,22 +68,22 @@ class Advice(SeasonSettings):
         if not isinstance(given, Mapping):
             return given
         if (name := given.get("framework")) not in (None, cls.usual_framework):
-            raise ValueError(
-                f'framework = "{name}" cannot serve the model "survey", which has no Fmsy, no '
-                'current F and no recruits. Use framework = "peru"'
-            )
+            raise ValueError(message("survey.other_framework", name=name))
         for key in filter(_IDLE.__contains__, given):
-            raise ValueError(f'the key {key} does nothing in the model "survey". Remove it')
+            raise ValueError(message("survey.idle_key", key=key))
         return given
 
     @model_validator(mode="after")
     def _a_known_environment(self) -> Self:
         if not all(name.strip() for name in self.environments):
-            raise ValueError("one of the environments has no name. Give it one")
+            raise ValueError(message("survey.unnamed_environment"))
         if (name := self.environment) is not None and name not in self.environments:
             raise ValueError(
-                f"environment = '{name}' is not in [advice.environments]. "
-                f"{suggestion(name, self.environments)}"
+                message(
+                    "survey.no_such_environment",
+                    name=name,
+                    remedy=suggestion(name, self.environments),
+                )
             )
         return self
 

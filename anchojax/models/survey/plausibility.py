@@ -24,37 +24,38 @@ def check_options(fish: Biology, options: Options) -> None:
     for name, ogive in (("maturity", options.maturity), ("selectivity", options.selectivity)):
         if not first / 2 <= ogive.L50 <= 2 * last:
             raise InputError(
-                f"[options] {name} has L50 = {ogive.L50:g}, far from the lengths of [data] "
-                f"numbers, {first:g} to {last:g}. Check the unit: give both in cm."
+                message("survey.l50_far", name=name, L50=ogive.L50, first=first, last=last)
             )
     if options.juvenile_length > 2 * last:
         raise InputError(
-            f"[options] juvenile_length = {options.juvenile_length:g} is far above the lengths of "
-            f"[data] numbers, {first:g} to {last:g}. Check the unit: give both in cm."
+            message(
+                "survey.juvenile_length_far",
+                juvenile_length=options.juvenile_length,
+                first=first,
+                last=last,
+            )
         )
     usual = _mean_length(fish)
     grams = options.weight.a * usual**options.weight.b
     if not _THINNEST < grams / usual**3 < _STOUTEST:
-        raise InputError(
-            f"[options] weight makes a fish of {usual:.3g} cm weigh {grams:.3g} g. Check the unit: "
-            "give a and b for grams and cm."
-        )
+        raise InputError(message("survey.weight_far", usual=usual, grams=grams))
 
 
 def check_advice(fish: Biology, advice: Advice) -> None:
     for name, environment in advice.environments.items():
         _check_environment(fish, environment, f"[advice] environments {name}")
-    weighs = f"The survey's fish weigh {fish.biomass:.3g} {fish.unit}"
-    remedy = (
-        "Give [data] numbers in millions of fish (`scale` converts them), lengths in cm, and the "
-        "limit in the file's unit."
-    )
+    weighs = message("survey.fish_weigh", biomass=fish.biomass, unit=fish.unit)
+    remedy = message("survey.right_units")
     if fish.biomass * fish.tonnes > _MOST_TONNES:
-        raise InputError(f"{weighs}, more than any stock: it is in the wrong unit. {remedy}")
+        raise InputError(message("survey.too_heavy", weighs=weighs, remedy=remedy))
     if _apart(fish, advice) > _IMPOSSIBLE:
         raise InputError(
-            f"{weighs}, and [advice] biomass_limits is {advice.biomass_limits[0]:.3g}: one of them "
-            f"is in the wrong unit. {remedy}"
+            message(
+                "survey.limit_in_other_unit",
+                weighs=weighs,
+                biomass_limits=advice.biomass_limits[0],
+                remedy=remedy,
+            )
         )
 
 
@@ -69,18 +70,22 @@ def _check_environment(fish: Biology, environment: Environment, place: str) -> N
     (first, last), usual = fish.lengths[[0, -1]], _mean_length(fish)
     if not usual < environment.Linf < 4 * last:
         raise InputError(
-            f"{place} has Linf = {environment.Linf:g}, and the survey's lengths run from {first:g} "
-            f"to {last:g}, with a mean of {usual:.3g}. Check the unit: give both in cm."
+            message(
+                "survey.linf_far",
+                place=place,
+                Linf=environment.Linf,
+                first=first,
+                last=last,
+                usual=usual,
+            )
         )
     if equations.is_under(fish.lengths, environment.M_from[0]).any():
         raise InputError(
-            f"{place}: M_from starts at {environment.M_from[0]:g}, so the fish of {first:g} cm "
-            "have no M. Start it at 0."
+            message("survey.m_starts_late", place=place, M_from=environment.M_from[0], first=first)
         )
     if equations.is_under(fish.lengths, environment.M_from[-1]).all():
         raise InputError(
-            f"{place}: M_from ends at {environment.M_from[-1]:g}, above the last length, {last:g}. "
-            "Give it in cm, or add the larger classes to [data] numbers, with 0 fish."
+            message("survey.m_ends_late", place=place, M_from=environment.M_from[-1], last=last)
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from anchojax.errors import InputError
 from anchojax.readers.admb.text import FilePath, Line, read_lines
+from anchojax.wording import message
 
 
 class DatFile:
@@ -99,24 +100,29 @@ class DatFile:
         if self.remaining:
             word, line = self._words[self._position]
             raise InputError(
-                f"{line.place}: the file should end before {word[:40]!r}, with {self.remaining} "
-                "left unread. Check the sizes given earlier, or put # before unused lines."
+                message(
+                    "readers.left_unread",
+                    place=line.place,
+                    word=word[:40],
+                    remaining=self.remaining,
+                )
             )
 
     def _array(self, name: str, shape: tuple[int, ...], whole: bool) -> np.ndarray:
         if any(size < 0 for size in shape):
             raise InputError(
-                f"{self.place}: `{name}` cannot have shape {shape}. Check the sizes given earlier."
+                message("readers.bad_shape", place=self.place, name=name, shape=str(shape))
             )
         values = []
         for word, line in self._take(name, math.prod(shape)):
             value = line.parse(word, name)
             if not math.isfinite(value):
-                raise InputError(f"{line.place}: `{name}` has {word}. Write a finite number there.")
+                raise InputError(
+                    message("readers.value_not_finite", place=line.place, name=name, word=word)
+                )
             if whole and not (value.is_integer() and abs(value) < 2**53):
                 raise InputError(
-                    f"{line.place}: `{name}` needs a whole number of up to 15 digits, not {word}. "
-                    "Correct it, or look above it for a value too many or too few."
+                    message("readers.not_whole", place=line.place, name=name, word=word)
                 )
             values.append(value)
         return np.array(values).reshape(shape)
@@ -125,8 +131,13 @@ class DatFile:
         if count > self.remaining:
             place = self._words[-1][1].place if self._words else self._path
             raise InputError(
-                f"{place}: the file ends with {self.remaining} of the {count} values of `{name}`. "
-                "Add the rest, or check the sizes given earlier."
+                message(
+                    "readers.ends_early",
+                    place=place,
+                    remaining=self.remaining,
+                    count=count,
+                    name=name,
+                )
             )
         self._position += count
         return self._words[self._position - count : self._position]

@@ -21,6 +21,7 @@ from anchojax.readers.admb.text import (
     read_lines,
     to_number,
 )
+from anchojax.wording import message
 
 Values: TypeAlias = dict[str, np.ndarray | float]
 Shapes: TypeAlias = Mapping[str, int | tuple[int, ...]]
@@ -78,15 +79,13 @@ def read_par(path: FilePath, shapes: Shapes | None = None) -> ParFile:
     lines = read_lines(path)
     header = _PAR_HEADER.match(lines[0].comment) if lines else None
     if header is None:
-        raise InputError(
-            f"{lines[0].place if lines else path}: a .par file begins with '# Number of "
-            "parameters = ...', and this does not. For starting values alone, use `read_pin`."
-        )
+        raise InputError(message("readers.not_a_par", value=lines[0].place if lines else path))
     parameters, n_estimated = _parameters(path, lines, shapes), int(header[1])
     if (count := sum(np.size(values) for values in parameters.values())) < n_estimated:
         raise InputError(
-            f"{lines[-1].place}: the file ends after {count} values, but its header counts "
-            f"{n_estimated}. Check that the file is whole."
+            message(
+                "readers.par_cut_short", place=lines[-1].place, count=count, n_estimated=n_estimated
+            )
         )
     return ParFile(
         parameters,
@@ -125,18 +124,12 @@ def read_std(path: FilePath) -> pd.DataFrame:
     """
     lines = [line for line in read_lines(path) if line.words]
     if not lines or lines[0].words[:3] != ["index", "name", "value"]:
-        raise InputError(
-            f"{lines[0].place if lines else path}: a .std file begins with 'index name value "
-            "std.dev', and this does not. Check that it is the right file."
-        )
+        raise InputError(message("readers.not_a_std", value=lines[0].place if lines else path))
     _repeat_notice(lines[0], stacklevel=3)
     rows = []
     for line in lines[1:]:
         if len(line.words) != 4 or not line.words[0].isdigit():
-            raise InputError(
-                f"{line.place}: expected an index, a name, a value and a standard deviation. "
-                "Check that the file is whole."
-            )
+            raise InputError(message("readers.std_row", place=line.place))
         _, name, estimate, std_error = line.words
         rows.append((name, line.parse(estimate, name), line.parse(std_error, name)))
     return pd.DataFrame(rows, columns=["name", "estimate", "std_error"])
@@ -161,9 +154,7 @@ def read_rep(path: FilePath) -> Values:
         elif blocks:
             blocks[-1].rows.append(line.numbers(blocks[-1].name))
         else:
-            raise InputError(
-                f"{line.place}: these numbers have no label. Put a name on the line above them."
-            )
+            raise InputError(message("readers.no_label", place=line.place))
     values: Values = {}
     for block in blocks:
         if not block.rows:
@@ -175,7 +166,7 @@ def read_rep(path: FilePath) -> Values:
                 name = f"{block.name} ({repeat})"
             values[name] = block.value()
     if not values:
-        raise InputError(f"{path}: has no labelled numbers. Check that it is the right file.")
+        raise InputError(message("readers.nothing_labelled", path=path))
     return values
 
 
@@ -210,14 +201,17 @@ def _parameters(path: FilePath, lines: list[Line], shapes: Shapes | None) -> Val
     values: Values = {}
     for block in blocks:
         if not block.name or block.name in values:
-            fault = f"`{block.name}` appears twice" if block.name else "these values have no name"
+            fault = (
+                message("readers.name_twice", name=block.name)
+                if block.name
+                else message("readers.no_name")
+            )
             raise InputError(
-                f"{block.line.place}: {fault}. Put one '# name:' line above each parameter, "
-                "or pass `shapes`."
+                message("readers.name_each_parameter", place=block.line.place, fault=fault)
             )
         values[block.name] = block.value()
     if not values:
-        raise InputError(f"{path}: has no values. Check that it is the right file.")
+        raise InputError(message("readers.no_values", path=path))
     return values
 
 
@@ -254,8 +248,13 @@ def _read_by_shapes(path: FilePath, blocks: list[_Block], shapes: Shapes) -> Val
     for block in blocks:
         if starts.get(block.name, position) != position:
             raise InputError(
-                f"{block.line.place}: `{block.name}` comes after {position} values, but `shapes` "
-                f"puts it after {starts[block.name]}. Check the order and sizes of the parameters."
+                message(
+                    "readers.out_of_place",
+                    place=block.line.place,
+                    name=block.name,
+                    position=position,
+                    starts=starts[block.name],
+                )
             )
         position += sum(map(len, block.rows))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from anchojax.errors import InputError
 from anchojax.readers.decoding import decode
+from anchojax.wording import message
 
 FilePath: TypeAlias = str | os.PathLike[str]
 MOST_BYTES = 500_000_000  # A .cor file of 10,000 parameters is nearly as large.
@@ -46,10 +47,14 @@ class Line(NamedTuple):
         value = to_number(word)
         if value is not None:
             return value
-        remedy = "Write a number there, or put # before a comment."
+        remedy = message("readers.write_a_number")
         if re.search(r"\d[,;\xa0\u202f]|[,;]\d", word):
-            remedy = "Use a decimal point, no thousands separator, and spaces between numbers."
-        raise InputError(f"{self.place}: {word[:40]!r} in `{name}` is not a number. {remedy}")
+            remedy = message("readers.decimal_point")
+        raise InputError(
+            message(
+                "readers.not_a_number", place=self.place, word=word[:40], name=name, remedy=remedy
+            )
+        )
 
 
 def to_number(word: str) -> float | None:
@@ -78,11 +83,11 @@ def _read_text(path: FilePath) -> str:
         with Path(path).open("rb") as stream:
             raw = stream.read(MOST_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+        raise InputError(message("readers.unread", path=path, reason=error.strerror)) from error
     if len(raw) > MOST_BYTES:
-        raise InputError(f"{path}: is over {MOST_BYTES // 10**6} MB, the limit. Check the path.")
+        raise InputError(message("readers.too_large", path=path, most_bytes=MOST_BYTES // 10**6))
     text = decode(raw, str(path))
     if "\0" in text:
-        raise InputError(f"{path}: is not text. Save it as plain text.")
+        raise InputError(message("readers.not_text", path=path))
     # DOS editors end a file with Ctrl-Z, and joined files have a mark at each start.
     return text.rstrip().removesuffix("\x1a").replace("\ufeff", "")

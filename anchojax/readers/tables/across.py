@@ -59,10 +59,7 @@ def read(sheet: Sheet, source: TableSource, quantity: str) -> Grid:
     """The columns of labels, then those of the time, then `value`."""
     for setting in ("column", "time"):
         if getattr(source, setting) is not None:
-            raise InputError(
-                f"{sheet.label}: `{setting}` does not apply where the times run across the "
-                "columns. Remove it; `row` names the row of values."
-            )
+            raise InputError(message("tables.not_across", place=sheet.label, setting=setting))
     if source.row:
         written_as = [cell for row in sheet.rows for cell in row.cells[:_MOST_LABELS]]
         source = source.model_copy(update={"row": as_spelt(source.row_names, written_as)})
@@ -191,19 +188,19 @@ def _header_rows(sheet: Sheet, source: TableSource) -> list[Row]:
 def _block(sheet: Sheet, source: TableSource, quantity: str) -> tuple[Block, list]:
     found = _header_rows(sheet, source)
     if not found:
-        raise InputError(
-            f"{sheet.label}: `row` is for a table whose years run across the columns, and no row "
-            "of years was found. If they run down a column, remove `row` and keep rows with "
-            "`where`."
-        )
+        raise InputError(message("tables.no_row_of_years", place=sheet.label))
     start, numbers = sheet.rows.index(found[0]), {row.number for row in found}
     body = sheet.rows[start + 1 :]
     every = blocks.split(sheet.rows[:start], found[0], body, lambda at: body[at].number in numbers)
     allowed = blocks.asked_for(every, source, sheet.label)
     if not allowed:
         raise InputError(
-            f"{sheet.label}, row {source.header_row}: the row is not a header. Set header_row = "
-            f"{found[0].number}, or remove it."
+            message(
+                "tables.not_a_header",
+                place=sheet.label,
+                header_row=source.header_row,
+                row=found[0].number,
+            )
         )
     wanted = {label_key(name) for name in source.row_names}
     holding = [
@@ -213,17 +210,24 @@ def _block(sheet: Sheet, source: TableSource, quantity: str) -> tuple[Block, lis
     ]
     if wanted and not holding:
         labels = [row.filled[0] for block in allowed for row in block.rows]
-        raise not_found(f"{sheet.label}: no row is named", source.row_names[0], labels)
+        raise not_found(
+            message("tables.no_row_named", place=sheet.label), source.row_names[0], labels
+        )
     if len(candidates := holding or allowed) == 1:
         return candidates[0], []
     titled = [block for block in candidates if headers.mentions(block.title, quantity)]
     if wanted and len(titled) == 1:
         fields = {"label": sheet.label, "title": written(titled[0].title), "quantity": quantity}
         return titled[0], [message("readers.table_chosen", others=len(candidates) - 1, **fields)]
-    what = "stand one above the other, and `row` names no row of values"
+    what = message("tables.stacked_without_row")
     if wanted:
-        what = f"have a row {quoted(source.row_names[0])}"
-    raise blocks.ambiguity(candidates, every, sheet.label, f"{len(candidates)} tables {what}")
+        what = message("tables.have_a_row", row_names=quoted(source.row_names[0]))
+    raise blocks.ambiguity(
+        candidates,
+        every,
+        sheet.label,
+        message("tables.tables_that", count=len(candidates), what=what),
+    )
 
 
 def _times(block: Block, source: TableSource, label: str) -> tuple[_Times, list[Row]]:
@@ -233,15 +237,15 @@ def _times(block: Block, source: TableSource, label: str) -> tuple[_Times, list[
     if (source.year is None) == bool(months):
         said = re.search(r"\b(19|20)\d\d\b", block.title)
         raise InputError(
-            f"{place}: the months have no year. Set it, as in year = {said[0] if said else 2020}."
+            message("tables.months_without_year", place=place, value=said[0] if said else 2020)
             if months
-            else f"{place}: `year` is for a table of one year's months. Remove it."
+            else message("tables.year_unused", place=place)
         )
     if months:
         cells: dict[int, tuple[str, ...]] = {j: (str(source.year), header.cells[j]) for j in months}
         return _Times(["year", "month"], cells), rows
     if not years:
-        raise InputError(f"{place}: the row has no years. Correct or remove `header_row`.")
+        raise InputError(message("tables.header_without_years", place=place))
     if rows and (parts := _parts_of_years(header, rows[0], years)):
         times, rows = parts, rows[1:]
     else:
@@ -249,15 +253,12 @@ def _times(block: Block, source: TableSource, label: str) -> tuple[_Times, list[
         times = _Times([name], {j: (year,) for j, year in years.items()})
     for j, cell in enumerate(header.cells):
         if j > min(years) and j not in years and is_datum(cell) and not re.search("[-/]", cell):
-            raise InputError(
-                f"{place}: {quoted(cell)} is among the years, and is none. Correct it."
-            )
+            raise InputError(message("tables.not_among_years", place=place, cell=quoted(cell)))
     seen: set[tuple[str, ...]] = set()
     for when in times.cells.values():
         if when in seen:
             raise InputError(
-                f"{place}: {' '.join(when)} heads two columns. Correct or delete one; if they are "
-                "parts of the year, number them in a row below, labelled Semester or Quarter."
+                message("tables.heads_two_columns", place=place, listed=" ".join(when))
             )
         seen.add(when)
     return times, rows
@@ -302,10 +303,10 @@ def _chosen_rows(
             filled = [row.cell(j) or above.cell(j) for j in labels]
             rows[at] = row._replace(cells=[*filled, *row.cells[len(labels) :]])
     if not rows:
-        raise InputError(f"{place}: there are no rows of values below the years. Add them.")
+        raise InputError(message("tables.no_rows_below_years", place=place))
     names = [row.cell(j) for j in labels for row in rows if row.cell(j)]
     if not names and len(rows) > 1:
-        raise InputError(f"{place}: the rows have no names. Put these to the left of the years.")
+        raise InputError(message("tables.unnamed_rows", place=place))
     if not source.row_names:
         named = [
             row for row in rows if any(headers.quantity(row.cell(j)) == quantity for j in labels)
@@ -315,8 +316,7 @@ def _chosen_rows(
         if len(named) == 1:
             return named
         raise InputError(
-            f"{place}: the times run across the columns, over several rows. Name one, as in "
-            f"row = {written(names[0])}. The rows are {listed(names)}."
+            message("tables.name_a_row", place=place, names=written(names[0]), listed=listed(names))
         )
     chosen = set()
     for name in source.row_names:
@@ -328,7 +328,7 @@ def _chosen_rows(
             if label_key(row.cell(j)) == wanted
         ]
         if not found:
-            raise not_found(f"{place}: below these years, no row is named", name, names)
+            raise not_found(message("tables.no_row_below_named", place=place), name, names)
         for at, j in found:
             _check_not_continued(rows[at : at + 2], j, labels, source, place)
         chosen |= {at for at, _ in found}
@@ -343,8 +343,12 @@ def _check_not_continued(
     inner = any(below.cell(j) for j in labels[column + 1 :])
     if source.fill_down is None and not below.cell(column) and inner:
         raise InputError(
-            f"{place}: row {below.number} is blank below {quoted(pair[0].cell(column))}. Set "
-            "fill_down = true if a blank stands for the name above it, or else fill_down = false."
+            message(
+                "tables.blank_below_row",
+                place=place,
+                row=below.number,
+                cell=quoted(pair[0].cell(column)),
+            )
         )
 
 
@@ -353,12 +357,22 @@ def _check_aligned(sheet: Sheet, header: Row, row: Row, times: _Times) -> None:
         unheaded = j > min(times.cells) and j not in times.cells and not header.cell(j)
         if unheaded and times.names[1:] == [] and is_datum(cell) and not is_missing(cell):
             raise InputError(
-                f"{sheet.label}, row {row.number}: {quoted(cell)} is in column {j + 1}, which has "
-                f"no year in row {header.number}. Head the column, or delete it."
+                message(
+                    "tables.column_without_year",
+                    place=sheet.label,
+                    row=row.number,
+                    cell=quoted(cell),
+                    j=j + 1,
+                    other_row=header.number,
+                )
             )
     if sheet.separator == " " and len(row.cells) != len(header.cells):
         raise InputError(
-            f"{sheet.label}, row {row.number}: the row has {len(row.cells)} cells and the header "
-            f"has {len(header.cells)}. Put quotation marks around names that have spaces, and "
-            "write NA for a missing value."
+            message(
+                "tables.ragged_between_spaces",
+                place=sheet.label,
+                row=row.number,
+                count=len(row.cells),
+                other_count=len(header.cells),
+            )
         )

@@ -8,6 +8,7 @@ from anchojax.names import respelt
 from anchojax.readers.tables.cells import Row, is_footnote, is_heading, quoted, written
 from anchojax.readers.tables.headers import key
 from anchojax.readers.tables.source import TableSource
+from anchojax.wording import message
 
 _MOST_LISTED = 8
 
@@ -70,15 +71,22 @@ def asked_for(blocks: list[Block], source: TableSource, label: str) -> list[Bloc
     ]
     spelt = respelt(source.table, (block.title for block in blocks))
     if not (found := found or [block for block in blocks if block.title == spelt]):
-        remedy = _choices(blocks, blocks) if len(blocks) > 1 else "Remove `table`."
-        raise InputError(f"{label}: no table has {quoted(source.table)} in its title. {remedy}")
+        remedy = _choices(blocks, blocks) if len(blocks) > 1 else message("tables.remove_table")
+        raise InputError(
+            message("tables.no_such_table", label=label, table=quoted(source.table), remedy=remedy)
+        )
     return found
 
 
 def ambiguity(found: list[Block], every: list[Block], label: str, problem: str) -> InputError:
     return InputError(
-        f"{label}, row {found[1].header.number}: {problem}. {_choices(found, every)} To join "
-        "tables, give a list with an entry for each."
+        message(
+            "tables.which_table",
+            label=label,
+            row=found[1].header.number,
+            problem=problem,
+            choices=_choices(found, every),
+        )
     )
 
 
@@ -92,6 +100,10 @@ def _choices(found: list[Block], every: list[Block]) -> str:
     ]
     shown = choices[0]
     for choice in choices[1:_MOST_LISTED]:
-        shown = f"{shown}; or {choice}"
-    more = f" (and {len(choices) - _MOST_LISTED} more)" if len(choices) > _MOST_LISTED else ""
-    return f"Choose one: {shown}{more}."
+        shown = message("tables.or_choice", shown=shown, choice=choice)
+    more = (
+        message("tables.more_choices", count=len(choices) - _MOST_LISTED)
+        if len(choices) > _MOST_LISTED
+        else ""
+    )
+    return message("tables.choose_one", shown=shown, more=more)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from anchojax.readers.tables.cells import quoted
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.headers import key
+from anchojax.wording import message
 
 PER_YEAR = {"semester": 2, "quarter": 4, "month": 12}
 
@@ -145,14 +146,10 @@ def read_dates(grid: Grid, column: int, day_first: bool | None) -> list[Date]:
             raise grid.cell_error(
                 column,
                 index,
-                "is not a time that can be read in one way. Write the year in four figures, as in "
-                "2001, 2001.25, 2001-04-30, 2001-04, 2001-Q2 or 2001-S1, in one form down the "
-                "column, or name another column with the setting `time`.",
+                message("tables.time_unread"),
             )
     if all(_is_split_year(cell) for cell in cells):
-        raise grid.cell_error(
-            column, 0, "may be a month or a season across two years. Write it as a decimal year."
-        )
+        raise grid.cell_error(column, 0, message("tables.split_year"))
     if day_first is None:
         day_first = _day_comes_first(grid, column, readings)
     chosen = [dates[0 if day_first else -1] for dates in readings]
@@ -161,8 +158,7 @@ def read_dates(grid: Grid, column: int, day_first: bool | None) -> list[Date]:
             raise grid.cell_error(
                 column,
                 index,
-                f"is not a date with the {'day' if day_first else 'month'} first. Write all the "
-                "dates in one order, and check the setting `day_first`.",
+                message("tables.date_in_other_order", part="day" if day_first else "month"),
             )
     return chosen
 
@@ -184,7 +180,6 @@ def _day_comes_first(grid: Grid, column: int, readings: list[list[Date]]) -> boo
         raise grid.cell_error(
             column,
             differing[0],
-            "is ambiguous: no date in the column shows whether the day or the month comes first. "
-            f"Set day_first = true if it is {quoted(meaning)}, or else day_first = false.",
+            message("tables.date_ambiguous", meaning=quoted(meaning)),
         )
     return True

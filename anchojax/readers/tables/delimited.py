@@ -8,6 +8,7 @@ from itertools import islice, pairwise
 from anchojax.errors import InputError
 from anchojax.readers.tables.cells import Row, clean, is_datum, may_be_time
 from anchojax.readers.tables.limits import MAX_COLUMNS, MAX_ROWS, check_extent
+from anchojax.wording import message
 
 # In order of trust: commas and spaces also occur inside numbers and names.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -94,7 +95,4 @@ def _fields(lines: list[str], label: str, separator: str) -> Iterator[tuple[int,
             yield number, fields
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f"{label}, row {number}: a quotation mark opens a cell that does not close on this "
-            "row, or a cell is far too long. Remove the mark or close it."
-        ) from None
+        raise InputError(message("tables.open_quote", label=label, number=number)) from None

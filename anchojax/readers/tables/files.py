@@ -13,6 +13,7 @@ from anchojax.readers.tables import delimited, workbook
 from anchojax.readers.tables.cells import Row
 from anchojax.readers.tables.limits import MAX_FILE_BYTES
 from anchojax.readers.tables.source import TableSource
+from anchojax.wording import message
 
 _BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 
@@ -30,16 +31,14 @@ def load(source: TableSource, folder: Path, quantity: str) -> Sheet:
         rows, label = workbook.read_sheet(content, source.file, source.sheet, quantity)
         sheet = _pasted_text(rows, label, source) or Sheet(label, rows, None)
     elif source.sheet is not None:
-        raise InputError(f"{source.file}: it is a text file, not a workbook. Remove `sheet`.")
+        raise InputError(message("tables.not_a_workbook", file=source.file))
     else:
         text = decode(content, source.file, source.encoding)
         if _BINARY.search(text, 0, 2000):
-            raise InputError(
-                f"{source.file}: it is neither text nor a workbook. Save the table as CSV or xlsx."
-            )
+            raise InputError(message("tables.binary", file=source.file))
         sheet = Sheet(source.file, *delimited.split(text, source.file, source.separator))
     if not sheet.rows:
-        raise InputError(f"{sheet.label}: it is empty. It needs a header row and rows of data.")
+        raise InputError(message("tables.empty", place=sheet.label))
     return sheet
 
 
@@ -59,28 +58,30 @@ def _read_bytes(file: str, folder: Path) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
-            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"
-            raise InputError(f"{file}: it is {kind}. Name a CSV, text or xlsx file.")
+            kind = (
+                message("tables.a_folder")
+                if stat.S_ISDIR(status.st_mode)
+                else message("tables.not_ordinary")
+            )
+            raise InputError(message("tables.not_a_file", file=file, kind=kind))
         if status.st_size > MAX_FILE_BYTES:
             raise InputError(
-                f"{file}: it is larger than {MAX_FILE_BYTES // 10**6} MB, the limit for a table. "
-                "Keep only the table in it, summed by period."
+                message("tables.file_too_large", file=file, max_file_bytes=MAX_FILE_BYTES // 10**6)
             )
         return path.read_bytes()
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError, ValueError):
-        raise InputError(f"{file}: there is no such file in {folder}. {_remedy(path)}") from None
-    except OSError as error:
         raise InputError(
-            f"{file}: it cannot be read ({error.strerror}). "
-            "Check its permissions, and close it if another program has it open."
+            message("tables.no_such_file", file=file, folder=folder, remedy=_remedy(path))
         ) from None
+    except OSError as error:
+        raise InputError(message("tables.unread", file=file, reason=error.strerror)) from None
 
 
 def _remedy(path: Path) -> str:
     with suppress(OSError, ValueError):
         names = {entry.name.lower(): entry.name for entry in path.parent.iterdir()}
         if close := difflib.get_close_matches(path.name.lower(), names, n=1, cutoff=0.7):
-            return f'Did you mean "{names[close[0]]}"?'
-    return "Check its name; paths start from the folder of the assessment file."
+            return message("tables.meant_file", names=names[close[0]])
+    return message("tables.check_the_name")

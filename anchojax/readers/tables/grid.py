@@ -9,7 +9,7 @@ from anchojax.errors import InputError
 from anchojax.names import respelt
 from anchojax.readers.tables.cells import ABSENT, listed, quoted, written
 from anchojax.readers.tables.headers import bare_key, key
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 from anchojax.wording.faults import at
 
 
@@ -71,9 +71,15 @@ class Grid:
     def cell_error(self, column: int, index: int, problem: str) -> InputError:
         """An error whose `problem` continues the sentence '"12 t" in column "catch" ...'."""
         cell = self.columns[column][index]
-        what = quoted(cell) if cell else "the empty cell"
+        what = quoted(cell) if cell else message("tables.empty_cell")
         return InputError(
-            f"{self.origin(index)}: {what} in column {quoted(self.handles[column])} {problem}"
+            message(
+                "tables.in_cell",
+                place=self.origin(index),
+                what=what,
+                column=quoted(self.handles[column]),
+                problem=problem,
+            )
         )
 
     def check_present(self, columns: Iterable[int]) -> None:
@@ -82,9 +88,11 @@ class Grid:
             for index, cell in enumerate(self.columns[column]):
                 if cell is ABSENT:
                     raise InputError(
-                        f"{self.origin(index)}: the row ends before the column "
-                        f"{quoted(self.handles[column])}. Give it a cell there, with NA for a "
-                        "missing value."
+                        message(
+                            "tables.short_row",
+                            place=self.origin(index),
+                            column=quoted(self.handles[column]),
+                        )
                     )
 
     def matching(self, test: Callable[[str], bool], setting: str = "") -> int | None:
@@ -95,11 +103,11 @@ class Grid:
         if len(found) < 2:
             return found[0] if found else None
         handles = [self.handles[j] for j in found]
-        remedy = f"Leave out all but one, as in ignore = {written(handles[1:])}."
+        remedy = message("tables.ignore_the_rest", handles=written(handles[1:]))
         if setting in ("column", "time", "series", "sd_factor"):
-            remedy = f"Choose one, as in {setting} = {written(handles[0])}."
+            remedy = message("tables.choose_a_column", setting=setting, handles=written(handles[0]))
         raise self.header_error(
-            f"the columns {listed(handles)} have the same name or meaning. {remedy}"
+            message("tables.columns_alike", listed=listed(handles), remedy=remedy)
         )
 
     def find(self, wanted: str, setting: str = "") -> int | None:
@@ -132,9 +140,14 @@ class Grid:
         column = self.find(wanted, setting)
         if column is None:
             close = difflib.get_close_matches(wanted, self.handles, n=1)
-            hint = f"Did you mean {quoted(close[0])}? " if close else ""
+            hint = message("tables.meant_column", close=quoted(close[0])) if close else ""
             raise self.header_error(
-                f"there is no column {quoted(wanted)}, which `{setting}` names. "
-                f"{hint}The columns are {listed(self.handles)}."
+                message(
+                    "tables.no_such_column",
+                    wanted=quoted(wanted),
+                    setting=setting,
+                    hint=hint,
+                    listed=listed(self.handles),
+                )
             )
         return column

@@ -49,10 +49,7 @@ def read_grid(source: TableSource, folder: Path, quantity: str = "", *, every_co
     when = _time_position(names, source)
     body = _data_rows(sheet, body, names, when)
     if not body:
-        raise InputError(
-            f"{sheet.label}: there are no rows of data below the header in row {header.number}. "
-            "Give one row for each time, with the times down a column."
-        )
+        raise InputError(message("tables.no_rows", place=sheet.label, row=header.number))
     columns, numbers = _columns(sheet, body, names, every_column), [row.number for row in body]
     grid = Grid(
         sheet.label,
@@ -98,7 +95,7 @@ def _block(sheet: Sheet, source: TableSource) -> tuple[Block, list[Message]]:
         # Files that were joined end to end, whose rows say what they are of.
         return found[0]._replace(rows=[row for block in found for row in block.rows]), []
     if len(found) > 1:
-        problem = f"{len(found)} tables stand one above the other"
+        problem = message("tables.stacked", count=len(found))
         raise blocks.ambiguity(found, every, sheet.label, problem)
     block, notes = found[0], []
     for later in every[every.index(block) + 1 :][:1]:
@@ -158,8 +155,7 @@ def _header(sheet: Sheet, source: TableSource) -> Row:
             if row.number == source.header_row:
                 return row
         raise InputError(
-            f"{sheet.label}, row {source.header_row}: the row is empty. "
-            "Set `header_row` to the row that holds the column names."
+            message("tables.empty_header", place=sheet.label, header_row=source.header_row)
         )
     top = sheet.rows[:_SEARCHED_ROWS]
     plain = [row for row in top if not _is_comment(row)] or top
@@ -175,9 +171,12 @@ def _header(sheet: Sheet, source: TableSource) -> Row:
         figures = sum(map(is_datum, cells))
         if figures >= 2 and (figures >= len(cells) - 1 or len(cells) == len(header.filled)):
             raise InputError(
-                f"{sheet.label}, row {row.number}: there are numbers above the column names in "
-                f"row {header.number}. Move the names to the top, or set header_row = "
-                f"{header.number} to leave out all that is above them."
+                message(
+                    "tables.numbers_above",
+                    place=sheet.label,
+                    row=row.number,
+                    other_row=header.number,
+                )
             )
     return header
 
@@ -224,11 +223,7 @@ def _header_by_width(rows: list[Row], label: str) -> Row:
         if filled >= width or (corner and filled == width - 1 >= 2):
             break
     if not _could_be_names(row.filled):
-        raise InputError(
-            f"{label}, row {row.number}: the table starts with numbers, not with column names. "
-            'Add a header such as "year,value", or set header_row = '
-            f"{row.number} if these numbers name the columns."
-        )
+        raise InputError(message("tables.no_header", label=label, row=row.number))
     return row
 
 
@@ -268,8 +263,12 @@ def _data_rows(sheet: Sheet, body: list[Row], names: list[str], when: int | None
                 rows.append(row)
         elif when and len(row.cells) == len(names) and is_datum(row.cells[when]):
             raise InputError(
-                f"{sheet.label}, row {row.number}: {quoted(row.cells[0])} may start a comment or "
-                "be a name. Delete the row, or remove the #."
+                message(
+                    "tables.comment_or_name",
+                    place=sheet.label,
+                    row=row.number,
+                    cells=quoted(row.cells[0]),
+                )
             )
     while rows and _is_footer(rows[-1], names, when):
         rows.pop()
@@ -325,9 +324,13 @@ def _columns(
         for row, cell in zip(body, cells, strict=True):
             if is_datum(cell) or (cell and j < named[0]):
                 raise InputError(
-                    f"{sheet.label}, row {row.number}: {quoted(cell)} is in column {j + 1}, which "
-                    "has no name in the header. Name the column or delete it; a number with a "
-                    "decimal comma needs semicolons between the cells."
+                    message(
+                        "tables.unnamed_column",
+                        place=sheet.label,
+                        row=row.number,
+                        cell=quoted(cell),
+                        j=j + 1,
+                    )
                 )
     return columns
 
@@ -335,15 +338,22 @@ def _columns(
 def _ragged(sheet: Sheet, row: Row, width: int) -> InputError:
     count = len(row.cells)
     if count < width:
-        remedy = "Give every column a cell, with NA for a missing value."
+        remedy = message("tables.fill_the_row")
     elif sheet.separator == ",":
-        remedy = "If a comma is part of a number or a name, quote the cell or use semicolons."
+        remedy = message("tables.quote_commas")
     elif sheet.separator == " ":
-        remedy = "Put quotation marks around names that have spaces."
+        remedy = message("tables.quote_spaces")
     else:
-        remedy = "Remove the extra cells, or name their columns."
+        remedy = message("tables.remove_cells")
     cells = message("tables.cell" if count == 1 else "tables.cells")
     return InputError(
-        f"{sheet.label}, row {row.number}: the row has {count} {cells} and the "
-        f"header has {width}. {remedy} If the table was misread, set `separator` or `header_row`."
+        message(
+            "tables.ragged",
+            place=sheet.label,
+            row=row.number,
+            count=count,
+            cells=cells,
+            width=width,
+            remedy=remedy,
+        )
     )

@@ -21,6 +21,5 @@ def check_extent(label: str, rows: int, columns: int) -> None:
     ):
         if count > limit:
             raise InputError(
-                f"{label}: it has more than {limit:,} {message(what)}, the limit for a table. Keep only "
-                "the table in it, summed by period, and delete stray cells far below or beside it."
+                message("tables.too_large", label=label, limit=limit, what=message(what))
             )

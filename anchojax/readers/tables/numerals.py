@@ -65,7 +65,7 @@ class Numerals:
     def _finite(self, values: Floats, column: int) -> Floats:
         if (infinite := np.isinf(values)).any():
             raise self._grid.cell_error(
-                column, int(infinite.argmax()), "is too large a number. Correct it."
+                column, int(infinite.argmax()), message("tables.number_too_large")
             )
         return values
 
@@ -90,14 +90,11 @@ class Numerals:
         if is_missing(cell):
             return math.nan
         if is_number(cell):
-            problem = f'is not a number with decimal = "{mark}". Correct the cell or the setting.'
+            problem = message("tables.other_decimal", mark=mark)
         elif cell.startswith("="):
-            problem = "is a formula with no saved result. Open the workbook and save it again."
+            problem = message("tables.formula")
         else:
-            problem = (
-                "is not a number. Write the number alone, without units or notes, "
-                "or NA if it is missing."
-            )
+            problem = message("tables.not_a_number")
         raise self._grid.cell_error(column, index, problem)
 
     def _mark_of_any_row(self, column: int) -> str:
@@ -116,9 +113,13 @@ class Numerals:
             raise grid.cell_error(
                 column,
                 index,
-                f"needs a decimal {message(_MARK_NAME[mark])}, but {quoted(cells[first])} in row "
-                f"{grid.row_numbers[first]} needs a decimal {message(_MARK_NAME[first_mark])}. "
-                "Write the whole column in one way.",
+                message(
+                    "tables.two_decimal_marks",
+                    mark_name=message(_MARK_NAME[mark]),
+                    cells=quoted(cells[first]),
+                    row_numbers=grid.row_numbers[first],
+                    other_mark_name=message(_MARK_NAME[first_mark]),
+                ),
             )
         if not doubtful:
             return next(iter(shown), ".")
@@ -142,9 +143,13 @@ class Numerals:
         raise grid.cell_error(
             column,
             doubtful[0],
-            f"is ambiguous: the {message(_MARK_NAME[used])} may mark decimals or thousands. Set decimal = "
-            f'"{used}" if it is a decimal {message(_MARK_NAME[used])}, or decimal = "{_OTHER[used]}" if the '
-            f"number is {cell.replace(used, '')}.",
+            message(
+                "tables.decimal_ambiguous",
+                mark_name=message(_MARK_NAME[used]),
+                used=used,
+                other=_OTHER[used],
+                replace=cell.replace(used, ""),
+            ),
         )
 
     @cached_property

@@ -15,6 +15,7 @@ from anchojax.readers.tables.cells import clean, is_missing, listed, quoted, wri
 from anchojax.readers.tables.grid import Grid
 from anchojax.readers.tables.numerals import Floats, is_number
 from anchojax.readers.tables.source import TableSource
+from anchojax.wording import message
 
 
 @functools.lru_cache(maxsize=4096)
@@ -35,8 +36,16 @@ def not_found(problem: str, wanted: str, labels: Sequence[str]) -> InputError:
     known = {label_key(label): label for label in labels if label}
     close = difflib.get_close_matches(label_key(wanted), known, n=1)
     close = close or [one for one in known if label_key(wanted) in one]
-    hint = f"Did you mean {written(known[close[0]])}? " if close else ""
-    return InputError(f"{problem} {quoted(wanted)}. {hint}There are {listed([*known.values()])}.")
+    hint = message("tables.meant_label", known=written(known[close[0]])) if close else ""
+    return InputError(
+        message(
+            "tables.no_such_label",
+            problem=problem,
+            wanted=quoted(wanted),
+            hint=hint,
+            listed=listed([*known.values()]),
+        )
+    )
 
 
 def selected(grid: Grid, source: TableSource) -> Grid:
@@ -96,19 +105,22 @@ def _rows_with(grid: Grid, column: int, labels: list[str], source: TableSource) 
     for label in labels:
         # Among the rows that other columns kept, one of several labels may well be absent.
         if label_key(label) not in map(label_key, (grid.whole or grid).columns[column]):
-            place = f"{grid.label}: no row of the column {quoted(grid.handles[column])} is"
+            place = message(
+                "tables.no_row_is", place=grid.label, column=quoted(grid.handles[column])
+            )
             raise not_found(place, label, (grid.whole or grid).columns[column])
     kept = [i for i, one in enumerate(keys) if one in wanted]
     if not kept:
-        place = f"{grid.label}: of the rows kept, none has {quoted(grid.handles[column])} ="
+        place = message(
+            "tables.none_kept_has", place=grid.label, column=quoted(grid.handles[column])
+        )
         raise not_found(place, labels[0], cells)
     for index in kept if source.fill_down is None and "" not in wanted else ():
         if cells[index + 1 : index + 2] == ("",):
             raise grid.cell_error(
                 column,
                 index + 1,
-                f"is below {quoted(cells[index])}. Set fill_down = true if a blank stands for the "
-                "name above it, or fill_down = false to leave such rows out.",
+                message("tables.blank_below", cells=quoted(cells[index])),
             )
     return kept
 
@@ -129,8 +141,13 @@ def check_no_repeats(
         if (earlier := first.setdefault(moment, index)) != index:
             remedies = _remedies(grid, moments, source, unused, may_be_series)
             raise InputError(
-                f"{grid.origin(index)}: the time {moment[1]:.10g} is repeated from row "
-                f"{grid.row_numbers[earlier]}. {remedies}"
+                message(
+                    "tables.time_repeated",
+                    place=grid.origin(index),
+                    moment=moment[1],
+                    row_numbers=grid.row_numbers[earlier],
+                    remedies=remedies,
+                )
             )
 
 
@@ -140,13 +157,13 @@ def _remedies(
     def tells_apart(column: int) -> bool:
         return len(set(zip(moments, grid.columns[column], strict=True))) == len(moments)
 
-    adding = "To add up the rows of one time, set sum = true."
+    adding = message("tables.to_add_up")
     for column in unused:
         role = headers.time_role(grid.names[column])
         is_part = role in (*headers.PERIODS, "season") and dates.are_periods(grid.columns[column])
         if is_part and len(source.time_names) == 1 and tells_apart(column):
             both = written([*source.time_names, grid.handles[column]])
-            return f"To read the parts of each year, set time = {both}. {adding}"
+            return message("tables.to_read_parts", both=both, adding=adding)
     labels = [j for j in unused if is_label_column(grid.columns[j])]
     labels.sort(key=lambda j: (not tells_apart(j), all(map(is_number, grid.columns[j]))))
     rows, where = np.arange(len(moments)), dict(source.where)
@@ -156,14 +173,13 @@ def _remedies(
             asked = (name for name in source.where if grid.find(name) == column)
             rows, where[next(asked, grid.handles[column])] = rows[same], str(cells[0])
         if len({moments[i] for i in rows}) == len(rows):
-            remedy = f"To keep some of the rows, set where = {written(where)}. {adding}"
+            remedy = message("tables.to_keep_some", where=written(where), adding=adding)
             if may_be_series and tells_apart(column):
-                remedy = f"{remedy} To read each as a series, set series = {written(grid.handles[column])}."
+                remedy = message(
+                    "tables.to_read_series", remedy=remedy, column=written(grid.handles[column])
+                )
             return remedy
-    return (
-        "Keep one row for each time. If the rows are parts of a year, give them a column headed "
-        f'"month", "quarter" or "semester". {adding}'
-    )
+    return message("tables.one_row_a_time", adding=adding)
 
 
 def is_label_column(cells: Sequence[str]) -> bool:

@@ -35,13 +35,10 @@ def read_series(
     grid = read_grid(source, folder, quantity, every_column=False)
     when = time_columns(grid, source)
     if not when:
-        raise grid.header_error(
-            f'no column gives the time; the columns are {listed(grid.handles)}. Head one "year", '
-            '"time" or "date", or name it with the setting `time`.'
-        )
+        raise grid.header_error(message("tables.no_time", listed=listed(grid.handles)))
     values = [grid.named(name, "column") for name in source.column_names]
     if set(values) & set(when.values()):
-        raise grid.header_error("`time` and `column` name the same column. Correct one of them.")
+        raise grid.header_error(message("tables.time_is_the_value"))
     extras = _optional_columns(grid, source, optional, {*values, *when.values()})
     used = {*values, *when.values(), *extras.values()}
     unused = [j for j in range(len(grid.names)) if j not in used]
@@ -99,7 +96,7 @@ def _optional_columns(
     columns = {}
     for setting, name in (("sd_factor", source.sd_factor), ("series", source.series)):
         if name is not None and setting not in optional:
-            raise grid.header_error(f"`{setting}` does not apply to this table. Remove it.")
+            raise grid.header_error(message("tables.setting_unused", setting=setting))
         if isinstance(name, str):
             columns[setting] = grid.named(name, setting)
     free = [j for j in range(len(grid.names)) if j not in {*taken, *columns.values()}]
@@ -124,10 +121,18 @@ def _check_near_misses(
             continue
         if close := difflib.get_close_matches(word, spellings, n=1, cutoff=0.8):
             meaning = spellings[close[0]]
-            units = {"duration": ", in years", "cv": ", as a fraction"}.get(meaning, "")
+            units = {
+                "duration": message("tables.in_years"),
+                "cv": message("tables.as_a_fraction"),
+            }.get(meaning, "")
             raise grid.header_error(
-                f'the column {quoted(name)} is not known, but is close to "{meaning}". Head it '
-                f'"{meaning}" if it is that{units}, or set ignore = {written([*ignored, name])}.'
+                message(
+                    "tables.near_column",
+                    name=quoted(name),
+                    meaning=meaning,
+                    units=units,
+                    value=written([*ignored, name]),
+                )
             )
 
 
@@ -152,10 +157,7 @@ def _value_column(
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
-        raise grid.header_error(
-            f"no column gives the values; the columns are {listed(grid.handles)}. Head one "
-            '"value", or name it with the setting `column`.'
-        )
+        raise grid.header_error(message("tables.no_values", listed=listed(grid.handles)))
     named = [j for j in candidates if headers.quantity(grid.names[j]) == quantity]
     if len(named) == 1:
         if unknown := [grid.handles[j] for j in candidates if not headers.quantity(grid.names[j])]:
@@ -165,8 +167,7 @@ def _value_column(
         return named[0]
     names = [grid.handles[j] for j in named or candidates]
     raise grid.header_error(
-        f"several columns could hold the values: {listed(names)}. Choose one with the setting "
-        f"`column`, such as column = {written(names[0])}."
+        message("tables.which_values", listed=listed(names), names=written(names[0]))
     )
 
 
@@ -188,21 +189,26 @@ def _series(grid: Grid, source: TableSource, column: int | None) -> list[str] | 
     spelt: dict[str, str] = {}
     for index, cell in enumerate(cells):
         if not cell:
-            raise grid.cell_error(column, index, "names no series. Name it in every row.")
+            raise grid.cell_error(column, index, message("tables.no_series"))
         if (first := spelt.setdefault(headers.key(cell), cell)) != cell:
             raise grid.cell_error(
                 column,
                 index,
-                f"differs only in case, accents or punctuation from {quoted(first)} in row "
-                f"{grid.row_numbers[cells.index(first)]}. Spell one series in one way, and give "
-                "different series clearly different names.",
+                message(
+                    "tables.series_alike",
+                    first=quoted(first),
+                    row_numbers=grid.row_numbers[cells.index(first)],
+                ),
             )
     if source.name is None:
         return cells
     if len(spelt) > 1:
         raise grid.header_error(
-            f"`name` gives one name, but the column {quoted(grid.names[column])} holds the series "
-            f"{listed(list(spelt.values()))}. Remove `name`, or list that column in `ignore`."
+            message(
+                "tables.name_of_several",
+                name=quoted(grid.names[column]),
+                listed=listed(list(spelt.values())),
+            )
         )
     return [clean(source.name)] * len(cells)
 
@@ -216,7 +222,11 @@ def _check_no_hidden_series(grid: Grid, unused: list[int], source: TableSource) 
         labels = sorted({cell for cell in cells if not (is_missing(cell) or is_number(cell))})
         if 2 <= len(labels) <= len(cells) / 2:
             raise grid.header_error(
-                f"the column {quoted(name)} may tell series apart ({listed(labels)}). Set series "
-                f"= {written(name)} if it does, or ignore = {written([*source.ignore, name])} if "
-                "all rows are one."
+                message(
+                    "tables.hidden_series",
+                    name=quoted(name),
+                    listed=listed(labels),
+                    other_name=written(name),
+                    value=written([*source.ignore, name]),
+                )
             )

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from anchojax.readers.tables.limits import FIRST_YEAR, LAST_YEAR
+from anchojax.wording import message
 
 _Names = Annotated[list[str], Field(min_length=1)]
 _TimePart = Literal["year", "semester", "quarter", "month", "day"]
@@ -52,19 +53,16 @@ class TableSource(BaseModel):
     @classmethod
     def _one_to_three_columns(cls, time: object) -> object:
         if isinstance(time, list | dict) and not 1 <= len(time) <= 3:
-            raise ValueError('give one to three columns, such as ["year", "month"]')
+            raise ValueError(message("tables.time_columns"))
         return time
 
     @model_validator(mode="after")
     def _several_are_added(self) -> Self:
         for setting, names in (("column", self.column_names), ("row", self.row_names)):
             if len(set(names)) < len(names):
-                raise ValueError(f"`{setting}` has a name twice. Remove one")
+                raise ValueError(message("tables.name_twice", setting=setting))
         if len(self.column_names) > 1 and not self.sum:
-            raise ValueError(
-                "`column` names several columns. Set sum = true to add them up, or give a list "
-                "with an entry for each"
-            )
+            raise ValueError(message("tables.several_columns"))
         return self
 
     @property

@@ -71,10 +71,15 @@ def _check_alike(grid: Grid, name: str, column: Floats, sets: list[list[int]]) -
     for rows in sets:
         if len(np.unique(column[rows])) > 1:
             own = [one for one in grid.handles if headers.OPTIONAL.get(headers.key(one)) == name]
-            remedy = f"set ignore = {written(own)}" if own else f"remove `{name}`"
+            remedy = (
+                message("tables.set_ignore", own=written(own))
+                if own
+                else message("tables.remove_setting", name=name)
+            )
             raise InputError(
-                f"{grid.origin(rows[0])}: the rows of this time differ in their {name}, which "
-                f"cannot be added up. Give them the same, or {remedy}."
+                message(
+                    "tables.cannot_be_added", place=grid.origin(rows[0]), name=name, remedy=remedy
+                )
             )
 
 
@@ -117,9 +122,12 @@ def _check_labels(grid: Grid, sets: list[list[int]], source: TableSource) -> Non
                 handle = grid.handles[column]
                 where = {n: one for n, one in source.where.items() if grid.find(n) != column}
                 raise InputError(
-                    f"{grid.origin(next(i for i in rows if cells[i] == kept))}: `sum` would add "
-                    f"rows to their total. Set where = {written(where | {handle: kept})}, or list "
-                    f"there the parts of {quoted(handle)} to add."
+                    message(
+                        "tables.total_row",
+                        place=grid.origin(next(i for i in rows if cells[i] == kept)),
+                        where=written(where | {handle: kept}),
+                        handle=quoted(handle),
+                    )
                 )
 
 
@@ -142,11 +150,7 @@ def _check_no_hidden_total(grid: Grid, values: Floats, sets: list[list[int]]) ->
         if found := totals.hidden(table, len(table)):
             index = first[list(place)[found[0]]]
     if index is not None:
-        raise InputError(
-            f"{grid.origin(index)}: at every time one row, such as this, equals the sum of the "
-            "others or of some of them, so `sum` would count the catch twice. Keep that row or its "
-            "parts, with `where` or `row`."
-        )
+        raise InputError(message("tables.hidden_total", place=grid.origin(index)))
 
 
 def _labels(grid: Grid) -> list[tuple[str, ...]]:

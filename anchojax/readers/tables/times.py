@@ -15,6 +15,7 @@ from anchojax.readers.tables.headers import quantity, role_of, time_role
 from anchojax.readers.tables.limits import FIRST_YEAR, LAST_YEAR
 from anchojax.readers.tables.numerals import Floats, Numerals, is_number
 from anchojax.readers.tables.source import TableSource
+from anchojax.wording import message
 
 # The finest first.
 _WHOLE_TIMES = ("time", "date", "year")
@@ -62,7 +63,7 @@ def read_times(
     if source.time is None and grid.names[column] != "time":
         _check_not_coded(grid, column, years)
     if source.time_of_year is not None:
-        _check_whole(grid, column, years, "Remove `time_of_year`, which is added to whole years.")
+        _check_whole(grid, column, years, message("tables.remove_time_of_year"))
         years = years + source.time_of_year
     return years
 
@@ -73,8 +74,14 @@ def within_years(grid: Grid, years: Floats, source: TableSource) -> NDArray[np.b
     kept = (years >= first) & (years < last + 1 if float(last).is_integer() else years <= last)
     if not kept.any():
         raise InputError(
-            f"{grid.label}: no row is in years = [{first:g}, {last:g}]; the times run from "
-            f"{years.min():g} to {years.max():g}. Give the first and the last year to read."
+            message(
+                "tables.outside_years",
+                place=grid.label,
+                first=first,
+                last=last,
+                other_first=years.min(),
+                other_last=years.max(),
+            )
         )
     return kept
 
@@ -95,8 +102,13 @@ def _usual_columns(grid: Grid, source: TableSource) -> dict[str, int]:
             if role not in _WHOLE_TIMES:
                 remedy = f"ignore = {written([grid.handles[first + column - likely]])}"
             raise grid.header_error(
-                f"both {quoted(grid.handles[first])} and {quoted(grid.handles[column])} may give "
-                f"the {role:@periods}. Choose one, as with {remedy}."
+                message(
+                    "tables.two_times",
+                    column=quoted(grid.handles[first]),
+                    other_column=quoted(grid.handles[column]),
+                    role=role,
+                    remedy=remedy,
+                )
             )
     if columns.keys().isdisjoint(_WHOLE_TIMES) and 0 not in taken:
         # Under any other name, such as "Año pesquero", the first column may speak for itself.
@@ -137,9 +149,11 @@ def _named_columns(grid: Grid, source: TableSource) -> dict[str, int]:
     parts = sum(role in columns for role in _PARTS_OF_YEAR)
     if len(columns) < len(named) or "year" not in columns or parts != 1:
         raise grid.header_error(
-            f"the columns {listed(source.time_names)} in `time` do not make one time. Say which is "
-            "the year and which the month, quarter or semester, as in time = "
-            f"{written(dict(zip(('year', 'month', 'day'), source.time_names, strict=False)))}."
+            message(
+                "tables.not_one_time",
+                listed=listed(source.time_names),
+                dict=written(dict(zip(("year", "month", "day"), source.time_names, strict=False))),
+            )
         )
     return columns
 
@@ -150,12 +164,10 @@ def _read_column(
     cells = grid.columns[column]
     for index, cell in enumerate(cells):
         if is_missing(cell):
-            above = ", or set fill_down = true if a blank stands for the year above it"
+            above = message("tables.or_fill_down")
             may_fill = index and not cell and source.fill_down is None
             other = above if may_fill else ""
-            raise grid.cell_error(
-                column, index, f"gives no time. Give the row its time, or delete it{other}."
-            )
+            raise grid.cell_error(column, index, message("tables.blank_time", other=other))
     # A year to which a spreadsheet gave a thousands mark.
     if all(re.fullmatch(r"(1[.,][89]|2[.,][01])[0-9]{2}", cell) for cell in cells):
         return np.array([float(cell[0] + cell[2:]) for cell in cells])
@@ -166,8 +178,7 @@ def _read_column(
         raise grid.cell_error(
             column,
             0,
-            "ends a month, as every date here does, but a time is the start of its period. "
-            "Write the first day of each period, or give the year and month in columns.",
+            message("tables.ends_a_month"),
         )
     return np.array([day.decimal_year() for day in days])
 
@@ -189,11 +200,13 @@ def _check_range(grid: Grid, column: int, years: Floats) -> None:
     if not outside.any() or _counts_from_start(grid.names[column], years):
         return
     if ((years > 10_000) & (years < 80_000)).all():
-        remedy = "If these are a spreadsheet's day numbers, format them as dates and save again."
+        remedy = message("tables.day_numbers")
     else:
-        remedy = "Correct it, with the year in four figures."
+        remedy = message("tables.four_figures")
     raise grid.cell_error(
-        column, int(outside.argmax()), f"is not a year from {FIRST_YEAR} to {LAST_YEAR}. {remedy}"
+        column,
+        int(outside.argmax()),
+        message("tables.not_a_year", first_year=FIRST_YEAR, last_year=LAST_YEAR, remedy=remedy),
     )
 
 
@@ -216,8 +229,11 @@ def _check_agreement(
         raise grid.cell_error(
             column,
             index,
-            f"is not in the year {quoted(grid.columns[year_column][index])} of column "
-            f"{quoted(grid.names[year_column])}. Correct one, or choose with the setting `time`.",
+            message(
+                "tables.other_year",
+                columns=quoted(grid.columns[year_column][index]),
+                name=quoted(grid.names[year_column]),
+            ),
         )
 
 
@@ -229,8 +245,13 @@ def _check_whole(grid: Grid, column: int, years: Floats, remedy: str) -> None:
     if not _all_whole(years):
         index = int((years % 1 != 0).argmax())
         raise InputError(
-            f"{grid.origin(index)}: the time {years[index]:.10g}, from column "
-            f"{quoted(grid.names[column])}, already has a part of the year. {remedy}"
+            message(
+                "tables.not_a_whole_year",
+                place=grid.origin(index),
+                years=years[index],
+                name=quoted(grid.names[column]),
+                remedy=remedy,
+            )
         )
 
 
@@ -242,26 +263,35 @@ def _with_part_of_year(
         return years
     column = columns[period]
     year, repeated = grid.handles[year_column], len(set(years)) < len(years)
-    year_alone = f"set time = {written(year)} to use that column alone."
+    year_alone = message("tables.year_alone", year=written(year))
     if repeated and dates.are_periods(grid.columns[column]):
-        year_alone = f"set time = {written(year)}, sum = true to add up each year."
-    _check_whole(grid, year_column, years, f"Write whole years, or {year_alone}")
+        year_alone = message("tables.sum_by_year", year=written(year))
+    _check_whole(grid, year_column, years, message("tables.whole_years_or", year_alone=year_alone))
     if period == "season":
         period = _numbered_period(grid.columns[column]) or period
     if period == "season":
         months = [dates.SEASONS.get(cell.lower()) for cell in grid.columns[column]]
         kinds = [
-            f"set time = {written({'year': year, kind: grid.handles[column]})} if these are {kind:@periods}s"
+            message(
+                "tables.if_periods",
+                value=written({"year": year, kind: grid.handles[column]}),
+                kind=kind,
+            )
             for kind in dates.PER_YEAR
             if all(dates.first_month(cell, kind) for cell in grid.columns[column])
         ]
         remedies = year_alone
         for kind in reversed(kinds[:2]):
-            remedies = f"{kind}, or {remedies}"
-        problem = f"does not say what part of the year it is; {remedies}"
+            remedies = message("tables.or_remedy", kind=kind, remedies=remedies)
+        problem = message("tables.which_part", remedies=remedies)
     else:
         months = [dates.first_month(cell, period) for cell in grid.columns[column]]
-        problem = f"is not a {period:@periods} from 1 to {dates.PER_YEAR[period]}. Correct it, or {year_alone}"
+        problem = message(
+            "tables.not_a_period",
+            period=period,
+            PER_YEAR=dates.PER_YEAR[period],
+            year_alone=year_alone,
+        )
     if None in months:
         raise grid.cell_error(column, months.index(None), problem)
     elapsed = np.array(months, dtype=float) - (0.5 if period == "season" else 1)
@@ -272,7 +302,7 @@ def _with_part_of_year(
         whole_day = int(day) if day.is_integer() else 0
         date = dates.Date(int(years[index]), int(elapsed[index]) + 1, whole_day)
         if not date.exists():
-            raise grid.cell_error(columns["day"], index, "is not a day of its month. Correct it.")
+            raise grid.cell_error(columns["day"], index, message("tables.not_a_day"))
         times.append(date.decimal_year())
     return np.array(times)
 
@@ -295,7 +325,5 @@ def _check_not_coded(grid: Grid, column: int, years: Floats) -> None:
             raise grid.cell_error(
                 column,
                 0,
-                f"looks like a year and the number of a {period:@periods}, not a decimal year. Put the "
-                f'{period:@periods} in a column headed "{period}", or set time = '
-                f"{quoted(grid.names[column])} if these are decimal years.",
+                message("tables.coded_period", period=period, name=quoted(grid.names[column])),
             )

@@ -16,6 +16,7 @@ from anchojax.readers.tables.numerals import Numerals, is_number
 from anchojax.readers.tables.selection import check_no_repeats, is_label_column
 from anchojax.readers.tables.source import TableSource
 from anchojax.readers.tables.times import read_times, time_columns, within_years, without_gaps
+from anchojax.wording import message
 
 
 def read_table(source: TableSource, folder: Path, *, text: Sequence[str] = ()) -> pd.DataFrame:
@@ -28,17 +29,14 @@ def read_table(source: TableSource, folder: Path, *, text: Sequence[str] = ()) -
     for setting in ("column", "row", "year", "name", "series", "sd_factor"):
         if getattr(source, setting) is not None:
             raise InputError(
-                f"{source.file}: `{setting}` does not apply to a table that is read whole. Remove "
-                "it; `where` keeps rows, and `ignore` leaves columns out."
+                message("tables.not_for_a_whole_table", file=source.file, setting=setting)
             )
     grid = read_grid(source, folder, every_column=True)
     text_columns = {j: name for name in text if (j := _text_column(grid, name)) is not None}
     when = time_columns(grid, source)
     for setting in ("time_of_year", "years", "sum"):
         if not when and getattr(source, setting) not in (None, False):
-            raise grid.header_error(
-                f"`{setting}` is set, but no column gives the year. Name it with `time`."
-            )
+            raise grid.header_error(message("tables.needs_years", setting=setting))
     labels = _label_columns(grid, source, {*text_columns, *when.values()})
     names = {
         j: text_columns.get(j, _class_name(name))
@@ -108,13 +106,19 @@ def _class_name(name: str) -> str:
 
 def _check_names(grid: Grid, names: dict[int, str], reserved: list[str]) -> None:
     if not names:
-        raise grid.header_error("there is no column besides the time. Add the columns of values.")
+        raise grid.header_error(message("tables.only_time"))
     seen = set(reserved)
     for column, name in names.items():
         if name in seen:
-            problem = "is kept for the reader's own use" if name in reserved else "is repeated"
+            problem = (
+                message("tables.is_reserved") if name in reserved else message("tables.is_repeated")
+            )
             raise grid.header_error(
-                f"the column name {quoted(name)} {problem}. Rename the column, or leave it out "
-                f"with ignore = {written([grid.handles[column]])}."
+                message(
+                    "tables.column_name",
+                    name=quoted(name),
+                    problem=problem,
+                    value=written([grid.handles[column]]),
+                )
             )
         seen.add(name)

@@ -21,6 +21,7 @@ from anchojax.readers.tables.cells import (
     quoted,
 )
 from anchojax.readers.tables.limits import MAX_UNPACKED_BYTES, check_extent
+from anchojax.wording import message
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -64,15 +65,13 @@ def read_sheet(
         *(calamine.CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
         *(KeyError, ValueError, OSError, EOFError, RuntimeError),
     ):
-        raise InputError(
-            f"{file}: it cannot be opened as a workbook; it is damaged, has a password or is "
-            "another kind of file. Save it again as xlsx without a password, or as CSV."
-        ) from None
+        raise InputError(message("tables.damaged_workbook", file=file)) from None
     tables = [name for name, (rows, _) in sheets.items() if _holds_a_table(rows)]
     if len(tables) > 1:
         raise InputError(
-            f"{file}: it has several sheets with tables ({listed(tables)}). "
-            f"Choose one with the setting `sheet`, such as sheet = {quoted(tables[0])}."
+            message(
+                "tables.which_sheet", file=file, listed=listed(tables), tables=quoted(tables[0])
+            )
         )
     if tables:
         return sheets[tables[0]]
@@ -92,7 +91,7 @@ def _named(names: list[str], wanted: str, file: str) -> str:
     )
     if len(matches) != 1:
         raise InputError(
-            f"{file}: there is no sheet {quoted(wanted)}. Set `sheet` to one of {listed(names)}."
+            message("tables.no_such_sheet", file=file, wanted=quoted(wanted), listed=listed(names))
         )
     return matches[0]
 
@@ -138,11 +137,14 @@ def _open_archive(content: bytes, file: str) -> zipfile.ZipFile | None:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise InputError(
-            f"{file}: it unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, the limit for a "
-            "workbook. Copy the table to a file of its own."
+            message(
+                "tables.workbook_too_large",
+                file=file,
+                max_unpacked_bytes=MAX_UNPACKED_BYTES // 10**6,
+            )
         )
     if "xl/workbook.xml" not in archive.namelist():
-        raise InputError(f"{file}: it is not an xlsx workbook. Save the table as xlsx or CSV.")
+        raise InputError(message("tables.not_xlsx", file=file))
     return archive
 
 

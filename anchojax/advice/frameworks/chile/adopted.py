@@ -11,6 +11,7 @@ from anchojax.settings import checked
 from anchojax.stock import catches
 from anchojax.stock.advice_settings import Adopted, ProjectionSettings
 from anchojax.stock.keys import Horizon
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 ALL_YEARS = "all years"
@@ -64,20 +65,18 @@ def check(settings: ProjectionSettings, horizon: Horizon) -> None:
     cell, names = cell_of(settings), list(settings.recruitment_scenarios()) or [ALL_YEARS]
     if cell.recruitment is not None and cell.recruitment not in names:
         raise InputError(
-            f"[advice.adopted] recruitment: there is no scenario '{cell.recruitment}'. "
-            f"{suggestion(cell.recruitment, names)}"
+            message(
+                "chile.no_such_scenario",
+                recruitment=cell.recruitment,
+                remedy=suggestion(cell.recruitment, names),
+            )
         )
     if cell.variant not in (known := figures.variants(settings)):
         raise InputError(
-            f"[advice.adopted] variant = '{cell.variant}' needs its deductions: deduct_discards "
-            "for net, and in a revision landings_made and carry_over. Give them in [advice], or "
-            f"choose among: {', '.join(known)}."
+            message("chile.variant_lacks_deductions", variant=cell.variant, listed=", ".join(known))
         )
     if settings.quantiles == "summed" and horizon.period == 1:
-        raise InputError(
-            '[advice] quantiles = "summed" adds up the steps of the advice period, and it has '
-            'only one. Use "empirical".'
-        )
+        raise InputError(message("chile.nothing_to_sum"))
 
 
 def check_reach(settings: ProjectionSettings, past: pd.DataFrame) -> None:
@@ -87,6 +86,5 @@ def check_reach(settings: ProjectionSettings, past: pd.DataFrame) -> None:
             given < least * largest or given > most * largest
         ):
             raise InputError(
-                f"[advice] {key} = {given:g} is far from the past catches, whose largest is "
-                f"{largest:.7g}. Give it in their unit."
+                message("chile.far_from_catches", key=key, given=given, largest=largest)
             )

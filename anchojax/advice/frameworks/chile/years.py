@@ -46,16 +46,11 @@ def check(settings: ProjectionSettings, future: Horizon) -> None:
         return
     key = "calendar_shares" if settings.calendar_shares else "revision"
     if (future.steps_per_year, future.period) != (1, 1):
-        raise InputError(
-            f"[advice] {key} needs yearly steps, and an interval of one year. With shorter steps, "
-            "give the calendar year as interval."
-        )
+        raise InputError(message("chile.needs_yearly_steps", key=key))
     if settings.steps == 1 and not settings.revision:
-        raise InputError("[advice] steps = 1 ends before the calendar year does. Give 2 or more.")
+        raise InputError(message("chile.one_step_short"))
     if settings.revision and not future.refishes:
-        raise InputError(
-            "[advice] revision needs a model that can fish its last year again. Remove it."
-        )
+        raise InputError(message("chile.cannot_revise"))
 
 
 def projected_year(outlook: Outlook) -> int | str:

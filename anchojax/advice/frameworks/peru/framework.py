@@ -23,7 +23,7 @@ from anchojax.stock.analysis import Tables
 from anchojax.stock.assessed import AssessedStock, stock_of
 from anchojax.stock.headlines import Headline
 from anchojax.stock.keys import Horizon
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
 
 _JUVENILES = ["juveniles_number", "juveniles_weight"]
@@ -110,11 +110,7 @@ class Peru(Framework):
 
 
 def _no_season() -> InputError:
-    return InputError(
-        '[advice] framework = "peru" needs one season that ends by a spawning, with the '
-        "growth and natural mortality of each environment, and this model has none. Use "
-        'model = "survey", or framework = "general".'
-    )
+    return InputError(message("peru.needs_a_season"))
 
 
 def _served(outlook: Outlook) -> _Served:
@@ -123,7 +119,7 @@ def _served(outlook: Outlook) -> _Served:
         if stock is None or not isinstance(settings, SeasonSettings):
             raise _no_season()
         if outlook.own:
-            raise InputError('The framework "peru" weighs no rules. Give its rates in [advice] F.')
+            raise InputError(message("peru.takes_no_rules"))
         _SERVED[outlook] = _Served(stock, settings, stock.seasons(outlook.fit, settings))
     return _SERVED[outlook]
 

@@ -140,7 +140,7 @@ def _options(
     def blocks(name: str) -> np.ndarray:
         starts = run.blocks[name]
         if not (starts.size and starts[0] <= run.years.time[0]):
-            raise InputError(f"{dat}: the first block of {name} must start with the first year.")
+            raise InputError(message("age.first_block", dat=dat, name=name))
         return starts[1:]
 
     curves = {name: {"selectivity": "logistic", "blocks": blocks(name)} for name in logistic}

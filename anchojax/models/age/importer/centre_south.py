@@ -106,10 +106,7 @@ def _shapes(run: CentreSouthFile, dat: Path) -> dict[str, str]:
         surveyed = "logistic" if phases["fleet"] > 0 else "flat"
         return {"fleet": "free", "reclas": "flat", "pelaces": surveyed}
     if phases["fleet"] <= 0:
-        raise InputError(
-            f"{dat}: the fleet's selectivity has no positive phase, and the template then has no "
-            "selectivity at all. Give it one, and hold it in [fixed] if you wish."
-        )
+        raise InputError(message("age.no_selectivity_phase", dat=dat))
     return dict.fromkeys(GEARS, "logistic") | ({} if phases["reclas"] > 0 else {"reclas": "flat"})
 
 

@@ -11,6 +11,7 @@ from anchojax.errors import InputError
 from anchojax.models.age.importer import yearly
 from anchojax.models.age.importer.yearly import Years
 from anchojax.readers.admb.dat import DatFile
+from anchojax.wording import message
 
 GEARS = ("fleet", "reclas", "pelaces")
 SURVEYS = ("reclas", "pelaces", "eggs")
@@ -161,7 +162,7 @@ def _projection(
     chosen = yearly.read_choice(file, "opWmed", (1, 2, 3)) if version.is_sardine else 3
     mid, start = ((one[-2], one[:-1].mean(axis=0), one[-1])[chosen - 1] for one in weights)
     if not (f_factor := file.number("mF")) > 0:
-        raise InputError(f"{file.place}: mF must be above 0. Correct it, or a line above.")
+        raise InputError(message("age.mf_positive", place=file.place))
     if not version.is_sardine:
         file.number("Desembactual")
     # The program multiplies the numbers at age only where it weighs them.
@@ -186,9 +187,6 @@ def _deductions(file: DatFile, is_revision: bool) -> dict[str, float]:
     """A first CBA takes no notice of the landings and the carry-over that its file has."""
     landed, kept = file.number("Desemb2doSem"), file.number("Descarte")
     if not 0.5 <= kept <= 1:
-        raise InputError(
-            f"{file.place}: Descarte is the share that is not discarded, from 0.5 to 1, such as "
-            "0.98. Correct it, or a line above."
-        )
+        raise InputError(message("age.descarte_range", place=file.place))
     made = {"landings_made": landed, "carry_over": file.number("Remanente")}
     return {"deduct_discards": round(1 - kept, 10), **(made if is_revision else {})}

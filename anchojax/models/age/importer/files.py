@@ -11,6 +11,7 @@ from anchojax.errors import InputError
 from anchojax.readers.admb.dat import DatFile
 from anchojax.readers.admb.outputs import read_pin
 from anchojax.readers.admb.text import read_lines
+from anchojax.wording import message
 
 FLEETS = ("chile", "peru")
 BIOLOGY = ("Linf", "k", "L0", "length_sd", "length_cv", "M", "steepness")
@@ -60,7 +61,7 @@ def read_data(path: Path) -> Data:
     file = DatFile(path)
     steps, ages, lengths = (file.integer(f"number of {n}") for n in ("steps", "ages", "lengths"))
     if min(steps, ages, lengths) < 2:
-        raise InputError(f"{file.place}: there must be 2 or more steps, ages and lengths.")
+        raise InputError(message("age.few_steps_in_dat", place=file.place))
     table = file.numbers("table of indices and landings", steps, len(COLUMNS))
     data = Data(
         table=pd.DataFrame(table, columns=COLUMNS),
@@ -78,8 +79,13 @@ def read_data(path: Path) -> Data:
         gaps = np.diff(values)
         if (uneven := (gaps <= 0) | (np.abs(gaps / (np.median(gaps) or 1) - 1) > 0.15)).any():
             raise InputError(
-                f"{path}: the {name} must rise evenly, but {values[uneven.argmax() + 1]:g} follows "
-                f"{values[uneven.argmax()]:g}. Look there for a value too many or too few."
+                message(
+                    "age.uneven_in_dat",
+                    path=path,
+                    name=name,
+                    values=values[uneven.argmax() + 1],
+                    other_values=values[uneven.argmax()],
+                )
             )
     return data
 
@@ -110,7 +116,7 @@ def read_control(path: Path) -> Control:
     file.number("gamma")
     curve = {1: "beverton_holt", 2: "ricker", 3: "none"}.get(file.integer("opt_Reclu"))
     if curve is None:
-        raise InputError(f"{file.place}: opt_Reclu must be 1, 2 or 3. Correct it, or a line above.")
+        raise InputError(message("age.opt_reclu", place=file.place))
     file.number("cv of the prior on F")
     fmsy = file.number("Fmsy")
     advice_steps, factor = _read_projection(file)
@@ -145,10 +151,7 @@ def _read_projection(file: DatFile) -> tuple[tuple[int, int], float]:
     file.numbers("steps and draws of the projection", 2)
     count, first, second = file.integers("semesters of the CBA", 3).tolist()
     if first < 1 or not (count == 1 or (count == 2 and second == first + 1)):
-        raise InputError(
-            f"{file.place}: the CBA must be of one semester after the data, or of two in a row, as "
-            "in sem_year 2 with semesters 3 4. Correct it, or a line above."
-        )
+        raise InputError(message("age.cba_semesters", place=file.place))
     factor = file.number("factor on recruitment")
     file.number("weight of the truncated distribution")
     return (first, first + count - 1), factor

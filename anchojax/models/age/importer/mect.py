@@ -58,7 +58,7 @@ def imported(
             unit="kt",
         )
     except InputError as error:
-        raise InputError(f"{dat} with {ctl}: {error}") from None
+        raise InputError(message("age.in_dat_and_ctl", dat=dat, ctl=ctl, error=error)) from None
     return model, warnings + notes + stock_of(model).notes
 
 

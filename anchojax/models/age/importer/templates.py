@@ -10,6 +10,7 @@ from anchojax.errors import InputError
 from anchojax.models.age.importer import centre_north, centre_south, centre_south_file, files, mect
 from anchojax.readers.admb.dat import DatFile
 from anchojax.stock.imported import Imported
+from anchojax.wording import message
 
 
 class Template(NamedTuple):
@@ -46,20 +47,21 @@ def import_ifop(dat: Path, ctl: Path | None, par: Path | None, as_published: boo
         content = template.read(dat)
     except InputError as error:
         raise InputError(
-            f"{error} The file begins as the template {template.name} does. If it is sound, it is of an unknown "
-            f"template. {_by_hand()}"
+            message("age.unknown_variant", error=error, name=template.name, by_hand=_by_hand())
         ) from None
     if isinstance(content, files.Data):
         if ctl is None:
-            raise InputError(
-                f"{dat} is for the northern {template.name}. Give its control file after it."
-            )
+            raise InputError(message("age.needs_control_file", dat=dat, name=template.name))
         model, warnings = mect.imported(content, dat, ctl, par, as_published=as_published)
-        sign = "Surveys use exp(-timing·Z), the report's equation. Its figures need --as-published."
+        sign = message("age.sign_of_timing")
         return Imported(model, warnings, [sign] * (not as_published))
     if ctl or as_published:
-        extra = f"has no control file. Leave out {ctl}" if ctl else "takes no --as-published"
-        raise InputError(f"{dat} is for the {template.name} template, which {extra}.")
+        extra = (
+            message("age.has_no_control_file", ctl=ctl) if ctl else message("age.not_as_published")
+        )
+        raise InputError(
+            message("age.of_another_template", dat=dat, name=template.name, extra=extra)
+        )
     if isinstance(content, centre_south_file.CentreSouthFile):
         return centre_south.imported(content, dat, par)
     assert isinstance(content, centre_north.CentreNorthFile)
@@ -67,11 +69,7 @@ def import_ifop(dat: Path, ctl: Path | None, par: Path | None, as_published: boo
 
 
 def _by_hand() -> str:
-    return (
-        "For another template, write the assessment file by hand: `anchojax example age FOLDER` "
-        "(ages) or `anchojax example mect FOLDER` (lengths) gives one to edit, docs/age.md lists "
-        "its keys, and anchojax.admb.DatFile reads the tables of any .dat."
-    )
+    return message("age.by_hand")
 
 
 def _recognised(dat: Path) -> Template:
@@ -87,8 +85,13 @@ def _recognised(dat: Path) -> Template:
             continue
         if 1800 < times[0] < 2200 and 0 < np.diff(times)[0] <= 1:
             return template
-    fault = f" Reading it stopped at {faults[0]}" if faults else ""
+    fault = message("age.stopped_at", faults=faults[0]) if faults else ""
     raise InputError(
-        f"{dat} is of an unknown template: it is not laid out as any of "
-        f"{', '.join(one.name for one in TEMPLATES)}.{fault} {_by_hand()}"
+        message(
+            "age.unknown_template",
+            dat=dat,
+            listed=", ".join(one.name for one in TEMPLATES),
+            fault=fault,
+            by_hand=_by_hand(),
+        )
     )

@@ -17,6 +17,7 @@ from anchojax.readers.admb.outputs import read_pin
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.imported import Imported
 from anchojax.wording import Message, message
+from anchojax.wording.faults import at
 
 # IFOP's programs estimate Fmsy with this weight on the squared miss of its spawners per recruit.
 _FMSY_WEIGHT = 1000
@@ -66,10 +67,7 @@ class Years:
     def scenario(self, first: int, last: int, average: str) -> dict[str, Any]:
         """Recruitment held at an average of these years, which count from 1 as in ADMB."""
         if not 1 <= first <= last <= self.time.size:
-            raise InputError(
-                f"{self.file}: its scenario of recruitment needs more than its {self.time.size} "
-                "years. Choose another."
-            )
+            raise InputError(message("age.scenario_too_long", file=self.file, count=self.time.size))
         start, end = self.time[[first - 1, last - 1]]
         return {f"{start:g}-{end:g}": {"regime": [start, end + 1], "held_at": average}}
 
@@ -82,7 +80,7 @@ def read_sizes(file: DatFile) -> tuple[int, np.ndarray, np.ndarray]:
     """The number of years, the ages and the lengths."""
     years, ages, lengths = (file.integer(f"number of {n}") for n in ("years", "ages", "lengths"))
     if min(years, ages, lengths) < 2:
-        raise InputError(f"{file.place}: there must be 2 or more years, ages and lengths.")
+        raise InputError(message("age.few_years_in_dat", place=file.place))
     return years, file.numbers("ages", ages), file.numbers("lengths", lengths)
 
 
@@ -90,8 +88,7 @@ def read_years(file: DatFile, path: Path, count: int, columns: Sequence[str]) ->
     table = file.numbers("table of indices and landings", count, len(columns))
     for at in np.flatnonzero(np.diff(table[:, 0]) != 1):
         raise InputError(
-            f"{path}: the years must rise by 1, but {table[at + 1, 0]:g} follows {table[at, 0]:g}. "
-            "Look there for a value too many or too few."
+            message("age.years_uneven", path=path, table=table[at + 1, 0], other_table=table[at, 0])
         )
     return Years(pd.DataFrame(table, columns=list(columns)), path.name)
 
@@ -101,8 +98,9 @@ def read_targets(file: DatFile) -> np.ndarray:
     shares = file.numbers("target shares of SPR", file.integer("number of reference points"))
     if not (shares.size and ((shares > SPR_OVER_DEPLETION) & (shares < 1)).all()):
         raise InputError(
-            f"{file.place}: the reference points must be shares between {SPR_OVER_DEPLETION} and "
-            "1. Correct them, or a line above."
+            message(
+                "age.points_are_shares", place=file.place, spr_over_depletion=SPR_OVER_DEPLETION
+            )
         )
     return shares
 
@@ -110,9 +108,7 @@ def read_targets(file: DatFile) -> np.ndarray:
 def read_choice(file: DatFile, name: str, choices: Sequence[int]) -> int:
     if (value := file.integer(name)) not in choices:
         listed = ", ".join(map(str, choices))
-        raise InputError(
-            f"{file.place}: {name} must be one of {listed}. Correct it, or a line above."
-        )
+        raise InputError(message("age.code_among", place=file.place, name=name, listed=listed))
     return value
 
 
@@ -129,7 +125,7 @@ def reference_points(target: float, limit: float | None = None) -> dict[str, flo
 def length_classes(lengths: np.ndarray, dat: Path) -> dict[str, float]:
     width = np.ptp(lengths) / (lengths.size - 1)
     if not np.allclose(np.diff(lengths), width, rtol=0.01):
-        raise InputError(f"{dat}: the lengths must rise evenly. Correct them.")
+        raise InputError(message("age.lengths_uneven", dat=dat))
     return {"first": lengths[0], "last": lengths[-1], "width": width}
 
 
@@ -161,7 +157,7 @@ def built(dat: Path, warnings: list[Message], **arguments: Any) -> Imported:
     try:
         model = AgeStructured(**arguments, title=f"IFOP, {dat.stem}", unit="t")
     except InputError as error:
-        raise InputError(f"{dat}: {error}") from None
+        raise at(dat, error) from None
     return Imported(model, warnings + stock_of(model).notes)
 
 

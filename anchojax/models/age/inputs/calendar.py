@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from anchojax.errors import InputError
 from anchojax.stock.series import refuse
+from anchojax.wording import message
 
 MOST_STEPS = 600
 # Decimal years are often typed with two decimals.
@@ -42,10 +43,7 @@ class Calendar:
 
     def steps(self, table: pd.DataFrame) -> np.ndarray:
         steps = self.step_of(table["time"])
-        problem = (
-            f"the time is outside the model's steps ({self.span}), which run from the first catch "
-            "to at most a year after the last. Remove the row, or add catches."
-        )
+        problem = message("age.outside_the_steps", span=self.span)
         refuse((steps < 0) | (steps >= self.size), table["origin"], problem)
         return steps
 
@@ -55,8 +53,7 @@ class Calendar:
         for time, step in zip(times, steps, strict=True):
             if not (0 <= step < self.size and self.starts_a_step(time)):
                 raise InputError(
-                    f"{place} names {time:.7g}, which is not the start of a step of the series "
-                    f"({self.span}). Correct it, or remove it."
+                    message("age.not_a_steps_start", place=place, time=time, span=self.span)
                 )
         return steps
 
@@ -64,7 +61,7 @@ class Calendar:
         """The first step of each block. The first block starts with the series."""
         steps = self.steps_at(starts, place)
         if (np.diff(steps) <= 0).any():
-            raise InputError(f"{place}: list each block's start once, the earliest first.")
+            raise InputError(message("age.blocks_in_order", place=place))
         return np.union1d([0], steps).astype(int)
 
 
@@ -72,23 +69,21 @@ def calendar_of(catch: pd.DataFrame, others: list[pd.DataFrame], per_year: int) 
     """From the first catch to the last row, if that is within a year of the last catch."""
     caught = catch["time"][catch["value"].notna()]
     if not (catch["value"] > 0).any():
-        raise InputError("[data] catch has no value above 0. Give the landings of each step.")
+        raise InputError(message("age.no_catch_at_all"))
     if (caught.max() - caught.min()) * per_year >= MOST_STEPS:
         raise InputError(
-            f"The catches span {caught.min():.7g} to {caught.max():.7g}, which is over the limit "
-            f"of {MOST_STEPS} steps. Check the times and [options] steps_per_year."
+            message(
+                "age.too_many_steps", first=caught.min(), last=caught.max(), most_steps=MOST_STEPS
+            )
         )
     grid = Calendar(float(caught.min()), per_year, 1)
-    problem = (
-        f"the time does not start a step, with {per_year} a year from {grid.start:.7g}. Give one "
-        "catch for each step, or correct [options] steps_per_year."
-    )
+    problem = message("age.catch_between_steps", per_year=per_year, start=grid.start)
     refuse(~grid.starts_a_step(catch["time"]), catch["origin"], problem)
     if "duration" in catch:
         wrong = (catch["duration"] - 1 / per_year).abs() > _SLACK
-        refuse(wrong, catch["origin"], "the duration is not one step. Give a catch for each step.")
+        refuse(wrong, catch["origin"], message("age.duration_of_a_step"))
     latest = max(table["time"].max() for table in (catch, *others) if len(table))
     last = int(grid.step_of(min(latest, caught.max() + 1)))
     if last < 2:
-        raise InputError("[data] catch needs at least 3 steps. Add more.")
+        raise InputError(message("age.few_steps"))
     return Calendar(grid.start, per_year, last + 1)

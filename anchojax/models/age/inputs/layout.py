@@ -15,7 +15,7 @@ from anchojax.models.age.inputs.series import Rows
 from anchojax.models.age.inputs.tables import AgeTables
 from anchojax.models.age.options import AgeSurveyOptions, Fleet, Options
 from anchojax.models.age.structure import SPAWNERS, AgeStructure, Gear, Series
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 from anchojax.wording.faults import suggestion
 
 ONLY_FLEET, ONLY_SURVEY = "fleet", "index"
@@ -95,23 +95,23 @@ class AgeLayout:
         for (kind, name), table in sorted(checked.compositions.items()):
             if name not in self.gears:
                 remedy = suggestion(name, self.gears)
-                raise InputError(f"[data.{kind}]: there is no fleet or survey '{name}'. {remedy}")
+                raise InputError(message("age.no_such_gear", kind=kind, name=name, remedy=remedy))
             one = Series(f"{kind}_{name}", kind, self._gear(name))
             found[one] = series.composition(
                 table, one.name, self.gears[name], beside.get(name), *context
             )
         for name in self.gears.keys() - {one.gear.name for one in found}:
             remedy = suggestion(name, amounts)
-            raise InputError(f"[options.surveys.{name}] has no index and no composition. {remedy}")
+            raise InputError(message("age.survey_without_data", name=name, remedy=remedy))
         if len({one.name for one in found}) < len(found):
-            raise InputError("A survey has the name of another series of the data. Rename it.")
+            raise InputError(message("age.survey_name_taken"))
         return found
 
     def _gear(self, name: str) -> Gear:
         given = self.gears[name]
         owner = self.gears[given.selectivity_of or name]
         if given.length_selectivity and not self.options.lengths:
-            raise InputError(f"{self._place(name)} length_selectivity needs [options.lengths].")
+            raise InputError(message("age.selectivity_needs_lengths", place=self._place(name)))
         # A fleet's curve on length is shared with the rest of its selectivity; a survey's is not.
         by_length = given.length_selectivity or (
             isinstance(owner, Fleet) and owner.length_selectivity
@@ -209,8 +209,7 @@ class AgeLayout:
                 steps = self.calendar.steps_at(held.times, place)
                 for step in steps[self.rows[one]["keep"][steps] == 0]:
                     raise InputError(
-                        f"{place}: there is no catch at {self.calendar.time[step]:.7g}, so F is "
-                        "not estimated there. Remove that time."
+                        message("age.no_f_there", place=place, time=self.calendar.time[step])
                     )
                 self.data[one["near_mean"]] = np.isin(self.rows[one]["step"], steps) / held.sd
 
@@ -223,7 +222,7 @@ class AgeLayout:
         else:
             ends = self.calendar.steps_at(biology, "[options.reference_points] biology")
             if ends[0] > ends[1]:
-                raise InputError("[options.reference_points] biology: give the earlier time first.")
+                raise InputError(message("age.biology_in_order"))
         inside = (steps >= min(ends[0], last)) & (steps <= min(ends[1], last))
         return inside / inside.sum()
 
@@ -269,14 +268,11 @@ def _gear_options(
     options: Options, fleets: list[str], surveys: list[str]
 ) -> dict[str, Fleet | AgeSurveyOptions]:
     for name in options.fleets.keys() - set(fleets):
-        raise InputError(
-            f"[options.fleets.{name}] has no catches. Those of [data] are of: {', '.join(fleets)}."
-        )
+        raise InputError(message("age.fleet_without_catches", name=name, listed=", ".join(fleets)))
     # A misspelt survey would otherwise become a new one, with default settings.
     if options.surveys and (unlisted := sorted(set(surveys) - options.surveys.keys())):
         raise InputError(
-            f"The index '{unlisted[0]}' is not among [options.surveys]: "
-            f"{', '.join(options.surveys)}. Correct its name, or add a table for it there."
+            message("age.index_unlisted", unlisted=unlisted[0], listed=", ".join(options.surveys))
         )
     surveys = sorted({*surveys, *options.surveys})
     gears: dict[str, Fleet | AgeSurveyOptions] = {
@@ -287,18 +283,16 @@ def _gear_options(
     for name, given in gears.items():
         # Names become parts of file names.
         if _RESERVED.fullmatch(name) or not re.fullmatch(r"\w([\w .-]*\w)?", name):
-            raise InputError(
-                f"A fleet or survey cannot be named '{name}'. Choose another name, of letters, "
-                "digits and _."
-            )
+            raise InputError(message("age.gear_name", name=name))
         if lowered.count(name.lower()) > 1:
-            raise InputError(f"Two fleets or surveys are named '{name}'. Rename one.")
+            raise InputError(message("age.gear_twice", name=name))
         owners = [other for other, its in gears.items() if not its.selectivity_of]
         if (owner := given.selectivity_of) and owner not in owners:
             raise InputError(
-                f"The selectivity_of {name} is '{owner}', which is not a fleet or survey with a "
-                f"selectivity of its own. {suggestion(owner, owners)}"
+                message(
+                    "age.no_such_owner", name=name, owner=owner, remedy=suggestion(owner, owners)
+                )
             )
         if owner and given.blocks and not given.length_selectivity:
-            raise InputError(f"{name} takes its blocks from {owner}. Remove its own.")
+            raise InputError(message("age.blocks_are_shared", name=name, owner=owner))
     return gears

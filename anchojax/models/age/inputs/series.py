@@ -21,9 +21,13 @@ def check_catches(catch: pd.DataFrame) -> None:
     others = values[(catch["time"] != catch["time"].iloc[top]).to_numpy() & (values > 0)]
     if others.size >= 8 and values[top] > _IMPOSSIBLE * others.max():
         raise InputError(
-            f"{catch['origin'].iloc[top]}: the catch of {values[top]:.7g} at "
-            f"{catch['time'].iloc[top]:.7g} is {values[top] / others.max():.0f} times that of any "
-            "other step, more than any F could take from the stock. Check its digits and its unit."
+            message(
+                "age.catch_far_above",
+                iloc=catch["origin"].iloc[top],
+                values=values[top],
+                other_iloc=catch["time"].iloc[top],
+                other_values=values[top] / others.max(),
+            )
         )
 
 
@@ -33,7 +37,7 @@ def catches(
     """One entry for each step. A catch of 0 closes the fleet, unless it is taken as `unseen`: then
     its F is estimated from the other data. A late blank repeats its F."""
     steps = calendar.steps(table)
-    refuse(pd.Series(steps).duplicated(), table["origin"], "this step has a catch already.")
+    refuse(pd.Series(steps).duplicated(), table["origin"], message("age.catch_twice"))
     table = table.set_index(steps).reindex(range(calendar.size))
     value = table["value"].to_numpy()
     unknown = np.isnan(value)
@@ -41,8 +45,7 @@ def catches(
     late[: max(calendar.size - calendar.per_year, calendar.per_year)] = False
     if (gaps := unknown & ~late).any():
         raise InputError(
-            f"[data] catch has no value for {name} at {listed_times(calendar.time[gaps][:8])}. "
-            "Give one for each step, and 0 where there was no fishing."
+            message("age.catch_lacking", name=name, times=listed_times(calendar.time[gaps][:8]))
         )
     if late.any():
         notes.append(message("age.late_catch", name=name, times=listed_times(calendar.time[late])))
@@ -71,8 +74,8 @@ def index(
 ) -> Rows:
     table = _without(table, ~(table["value"].to_numpy() > 0), name, notes)
     cv = _column(table, "cv", survey.cv) * _column(table, "sd_factor", 1.0)
-    remedy = f"Add a column `cv`, or set cv in [options.surveys.{name}]."
-    refuse(np.isnan(cv), table["origin"], f"the index has no cv. {remedy}")
+    remedy = message("age.add_cv", name=name)
+    refuse(np.isnan(cv), table["origin"], message("age.no_cv", remedy=remedy))
     return _placed(table, survey, calendar, None) | {
         "observed": np.log(table["value"].to_numpy()),
         "cv": cv,
@@ -93,11 +96,11 @@ def composition(
     if isinstance(gear, Fleet) and beside:
         table = _while_fishing(table, name, beside, calendar, notes)
     counts, origin = class_values(table), table["origin"]
-    refuse(np.isnan(counts).any(axis=1), origin, "a class is blank. Write 0 where there was none.")
-    refuse(table["time"].duplicated(), origin, "this time is there twice. Join the two rows.")
+    refuse(np.isnan(counts).any(axis=1), origin, message("age.blank_count"))
+    refuse(table["time"].duplicated(), origin, message("age.composition_twice"))
     size = _column(table, "sample_size", gear.sample_size)
-    remedy = "Add a column `sample_size`, or set it in the fleet's or survey's options."
-    refuse(~(size > 0), origin, f"the sample size is missing or negative. {remedy}")
+    remedy = message("age.add_sample_size")
+    refuse(~(size > 0), origin, message("age.no_sample_size", remedy=remedy))
     rows = _placed(table, gear, calendar, beside)
     return rows | {"observed": counts / counts.sum(axis=1, keepdims=True), "sample_size": size}
 
@@ -107,7 +110,7 @@ def _while_fishing(
 ) -> pd.DataFrame:
     closed = ((catch["keep"] == 0) & ~catch["late"] & ~catch["unseen"])[calendar.steps(table)]
     if closed.all():
-        raise InputError(f"The catch is 0 in every step of {name}. Correct it, or remove {name}.")
+        raise InputError(message("age.always_closed", name=name))
     if closed.any():
         times = listed_times(table["time"][closed])
         notes.append(message("age.closed_rows", name=name, times=times))
@@ -118,7 +121,7 @@ def _without(
     table: pd.DataFrame, missing: np.ndarray, name: str, notes: list[Message]
 ) -> pd.DataFrame:
     if missing.all():
-        raise InputError(f"Every row of {name} is 0 or blank. Fill it in, or remove the series.")
+        raise InputError(message("age.all_blank", name=name))
     if missing.any():
         times = listed_times(table["time"][missing])
         notes.append(message("age.blank_rows", name=name, times=times))

@@ -13,6 +13,7 @@ from anchojax.models.age.structure import SPAWNERS
 from anchojax.stock.classes import Classes, as_table, class_table, class_values, rows_in_force
 from anchojax.stock.inputs import TableReader
 from anchojax.stock.series import checked_series, refuse
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 COMPOSITIONS = ("ages", "lengths")
@@ -71,17 +72,14 @@ def classes_of(name: str, options: Options) -> np.ndarray:
     if "length" not in name:
         return np.array(options.ages, dtype=float)
     if (lengths := options.lengths) is None:
-        raise InputError(
-            f"[data] {name} needs length classes. Add [options.lengths], with the midpoints "
-            "`first` and `last` and the `width`."
-        )
+        raise InputError(message("age.needs_length_classes", name=name))
     return np.linspace(lengths.first, lengths.last, lengths.count)
 
 
 def check(given: Mapping[str, object], options: Options) -> AgeTables:
     for what in ("weight", "maturity"):
         if (given[f"{what}_at_age"] is None) == (given[f"{what}_at_length"] is None):
-            raise InputError(f"[data] needs {what}_at_age or {what}_at_length. Give just one.")
+            raise InputError(message("age.by_age_or_length", what=what))
     plain = {
         name: checked_series(given[name], name, extras)
         for name, extras in _SERIES.items()
@@ -95,24 +93,21 @@ def check(given: Mapping[str, object], options: Options) -> AgeTables:
     compositions = {}
     for kind in COMPOSITIONS:
         if not isinstance(by_gear := given[kind], Mapping | None):
-            raise InputError(f"Give `{kind}` as a dict with a table for each fleet or survey.")
+            raise InputError(message("age.tables_by_gear", kind=kind))
         for gear, table in (by_gear or {}).items():
             place, extras = f"[data.{kind}] {gear}", ("time", "sample_size", "timing")
             compositions[kind, gear] = _by_class(table, place, classes_of(kind, options), extras)
     for table in (*plain.values(), *compositions.values()):
         if "timing" in table:
             outside = (table["timing"] < 0) | (table["timing"] > 1)
-            refuse(outside, table["origin"], "timing is a share of the step. Give one from 0 to 1.")
+            refuse(outside, table["origin"], message("age.timing_is_a_share"))
     return AgeTables(plain, compositions)
 
 
 def _by_class(
     given: object, place: str, marks: np.ndarray, extras: tuple[str, ...]
 ) -> pd.DataFrame:
-    remedy = (
-        f"Give one column for each class from {marks[0]:.7g} to {marks[-1]:.7g}, or correct "
-        "`ages` or `lengths` in [options]."
-    )
+    remedy = message("age.column_for_each_class", marks=marks[0], other_marks=marks[-1])
     table, classes = as_table(given, place, marks), Classes(marks, "all", remedy)
     return class_table(table, place, classes, extras, timed="sample_size" in extras)
 
@@ -144,26 +139,33 @@ def _by_owner(table: pd.DataFrame, name: str, gears: list[str]) -> dict[str, pd.
     owners, known = table["series"].replace("", "stock"), ["stock", SPAWNERS, *gears]
     for owner, origin in zip(owners, table["origin"], strict=True):
         if owner not in known:
-            raise InputError(f"{origin}: there is no series '{owner}'. {suggestion(owner, known)}")
+            raise InputError(
+                message(
+                    "age.no_such_series",
+                    origin=origin,
+                    owner=owner,
+                    remedy=suggestion(owner, known),
+                )
+            )
     if "stock" not in set(owners):
-        raise InputError(f"[data] {name} has no rows of the series 'stock'. Add them.")
+        raise InputError(message("age.no_stock_rows", name=name))
     return {"" if owner == "stock" else str(owner): rows for owner, rows in table.groupby(owners)}
 
 
 def _check_range(what: str, values: np.ndarray, origin: pd.Series) -> None:
-    refuse(np.isnan(values).any(axis=1), origin, "a class is blank. Fill it in.")
-    refuse((values == 0).all(axis=1), origin, f"every {what} is 0. Correct the row.")
+    refuse(np.isnan(values).any(axis=1), origin, message("age.blank_class"))
+    refuse((values == 0).all(axis=1), origin, message("age.row_of_zeros", what=what))
     if what == "maturity":
-        refuse((values > 1).any(axis=1), origin, "a maturity is above 1. Give proportions.")
+        refuse((values > 1).any(axis=1), origin, message("age.maturity_over_one"))
     if what == "mortality":
-        refuse((values == 0).any(axis=1), origin, "natural mortality must be above 0.")
+        refuse((values == 0).any(axis=1), origin, message("age.mortality_positive"))
 
 
 def _ageing_error(table: pd.DataFrame, ages: int) -> np.ndarray:
     if len(table) != ages:
-        raise InputError(f"[data] ageing_error has {len(table)} rows. Give one for each true age.")
+        raise InputError(message("age.ageing_rows", count=len(table)))
     matrix = class_values(table)
     sums = matrix.sum(axis=1)
-    problem = "the chances of each age being read must add up to 1. Rows are the true ages."
+    problem = message("age.ageing_sum")
     refuse(~(np.abs(sums - 1) < 0.05), table["origin"], problem)
     return matrix / sums[:, None]

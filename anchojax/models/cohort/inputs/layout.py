@@ -58,8 +58,11 @@ class CohortLayout:
         refuse(
             (month < first) | (month > last),
             origin,
-            f"this time is outside the catches, {month_name(first)} to {month_name(last)}. "
-            "Remove the row, or extend catch_at_length (with zeros if there was no fishing).",
+            message(
+                "cohort.outside_the_catches",
+                month_name=month_name(first),
+                other_month_name=month_name(last),
+            ),
         )
         return month - first
 
@@ -111,17 +114,17 @@ def _add_catch(layout: CohortLayout, catch: Lengths, options: Options) -> None:
 
 def _add_indices(layout: CohortLayout, index: pd.DataFrame, options: Options) -> None:
     month, value = month_of(index["time"]), index["value"].to_numpy()
-    refuse(value == 0, index["origin"], "the biomass is 0. Leave it blank if there was no survey.")
+    refuse(value == 0, index["origin"], message("cohort.zero_biomass"))
     if (blank := np.isnan(value)).all():
-        raise InputError("index has no values. Give at least one survey's biomass.")
+        raise InputError(message("cohort.empty_index"))
     if blank.any():
         layout.notes.append(message("cohort.blank_surveys", months=listed_months(month[blank])))
     table = index.assign(month=month, series=index.get("series", "index"))[~blank]
     cv = table.get("cv", pd.Series(np.nan, table.index)).fillna(options.index_cv)
-    refuse(cv > 3, table["origin"], "the cv is above 3. Give it as a fraction: 20% is 0.2.")
+    refuse(cv > 3, table["origin"], message("cohort.cv_is_a_fraction"))
     for number, (name, rows) in enumerate(table.assign(cv=cv).groupby("series")):
         origin = rows["origin"].to_numpy()
-        refuse(name in _RESERVED, origin, f"the name '{name}' is taken. Rename the series.")
+        refuse(name in _RESERVED, origin, message("cohort.name_taken", name=name))
         at = layout.place(rows["month"].to_numpy(), origin)
         values, sd = rows["value"].to_numpy(), rows["cv"].to_numpy()
         _add_weights(layout, f"index_{number}", str(name), at, values, sd)
@@ -131,7 +134,7 @@ def _add_indices(layout: CohortLayout, index: pd.DataFrame, options: Options) ->
 def _add_survey_lengths(layout: CohortLayout, survey: Lengths) -> None:
     sampled = np.nansum(survey.numbers, axis=1) > 0
     if not sampled.any():
-        raise InputError("survey_lengths has no fish. Give some, or remove it from [data].")
+        raise InputError(message("cohort.empty_survey_lengths"))
     layout.notes += survey.notes
     if not sampled.all():
         left_out = listed_months(survey.month[~sampled])
@@ -177,9 +180,4 @@ def _check_units(layout: CohortLayout) -> None:
     yearly = 12 * catch_weights(layout.data).mean()
     levels = [np.exp(layout.data[f"index_{n}"]).mean() for n in range(len(layout.surveys))]
     if not any(_LEAST_HARVEST < yearly / level < _MOST_HARVEST for level in levels):
-        raise InputError(
-            f"a year's catch weighs {yearly:.3g}, and the mean survey biomass is "
-            f"{max(levels):.3g}, so their units cannot agree. Give catch_at_length in fish (the "
-            "setting `scale` converts thousands or millions), index in the file's `unit`, and "
-            "weight_a for grams and cm."
-        )
+        raise InputError(message("cohort.units_disagree", yearly=yearly, last=max(levels)))

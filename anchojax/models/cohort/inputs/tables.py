@@ -14,7 +14,7 @@ from anchojax.settings import checked
 from anchojax.stock.classes import Classes, class_table, class_values, columns_of, timed_rows
 from anchojax.stock.series import numbers, refuse
 from anchojax.wording import Message, message
-from anchojax.wording.faults import suggestion
+from anchojax.wording.faults import at, suggestion
 
 MOST_MONTHS = 1200
 # With two decimals, 1 May is 0.33: up to 0.06 of a month early. The 30th is 0.03 to 0.07 early,
@@ -23,8 +23,7 @@ _ROUNDED, _EXACT = 0.07, 0.01
 _LENGTHS = Classes(
     CLASSES[CLASSES > 0],
     "run",
-    f"Head each column with the middle of its {CLASS_WIDTH:g} cm class, from {CLASS_WIDTH:g} to "
-    f"{CLASSES[-1]:g} cm, as in 4, 4.5, 5, with zeros where there were no fish.",
+    message("cohort.head_by_length", class_width=CLASS_WIDTH, classes=CLASSES[-1]),
 )
 
 
@@ -67,10 +66,10 @@ def read_lengths(given: object, name: str, sample_size: float) -> Lengths:
     _check_years(table, name)
     labels, counts = columns_of(table), class_values(table)
     if len(labels) < 2:
-        raise InputError(f"{name} needs a column for each length class. {_LENGTHS.remedy}")
+        raise InputError(message("cohort.needs_classes", name=name, remedy=_LENGTHS.remedy))
     sizes = np.array(table.get("sample_size", np.full(len(table), np.nan)))
     faulty = (sizes <= 0) & (np.nansum(counts, axis=1) > 0)
-    refuse(faulty, table["origin"], "sample_size must be above 0. Correct it, or leave it blank.")
+    refuse(faulty, table["origin"], message("cohort.sample_size_positive"))
     month, blank = month_of(table["time"]), np.isnan(counts)
     notes = []
     if (partly := blank.any(axis=1) & ~blank.all(axis=1)).any():
@@ -91,27 +90,27 @@ def read_lengths(given: object, name: str, sample_size: float) -> Lengths:
 def check_catch(catch: Lengths) -> None:
     """The catch drives the model, so every month must be known."""
     steps, later = np.diff(catch.month), catch.origin[1:]
-    refuse(steps == 0, later, "this month is there twice. Add the two rows into one.")
+    refuse(steps == 0, later, message("cohort.catch_twice"))
     if (steps > 1).any():
         at = int(np.argmax(steps > 1))
         missing = range(catch.month[at] + 1, catch.month[at + 1])
         raise InputError(
-            f"{later[at]}: before this row, no catch is given for {listed_months(missing)}. "
-            f"Give every month a row, with zeros if there was no fishing."
+            message("cohort.months_lacking", later=later[at], listed_months=listed_months(missing))
         )
     blank = np.isnan(catch.numbers).any(axis=1)
     refuse(
         blank,
         catch.origin,
-        "the month's catch is blank. Fill it in, with zeros if there was no fishing.",
+        message("cohort.blank_catch"),
     )
     if not LIFE <= catch.month.size <= MOST_MONTHS:
         raise InputError(
-            f"catch_at_length has {catch.month.size} months. Give from {LIFE}, the life of a "
-            f"cohort, to {MOST_MONTHS}."
+            message(
+                "cohort.month_count", count=catch.month.size, life=LIFE, most_months=MOST_MONTHS
+            )
         )
     if not catch.numbers.any():
-        raise InputError("catch_at_length is zero in every month. Give the numbers caught.")
+        raise InputError(message("cohort.no_catch_at_all"))
 
 
 def read_biology(given: object) -> pd.DataFrame:
@@ -121,17 +120,17 @@ def read_biology(given: object) -> pd.DataFrame:
     for name in names:
         if name not in Biology._fields:
             remedy = suggestion(str(name), Biology._fields)
-            raise InputError(f"biology has an unknown column '{name}'. {remedy}")
+            raise InputError(message("cohort.unknown_column", name=name, remedy=remedy))
         table[name] = numbers(table[name], origin)
     blank = table[names].isna().any(axis=1)
-    refuse(blank, origin, "a value is blank. Fill it in, or remove the row.")
+    refuse(blank, origin, message("cohort.blank_value"))
     for place, row in zip(origin, table[names].to_numpy().tolist(), strict=True):
         try:
             checked(Rates, dict(zip(names, row, strict=True)))
         except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+            raise at(place, error) from None
     repeated = np.diff(month_of(table["time"])) == 0
-    refuse(repeated, origin[1:], "this month is there twice. Remove one row.")
+    refuse(repeated, origin[1:], message("cohort.month_twice"))
     return table
 
 
@@ -147,6 +146,6 @@ def monthly_biology(table: pd.DataFrame | None, options: Options, months: np.nda
 
 def _check_years(table: pd.DataFrame, name: str) -> None:
     if table.empty:
-        raise InputError(f"{name} has no rows. Give one for each month.")
-    problem = "the time is not a year. Give it, as in 1990.5."
+        raise InputError(message("cohort.no_rows", name=name))
+    problem = message("cohort.not_a_year")
     refuse(table["time"].abs() >= 1e4, table["origin"], problem)

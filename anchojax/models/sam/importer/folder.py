@@ -75,9 +75,9 @@ def _weighted(fleets: list[Fleet], path: Path) -> list[Fleet]:
         ages = [NO_AGE if columns == [NO_AGE] else f"{age:g}" for age in rows["age"]]
         rows = rows.assign(time=rows["year"], age=ages)
         outside = ~(rows["age"].isin(columns) & rows["time"].isin(fleet.table["time"]))
-        refuse(outside, rows["origin"], f"'{name}' has no such year and age. Correct the row.")
+        refuse(outside, rows["origin"], message("sam.weight_outside", name=name))
         twice = rows.duplicated(["time", "age"]) | (fleet.weights is not None)
-        refuse(twice, rows["origin"], "this observation already has a weight. Remove one.")
+        refuse(twice, rows["origin"], message("sam.weight_twice"))
         wide = rows.pivot(index="time", columns="age", values="weight").reset_index()
         found.append(fleet._replace(weights=wide) if len(rows) else fleet)
     return found
@@ -87,12 +87,12 @@ def _weight_rows(path: Path, fleets: int) -> pd.DataFrame:
     table = read_table(TableSource(file=path.name), path.parent, text=_KEYS)
     table = table.rename(columns={"time": "year"})
     if set(_WEIGHTS) - set(table):
-        raise InputError(f"{path} needs the columns {', '.join(_WEIGHTS)}.")
+        raise InputError(message("sam.weight_columns", path=path, listed=", ".join(_WEIGHTS)))
     table = table.assign(**{key: numbers(table[key], table["origin"].to_numpy()) for key in _KEYS})
     table = table.dropna(subset="weight")
     known = table["fleet"].isin(np.arange(1, fleets + 1))
-    refuse(~known, table["origin"], f"give a fleet from 1 (the catch) to {fleets}.")
-    refuse(table["weight"] <= 0, table["origin"], "give a weight above 0, or remove the row.")
+    refuse(~known, table["origin"], message("sam.fleet_number", fleets=fleets))
+    refuse(table["weight"] <= 0, table["origin"], message("sam.weight_positive"))
     return table
 
 

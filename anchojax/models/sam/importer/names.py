@@ -8,6 +8,7 @@ import numpy as np
 
 from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 _HELD = re.compile(r"(\w+)(?:\[(\d+)\])?=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
@@ -73,11 +74,13 @@ def held(given: Iterable[str], known: Mapping[str, Counterpart]) -> dict[str, fl
     found: dict[str, float] = {}
     for text in given:
         if not (match := _HELD.fullmatch(text.replace(" ", ""))):
-            raise InputError(f'--hold {text}: write it as in "logSdLogN[1]=-5".')
+            raise InputError(message("sam.hold_unread", text=text))
         name = f"{match[1]}[{int(match[2] or 0)}]"
         if name not in known:
-            raise InputError(f"--hold {text}: this model has no {name}. {suggestion(name, known)}")
+            raise InputError(
+                message("sam.hold_unknown", text=text, name=name, remedy=suggestion(name, known))
+            )
         if match[2] is None and f"{match[1]}[1]" in known:
-            raise InputError(f"--hold {text}: say which element, as in {name}.")
+            raise InputError(message("sam.hold_which", text=text, name=name))
         found.update([known[name].at(float(match[3]))])
     return found

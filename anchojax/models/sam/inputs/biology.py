@@ -30,10 +30,10 @@ def biology(
         values, origin = rows.reindex(columns=list(map(str, ages))).to_numpy(float), rows["origin"]
         blank = np.isnan(values)
         for at in np.flatnonzero((blank & wanted).any(axis=0)):
-            problem = f"{name} has no value at age {ages[at]}. Fill it in."
+            problem = message("sam.blank_at_age", name=name, ages=ages[at])
             refuse((blank & wanted)[:, at], origin, problem)
         if name == "mortality_at_age":
-            refuse((values == 0).any(axis=1), origin, "natural mortality must be above 0.")
+            refuse((values == 0).any(axis=1), origin, message("sam.mortality_positive"))
         if wanted is True and "time" in table and table["time"].max() < years[-1]:
             notes.append(message("sam.biology_repeated", name=name, year=table["time"].max()))
         return np.nan_to_num(values)
@@ -43,10 +43,7 @@ def biology(
     parts |= {"maturity": filled("maturity_at_age"), "m_before": filled("m_before_spawning")}
     spawning = spawning_weight(parts)
     if (barren := years[~spawning.any(axis=1)]).size:
-        raise InputError(
-            f"No age has both weight and maturity in {spelt(barren)}, so there are no spawners. "
-            "Correct weight_at_age or maturity_at_age."
-        )
+        raise InputError(message("sam.no_spawners", barren=spelt(barren)))
     found = parts | {
         "spawning_weight": spawning,
         "f_before_spawning": filled("f_before_spawning"),

@@ -6,6 +6,7 @@ import numpy as np
 
 from anchojax.errors import InputError
 from anchojax.models.sam.options import members, spelt
+from anchojax.wording import message
 
 Groups = list[str] | dict[str, str]
 # The element at each place, by its label; None where the parameter plays no part.
@@ -22,12 +23,14 @@ def labelled(
     for label, group in named:
         for age in members(group):
             if age not in ages:
-                raise InputError(f"{place} has age {age}. Give ages among {spelt(ages) or 'none'}.")
+                raise InputError(
+                    message("sam.age_outside", place=place, age=age, ages=spelt(ages) or "–")
+                )
             if age in found:
-                raise InputError(f"{place} has age {age} in two groups. Keep it in one.")
+                raise InputError(message("sam.age_twice", place=place, age=age))
             found[age] = label
     if lacking := set(needed) - found.keys():
-        raise InputError(f"{place} leaves out age {spelt(lacking)}. Put each age in a group.")
+        raise InputError(message("sam.age_in_no_group", place=place, lacking=spelt(lacking)))
     return [found.get(age) for age in ages]
 
 

@@ -105,13 +105,10 @@ class SamLayout:
         )
         self.fished = [age for age, state in zip(ages, states, strict=True) if state]
         if not set(self.fished) & set(catch_ages):
-            raise InputError("[options.fishing] groups has no age of the catch. Add them.")
+            raise InputError(message("sam.no_fished_age"))
         self._fishing = chosen.correlation if len(self.labels["F"]) > 1 else "independent"
         if chosen.correlation == "separable" and (self._fishing != "separable" or chosen.sd_groups):
-            raise InputError(
-                '[options.fishing] correlation = "separable" needs two or more groups, and takes '
-                "no sd_groups."
-            )
+            raise InputError(message("sam.separable_needs"))
         if self._fishing != "separable":
             youngest = self.data["by:F"].argmax(axis=0)
             given = chosen.sd_groups or groups.together(self.fished)
@@ -124,13 +121,11 @@ class SamLayout:
         self._spread("mean_recruits", self._periods())
         in_fbar = np.array(groups.labelled([options.fbar_ages], ages, "[options] fbar_ages"), bool)
         if not self.data["by:F"][in_fbar].any():
-            raise InputError("[options] fbar_ages has no age that is fished. Give the main ones.")
+            raise InputError(message("sam.fbar_unfished"))
         self.data["in_Fbar"] = in_fbar / in_fbar.sum()
         stated = options.reference_points.recruit_years
         if stated and not set(members(stated)) <= set(self.years):
-            raise InputError(
-                f"[options.reference_points] recruit_years: give years among {spelt(self.years)}."
-            )
+            raise InputError(message("sam.recruit_years_among", years=spelt(self.years)))
 
     def _periods(self) -> list[str | None]:
         """A break is the last year of its period."""
@@ -139,10 +134,7 @@ class SamLayout:
             return [None] * years.size
         period = np.searchsorted(chosen.breaks, years)
         if np.unique(period[1:]).size <= len(chosen.breaks):
-            raise InputError(
-                "[options.recruitment] breaks leaves a period with no recruits. Give the last year "
-                f"of each period but the last, from {years[1]} to {years[-2]}."
-            )
+            raise InputError(message("sam.empty_period", years=years[1], other_years=years[-2]))
         return [spelt(years[period == one]) for one in period]
 
     def _fleet(self, name: str, table: pd.DataFrame, tables: SamTables) -> FleetForm:
@@ -233,7 +225,7 @@ class SamLayout:
                     given, ages, place, name, needed.get(parameter, ())
                 )
             elif given and (len(given) > 1 or parameter == "sd_link"):
-                raise InputError(f"{place}: an index with no ages has no such groups. Remove it.")
+                raise InputError(message("sam.no_groups_without_ages", place=place))
             elif isinstance(given, dict) and given:
                 found[parameter] = [next(iter(given))]
             else:
@@ -244,15 +236,16 @@ class SamLayout:
         cells = np.full((self.years.size, len(ages)), None, dtype=object)
         for one in self.options.catch.factors:
             years, own = members(one.years), members(one.ages) if one.ages else ages
-            place = f"[options.catch] factors: the one of {one.years}"
+            place = message("sam.factor_of", years=one.years)
             if not (set(years) <= set(self.years) and set(own) <= set(ages)):
                 raise InputError(
-                    f"{place} is outside the catches. Give years among {spelt(self.years)} and "
-                    f"ages among {spelt(ages)}."
+                    message(
+                        "sam.factor_outside", place=place, years=spelt(self.years), ages=spelt(ages)
+                    )
                 )
             at = np.outer(np.isin(self.years, years), np.isin(ages, own))
             if cells[at].any():
-                raise InputError(f"{place} overlaps another. Give each year and age one factor.")
+                raise InputError(message("sam.factors_overlap", place=place))
             cells[at] = one.name or ",".join(filter(None, (one.years, one.ages)))
         self._spread("catch_factor", cells)
 
@@ -264,7 +257,7 @@ class SamLayout:
             ages = self.ages[fleet.ages]
             if fleet.correlation == "ar1":
                 given = chosen.correlation_groups or groups.together(ages[:-1])
-                place = f"{_section(name)} correlation_groups (each gap by its younger age)"
+                place = message("sam.gaps_of", section=_section(name))
                 gaps[number] = np.array(
                     groups.labelled(given, ages[:-1], place, name, ages[:-1]), dtype=object
                 )
@@ -298,7 +291,12 @@ def _years(fleets: list[pd.DataFrame]) -> np.ndarray:
     first, last = int(times.min()), int(times.max())
     if not _FEWEST_YEARS <= last - first + 1 <= MOST_YEARS:
         raise InputError(
-            f"The catches and surveys span {first} to {last}. The model needs {_FEWEST_YEARS} to "
-            f"{MOST_YEARS} years; check their years."
+            message(
+                "sam.year_count",
+                first=first,
+                last=last,
+                fewest_years=_FEWEST_YEARS,
+                most_years=MOST_YEARS,
+            )
         )
     return np.arange(first, last + 1)

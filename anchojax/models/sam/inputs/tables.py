@@ -13,13 +13,14 @@ from anchojax.names import key
 from anchojax.stock.classes import Classes, as_table, class_table, class_values, columns_of
 from anchojax.stock.inputs import TableReader
 from anchojax.stock.series import refuse
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 CATCH, NO_AGE = "catch", "value"
 BY_FLEET = ("surveys", "variances", "relative_weights")
 SHARES = ("maturity_at_age", "f_before_spawning", "m_before_spawning")
 _BIOLOGY = ("weight_at_age", "mortality_at_age", "catch_weight_at_age", *SHARES)
-_AGES = Classes(None, "any", "Head a column by each age, as in 3, 3+ or age_3.")
+_AGES = Classes(None, "any", message("sam.head_by_age"))
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,7 @@ def check(given: Mapping[str, object], options: Options) -> SamTables:
     grouped = {kind: _by_name(given.get(kind), kind) for kind in BY_FLEET}
     plain = {"catch_at_age": _observations(given["catch_at_age"], "[data] catch_at_age", options)}
     if _ends_early(given["catch_at_age"], options):
-        raise InputError(
-            "[data] catch_at_age: its last age has a +, and the model has older ages. End "
-            "[options] ages at the catch's plus group."
-        )
+        raise InputError(message("sam.catch_ends_early"))
     for name in _BIOLOGY:
         if given.get(name) is not None or Sources.model_fields[name].is_required():
             plain[name] = _biology(given.get(name), name, options)
@@ -91,13 +89,13 @@ def check(given: Mapping[str, object], options: Options) -> SamTables:
             for name, table in grouped[kind].items()
         }
     for name in by_fleet["variances"].keys() & by_fleet["relative_weights"].keys():
-        raise InputError(f"[data] gives '{name}' variances and relative_weights. Give just one.")
+        raise InputError(message("sam.two_kinds_of_weight", name=name))
     return SamTables(plain, by_fleet)
 
 
 def _by_name(given: object, kind: str) -> Mapping[str, object]:
     if not isinstance(given, Mapping | None):
-        raise InputError(f"Give `{kind}` as a dict with a table for each name.")
+        raise InputError(message("sam.tables_by_name", kind=kind))
     return given or {}
 
 
@@ -109,41 +107,32 @@ def _ends_early(given: object, options: Options) -> bool:
 
 def _surveys(given: Mapping[str, object], options: Options) -> dict[str, pd.DataFrame]:
     if not given:
-        raise InputError("[data.surveys] is empty. Give at least one survey, by name.")
+        raise InputError(message("sam.no_surveys"))
     for name in options.surveys.keys() - given.keys():
         raise InputError(
-            f"[options.surveys] has '{name}', and [data.surveys] has not. {suggestion(name, given)}"
+            message("sam.survey_without_data", name=name, remedy=suggestion(name, given))
         )
     found = {}
     for name, table in given.items():
         if name == CATCH or not str(name).strip():
-            raise InputError(f"[data.surveys] has a survey named '{name}'. Rename it.")
+            raise InputError(message("sam.survey_name", name=name))
         if name not in options.surveys:
-            raise InputError(
-                f"The survey '{name}' has no settings. Add [options.surveys.\"{name}\"] with its "
-                "timing, as a share of the year."
-            )
+            raise InputError(message("sam.survey_without_settings", name=name))
         has_ages = options.surveys[name].measures == "numbers"
         found[name] = _observations(table, f"[data.surveys] {name}", options, has_ages)
         if has_ages and _ends_early(table, options) and options.surveys[name].plus_group is None:
-            raise InputError(
-                f"[data.surveys] {name}: its last age has a +, and the model has older ages. Set "
-                f'plus_group = true in [options.surveys."{name}"] if it counts them, or false.'
-            )
+            raise InputError(message("sam.survey_ends_early", name=name))
     return found
 
 
 def _observations(
     given: object, place: str, options: Options, has_ages: bool = True
 ) -> pd.DataFrame:
-    remedy = (
-        f"Give a run of the ages {spelt(options.ages)}, with a blank column for one that was not "
-        "seen. Add other ages to [options] ages, or their fish to the plus group."
-    )
+    remedy = message("sam.run_of_ages", ages=spelt(options.ages))
     ages = Classes(np.array(options.ages, dtype=float), "run", remedy)
     table = _by_year(given, place, ages if has_ages else None, timed=True)
     if not (class_values(table) > 0).any():
-        raise InputError(f"{place} has no value above 0. Give its observations, or remove it.")
+        raise InputError(message("sam.nothing_observed", place=place))
     return table
 
 
@@ -151,13 +140,13 @@ def _weights(
     given: object, place: str, name: str, fleets: Mapping[str, pd.DataFrame]
 ) -> pd.DataFrame:
     if name not in fleets:
-        raise InputError(f"{place}: there is no such fleet. {suggestion(name, fleets)}")
+        raise InputError(message("sam.no_such_fleet", place=place, remedy=suggestion(name, fleets)))
     own = columns_of(fleets[name])
     table = _by_year(given, place, None if own == [NO_AGE] else _AGES, timed=True)
     if set(columns_of(table)) - set(own):
-        raise InputError(f"{place} has ages that '{name}' has not. Remove their columns.")
+        raise InputError(message("sam.other_ages", place=place, name=name))
     is_zero = (class_values(table) == 0).any(axis=1)
-    refuse(is_zero, table["origin"], "a value is 0. Give one above 0, or leave it blank.")
+    refuse(is_zero, table["origin"], message("sam.zero_weight"))
     return table
 
 
@@ -167,7 +156,7 @@ def _biology(given: object, name: str, options: Options) -> pd.DataFrame:
     table = table.drop(columns=[one for one in columns_of(table) if float(one) not in options.ages])
     if name in SHARES:
         is_over = (class_values(table) > 1).any(axis=1)
-        refuse(is_over, table["origin"], "a share is above 1. Give proportions, not percentages.")
+        refuse(is_over, table["origin"], message("sam.share_over_one"))
     return table
 
 
@@ -176,6 +165,6 @@ def _by_year(given: object, place: str, ages: Classes | None, *, timed: bool) ->
     if "time" in table:
         time, origin = table["time"], table["origin"]
         whole = (time % 1 == 0) & (time.abs() < 1e4)
-        refuse(~whole, origin, "give a whole year. A survey's time of year is its `timing`.")
-        refuse(time.duplicated(), origin, "this year is there twice. Remove one row.")
+        refuse(~whole, origin, message("sam.whole_year"))
+        refuse(time.duplicated(), origin, message("sam.year_twice"))
     return table

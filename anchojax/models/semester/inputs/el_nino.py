@@ -8,6 +8,7 @@ import pandas as pd
 from anchojax.errors import InputError
 from anchojax.models.semester.equations import SEMESTER
 from anchojax.stock.series import refuse
+from anchojax.wording import message
 
 WARM, STRONG = 0.5, 1.0  # °C
 SHORTEST_EVENT = 6  # months
@@ -26,12 +27,12 @@ def read_record(oni: pd.DataFrame, anchor: float, months: int) -> Record:
     """Semesters in step with `anchor`; one with at least `months` in an event is El Niño."""
     oni = oni.dropna(subset="value")
     if len(oni) < 2 * _MONTHS:
-        raise InputError("[data] oni has under a year of values. Give NOAA's oni.ascii.txt.")
+        raise InputError(message("semester.short_oni"))
     value, origin = oni["value"].to_numpy(), oni["origin"].to_numpy()
     # A month may be dated at its start, to two decimals, or at its middle.
     month = np.floor((oni["time"].to_numpy() - anchor) * 12 + 0.25).astype(int)
-    refuse(np.diff(month) != 1, origin[1:], "the ONI needs one row for every month. Correct it.")
-    problem = "this is a temperature, and the ONI is an anomaly. Use the column ANOM."
+    refuse(np.diff(month) != 1, origin[1:], message("semester.oni_by_month"))
+    problem = message("semester.oni_is_an_anomaly")
     refuse(np.abs(value) > _LARGEST_ANOMALY, origin, problem)
     first = -month[0] % _MONTHS
     count = (month.size - first) // _MONTHS

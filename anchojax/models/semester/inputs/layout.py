@@ -52,7 +52,7 @@ class SemesterLayout:
 
 def one_tonne(unit: str, options: Options) -> float:
     if options.tonnes_per_unit is None and unit not in _TONNES:
-        raise InputError(f"unit = '{unit}' is not t, kt or Mt. Set [options] tonnes_per_unit.")
+        raise InputError(message("semester.unknown_unit", unit=unit))
     return 1 / (options.tonnes_per_unit or _TONNES[unit])
 
 
@@ -63,8 +63,7 @@ def _limits(advice: Advice, tonne: float) -> tuple[Limits, list[Message]]:
     found = Limits(**values, Bpa=advice.Bpa or _BPA_OVER_BMIN * values["Bmin"])
     if not found.Bmin <= found.Bpa < found.Bmax:
         raise InputError(
-            f"[advice] has Bmin = {found.Bmin:g}, Bpa = {found.Bpa:g} and Bmax = {found.Bmax:g}. "
-            "Give them in rising order."
+            message("semester.limits_rise", Bmin=found.Bmin, Bpa=found.Bpa, Bmax=found.Bmax)
         )
     borrowed = ", ".join(name for name, value in given.items() if value is None)
     note = message("semester.borrowed_limits", borrowed=borrowed)
@@ -93,24 +92,22 @@ def lay_out(
 def _catches(tables: Mapping[str, pd.DataFrame], options: Options) -> tuple[np.ndarray, np.ndarray]:
     """The times of the states, and each one's catch; the last has none yet."""
     if "catch" in tables and "landings" in tables:
-        raise InputError("[data] has both catch and landings. Keep one.")
+        raise InputError(message("semester.catch_and_landings"))
     table = tables.get("catch", tables.get("landings"))
     if table is None:
         if "index" in tables or options.first_semester is None:
-            raise InputError(
-                "Give [data] catch or landings. With no data at all, give [options] first_semester."
-            )
+            raise InputError(message("semester.needs_catches"))
         return np.array([options.first_semester]), np.zeros(1)
     if not 0 < len(table) <= MOST_SEMESTERS:
-        raise InputError(f"Give the catches of 1 to {MOST_SEMESTERS:,} semesters.")
+        raise InputError(message("semester.semester_count", most_semesters=MOST_SEMESTERS))
     time = table["time"].iloc[0] + SEMESTER * np.arange(len(table) + 1)
     off = np.abs(table["time"] - time[:-1]) > _ROUNDING
     if "duration" in table:
         off |= np.abs(table["duration"] - SEMESTER) > _ROUNDING
-    refuse(off, table["origin"], "give one row for each semester, half a year apart.")
-    refuse(table["value"].isna(), table["origin"], "the catch drives this model. Give it, or 0.")
+    refuse(off, table["origin"], message("semester.row_for_each"))
+    refuse(table["value"].isna(), table["origin"], message("semester.blank_catch"))
     if options.first_semester is not None and abs(options.first_semester - time[0]) > _ROUNDING:
-        raise InputError(f"[options] first_semester is not {time[0]:g}, as in the data. Remove it.")
+        raise InputError(message("semester.other_first_semester", time=time[0]))
     factor = options.catch_per_landing if "landings" in tables else 1.0
     return time, np.r_[factor * table["value"].to_numpy(), 0.0]
 
@@ -119,16 +116,17 @@ def _el_nino(
     oni: pd.DataFrame | None, options: Options, time: np.ndarray
 ) -> tuple[np.ndarray, float, tuple[float, float]]:
     if (oni is None) == (options.el_nino is None):
-        raise InputError(
-            "Give either [data] oni, NOAA's oni.ascii.txt, or [options] el_nino, the start of each "
-            "El Niño semester ([] for none)."
-        )
+        raise InputError(message("semester.oni_or_list"))
     if oni is None:
         listed = np.array(options.el_nino, dtype=float)
         if (off := listed[_offset(listed, time[0]) > _ROUNDING]).size:
             raise InputError(
-                f"[options] el_nino: no semester starts at {listed_times(off)}. Give times in step "
-                f"with {time[0]:g} and {time[0] + SEMESTER:g}."
+                message(
+                    "semester.not_a_semester",
+                    times=listed_times(off),
+                    time=time[0],
+                    other_time=time[0] + SEMESTER,
+                )
             )
         # With no history, the list is a scenario for the whole future.
         until = np.inf if time.size == 1 else max([time[-1], *(listed + SEMESTER)])
@@ -137,8 +135,9 @@ def _el_nino(
     start, end = record.time[0], record.time[-1] + SEMESTER
     if start > time[0] + _ROUNDING or end < time[-1] - _ROUNDING:
         raise InputError(
-            f"[data] oni covers the semesters from {start:g} to {end:g}, and the model runs from "
-            f"{time[0]:g} to {time[-1]:g}. Give a longer record, or list [options] el_nino."
+            message(
+                "semester.oni_too_short", start=start, end=end, time=time[0], other_time=time[-1]
+            )
         )
     return record.time[record.el_nino], end, el_nino.frequency(record.el_nino)
 
@@ -149,10 +148,17 @@ def _offset(time: ArrayLike, anchor: float) -> np.ndarray:
 
 def _add_observations(layout: SemesterLayout, table: pd.DataFrame, options: Options) -> None:
     if "series" not in table:
-        raise InputError(f"[data] index needs a column `series`, of: {', '.join(SERIES)}.")
+        raise InputError(message("semester.needs_series", listed=", ".join(SERIES)))
     for name, origin in zip(table["series"], table["origin"], strict=True):
         if name not in SERIES:
-            raise InputError(f"{origin}: no series is '{name}'. {suggestion(name, SERIES)}")
+            raise InputError(
+                message(
+                    "semester.no_such_series",
+                    origin=origin,
+                    name=name,
+                    remedy=suggestion(name, SERIES),
+                )
+            )
     table, logged = table.dropna(subset="value"), options.errors == "lognormal"
     if logged and len(zeros := table["time"][table["value"] == 0]):
         layout.notes.append(message("semester.zeros_left_out", times=listed_times(zeros)))
@@ -169,9 +175,9 @@ def _add_series(
 ) -> None:
     time, origin = layout.time, rows["origin"].to_numpy()
     at = np.ceil((rows["time"].to_numpy() - time[0]) / SEMESTER - 0.5 - 1e-9).astype(int)
-    problem = f"the catches cover only {time[0]:g} to {time[-1]:g}. Add catches, or remove the row."
+    problem = message("semester.outside_the_catches", time=time[0], other_time=time[-1])
     refuse((at < 0) | (at >= time.size), origin, problem)
-    refuse(np.diff(at) == 0, origin[1:], "this semester has two values. Keep one, or their mean.")
+    refuse(np.diff(at) == 0, origin[1:], message("semester.semester_twice"))
     values, keep, sd = np.zeros(time.size), np.zeros(time.size), np.ones(time.size)
     values[at], keep[at] = np.log(rows["value"]) if logged else rows["value"], 1.0
     if "sd_factor" in rows:

@@ -43,7 +43,7 @@ def groups(inp: RList, parameter: str) -> list[list[str]]:
     if key not in inp and parameter == "sdi":
         codes *= not (inp.number("onesdi", 0) or inp.number("onealpha", 0))
     if codes.size != len(names):
-        raise InputError(f"inp${key} has {codes.size} values. Give one for each of inp$obsI.")
+        raise InputError(message("spict.one_for_each_index", key=key, count=codes.size))
     return [[names[at] for at in np.flatnonzero(codes == code)] for code in np.unique(codes)]
 
 
@@ -70,7 +70,7 @@ def _robust(inp: RList) -> list[str]:
     if flags.size < 2:
         flags = np.full(len(names), flags.any())
     if flags.size < len(by_sdi):
-        raise InputError(f"inp$robflagi has {flags.size} values. Give one for each of inp$obsI.")
+        raise InputError(message("spict.flag_for_each_index", count=flags.size))
     # R looks an index's flag up by the number of its sdi.
     chosen = [name for group, flag in zip(by_sdi, flags, strict=False) if flag for name in group]
     meant = {name for name, flag in zip(names, flags, strict=False) if flag}
@@ -87,7 +87,7 @@ def _seasons(inp: RList) -> dict[str, object]:
     lengths = inp.numbers("dtc") if "dtc" in inp else np.diff(np.sort(inp.numbers("timeC")))
     seasons = inp.number("nseasons", 4 if (lengths < 0.25 + ROUNDING).any() else 1)
     if (code := inp.number("seasontype", 1)) not in _SEASONALITY:
-        raise InputError(f"inp$seasontype is {code:g}. Give 0, 1, 2 or 3.")
+        raise InputError(message("spict.season_type", code=code))
     kind = _SEASONALITY[int(code) if seasons > 1 else 0]
     if kind == "oscillator" and not _moves(inp, "logu", "seasontype"):
         kind = "none"

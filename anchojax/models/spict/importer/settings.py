@@ -15,6 +15,7 @@ from anchojax.models.spict.options import USUAL_SCENARIOS
 from anchojax.readers.r_lists import RList, read_inp
 from anchojax.stock.imported import Imported
 from anchojax.wording import message
+from anchojax.wording.faults import at
 
 
 def import_spict(path: Path, name: str | None = None, accept_loss: bool = False) -> Imported:
@@ -25,11 +26,11 @@ def import_spict(path: Path, name: str | None = None, accept_loss: bool = False)
         if inp.losses and not accept_loss:
             raise InputError(message("spict.losses", losses=inp.losses))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise at(path, error) from None
     if own := [one for one in fit.part("man").names() if one not in USUAL_SCENARIOS]:
         fit.leave_out("man", message("spict.why_scenarios", names=", ".join(own)))
     objective = fit.part("opt").numbers("objective")
-    remarks = [f"R's fit has the objective {value:.4f}." for value in objective]
+    remarks = [message("spict.their_objective", value=value) for value in objective]
     zeros = [note for note in spict_stock(model).notes if note.id == "spict.zeros_joined"]
     return Imported(model, inp.losses + inp.notes + zeros, remarks)
 

@@ -57,7 +57,7 @@ def _in_use(inp: RList, index: pd.DataFrame) -> pd.DataFrame:
     """`iuse` has a flag for each value above 0, and R's hindcasts clear some."""
     used, kept = inp.numbers("iuse"), index.index[index["value"] > 0]
     if not used.all() and used.size != kept.size:
-        raise InputError(f"inp$iuse has {used.size} values. Give it {kept.size}, or remove it.")
+        raise InputError(message("spict.iuse_count", count=used.size, other_count=kept.size))
     index = index if used.all() else index.drop(kept[used == 0])
     return index.dropna(subset="value")
 
@@ -66,15 +66,20 @@ def _observations(inp: RList, kind: str, number: int = 0) -> pd.DataFrame:
     """One series, in which what R would remove is blank, apart from zeros."""
     suffix = f"[[{number + 1}]]" * (len(inp.vectors(f"obs{kind}")) > 1)
     if f"obs{kind}" not in inp:
-        raise InputError(f"inp$obs{kind} is empty. Give it the observations.")
+        raise InputError(message("spict.empty_observations", kind=kind))
     value = inp.vectors(f"obs{kind}")[number]
     columns = {"time": np.arange(value.size, dtype=float), "sd_factor": np.ones(value.size)}
     for column, name in (("time", f"time{kind}"), ("sd_factor", f"stdevfac{kind}")):
         if given := inp.vectors(name):
             if len(given) <= number or given[number].size != value.size:
                 raise InputError(
-                    f"inp${name}{suffix} does not match inp$obs{kind}{suffix}. Give it one value "
-                    f"for each of the {value.size} observations."
+                    message(
+                        "spict.lengths_differ",
+                        name=name,
+                        suffix=suffix,
+                        kind=kind,
+                        count=value.size,
+                    )
                 )
             columns[column] = given[number]
     if (value < 0).any():
@@ -88,14 +93,18 @@ def _observations(inp: RList, kind: str, number: int = 0) -> pd.DataFrame:
         )
     table = pd.DataFrame(columns | {"value": np.where(value < 0, np.nan, value)})
     table.loc[table["time"].isna() & (table["value"] == 0), "value"] = np.nan
-    table["origin"] = [f"inp$obs{kind}{suffix}, element {row + 1}" for row in table.index]
+    table["origin"] = [
+        message("spict.element_of", kind=kind, suffix=suffix, row=row + 1) for row in table.index
+    ]
     return table
 
 
 def _durations(inp: RList, name: str, time: pd.Series) -> np.ndarray:
     given = inp.numbers(name) if name in inp else time.sort_values().diff().min()
     if np.size(given) not in (1, len(time)):
-        raise InputError(f"inp${name} has {given.size} values. Give it one, or {len(time)}.")
+        raise InputError(
+            message("spict.one_or_each", name=name, count=given.size, other_count=len(time))
+        )
     return np.broadcast_to(given, len(time))
 
 
@@ -126,7 +135,7 @@ def _covariate(inp: RList) -> pd.DataFrame:
         time, value = inp.numbers("logmcovariatetime"), inp.numbers("logmcovariate")
         inp.lose("logmcovariate", message("spict.why_smoothed"))
     if time.size != value.size:
-        raise InputError("inp$logmcovariatetime needs one time for each of inp$logmcovariate.")
+        raise InputError(message("spict.covariate_times"))
     return pd.DataFrame({"time": time, "value": value})
 
 

@@ -23,6 +23,7 @@ from anchojax.models.spict.inputs.intervals import ROUNDING
 from anchojax.models.spict.model import Spict, spict_stock
 from anchojax.projection.future import Future, SimulatedSurvey
 from anchojax.stock.assessed import inputs_of, stock_of
+from anchojax.wording import message
 
 _SETTINGS = ("options", "priors", "fixed", "start")
 # A survey that ended this many years before the latest one is not run again.
@@ -68,7 +69,7 @@ class Assessor:
                 **tables, **self.settings, advice={"interval": (starts[-1], starts[-1] + 1)}
             )
         except InputError as error:
-            raise InputError(f"The closed loop's SPiCT assessment: {error}") from None
+            raise InputError(message("spict.in_the_loop", error=error)) from None
         self._model, self._grid = model, spict_stock(model).layout.grid
         nothing = self.data(0, np.zeros(0), np.zeros((0, len(future.surveys))))
         masked = model.replace(data=nothing)
@@ -76,10 +77,7 @@ class Assessor:
         stop = self.span(assessed[0])[1]
         first = alone(refitted(member, bind=lambda model: until(model, stop)))
         if not first.converged:
-            raise InputError(
-                f"The closed loop cannot fit SPiCT to this stock's history: {first.message} "
-                "in its `assessment`."
-            )
+            raise InputError(message("spict.loop_cannot_fit", message=first.message))
         # It is only a start: a minimum of the chain until `stop`, and not of its whole model.
         self.first = replace(first, converged=False)
         # It fills the place of a failed refit in the arrays, and sets no quota.
@@ -152,9 +150,7 @@ def _settings(operating: Fit, future: Future, given: object) -> dict[str, Any]:
     if isinstance(given, Mapping) and set(given) <= set(_SETTINGS):
         return dict(given)
     if given is not operating.model:
-        raise InputError(
-            f"Give the assessment as a SPiCT model, or a dict of: {', '.join(_SETTINGS)}."
-        )
+        raise InputError(message("spict.loop_assessment", listed=", ".join(_SETTINGS)))
     return {
         "options": {"reference_points": "deterministic", "seasonality": "none"},
         # Production models learn little of q, so each is told roughly what it is.

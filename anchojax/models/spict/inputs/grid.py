@@ -35,8 +35,7 @@ class Grid:
         """Steps from `first` to `last` that pass through `anchor`."""
         if last - first > MOST_YEARS:
             raise InputError(
-                f"The data and the advice interval run from {first:g} to {last:g}, and the limit "
-                f"is {MOST_YEARS:,} years. Look for a mistyped year."
+                message("spict.too_many_years", first=first, last=last, most_years=MOST_YEARS)
             )
         slack = _slack(dt, as_spict)
         steps = range(
@@ -44,8 +43,14 @@ class Grid:
         )
         if len(steps) > MOST_STEPS:
             raise InputError(
-                f"[options] dt = {dt:g} gives {len(steps):,} grid points from {first:g} to "
-                f"{last:g}, and the limit is {MOST_STEPS:,}. Use a larger dt."
+                message(
+                    "spict.too_many_points",
+                    dt=dt,
+                    count=len(steps),
+                    first=first,
+                    last=last,
+                    most_steps=MOST_STEPS,
+                )
             )
         return cls(anchor + np.array(steps) / round(1 / dt), dt, as_spict)
 
@@ -90,7 +95,7 @@ def lay_intervals(grid: Grid, rows: Intervals, name: str) -> tuple[dict[str, np.
     refuse(
         stop <= first,
         rows.origin,
-        f"no grid point falls in this row's interval. Set [options] dt below {grid.dt:g}.",
+        message("spict.no_grid_point", dt=grid.dt),
     )
     last = stop - 1
     data = {

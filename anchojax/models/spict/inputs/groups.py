@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from anchojax.errors import InputError
 from anchojax.models.spict.options import Options
+from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
 _KINDS = ("catch", "index", "effort")
@@ -15,7 +16,7 @@ def robust_keys(
     """Their keys in the data. "index" stands for every index."""
     for name in options.robust:
         if name in _KINDS and name not in tables:
-            raise InputError(f"[options] robust names '{name}', but [data] has none. Remove it.")
+            raise InputError(message("spict.robust_absent", name=name))
         _require(name, [*_KINDS, *series], "robust")
     keys = [name for name in ("catch", "effort") if name in options.robust]
     chosen = set(series if "index" in options.robust else options.robust)
@@ -29,7 +30,7 @@ def leaders(options: Options, parameter: str, series: Sequence[str]) -> list[str
         for name in group:
             _require(name, series, key)
             if name in found:
-                raise InputError(f"[options] {key} names '{name}' twice. Put it in one group.")
+                raise InputError(message("spict.named_twice", key=key, name=name))
             found[name] = group[0]
     return [found.get(name, name) for name in series]
 
@@ -47,6 +48,5 @@ def followers(options: Options, series: Sequence[str]) -> dict[str, str]:
 def _require(name: str, known: Sequence[str], key: str) -> None:
     if name not in known:
         raise InputError(
-            f"[options] {key} names '{name}', which is not a series with values in [data]. "
-            f"{suggestion(name, known)}"
+            message("spict.no_such_series", key=key, name=name, remedy=suggestion(name, known))
         )

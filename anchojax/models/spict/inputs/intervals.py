@@ -31,13 +31,13 @@ def intervals(table: pd.DataFrame, name: str, zeros: str) -> Intervals:
     time, value, origin = (table[column].to_numpy() for column in ("time", "value", "origin"))
     if (value > 0).sum() < 2:
         place = origin[0].rpartition(",")[0] if len(origin) else name
-        raise InputError(f"{place}: the {name} has fewer than two values above 0. Add more rows.")
+        raise InputError(message("spict.few_values", place=place, name=name))
     duration = _durations(table, name)
     end = time + duration
     refuse(
         time[1:] < end[:-1] - 2 * ROUNDING,
         origin[1:],
-        "this row starts before the one before it ends. Correct its time or that row's duration.",
+        message("spict.rows_overlap"),
     )
     follows = np.r_[False, time[1:] < end[:-1] + 2 * ROUNDING]
     gaps = end[:-1][~follows[1:]]
@@ -98,7 +98,6 @@ def _durations(table: pd.DataFrame, name: str) -> np.ndarray:
         refuse(
             longer & (repeats | whole_year),
             table["origin"],
-            f"the next {name} comes long after this one, while others are {smallest:.3g} years "
-            "apart, so its interval is not clear. Add a column `duration`, in years.",
+            message("spict.unclear_interval", name=name, smallest=smallest),
         )
     return np.where(blank, smallest, given)

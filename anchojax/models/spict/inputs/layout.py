@@ -65,7 +65,7 @@ def lay_out(tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice
         amounts["effort"] = intervals(tables["effort"], "effort", "missing")
     indices, notes = _split_indices(tables.get("index"))
     if not indices and "effort" not in amounts:
-        raise InputError("SPiCT needs an index or effort with values above 0. Add one to [data].")
+        raise InputError(message("spict.needs_an_index"))
     catch = amounts["catch"]
     times = np.concatenate(
         [part for rows in amounts.values() for part in (rows.time, rows.end)]
@@ -80,8 +80,7 @@ def lay_out(tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice
         anchor, early = first, options.dt / 2 + 1e-9
     if interval[0] < catch_end - early:
         raise InputError(
-            f"[advice] interval starts at {interval[0]:g}, before the last catch ends at "
-            f"{catch_end:g}. Start it then or later."
+            message("spict.interval_too_early", interval=interval[0], catch_end=catch_end)
         )
     if as_spict:
         interval = (
@@ -91,7 +90,7 @@ def lay_out(tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice
         amounts["catch"] = catch = catch._replace(end=np.minimum(catch.end, interval[0]))
     grid = Grid.spanning(first, anchor, max(last, interval[1]), options.dt, as_spict)
     if grid.at_or_after(interval[0]) == grid.at_or_after(interval[1]):
-        raise InputError("[advice] interval holds no grid point. Make it longer, or dt smaller.")
+        raise InputError(message("spict.interval_too_short"))
     options = _with_seasons(options, amounts)
     layout = SpictLayout(grid, interval, options, catch, indices, tables, rest={"dt": options.dt})
     for name, rows in amounts.items():
@@ -128,10 +127,7 @@ def _with_seasons(options: Options, amounts: dict[str, Intervals]) -> Options:
     is_seasonal = options.seasons or amounts["catch"].shortest < 0.25 + ROUNDING
     kind = options.seasonality or ("spline" if is_seasonal else "none")
     if kind == "oscillator" and min(rows.shortest for rows in amounts.values()) > 1 - ROUNDING:
-        raise InputError(
-            "[options] seasonality = 'oscillator' needs catch or effort by parts of a year. Give "
-            "them so, or remove the option."
-        )
+        raise InputError(message("spict.oscillator_needs_seasons"))
     seasons = order = None
     if kind in ("spline", "spline_ar"):
         seasons = options.seasons or 4
@@ -147,7 +143,7 @@ def _split_indices(table: pd.DataFrame | None) -> tuple[dict[str, pd.DataFrame],
         return {}, []
     names = table["series"].to_numpy() if "series" in table else np.full(len(table), "index")
     time, value = table["time"].to_numpy(), table["value"].to_numpy()
-    problem = "an index cannot be called catch or effort. Rename it."
+    problem = message("spict.index_name")
     refuse((names == "catch") | (names == "effort"), table["origin"], problem)
     indices, notes = {}, []
     for name in np.unique(names).tolist():
@@ -172,16 +168,13 @@ def _add_forcing(
     for first, stop in grid.at_or_after(np.reshape(layout.catch.closed, (-1, 2))):
         rows["open"][first:stop] = 0.0
     if layout.catch.closed and layout.staggered:
-        raise InputError(
-            "[options] grid = 'spict' would move catches into the seasons that zero_catch = "
-            "'closed' closes. Remove one of the two."
-        )
+        raise InputError(message("spict.grid_and_closure"))
     if effort is not None:
         opened = np.r_[0, rows["open"].cumsum()]
         refuse(
             opened[grid.at_or_after(effort.time)] == opened[grid.at_or_after(effort.end)],
             effort.origin,
-            "there is effort in a season that a zero catch closes. Remove one of the two.",
+            message("spict.effort_in_closure"),
         )
     if options.regimes:
         rows["regime"] = _regimes(grid, options.regimes, last)
@@ -197,8 +190,9 @@ def _regimes(grid: Grid, starts: list[float], last: float) -> np.ndarray:
     steps = grid.at_or_after(starts)
     if (np.diff([0, *steps, grid.at_or_after(last)]) <= 0).any():
         raise InputError(
-            f"[options] regimes = [{listed_times(starts)}]: give the time at which each new regime "
-            f"starts, in order, after {grid.time[0]:g} and before {last:g}."
+            message(
+                "spict.regimes_in_order", times=listed_times(starts), time=grid.time[0], last=last
+            )
         )
     return np.eye(len(starts) + 1)[np.searchsorted(steps, np.arange(grid.size), side="right")]
 
@@ -208,9 +202,7 @@ def _covariate(layout: SpictLayout, table: pd.DataFrame, last: float) -> np.ndar
     known = table["time"].to_numpy()
     values = np.interp(time, known, table["value"].to_numpy()) if known.size else np.zeros(1)
     if np.ptp(values) == 0:
-        raise InputError(
-            f"[data] covariate does not vary between {time[0]:g} and {time[-1]:g}. Check its times."
-        )
+        raise InputError(message("spict.constant_covariate", time=time[0], other_time=time[-1]))
     if known[0] > time[0] + 1 or known[-1] < last - 1:
         layout.notes.append(message("spict.short_covariate", known=known[0], other_known=known[-1]))
     return values
@@ -220,10 +212,18 @@ def _add_seasons(layout: SpictLayout) -> None:
     grid, per_year, seasons = layout.grid, round(1 / layout.grid.dt), layout.options.seasons or 4
     divides = layout.seasonality != "spline_ar" or grid.as_spict or per_year % seasons == 0
     if per_year < seasons or not divides:
-        part = "a quarter" if seasons == 4 else f"each of {seasons} seasons"
+        part = (
+            message("spict.a_quarter")
+            if seasons == 4
+            else message("spict.each_season", seasons=seasons)
+        )
         raise InputError(
-            f"[options] seasonality = '{layout.seasonality}' needs a dt that divides {part}. "
-            f"Use dt = {1 / (seasons * max(1, 16 // seasons)):.4g}, or seasonality = 'none'."
+            message(
+                "spict.dt_must_divide",
+                seasonality=layout.seasonality,
+                part=part,
+                value=1 / (seasons * max(1, 16 // seasons)),
+            )
         )
     if layout.seasonality == "oscillator":
         return
