@@ -11,8 +11,6 @@ NAMES = ("collapsed", "overexploited", "fully_exploited", "underexploited")
 _NODES = 200
 _LEAST_SD = 1e-100
 
-from anchojax.wording import message
-
 
 class Zones(NamedTuple):
     """The limits: three as shares of Bmsy, and two of Fmsy. A stock is underexploited only if its

@@ -22,6 +22,7 @@ advise(x, out = NULL, ..., starts = NULL, keep_start = FALSE,
 }
 \arguments{
 \item{x}{A \pkg{spict} input list or fit, or the \file{.rds} or \file{.RData} file that holds one;
+    a fit of \pkg{stockassessment};
   an assessment file, a results folder or \code{"example:south"}; or what one of these functions
   returned, whose fit is then used again.}
 \item{out}{The folder for the results. By default it is that of earlier results \code{x}, or else

@@ -92,6 +92,21 @@ def test_no_warning_is_made_without_an_id():
         assert list(bare_sentences(ast.parse(f"def f():\n {made}")))
 
 
+def test_no_error_of_input_is_made_without_an_id():
+    """The engine's and the plots' own are for someone who writes Python."""
+    bare = []
+    for path, tree in TREES.items():
+        if path.relative_to(PACKAGE).parts[0] in ("engine", "report", "wording"):
+            continue
+        for node in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
+            name = ast.unparse(node.func).rpartition(".")[2]
+            if name in ("InputError", "refuse", "header_error", "cell_error") and node.args:
+                text = node.args[-1]
+                if isinstance(text, ast.JoinedStr | ast.Constant) and " " in ast.unparse(text):
+                    bare.append((path.name, ast.unparse(text)))
+    assert bare == []
+
+
 def test_a_message_is_a_string_that_keeps_its_id():
     reason = message("engine.end_saddle", name="q[a. b]")
     warning = pickle.loads(pickle.dumps(message("engine.not_converged", reason=reason)))

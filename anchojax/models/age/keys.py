@@ -54,6 +54,8 @@ def _of_gear(layout: AgeLayout, tables: AgeTables, name: str) -> Acting:
 
     # A composition takes the timing of the catch or index beside it, and "mean" is no column's.
     timing = blank("timing", amounts, *sampled)
+    if is_fleet and not layout.options.lengths:  # It only says how far the fish have grown.
+        timing = (False, "[options.lengths]")
     return acting(
         *("options", "fleets" if is_fleet else "surveys", name),
         always="selectivity_of length_selectivity smoothing_sd f_near_mean zero_catch "

@@ -52,6 +52,21 @@ test_that("earlier results are peeled and advised on", {
   expect_equal(advice$catch[advice$scenario == "a\u00f1o"], 500, tolerance = 1e-6)
 })
 
+test_that("an object keeps its own fit, whatever becomes of its folder", {
+  doubled <- modifyList(inp, list(obsC = inp$obsC * rep(1:2, length.out = length(inp$obsC))))
+  folder <- tempfile()
+  base <- quietly(fit(inp, out = folder))
+  other <- quietly(fit(doubled, out = folder))
+  expect_gt(abs(other$summary$objective - base$summary$objective), 1)
+  advised <- quietly(advise(base, limits = 0.45, draws = 100, starts = 1, keep_start = TRUE))
+  expect_equal(advised$summary$objective, base$summary$objective)
+  expect_true("P(B/Bmsy<0.45)" %in% names(advised$scenario_risks))
+  expect_equal(anchojax:::folder_of(other), other$folder)
+  unlink(folder, recursive = TRUE)
+  expect_equal(anchojax:::read_results(anchojax:::folder_of(other))$estimates, other$estimates)
+  expect_error(retro(`attr<-`(other, "files", NULL)), "no longer holds", class = "anchojax_input_error")
+})
+
 test_that("an assessment has diagnostics, advice and a report", {
   whole <- quietly(assess(list(inp = inp), peels = 1, starts = 1, lang = "es"))
   expect_true(all(c("residuals", "retro_rho", "advice") %in% names(whole)))

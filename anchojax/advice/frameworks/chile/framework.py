@@ -20,6 +20,7 @@ from anchojax.advice.frameworks.chile.adopted import ALL_YEARS, cell_of, central
 from anchojax.advice.frameworks.status import Status, against_targets, ratios, usual_status
 from anchojax.advice.outlook import Outlook, require_fmsy
 from anchojax.engine.inference.result import Fit
+from anchojax.errors import InputError
 from anchojax.projection.future import Corrected
 from anchojax.projection.outcomes import check_names
 from anchojax.projection.rules import fmsy
@@ -74,6 +75,9 @@ class Chile(Framework):
         require_fmsy(stock, settings.framework_name)
         check_names([TARGET], own)
         adopted.check(settings, horizon)
+        has_recruits = horizon.recruit_times is not None or settings.recruitment_scenarios()
+        if set(settings.factors or ()) - {1.0} and not has_recruits:
+            raise InputError(message("projection.nothing_to_multiply"))
         if "catch" in stock.saved.named:
             adopted.check_reach(settings, of_all_fleets(stock.saved.named["catch"], None))
 

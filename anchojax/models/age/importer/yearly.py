@@ -16,8 +16,7 @@ from anchojax.readers.admb.dat import DatFile
 from anchojax.readers.admb.outputs import read_pin
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.imported import Imported
-from anchojax.wording import Message, message
-from anchojax.wording.faults import at
+from anchojax.wording import Message, faults, message
 
 # IFOP's programs estimate Fmsy with this weight on the squared miss of its spawners per recruit.
 _FMSY_WEIGHT = 1000
@@ -157,7 +156,7 @@ def built(dat: Path, warnings: list[Message], **arguments: Any) -> Imported:
     try:
         model = AgeStructured(**arguments, title=f"IFOP, {dat.stem}", unit="t")
     except InputError as error:
-        raise at(dat, error) from None
+        raise faults.at(dat, error) from None
     return Imported(model, warnings + stock_of(model).notes)
 
 
