@@ -25,11 +25,16 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> str:
     if encoding and not content.startswith(_MARKS):
         tried = [_codec(encoding, label)]
     found = from_bytes(content, cp_isolation=tried, threshold=math.inf, preemptive_behaviour=False)
-    # Valid UTF-8 is no accident, but the library can find "AÃ±o" the likelier word.
-    best = next((one for one in found if one.encoding == "utf_8"), None)
-    if (best := best if best and b"\0" not in content[:400] else found.best()) is None:
+    # The library can find "AÃ±o" a likelier word than "Año". But neither valid UTF-8 nor a line's
+    # end in two bytes is an accident.
+    ranked = sorted(found, key=lambda one: ("\0" in str(one), _doubt(one.encoding, str(one))))
+    if not ranked:
         raise InputError(message("readers.not_in_encoding", place=label, encoding=encoding))
-    return str(best)
+    return str(ranked[0])
+
+
+def _doubt(encoding: str, text: str) -> bool:
+    return not (encoding == "utf_8" or (encoding in _UNMARKED and "\n" in text))
 
 
 def _codec(encoding: str, label: str) -> str:

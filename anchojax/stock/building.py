@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import typing
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -98,10 +99,14 @@ def _refuse_held(model: Model, given: Given, kind: str) -> None:
     """A parameter that is held starts nowhere else, and with none estimated no prior counts."""
     known, rules = parameters_of(model), keys.Acting()
     for name, start in given.start.items():
-        if name.partition("[")[0] in known:
+        with suppress(ModelError):  # The model has its own names too, and has checked them.
             own, element = locate(known, name)
             at = slice(None) if element is None else element
-            if own.fixed[at].all() and not np.allclose(np.ravel(start), own.value[at], atol=0):
+            if (
+                own.fixed[at].all()
+                and np.size(start) == 1
+                and not np.allclose(start, own.value[at], atol=0)
+            ):
                 rules["start", name] = message("stock.not_held")
     if not observed_of(model) and all(one.fixed.all() for one in known.values()):
         rules |= {("priors", name): message("stock.not_held") for name in given.priors or ()}

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from anchojax.wording import message
+
 NAMES = ("collapsed", "overexploited", "fully_exploited", "underexploited")
 _NODES = 200
 _LEAST_SD = 1e-100

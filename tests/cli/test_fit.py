@@ -102,7 +102,7 @@ def test_bad_arguments_give_a_message(stock, tmp_path):
     (tmp_path / "binary.toml").write_bytes(bytes(range(256)))
     for arguments, message in (
         (["fit", tmp_path / "absent.toml"], "cannot be read"),
-        (["fit", tmp_path / "binary.toml"], "saved as UTF-8"),
+        (["fit", tmp_path / "binary.toml"], "is not text"),
         (["fit", "x" * 5000], "Error: "),
         (["fit", stock / "catch.csv"], "holds data"),
         (["fit", "example:suoth"], "Did you mean 'south'?"),

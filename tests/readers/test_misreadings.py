@@ -112,7 +112,7 @@ ZONES = {"I": [30, 42, 55], "II": [21, 20, 13], "III": [7, 9, 4]}
     ],
 )
 def test_what_would_count_twice_or_mix_units_is_refused(read, text, settings, said):
-    with pytest.raises(InputError, match="a.csv, row") as error:
+    with pytest.raises(InputError, match=r"a\.csv, row") as error:
         read(text, **{"sum": True} | settings)
     assert said in str(error.value)
 
@@ -198,7 +198,7 @@ def test_a_formula_that_was_never_calculated_is_refused(read):
         return content.getvalue()
 
     assert read(sheet(value=5))[0] == {2001: 0, 2002: 5}
-    with pytest.raises(InputError, match="row 3: .* is a formula with no saved result"):
+    with pytest.raises(InputError, match=r"row 3: .* is a formula with no saved result"):
         read(sheet())
 
 
@@ -240,7 +240,7 @@ def test_errors_are_in_the_users_language(tmp_path, read):
         '[data]\ncatch = {file = "a.csv", column = "Captura Peru"}': (
             'a.csv, fila 4: "trece" en la columna "Captura Perú" no es un número.'
         ),
-        '[data]\ncatch = {file = "a.csv", colum = "x"}': "desconocida, 'colum'. ¿Quiso decir 'column'?",
+        '[data]\ncatch = {file = "a.csv", colum = "x"}': "'colum'. ¿Quiso decir 'column'?",
         "[options]\ndt = -1": "[options] dt = -1: debe ser mayor que 0.",
         '[options]\ngrid = "x"': "debe ser 'aligned' o 'spict'.",
         "[options]\ndt = 0.3": "un año debe ser un número entero de pasos",

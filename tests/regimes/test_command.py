@@ -38,7 +38,7 @@ def test_one_of_several_series_or_columns_must_be_chosen(nile, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["short.csv"], "short.csv: it has 3 usable years"),
+        (["short.csv"], "short.csv: series: it has 3 usable years"),
         (["absent.csv"], "absent.csv"),
         (["short.csv", "--series", "B"], 'no column headed "series"'),
         (["short.csv", "--decimal", "x"], "decimal"),

@@ -1,4 +1,4 @@
-"""Every key acts or is refused, before the fit. `python -m benchmarks.keys` compares the results."""
+"""Every key acts or is refused, before the fit. `python -m benchmarks.keys` compares results."""
 
 import functools
 import shutil

@@ -47,6 +47,7 @@ def _of_gear(layout: AgeLayout, tables: AgeTables, name: str) -> Acting:
     has_amounts = any(one.gear.name == name and not one.is_composition for one in layout.rows)
     amounts = amounts.dropna(subset="value") if has_amounts else pd.DataFrame()
     sampled = [table for (_, own), table in tables.compositions.items() if own == name]
+    grows = getattr(gear, "growth_timing", None)
     index = (has_amounts, message("age.an_index"))
 
     def blank(column: str, *of: pd.DataFrame) -> tuple[bool, str]:
@@ -68,6 +69,7 @@ def _of_gear(layout: AgeLayout, tables: AgeTables, name: str) -> Acting:
         cv=blank("cv", amounts) if has_amounts else index,
         sample_size=blank("sample_size", *sampled),
         timing=(timing[0] or gear.timing == "mean", timing[1]),
-        growth_timing=(layout.options.lengths, "[options.lengths]"),
+        # Without lengths no fish grows within a step, which is what an import's 0 says.
+        growth_timing=(layout.options.lengths or not grows, "[options.lengths]"),
         q_blocks=index,
     )

@@ -153,9 +153,9 @@ class SpictStock(
             spline_order=spline,
         ) | acting(
             "advice",
-            always="interval scenarios",
+            # An import sets intermediate_as for any catch that a later `advise` is given.
+            always="interval scenarios intermediate_as",
             seasonal_f=(kind != "none", "[options] seasonality"),
-            intermediate_as=(advice.intermediate_catch is not None, "intermediate_catch"),
             intermediate_sd_factor=(
                 advice.intermediate_as == "observation",
                 'intermediate_as = "observation"',

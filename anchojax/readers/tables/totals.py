@@ -8,10 +8,9 @@ import numpy as np
 from anchojax.readers.tables import headers
 from anchojax.readers.tables.numerals import Floats
 
-_WORDS = frozenset(
-    {"total", "totals", "totales", "subtotal", "tot", "sum", "suma", "all", "todos", "todas"}
-    | {"both", "ambos", "ambas", "anual", "annual", "combined", "acumulado"}
-)
+_ALL = frozenset({"all", "todos", "todas", "both", "ambos", "ambas"})
+_WORDS = _ALL | {"total", "totals", "totales", "subtotal", "tot", "sum", "suma", "combined"}
+_WORDS |= {"anual", "annual", "acumulado"}
 _FILLERS = frozenset({"grand", "gran", "general", "sub", "de", "del", "of", "los", "las"})
 # Published totals are rounded, and one of them may be mistyped.
 _TOLERANCE, _AGREEING = 2e-3, 0.8
@@ -21,6 +20,11 @@ _MOST_COMBINED, _MOST_PARTS, _MOST_TIMES = 10, 60, 60
 def named(names: Sequence[str]) -> tuple[int, int] | None:
     """A total and one of its parts: "Total Perú" holds "Perú norte", and not "Chile"."""
     words = [set(headers.bare_key(name).split("_")) - _FILLERS for name in names]
+    # "Todas las zonas" is as bare a total as "Total".
+    words = [
+        own & _WORDS if headers.key(name).split("_")[0] in _ALL else own
+        for name, own in zip(names, words, strict=True)
+    ]
     for whole in (j for j, own in enumerate(words) if own & _WORDS):
         for part, own in enumerate(words):
             if words[whole] - _WORDS < own - _WORDS:

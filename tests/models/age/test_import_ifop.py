@@ -70,7 +70,7 @@ def test_the_folder_holds_what_the_files_say(files, tmp_path, sign):
         (0, "6 3 4", "7 3 4", "the file ends"),
         (0, "2001.0 500", "2011.0 500", "the times must rise evenly"),
         (0, " 102 ", " -102 ", "chile at 2001: the value is negative"),
-        (1, "2 2000 2001", "2 2000 2009", "a block starts at 2009"),
+        (1, "2 2000 2001", "2 2000 2009", "blocks names 2009"),
         (1, "1.18 3", "1.18 7", "opt_Reclu must be 1, 2 or 3"),
         (1, "2 3 4 1", "2 3 6 1", "or of two in a row"),
         (2, "0.5 0.5", "2.5 0.5", "outside its bounds"),

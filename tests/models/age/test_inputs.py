@@ -11,7 +11,7 @@ FAULTS = [
     ("lengths_north.csv", ",19\n", ",20\n", "the column '20' is not one of the model's classes"),
     ("assessment.toml", "last = 19.0", "last = 21.0", "has no column for 20, 21"),
     ("assessment.toml", "width = 1.0", "width = 0.7", "whole classes"),
-    ("assessment.toml", "2015.0", "2031.0", r"fleets.south\] blocks: a block starts at 2031"),
+    ("assessment.toml", "2015.0", "2031.0", r"fleets.south\] blocks names 2031"),
     ("assessment.toml", "2015.0", "2015.2", "2015.2, which is not the start of a step"),
     ("assessment.toml", "steps_per_year = 2", "steps_per_year = 1", "does not start a step"),
     ("assessment.toml", "M = 1.1", "", r"M needs one value. Give it in \[fixed\]"),

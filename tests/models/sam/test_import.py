@@ -135,7 +135,7 @@ def test_numbers_that_would_be_misread_are_refused(tmp_path, name, text, said):
             "cn.dat",
             "93 49",
             "93 -49",
-            "negative values count as missing, as in SAM, on these lines: 7",
+            "missing, as in SAM, on these lines: 7",
         ),
         ("survey.dat", "1 6 3", "0 6 3", "the effort is 0, negative or missing on these lines"),
         ("survey.dat", "1 6 3", "1 -6 3", "negative values count as missing"),
@@ -151,7 +151,8 @@ def test_a_number_that_is_not_used_is_named(tmp_path, name, old, new, said):
 
 def test_blocks_of_weights_are_used(tmp_path):
     """As write.ices of R 4 and of R 3 saves them."""
-    new = "#'@weight\n##' structure(c(4, NA, 1:15, \n##' 1e+02), dim = c(6L, 3L), dimnames = list(NULL, "
+    new = "#'@weight\n##' structure(c(4, NA, 1:15, \n##' 1e+02), dim = c(6L, 3L), "
+    new += "dimnames = list(NULL, "
     new += "\n##" + "' " + 'c("1", "2", "3")))\n'
     old = "#'@weight\n##' structure(c(1, 1, 1, 1, 16, 1, 1, 1), .Dim = c(4L, 2L))\n"
     files = {"cn.dat": TABLES["cn.dat"] + new, "survey.dat": SURVEY + old}
@@ -217,7 +218,8 @@ def test_one_of_several_fits_is_chosen_by_name(tmp_path):
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 def test_a_saved_fits_code_is_never_run(tmp_path):
     script = """
-    fit <- readRDS("fit.rds"); e <- new.env(); delayedAssign("map", file.create("ran"), assign.env = e)
+    fit <- readRDS("fit.rds"); e <- new.env()
+    delayedAssign("map", file.create("ran"), assign.env = e)
     makeActiveBinding("data", function() NULL, e)
     fit$obj <- list(env = e, fn = compiler::cmpfun(function(x) file.create("ran")))
     attr(fit, "call") <- quote(file.create("ran")); saveRDS(fit, "fit.rds", compress = "xz")"""
