@@ -7,6 +7,12 @@ import numpy as np
 from anchojax.models.sam.importer.importing import import_sam
 
 STOCKS = ("nscod", "wbssher", "saithe", "nsher", "nssher", "neahaddock", "neacod")
+# In reference/sam_recent: SAM's objective, and what its fit held.
+RECENT = {
+    "saithe_2025": (240.40167, []),
+    "wbss_2026": (414.85865, ["rec_pars[0]=17.7825", "rec_pars[1]=12.65671"]),
+    "nssher_separable": (846.0638, []),
+}
 SERIES = ("SSB", "Fbar", "recruits")
 
 

@@ -114,7 +114,8 @@ def samples() -> tuple[dict[str, str], list[bytes]]:
 
     block = "#'@weight\n##' structure(c(1, 2, NA, 1:5), dim = c(4L, 2L))\n"
     more = (
-        '$obsCorStruct\n"ID" "AR"\n$keyCorObs\nNA NA\n0 -1\n$noScaledYears\n1\n$keyScaledYears\n2002\n'
+        '$obsCorStruct\n"ID" "AR"\n$keyCorObs\nNA NA\n0 -1\n$noScaledYears\n1\n'
+        "$keyScaledYears\n2002\n"
         "$keyParScaledYA\n0 0 1\n$keyQpow\n-1 -1 -1\n0 -1 -1\n$fixVarToWeight\n0 1\n"
     )
     files = sam_files.FOLDER | {"model.cfg": sam_files.SETTINGS + more}

@@ -53,6 +53,12 @@ def run(quick: bool) -> Iterator[Row]:
             worst, title = max(found), f"Largest difference in {what}, of {len(found)} stocks"
             yield Row(title, f"{worst:.1g}", target=f"{limit:g}", met=bool(worst < limit))
     yield from _whole_process(scale, quick)
+    for stock, (objective, held) in ({} if quick else cases.RECENT).items():
+        fit = aj.fit(cases.import_sam(REFERENCE / "sam_recent" / stock, held)[0])
+        gap = abs(fit.objective - objective)
+        yield Row(
+            f"Difference in the objective, {stock}", f"{gap:.1g}", "", "", "0.001", gap < 1e-3
+        )
 
 
 _LIMITS = {

@@ -35,13 +35,15 @@ def outcome(path: Path, objective: float | None = None) -> tuple[str, float | No
     except aj.InputError as error:
         return "refused: " + " ".join(str(error).replace(str(path), "").split()), None
     if objective is None:
-        return "imported, with no fit of SAM's to set against", None
+        return "imported, with no fit to set against", None
     if any(one.id == "sam.no_settings" for one in read.warnings):
-        return "imported with SAM's defaults, and a warning: the script has the settings", None
+        return "imported, with SAM's defaults and a warning", objective
     fit = aj.fit(model)
-    gap = fit.objective - objective
-    is_alike = fit.converged and abs(gap) < TOLERANCE
-    return "agrees" if is_alike else f"differs by {gap:.4f} (converged: {fit.converged})", objective
+    if fit.converged and abs(gap := fit.objective - objective) < TOLERANCE:
+        return "agrees", objective
+    if any(one.id == "sam.set_in_r" for one in read.warnings):
+        return "imported, with a warning that its script sets more", objective
+    return f"differs by {gap:.4f}" if fit.converged else "does not converge", objective
 
 
 def main() -> None:

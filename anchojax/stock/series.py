@@ -95,9 +95,11 @@ def refuse(faulty: ArrayLike, origin: ArrayLike, problem: str) -> None:
         raise at(np.asarray(origin)[np.argmax(faulty)], problem)
 
 
-def lacks(table: pd.DataFrame, column: str) -> bool:
-    """Whether any row has no value there, so that a setting must stand in."""
-    return bool(table[column].isna().any() if column in table else len(table))
+def takes(table: pd.DataFrame, column: str, setting: object) -> bool:
+    """Whether any row has the setting's value: for want of its own, or as its own."""
+    if column not in table:
+        return bool(len(table))
+    return bool((table[column].isna() | (table[column] == setting)).any())
 
 
 def last_rows(series: pd.DataFrame) -> pd.DataFrame:

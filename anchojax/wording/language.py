@@ -112,7 +112,7 @@ class Language(Formatter):
             value = value.args[0]
         if isinstance(value, Message):
             return self.message(value)
-        if spec == "place":
+        if spec == "place" and not isinstance(value, list | tuple):
             return _PLACE.sub(lambda word: self.name("places", word[0]), str(value))
         if spec == "lines":
             return "".join(f"\n- {self.format_field(item, '')}" for item in value)

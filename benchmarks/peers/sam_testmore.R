@@ -2,7 +2,8 @@
 # saves each fit in OUT. A script that would use the network is not run.
 arguments <- commandArgs(TRUE)
 out <- normalizePath(arguments[2])
-file.copy(arguments[1], tempdir(), recursive = TRUE)
+# Some scripts read their neighbours' files, and some write their own.
+file.copy(list.dirs(dirname(arguments[1]), recursive = FALSE), tempdir(), recursive = TRUE)
 setwd(file.path(tempdir(), basename(arguments[1])))
 lines <- parse("script.R")
 said <- vapply(lines, function(line) paste(deparse(line), collapse = " "), "")

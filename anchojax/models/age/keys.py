@@ -6,7 +6,7 @@ from anchojax.models.age.inputs.layout import AgeLayout
 from anchojax.models.age.inputs.tables import AgeTables
 from anchojax.models.age.options import Fleet
 from anchojax.stock.keys import Acting, acting
-from anchojax.stock.series import lacks
+from anchojax.stock.series import takes
 from anchojax.wording import message
 
 _OF_ADVICE = (
@@ -51,7 +51,8 @@ def _of_gear(layout: AgeLayout, tables: AgeTables, name: str) -> Acting:
     index = (has_amounts, message("age.an_index"))
 
     def blank(column: str, *of: pd.DataFrame) -> tuple[bool, str]:
-        return any(lacks(one, column) for one in of), message("stock.rows_without", column=column)
+        acts = any(takes(one, column, getattr(gear, column)) for one in of)
+        return acts, message("stock.rows_without", column=column)
 
     # A composition takes the timing of the catch or index beside it, and "mean" is no column's.
     timing = blank("timing", amounts, *sampled)

@@ -36,7 +36,7 @@ from anchojax.stock.contract import Outcome, Stock
 from anchojax.stock.inputs import SavedTables, Section, Table, TableReader
 from anchojax.stock.keys import Acting, Horizon, acting
 from anchojax.stock.priors import Written
-from anchojax.stock.series import checked_series, lacks, last_rows
+from anchojax.stock.series import checked_series, last_rows, takes
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, message
 from anchojax.wording.catalogues import of_folder
@@ -170,20 +170,20 @@ class CohortStock(Stock, Packaged, OwnTables, OwnFuture, TakesCatch, OwnCatches,
         }
 
     def acting(self, settings: ProjectionSettings) -> Acting:
-        tables = self.saved.named
+        tables, options = self.saved.named, self._options
 
-        def blank(name: str, column: str) -> tuple[bool, str]:
+        def blank(name: str, column: str, setting: float) -> tuple[bool, str]:
             needs = message("cohort.rows_without", name=name, column=column)
-            return name in tables and lacks(tables[name], column), needs
+            return name in tables and takes(tables[name], column, setting), needs
 
         return acting("advice", always="recruitment") | acting(
             "options",
             always="M k Linf Linf_sd weight_a weight_b birth_month N0_bounds L0_bounds S0_bounds "
             "recruitment_sd catch_cv regimes starts",
-            index_cv=blank("index", "cv"),
-            catch_sample_size=blank("catch_at_length", "sample_size"),
-            survey_sample_size=blank("survey_lengths", "sample_size"),
-            seed=(self._options.starts > 1, "starts > 1"),
+            index_cv=blank("index", "cv", options.index_cv),
+            catch_sample_size=blank("catch_at_length", "sample_size", options.catch_sample_size),
+            survey_sample_size=blank("survey_lengths", "sample_size", options.survey_sample_size),
+            seed=(options.starts > 1, "starts > 1"),
         )
 
     def horizon(self, settings: ProjectionSettings) -> Horizon:

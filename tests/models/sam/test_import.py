@@ -19,6 +19,7 @@ from anchojax.io.assessment import assessment_files
 from anchojax.models.sam.importer.importing import SamInput, import_sam
 from anchojax.readers.r_files import _zstd
 from anchojax.stock.assessed import stock_of
+from benchmarks._sam_cases import RECENT
 
 SURVEY = TABLES["survey.dat"]
 
@@ -71,6 +72,12 @@ def test_a_doubt_between_files_is_the_users_to_settle(usual, tmp_path):
     written(tmp_path, TABLES | {"a.cfg": SETTINGS, "b.cfg": SETTINGS.replace("2 3", "1 3")})
     assert '--file "model=a.cfg"' in refusal(tmp_path)
     assert text_of(tmp_path, files=["model=a.cfg"]) == usual
+
+
+def test_what_a_script_sets_is_said_to_be_left_out(tmp_path):
+    script = '# conf$corFlag <- 0\nif (conf$corFlag == 1) 1\nattr(cn, "weight") <- w\n'
+    (said,) = import_sam(written(tmp_path, FOLDER | {"src/model.R": script}))[1]
+    assert "holds parameters (src/model.R, line 3)" in said
 
 
 def test_absent_settings_are_sams_defaults(tmp_path):
@@ -233,17 +240,11 @@ def test_a_saved_fits_code_is_never_run(tmp_path):
 
 # ---- Real stocks
 
-RECENT = {
-    "saithe_2025": [],
-    "wbss_2026": ["rec_pars[0]=17.7825", "rec_pars[1]=12.65671"],
-    "nssher_separable": [],
-}
-
 
 @pytest.mark.parametrize("stock", RECENT)
 def test_recent_stocks_import_with_no_edit(stock):
-    """`python -m benchmarks sam_recent` fits them."""
-    model, _ = import_sam(reference("sam_recent", stock), RECENT[stock])
+    """`python -m benchmarks sam` fits them."""
+    model, _ = import_sam(reference("sam_recent", stock), RECENT[stock][1])
     answer = reference("sam_recent", stock) / "sam_answer.csv"
     years = pd.read_csv(answer)["year"] if answer.exists() else None
     assert years is None or stock_of(model).own.layout.years.tolist() == years.tolist()

@@ -89,7 +89,7 @@ class Config:
         for key, known in choices.items():
             allowed = {_plain(word) for word in (*map(str, known), *_NO_KEY)}
             codes = [word for word in self.words(key) if _plain(word) not in allowed]
-            found += [self._no_such(key, code, known) for code in codes[:1]]
+            found += [self._no_such(key, _plain(code), known) for code in codes[:1]]
         if any(
             _plain(w) not in _NO_KEY for row in self._keys.get("keyLogFsta", ())[1:] for w in row
         ):

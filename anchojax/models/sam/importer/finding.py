@@ -34,6 +34,9 @@ _DEEPEST, _MOST_FILES, _LARGEST_SETTINGS = 3, 20_000, 1_000_000
 _KEY = re.compile(
     rb"(?:^|[\r\n])\W{0,5}\$(minAge|keyLogFsta|keyLogFpar|keyVarObs|corFlag|fbarRange)\b"
 )
+_SETS = re.compile(
+    rb"""conf\w*\$\w+(\[.*\])?\s*(<-|=[^=])|\bmap\s*=|attr\w*\(.*(weight|cov|cor)\b.*(<-|=)""", re.I
+)
 
 
 class Files:
@@ -56,6 +59,18 @@ class Files:
     def saved_fits(self) -> list[str]:
         found = [path for path in self._every if path.suffix.lower() in SAVED]
         return self._names(path for path in found if re.search("model|fit", path.stem, re.I))[:8]
+
+    @property
+    def scripts_that_set(self) -> list[str]:
+        """The lines of R that change the settings, weigh observations or hold parameters."""
+        found = []
+        for path in (path for path in self._every if path.suffix.lower() == ".r"):
+            lines = _start(path).splitlines()
+            setting = (
+                n for n, line in enumerate(lines, 1) if _SETS.search(line.partition(b"#")[0])
+            )
+            found += [f"{self._names([path])[0]}, line {n}" for n in islice(setting, 1)]
+        return found[:8]
 
     def _find_tables(self, faults: Faults) -> None:
         """They stand beside the catch, and share what its name has before and after cn."""

@@ -40,6 +40,8 @@ def read_folder(folder: Path, given: Iterable[str], faults: Faults) -> Source:
             fits = files.saved_fits
             hint = message("sam.import_the_fit", names=fits) if fits else ""
             source.notes.append(message("sam.no_settings", hint=hint))
+    if scripts := files.scripts_that_set:
+        source.notes.append(message("sam.set_in_r", places=scripts))
     if "tag" in found:
         faults.append(message("sam.tags", place=str(found["tag"])))
     observed = []
