@@ -9,6 +9,7 @@ from jax.extend import core
 from jax.typing import ArrayLike
 
 from anchojax.engine.compile.jaxprs import Atom, as_function, opened, type_of
+from anchojax.engine.spec.data import Tree
 
 
 def evaluated(
@@ -51,3 +52,25 @@ def variables_in(atoms: Sequence[Atom]) -> list[core.Var]:
 
 def shapes_of(variables: Sequence[Atom]) -> list[jax.ShapeDtypeStruct]:
     return [jax.ShapeDtypeStruct(one.shape, one.dtype) for one in map(type_of, variables)]
+
+
+def flattened(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """The same pure function, as the primitives of its trace.
+
+    Nearly all of `jax.numpy` is under `jit`, and each derivative or `vmap` of such a call makes
+    a program of its own. Without them, nested derivatives are traced in half the time.
+    """
+    traced = jax.make_jaxpr(function, return_shape=True)
+
+    def call(*arguments: Tree) -> Tree:
+        program, shapes = traced(*arguments)
+        results = evaluated(*opened(program), jax.tree.leaves(arguments), _inlined)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return call
+
+
+def _inlined(equation: core.JaxprEqn, arguments: list[ArrayLike]) -> Sequence[ArrayLike]:
+    if equation.primitive.name == "jit":
+        return evaluated(*opened(equation.params["jaxpr"]), arguments, _inlined)
+    return applied(equation, arguments)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from anchojax.engine.compile.density import Density
+from anchojax.engine.compile.evaluation import flattened
 from anchojax.engine.spec.chain import Chain, Tree, each_step, split_data
 from anchojax.engine.spec.priors import normal_cost
 from anchojax.models.spict.equations import OSCILLATOR, log_k_over_bmsy, noise_sd, references, step
@@ -64,12 +65,12 @@ class SpictDensity:
         chain = Chain(
             states=self.states,
             per_step=per_step,
-            first=self.first,
-            transition=self.transition,
-            accumulate=self.accumulate,
+            first=flattened(self.first),
+            transition=flattened(self.transition),
+            accumulate=flattened(self.accumulate),
             restart={name: f"{name}_restart" for name in self.totals},
-            observation=self.observation,
-            series=self.series,
+            observation=flattened(self.observation),
+            series=flattened(self.series),
             derived=self.derived,
         )
         return Density(self, chain, partial(self.mean_fishing, chain) if self.oscillates else None)
