@@ -65,7 +65,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 1 when the fit failed or --strict refuses it, and 2 on bad input."""
-    gc.set_threshold(100_000)  # At the default, collections take a tenth of a short run.
+    gc.set_threshold(1_000_000)  # At the default, collections take a tenth of a short run.
     atexit.register(gc.freeze)  # And the last one, on the way out, takes as long again.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows console may lack a character.

@@ -69,7 +69,6 @@ def finish(
     from anchojax.engine.inference.estimate import failure_of
     from anchojax.engine.inference.result import exploration_of
     from anchojax.io import results
-    from anchojax.report import front, strategies
     from anchojax.report.material import Material
 
     fresh = [text for one in (fit, *analyses) for text in getattr(one, "warnings", ())]
@@ -86,8 +85,12 @@ def finish(
     verdict, _, flag = material.judgement
     made = {name for one in analyses for name in one.tables()}
     if "advice" in made and not flag:
+        from anchojax.report import front
+
         screen.cards(front.cards(material)[1:3])
     if "mse" in made and not flag:
+        from anchojax.report import strategies
+
         screen.cards([*filter(None, [strategies.card(material)])])
     screen.say(message("cli.verdict", verdict=verdict), gap=True)
     if flag:

@@ -1,8 +1,13 @@
 """Overdispersed counts, accurate up to their Poisson and multinomial limits."""
 
+import math
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
 
 from anchojax.densities.common import (
@@ -80,16 +85,47 @@ def _log_rising_excess(a: Array, k: Array) -> Array:
     with no overdispersion. Here Γ(z + 1) = z·Γ(z) moves a to where Stirling's series holds, and
     the large terms of the two series are cancelled by hand.
     """
-    steps = jnp.log1p(k[..., None] / (a[..., None] + np.arange(_STIRLING_FROM))).sum(-1)
+    return _excess(0, *jnp.broadcast_arrays(a, k))
+
+
+@jax.jit(static_argnums=0)
+def _written_out(order: int, a: Array, k: Array) -> Array:
+    """Its derivative of this order in a. JAX's own third is twenty times as long to compile."""
+    steps = _log_ratio(order, a[..., None] + np.arange(_STIRLING_FROM), k[..., None]).sum(-1)
     z = a + _STIRLING_FROM
-    at_z = (z + k - 0.5) * jnp.log1p(k / z) - k + (_stirling_tail(z + k) - _stirling_tail(z))
-    return at_z + k * jnp.log1p(_STIRLING_FROM / a) - steps
+    at_z = (z + k - 0.5) * _log_ratio(order, z, k)
+    at_z += order * _log_ratio(order - 1, z, k) if order else -k
+    at_z += _stirling_tail(order, z + k) - _stirling_tail(order, z)
+    return at_z + k * _log_ratio(order, a, _STIRLING_FROM) - steps
 
 
-def _stirling_tail(z: Array) -> Array:
-    """log Γ(z) − (z − ½)·log z + z − ½·log 2π."""
+_excess = jax.custom_jvp(lambda order, a, k: _written_out(order, a, k), nondiff_argnums=(0,))
+
+
+@partial(_excess.defjvp, symbolic_zeros=True)
+def _excess_jvp(order: int, at: tuple, changes: tuple) -> tuple[Array, Array]:
+    (a, k), (in_a, in_k), parts = at, changes, []
+    if not isinstance(in_a, SymbolicZero):
+        parts.append(_excess(order + 1, a, k) * in_a)
+    if not isinstance(in_k, SymbolicZero):
+        parts.append(jax.jvp(partial(_written_out, order, a), (k,), (in_k,))[1])
+    return _excess(order, a, k), sum(parts[1:], parts[0])
+
+
+def _log_ratio(order: int, x: Array, k: Array | int) -> Array:
+    """A derivative of log((x + k)/x) in x."""
+    if not order:
+        return jnp.log1p(k / x)
+    # The difference of two powers, with their common factor taken out so that nothing cancels.
+    near, far = 1 / x, 1 / (x + k)
+    powers = sum(near ** (order - power) * far ** (power + 1) for power in range(order))
+    return (-1) ** order * math.factorial(order - 1) * k * powers
+
+
+def _stirling_tail(order: int, z: Array) -> Array:
+    """A derivative of log Γ(z) − (z − ½)·log z + z − ½·log 2π."""
     inverse = 1 / z
     square, total = inverse**2, jnp.zeros_like(z)
-    for coefficient in reversed(_STIRLING):
-        total = total * square + coefficient
-    return total * inverse
+    for at, coefficient in reversed(list(enumerate(_STIRLING))):
+        total = total * square + (-1) ** order * math.perm(2 * at + order, order) * coefficient
+    return total * inverse ** (order + 1)

@@ -7,7 +7,6 @@ draw's own ages and errors, and so answer a small change in the data wrongly by 
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betainc
 
 _NO_WEIGHT = 1e-12
 
@@ -27,6 +26,8 @@ def median(draws: np.ndarray, axis: int = -1) -> np.ndarray:
 @lru_cache(maxsize=8)
 def _weights(count: int) -> tuple[np.ndarray, np.ndarray]:
     shape = (count + 1) / 2
+    from scipy.special import betainc
+
     weights = np.diff(betainc(shape, shape, np.arange(count + 1) / count))
     near = np.flatnonzero(weights > _NO_WEIGHT)
     return near, weights[near]

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from anchojax import regimes
 from anchojax.errors import InputError
+from anchojax.normal import ndtr, ndtri
 from anchojax.settings import checked
 from anchojax.stock.advice_settings import Arima, Recruitment
 from anchojax.stock.series import listed_times

@@ -34,6 +34,10 @@ def of_all_fleets(table: pd.DataFrame, step: float | None) -> pd.DataFrame:
 
 def observed(fit: Fit) -> pd.DataFrame:
     """time, value: the observations of catch that count."""
+    return pd.DataFrame(_observed(fit), columns=["time", "value"])
+
+
+def _observed(fit: Fit) -> np.ndarray:
     data, parts = data_of(fit), [np.empty((0, 2))]
     for one in observed_of(fit):
         if one.kind == "catch":
@@ -41,13 +45,21 @@ def observed(fit: Fit) -> pd.DataFrame:
             parts.append(
                 np.c_[one.time[kept], np.exp(values[kept]) if one.logged else values[kept]]
             )
-    return pd.DataFrame(np.concatenate(parts), columns=["time", "value"])
+    return np.concatenate(parts)
 
 
 def largest(catches: pd.DataFrame) -> float:
     """Of any calendar year; NaN if none is known."""
-    years, places = np.unique(np.floor(catches["time"].to_numpy() + 1e-6), return_inverse=True)
-    totals = np.bincount(places, np.nan_to_num(catches["value"].to_numpy()), years.size)
+    return _largest(catches["time"].to_numpy(), catches["value"].to_numpy())
+
+
+def largest_observed(fit: Fit) -> float:
+    return _largest(*_observed(fit).T)
+
+
+def _largest(time: np.ndarray, value: np.ndarray) -> float:
+    years, places = np.unique(np.floor(time + 1e-6), return_inverse=True)
+    totals = np.bincount(places, np.nan_to_num(value), years.size)
     return float(totals.max(initial=0.0)) or math.nan
 
 

@@ -79,6 +79,8 @@ def at_odds(estimates: Mapping[str, float], priors: Mapping[str, Prior]) -> list
         centre = prior.median if isinstance(prior, LogNormal) else prior.mean
         with np.errstate(all="ignore"):
             gap = abs(np.log(value / centre) if logged else value - centre)
+        if not gap / prior.sd > FROM_PRIOR.doubtful:
+            continue
         text = message("stock.at_odds", name=name, value=value, centre=centre, sds=gap / prior.sd)
         # A narrow prior that the data pull on is a dispute, and not yet a mistake.
         slip = logged and gap > np.log(_WRONG_UNIT)

@@ -23,7 +23,7 @@ def checked_series(
     if isinstance(given, pd.Series):
         given = {"time": given.index, "value": given.to_numpy()}
     try:
-        table = pd.DataFrame(given)
+        table = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a DataFrame with the columns time and value.") from None
     for column in ("time", "value"):
@@ -34,8 +34,8 @@ def checked_series(
         # A misspelt column must not be ignored.
         if (remedy := suggestion(column, optional, cutoff=0.8)).startswith("Did"):
             raise InputError(f"{name} has an unknown column '{column}'. {remedy}")
-    rows = [f"{name}, row {number}" for number in range(1, len(table) + 1)]
-    origin = np.array(table.get("origin", rows), dtype=object)
+    rows = (f"{name}, row {number}" for number in range(1, len(table) + 1))
+    origin = np.array(table["origin"].array if "origin" in table else list(rows), dtype=object)
     columns: dict[str, np.ndarray] = {}
     for column in ("time", "value", *(column for column in optional if column in table)):
         if column == "series":
@@ -49,10 +49,14 @@ def checked_series(
         remedy = "Correct it, or leave it blank if it is missing."
         refuse(columns["value"] < 0, origin, f"the value is negative. {remedy}")
     order = np.argsort(columns["time"], kind="stable")
-    result = pd.DataFrame({at: part[order] for at, part in {**columns, "origin": origin}.items()})
-    repeated = result.duplicated([one for one in ("time", "series") if one in columns]).to_numpy()
-    refuse(repeated, origin[order], "this time is there twice. Remove one row, or join the two.")
-    return result
+    columns = {at: part[order] for at, part in {**columns, "origin": origin}.items()}
+    keys = list(
+        zip(*(columns[one].tolist() for one in ("time", "series") if one in columns), strict=True)
+    )
+    if len(set(keys)) < len(keys):
+        problem = "this time is there twice. Remove one row, or join the two."
+        refuse(pd.Series(keys).duplicated(), columns["origin"], problem)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _series_names(column: pd.Series, origin: np.ndarray) -> np.ndarray:
@@ -72,8 +76,10 @@ def _series_names(column: pd.Series, origin: np.ndarray) -> np.ndarray:
 def numbers(column: pd.Series, origin: np.ndarray) -> np.ndarray:
     if column.dtype.kind in "Mm":
         raise InputError(f"{origin[0]}: {column.name} holds dates. Give decimal years.")
-    read = column if column.dtype == float else pd.to_numeric(column, errors="coerce")
-    values = read.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype == float:
+        values = column.to_numpy()
+    else:
+        values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     faulty = np.isinf(values) | (np.isnan(values) & pd.notna(column.to_numpy()))
     refuse(faulty, origin, f"{column.name} is not a finite number. Correct it, or leave it blank.")
     return values

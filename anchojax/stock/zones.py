@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+
+from anchojax.normal import ndtr, ndtri
 
 NAMES = ("collapsed", "overexploited", "fully_exploited", "underexploited")
 _NODES = 200

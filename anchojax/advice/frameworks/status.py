@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from anchojax.engine.inference.result import Fit
+from anchojax.normal import ndtr
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.headlines import Headline, Tone, amount, interval
 from anchojax.wording import message

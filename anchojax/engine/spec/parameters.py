@@ -1,6 +1,7 @@
 """A named parameter: its start, and how it is constrained."""
 
 import dataclasses
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -93,8 +94,9 @@ class Elements:
     def slots(self) -> tuple[np.ndarray, np.ndarray]:
         """Which estimate each element takes (-1 if fixed), and each estimate's first element."""
         free = np.flatnonzero(~self.fixed)
-        codes = free if self.shared is None else self.shared[free]
-        _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        first = inverse = np.arange(free.size)
+        if self.shared is not None:
+            _, first, inverse = np.unique(self.shared[free], return_index=True, return_inverse=True)
         slot = np.full(self.size, -1)
         slot[free] = inverse
         return slot, free[first]
@@ -186,7 +188,9 @@ def amend(
 ) -> dict[str, Elements]:
     """Apply `start`, `fixed`, `bounds` or `priors`, keyed by parameter or by element."""
     result, pairs = dict(parameters), tuple if setting == "bounds" else ()
-    changes = flat(changes or {}, parameters, lambda change: isinstance(change, pairs))
+    if not changes:
+        return result
+    changes = flat(changes, parameters, lambda change: isinstance(change, pairs))
     # An element's entry wins over its parameter's, in whichever order they were given.
     for key, change in sorted(changes.items(), key=lambda item: item[0] not in result):
         old, element = locate(result, key)
@@ -231,9 +235,14 @@ def check(parameter: Elements, random: bool) -> None:
             at = int(np.argmax(faulty))
             raise ModelError(f"Parameter '{parameter.names[at]}' = {value[at]:g}: {message}")
 
-    value, free = parameter.value, ~parameter.fixed
-    bounded = np.isfinite(parameter.lower) | np.isfinite(parameter.upper)
-    low, high = RANGES[parameter.transform]
+    value, (low, high) = parameter.value, RANGES[parameter.transform]
+    # Most parameters are plain, and a model is built for every refit.
+    is_plain = not (parameter.priors or parameter.transform == "sum_to_zero")
+    if is_plain and not (random and parameter.transform):
+        unbounded = (parameter.lower == -np.inf) & (parameter.upper == np.inf)
+        if (unbounded & (low < value) & (value < high)).all():
+            return
+    free, bounded = ~parameter.fixed, np.isfinite(parameter.lower) | np.isfinite(parameter.upper)
     refuse(~np.isfinite(value), "give a finite value.")
     refuse(
         np.where(free, (value <= low) | (value >= high), (value < low) | (value > high)),
@@ -283,6 +292,8 @@ def _map(
     name: str, parameter: Parameter, shape: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Which elements are fixed, and their codes if any are shared."""
+    if parameter.fixed is False and parameter.shared is None:
+        return np.zeros(math.prod(shape), bool), None
     is_mask = np.ndim(parameter.fixed) and np.isin(parameter.fixed, (0, 1)).all()
     if not (is_mask or _is_boolean(parameter.fixed)):
         raise ModelError(
@@ -313,8 +324,11 @@ def _spread(
 
 
 def _bounds(name: str, bounds: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    if bounds is None:
+        upper = np.full(math.prod(shape), np.inf)
+        return -upper, upper
     try:
-        lower, upper = (None, None) if bounds is None else bounds
+        lower, upper = bounds
     except (TypeError, ValueError):
         raise ModelError(f"Parameter '{name}': give its bounds as (lower, upper).") from None
     return (

@@ -107,6 +107,8 @@ def _defaults(form: SpictDensity, layout: SpictLayout, k: float, m: float) -> di
 def _chosen(
     defaults: dict[str, Parameter], start: Mapping[str, Any], fixed: Mapping[str, Any]
 ) -> dict[str, np.ndarray]:
+    if not (start or fixed):
+        return {name: np.array(default.value, float) for name, default in defaults.items()}
     elements = {name: spell_out(name, parameter) for name, parameter in defaults.items()}
     for table, changes in (("start", start), ("fixed", fixed)):
         for name in changes.keys() & {"r", "alpha", "beta", "bkfrac"}:

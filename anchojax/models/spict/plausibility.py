@@ -38,7 +38,7 @@ def findings(
         seen: The steps from the first observation to the last.
         elements: The names of the elements of each quantity that can have a prior.
     """
-    now, largest, priors = seen.stop - 1, catches.largest(catches.observed(fit)), fit.model.priors
+    now, largest, priors = seen.stop - 1, catches.largest_observed(fit), fit.model.priors
     rates = np.exp(fit.derived["log_F"]) * data_of(fit)["open"]
     reach = Z95 * fit.std_errors["log_B"][now] * np.array([-1, 1])
     found = _priors_out_of_scale(priors, largest) + _biomass(fit, time, seen) + _rates(fit)

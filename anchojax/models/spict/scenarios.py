@@ -5,7 +5,6 @@ Each multiplies F once, as the advice interval starts.
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import data_of
@@ -14,6 +13,7 @@ from anchojax.models.spict.forecasts import Forecast
 from anchojax.models.spict.inputs.layout import SpictLayout
 from anchojax.models.spict.options import USUAL_SCENARIOS, Advice, Scenario
 from anchojax.models.spict.timing import Timing, ends_closed, log_season
+from anchojax.normal import ndtri
 from anchojax.projection.scenarios import Solved, refuse_intermediate
 from anchojax.wording import Message, message
 

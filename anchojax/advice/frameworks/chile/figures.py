@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from anchojax.advice.frameworks.chile import years
 from anchojax.advice.outlook import Outlook
+from anchojax.normal import ndtri
 from anchojax.projection.future import Arrays
 from anchojax.projection.rules import fmsy
 from anchojax.stock.advice_settings import USUAL_RISKS, ProjectionSettings

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from anchojax.advice.frameworks.base import Given, sd_of
 from anchojax.advice.frameworks.chile import figures
 from anchojax.advice.frameworks.chile.adopted import ALL_YEARS, Cell, cell_of, central_factor
 from anchojax.advice.outlook import Outlook
+from anchojax.normal import ndtri
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.headlines import Headline, amount
 from anchojax.stock.zones import Zones

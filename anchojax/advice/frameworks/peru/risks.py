@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
+from anchojax.normal import ndtr
 from anchojax.projection.draws import Errors, errs
 from anchojax.projection.outcomes import TAKEN
 from anchojax.projection.season import MOST_F, Fished, Season, SeasonSettings

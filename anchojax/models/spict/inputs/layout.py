@@ -109,8 +109,10 @@ def lay_out(tables: Mapping[str, pd.DataFrame], options: Options, advice: Advice
 def _usual_zeros(tables: Mapping[str, pd.DataFrame], options: Options) -> str:
     """A year of no catch is a closure, unless effort shows that it was fished. Where only some
     seasons have none, or on R's grid, they mean what they do in R spict."""
+    if options.grid == "spict" or tables["catch"]["value"].to_numpy().all():
+        return "merge"
     closed = intervals(tables["catch"], "catch", "closed").closed
-    if options.grid == "spict" or longest_spell(closed) < 1 - 2 * ROUNDING:
+    if longest_spell(closed) < 1 - 2 * ROUNDING:
         return "merge"
     if "effort" in tables:
         effort = intervals(tables["effort"], "effort", "missing")
@@ -148,16 +150,18 @@ def _split_indices(table: pd.DataFrame | None) -> tuple[dict[str, pd.DataFrame],
     names = table["series"].to_numpy() if "series" in table else np.full(len(table), "index")
     time, value = table["time"].to_numpy(), table["value"].to_numpy()
     problem = "an index cannot be called catch or effort. Rename it."
-    refuse((names == "catch") | (names == "effort"), table["origin"], problem)
-    indices, notes = {}, []
+    if (reserved := (names == "catch") | (names == "effort")).any():
+        refuse(reserved, table["origin"], problem)
+    indices, notes, firsts = {}, [], {}
     for name in np.unique(names).tolist():
         if len(zeros := time[(names == name) & (value == 0)]):
             notes.append(message("spict.zero_index", name=name, times=listed_times(zeros)))
-        if len(used := table[(names == name) & (value > 0)]):
-            indices[str(name)] = used
+        if (used := (names == name) & (value > 0)).any():
+            indices[str(name)] = table if used.all() else table.take(np.flatnonzero(used))
+            firsts[str(name)] = time[used][0]
         else:
             notes.append(message("spict.empty_index", name=name))
-    return dict(sorted(indices.items(), key=lambda item: item[1]["time"].iloc[0])), notes
+    return dict(sorted(indices.items(), key=lambda item: firsts[item[0]])), notes
 
 
 def _add_forcing(
