@@ -2,6 +2,7 @@ import itertools
 import math
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from anchojax import densities
+from anchojax.densities import counts
 from anchojax.errors import ModelError
 
 negative_binomial = jax.jit(densities.negative_binomial_logpmf)
@@ -170,3 +172,19 @@ def test_tweedie_is_the_same_in_any_unit(unit, power):
     x = np.array([0, 0.01, 3, 40])
     scaled = tweedie(unit * x, unit * 2, 0.7 * unit ** (2 - power), power)
     assert_allclose(scaled + (x > 0) * np.log(unit), tweedie(x, 2.0, 0.7, power), rtol=1e-10)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_the_written_out_derivatives_of_counts_are_those_of_the_gamma_function(order):
+    a, k = np.meshgrid([0.01, 0.7, 9.0, 300.0], [0.0, 1.0, 6.5, 400.0])
+    slope = counts._log_rising_excess
+    for _ in range(order):
+        slope = jax.grad(slope)
+    of_log = (-1) ** (order - 1) * special.factorial(order - 1) / a**order
+    exact = special.polygamma(order - 1, a + k) - special.polygamma(order - 1, a) - k * of_log
+    # At k = 1 the function is 0, and both sides are the rounding of terms as large as `of_log`.
+    found = jnp.vectorize(slope)(a, k)
+    np.testing.assert_allclose(found / of_log, exact / of_log, rtol=1e-9, atol=1e-11)
+    if order == 1:
+        mixed = jnp.vectorize(jax.grad(slope, 1))(a, k)
+        np.testing.assert_allclose(mixed, special.polygamma(1, a + k) - 1 / a, rtol=1e-9)
