@@ -120,12 +120,13 @@ def _instance(stock: type[Stock]) -> Stock:
         raise ModelError(f"{stock.__name__} lacks {', '.join(lacking)}. See anchojax.Stock.")
     if not isinstance(stock.tables, Mapping) or any(type(c) is str for c in stock.tables.values()):
         raise ModelError(f'Write {stock.__name__}.tables as {{"catch": (), "index": ("cv",)}}.')
-    if not issubclass(stock, Packaged):
-        for name, least, most in (("noise", 0, 10_000), ("steps_per_year", 1, 52)):
-            if type(value := getattr(stock, name)) is not int or not least <= value <= most:
-                raise ModelError(
-                    f"{stock.__name__}.{name} is {value!r}. Give a whole number, {least} to {most}."
-                )
+    if issubclass(stock, Packaged):
+        return stock()
+    for name, least, most in (("noise", 0, 10_000), ("steps_per_year", 1, 52)):
+        if type(value := getattr(stock, name)) is not int or not least <= value <= most:
+            raise ModelError(
+                f"{stock.__name__}.{name} is {value!r}. Give a whole number, {least} to {most}."
+            )
     try:
         inspect.signature(stock).bind()
     except TypeError:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from anchojax import densities
-from anchojax.densities import counts
+from anchojax.densities.counts import _log_rising_excess
 from anchojax.errors import ModelError
 
 negative_binomial = jax.jit(densities.negative_binomial_logpmf)
@@ -177,7 +177,7 @@ def test_tweedie_is_the_same_in_any_unit(unit, power):
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_the_written_out_derivatives_of_counts_are_those_of_the_gamma_function(order):
     a, k = np.meshgrid([0.01, 0.7, 9.0, 300.0], [0.0, 1.0, 6.5, 400.0])
-    slope = counts._log_rising_excess
+    slope = _log_rising_excess
     for _ in range(order):
         slope = jax.grad(slope)
     of_log = (-1) ** (order - 1) * special.factorial(order - 1) / a**order

@@ -41,6 +41,7 @@ class Kernel:
         self, key: Hashable, function: Callable[..., Tree], shapes: tuple, wide: bool = False
     ) -> None:
         self.key, self.function = key, function
+        self.sequels: dict[str, Kernel] = {}  # for its user, to keep those that it determines
         self._device = place = device(wide)
         self._shares_work = place != device(not wide)
         name = repr((key, place.device_kind, place.id, place.client.platform_version))

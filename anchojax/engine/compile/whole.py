@@ -5,6 +5,7 @@ loop is one task, so the function becomes the body of a loop of one turn.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,11 @@ class Whole:
     """`inner` is the function itself, with the trace that JAX has made of it."""
 
     def __init__(self, function: Callable[..., Tree], small: bool = True) -> None:
-        self.inner, self._small = jax.jit(function), small
+        self._function, self._small = function, small
+
+    @cached_property
+    def inner(self) -> jax.stages.Wrapped:
+        return jax.jit(self._function)
 
     def __call__(self, *arguments: Tree) -> Tree:
         if not self._small:  # Its operations gain from threads, and its results are dear to copy.
@@ -28,7 +33,7 @@ class Whole:
             first, given = lax.optimization_barrier((state[0], arguments))
             return ~first, self.inner(*given)
 
-        shapes = self.inner.eval_shape(*arguments)
+        shapes = jax.eval_shape(self.inner, *arguments)
         blank = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
         start = (lax.optimization_barrier(jnp.array(True)), blank)
         return lax.while_loop(lambda state: state[0], turn, start)[1]

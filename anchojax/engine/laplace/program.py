@@ -60,7 +60,6 @@ class Program:
         self.density, self.layout, self.size = density, layout, effects.size
         self._theta, self._u, self._wanted = theta, effects.start, path
         self._inputs = self.inputs(data, effects)
-        self._kernels: dict[str, Kernel] = {}
         self._fitting: set[Kernel] = set()
         self._wider: dict[frozenset[int], tuple[Plan, Structure] | None] = {}
         # All that the density was traced for.
@@ -206,10 +205,12 @@ class Program:
     def kept(
         self, name: str, function: Callable[..., Tree], examples: Callable[[], tuple]
     ) -> Kernel:
-        """A `structure_kernel` that every fit needs. It compiles in the background."""
-        if name not in self._kernels:
-            self._kernels[name] = self.structure_kernel(name, function, *examples())
-        return self._kernels[name]
+        """A `structure_kernel` whose arguments' shapes follow from those of `mode`. Finding it by
+        them, for each new model, would take a tenth of a small fit."""
+        known = self.mode.sequels
+        if name not in known:
+            known[name] = self.structure_kernel(name, function, *examples())
+        return known[name]
 
     def ready(self, one: Kernel) -> Callable[..., Tree]:
         """A kernel when it is compiled, if the memory will hold it as it runs."""
@@ -238,7 +239,7 @@ class Program:
         assert self.structure
         function = Whole(partial(approximation.marginal, self.structure), self.is_small)
         theta, _, args = self._examples
-        return self.structure_kernel("marginal", function, theta, self.mode.output_shapes, args)
+        return self.kept("marginal", function, lambda: (theta, self.mode.output_shapes, args))
 
     def report(self, inverse: StepHessians | None) -> Kernel | None:
         """Of what a chain reports itself. `inverse` gives the shapes of the selected inverse."""
@@ -255,7 +256,9 @@ class Program:
             theta, u, args = self._examples
             return np.tile(theta, (count, 1)), np.tile(u, (count, 1, 1)), args
 
-        return self.kept("reports", jax.vmap(chain.reported, (0, 0, None)), examples)
+        return self.kept(
+            "reports", lambda *at: jax.vmap(chain.reported, (0, 0, None))(*at), examples
+        )
 
     @cached_property
     def derived_kernel(self) -> Kernel | None:

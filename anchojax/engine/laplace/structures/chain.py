@@ -37,7 +37,7 @@ class Steps(NamedTuple):
 def padded(rows: Tree, size: int) -> Tree:
     def pad(array: Operand) -> Operand:
         xp = jnp if isinstance(array, jax.core.Tracer) else np
-        return xp.concatenate([array, xp.repeat(array[:1], size - len(array), axis=0)])
+        return xp.concatenate([array, array[:1].repeat(size - len(array), axis=0)])
 
     return jax.tree.map(pad, rows)
 
@@ -81,8 +81,10 @@ class ChainStructure(Structure[Steps, StepHessians, Factor]):
         return self._known_positions[size]
 
     def pack(self, u: np.ndarray) -> np.ndarray:
-        packed = u[self._positions(u.size)]
-        return np.pad(packed, [(0, 0), (0, self.padded_size(packed.shape[1]) - packed.shape[1])])
+        steps = u.size // self._d
+        packed = np.zeros((self._d, self.padded_size(steps)), u.dtype)
+        packed[:, :steps] = u[self._positions(u.size)]
+        return packed
 
     def unpack(self, u: np.ndarray, size: int) -> np.ndarray:
         flat = np.empty((*u.shape[:-2], size))
