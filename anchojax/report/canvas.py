@@ -27,6 +27,7 @@ from numpy.typing import ArrayLike
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.report.material import Material
+from anchojax.report.ticks import moving_ticks
 from anchojax.stock.analysis import Analysis
 from anchojax.wording.numbers import power_of_ten
 
@@ -93,7 +94,8 @@ def as_file(figure: Plot, kind: str) -> bytes:
 
 def inline_svg(figure: Plot) -> str:
     """For a web page, which needs no prologue and must not repeat an id."""
-    body = figure._repr_svg_().partition("<svg ")[2].partition(">")[2]
+    with moving_ticks(figure):
+        body = figure._repr_svg_().partition("<svg ")[2].partition(">")[2]
     width, height = 72 * figure.get_size_inches()
     body = re.sub(r'<g id="\w+"', "<g", body)
     return f'<svg viewBox="0 0 {width:.1f} {height:.1f}">{body}'

@@ -119,6 +119,8 @@ def _heading(column: str, material: Material) -> str:
 
 
 def _value(cell: object) -> object:
+    if type(cell) is float and math.isfinite(cell):  # as nearly all are
+        return cell
     if pd.isna(cell) is True:
         return None
     if isinstance(cell, float) and math.isinf(cell):
@@ -128,7 +130,9 @@ def _value(cell: object) -> object:
 
 def _write_column(sheet: Worksheet, column: int, values: Sequence[object]) -> None:
     for row, value in enumerate(values, 1):
-        if isinstance(value, bool | np.bool_):
+        if type(value) is float:
+            sheet.write_number(row, column, value)
+        elif isinstance(value, bool | np.bool_):
             sheet.write_boolean(row, column, bool(value))
         elif isinstance(value, str):
             if value:

@@ -1,6 +1,7 @@
 """The plots as matplotlib figures, and the tables behind them."""
 
 import io
+import re
 
 import matplotlib
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from support import fitted
 
 import anchojax as aj
+from anchojax.report.canvas import inline_svg
 
 
 @pytest.fixture
@@ -68,3 +70,13 @@ def test_plots_leave_matplotlib_as_it_was(south):
 def test_a_plot_says_what_it_lacks(south, plot, extra, lang, message):
     with pytest.raises(aj.InputError, match=message):
         getattr(aj.plots, plot)(south, *extra, lang=lang)
+
+
+@pytest.mark.parametrize("name", ["trajectories", "phase", "priors", "residuals", "retro"])
+def test_the_report_draws_the_ticks_that_matplotlib_would(assessed, name):
+    def marks(svg):
+        return re.findall(r"<(?:text|use|path d)[^>]*>[^<\n]*", svg)
+
+    figure = getattr(aj.plots, name)(*assessed("south"))
+    ours = marks(inline_svg(figure))
+    assert ours == marks(figure._repr_svg_()) and len(ours) > 20
