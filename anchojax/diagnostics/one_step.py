@@ -144,7 +144,7 @@ class Filter:
     def _evaluate(self, changes: dict[str, np.ndarray]) -> tuple[float, Any]:
         args, effects = self._arguments(changes)
         if self.program.structure is None:
-            return float(np.asarray(self.program.penalised(self.theta, args)[0])), None
+            return float(self.program.penalised(self.theta, args)[0]), None
         mode = self.program.mode(self.theta, self._u, args, _TOLERANCE, np.int64(MAX_EVALUATIONS))
         joint = sum(float(np.asarray(cost)) for cost in jax.tree.leaves(mode.costs))
         value = joint + 0.5 * self._log_det(mode, args) - effects * HALF_LOG_TWO_PI

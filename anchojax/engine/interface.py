@@ -113,7 +113,7 @@ def derived_at(model: Model, p: Values) -> dict[str, np.ndarray]:
     effects = problem.effects.contract(join(p, program.layout.random))
     inputs = program.inputs(problem.data, problem.effects)
     assert program.derived_kernel
-    return jax.tree.map(np.asarray, program.derived_kernel(theta, effects, inputs))
+    return program.derived_kernel(theta, effects, inputs)
 
 
 def derived_in_kernel(source: Model | Fitted, p: Values, data: Data) -> dict[str, jax.Array]:

@@ -40,14 +40,22 @@ def effect_errors(objective: Objective, point: Point, stencil: Stencil) -> np.nd
 def report_errors(
     objective: Objective, point: Point, stencil: Stencil, report: dict[str, np.ndarray]
 ) -> dict[str, Tree]:
+    if not report:
+        return {}
     shapes: Shapes = tuple((name, value.shape) for name, value in report.items())
     by_name = {name: np.zeros(shape) for name, shape in shapes}
     conditional = join(by_name | _conditional_variances(objective, point), shapes)
     reports = objective.reports(stencil.points, point.inverse)
     with np.errstate(invalid="ignore"):
-        slopes = stencil.slopes((join(one, shapes) for one in reports), conditional.size)
+        slopes = stencil.slopes(
+            (row for one in reports for row in _rows(one, shapes)), conditional.size
+        )
         spread, drift = stencil.root.T @ slopes, stencil.loose.T @ slopes
         return split(delta_errors(conditional, spread, drift, join(report, shapes)), shapes)
+
+
+def _rows(reports: dict[str, np.ndarray], shapes: Shapes) -> np.ndarray:
+    return np.hstack([reports[name].reshape(len(reports[name]), -1) for name, _ in shapes])
 
 
 def _conditional_variances(objective: Objective, point: Point) -> dict[str, np.ndarray]:

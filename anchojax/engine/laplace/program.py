@@ -14,6 +14,7 @@ from jax import Array
 from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.derivatives import explaining
 from anchojax.engine.compile.kernels import Kernel, kernel
+from anchojax.engine.compile.rows import Rows
 from anchojax.engine.laplace import approximation, memory
 from anchojax.engine.laplace.structures.base import Inputs, Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
@@ -205,8 +206,9 @@ class Program:
         return one.wait()
 
     @cached_property
-    def penalised(self) -> Kernel:
-        return self.structure_kernel("penalised", self._penalised, self._theta, self._inputs)
+    def penalised(self) -> Rows:
+        compiled = partial(self.structure_kernel, "penalised")
+        return Rows(compiled, self._penalised, self._theta, self._inputs)
 
     @cached_property
     def mode(self) -> Kernel:
@@ -240,10 +242,11 @@ class Program:
         return self.kept("reports", jax.vmap(chain.reported, (0, 0, None)), examples)
 
     @cached_property
-    def derived_kernel(self) -> Kernel | None:
+    def derived_kernel(self) -> Rows | None:
         if not (self.density.derived or (self._chain_reports and not self._chain)):
             return None
-        return self.kernel("derived", self.derived, self._theta, np.zeros(self.size), self._inputs)
+        compiled = partial(self.kernel, "derived")
+        return Rows(compiled, self.derived, self._theta, np.zeros(self.size), self._inputs)
 
     @property
     def _chain_reports(self) -> bool:

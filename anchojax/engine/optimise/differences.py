@@ -1,8 +1,9 @@
-"""Central differences of the exact gradient, one coordinate at a time.
+"""Central differences of the exact gradient, for one coordinate at a time or for all together.
 
 A step that proves far from ideal for its coordinate's curvature is taken again.
 """
 
+from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple
 
@@ -40,10 +41,7 @@ def aimed(
 ) -> Differences:
     """At the next free coordinate, or past the last. `guess` is a rough diagonal of the Hessian."""
     at = do.first(free & (np.arange(free.size) >= state.at))
-    steps = do.xp.minimum(
-        DIFFERENCE_STEP / do.xp.maximum(guess, 1e-12) ** 0.5,
-        1e-3 * do.xp.maximum(1.0, abs(point.x)),
-    )
+    steps = _first_steps(do.xp, point.x, guess)
     fresh = (state.tries == 0) & (at < free.size)
     return state._replace(at=at, step=do.when(fresh, lambda: do.at(steps, at), state.step))
 
@@ -70,13 +68,10 @@ def recorded(
     lost = do.no(state.above_exists | exists)
     width = do.at(places, 2 * at) - do.at(x, at)
     slopes = do.pick(lost, 0 * gradient, (state.above - gradient) / width)
-    own, reach = do.at(slopes, at), do.larger(1.0, abs(do.at(point.x, at)))
-    sd = do.larger(abs(own), np.float64(1e-100)) ** -0.5
     bend = do.at(state.above - 2 * point.gradient + gradient, at)
-    bent = (abs(bend) / state.step**2 * sd**3 > BENT) & state.above_exists & exists
-    flat = (sd > 1e6 * reach) | ((sd > WIDE) & bent) | (own == 0)
-    ideal = do.smaller(DIFFERENCE_STEP * sd, 1e-3 * reach)
-    suits = do.no(lost) & (state.step / ideal > 1 / 30) & (state.step / ideal < 5)
+    flat, suits, step = _judged(
+        do.xp, do.at(point.x, at), state.step, do.at(slopes, at), bend, state.above_exists, exists
+    )
     done = suits | (state.tries + 1 >= DIFFERENCE_TRIES)
     return Differences(
         hessian=do.put(below, state.hessian, at, slopes),
@@ -88,5 +83,53 @@ def recorded(
         above_exists=exists,
         at=at + (below & done),
         tries=do.pick(below, do.pick(done, 0, state.tries + 1), state.tries),
-        step=do.pick(below, do.pick(lost, state.step / 30, ideal), state.step),
+        step=do.pick(below, step, state.step),
     )
+
+
+def together(
+    gradients: Callable[[np.ndarray], np.ndarray], point: Point, free: np.ndarray, guess: np.ndarray
+) -> tuple[Differences, int]:
+    """What `recorded` comes to with no random effects, and how many gradients that took."""
+    state, steps, spent = blank(point, np), _first_steps(np, point.x, guess), 0
+    places, left = state.places.reshape(-1, 2), np.flatnonzero(free)
+    for _ in range(DIFFERENCE_TRIES):
+        if not left.size:
+            break
+        rows, shifts = np.arange(left.size), np.diag(steps)[left]
+        xs = np.vstack([point.x + shifts, point.x - shifts])
+        found = gradients(xs)
+        exists = np.isfinite(found).all(axis=1)
+        above, below = np.split(np.where(exists[:, None], found, point.gradient), 2)
+        ends = np.where(exists[:, None], xs, point.x).reshape(2, left.size, -1)[:, rows, left]
+        sides = np.split(exists, 2)
+        known = sides[0] | sides[1]
+        slopes = (above - below) / np.where(known, ends[0] - ends[1], 1.0)[:, None]
+        bend = (above - 2 * point.gradient + below)[rows, left]
+        state.hessian[left], state.known[left], places[left] = slopes, known, ends.T
+        state.flat[left], suits, steps[left] = _judged(
+            np, point.x[left], steps[left], slopes[rows, left], bend, *sides
+        )
+        left, spent = left[~suits], spent + len(xs)
+    return state._replace(at=point.x.size), spent
+
+
+def _first_steps(xp: ModuleType, x: Value, guess: Value) -> Value:
+    return xp.minimum(
+        DIFFERENCE_STEP / xp.maximum(guess, 1e-12) ** 0.5, 1e-3 * xp.maximum(1.0, abs(x))
+    )
+
+
+def _judged(
+    xp: ModuleType, x: Value, step: Value, own: Value, bend: Value, above: Value, below: Value
+) -> tuple[Value, Value, Value]:
+    """Whether a coordinate is flat, whether its step suited it, and the step to try next.
+
+    `own` is its curvature, and the last two say on which sides the objective exists.
+    """
+    reach, sd = xp.maximum(1.0, abs(x)), xp.maximum(abs(own), 1e-100) ** -0.5
+    bent = (abs(bend) / step**2 * sd**3 > BENT) & above & below
+    flat = (sd > 1e6 * reach) | ((sd > WIDE) & bent) | (own == 0)
+    ideal = xp.minimum(DIFFERENCE_STEP * sd, 1e-3 * reach)
+    suits = (above | below) & (step / ideal > 1 / 30) & (step / ideal < 5)
+    return flat, suits, xp.where(above | below, ideal, step / 30)[()]

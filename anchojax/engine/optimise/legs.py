@@ -11,7 +11,7 @@ import numpy as np
 
 from anchojax.engine import tolerances
 from anchojax.engine.optimise import differences, region
-from anchojax.engine.optimise.arithmetic import Arithmetic, Value
+from anchojax.engine.optimise.arithmetic import ON_HOST, Arithmetic, Value
 from anchojax.engine.optimise.differences import Differences
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
@@ -76,6 +76,23 @@ def run(
         return after
 
     return do.repeat(lambda leg: leg.stage < DONE, turn, leg)
+
+
+def run_then_measure(
+    leg: Leg,
+    orders: Orders,
+    evaluate: Callable[..., Point],
+    gradients: Callable[[np.ndarray], np.ndarray],
+    watch: Callable[[Point], None] | None = None,
+) -> Leg:
+    """The same leg on the host, for an objective that gives many gradients in one call."""
+    leg = run(ON_HOST, leg, orders._replace(measures=False), leg.point.x.size, evaluate, watch)
+    if leg.stage != DONE:
+        return leg
+    free, guess = orders.box.free(leg.point), leg.region.hessian.diagonal()
+    measured, spent = differences.together(gradients, leg.point, free, guess)
+    stage = OUT_OF_PATIENCE if spent and leg.effort + spent > orders.most_effort else DONE
+    return leg._replace(stage=stage, differences=measured, effort=leg.effort + spent)
 
 
 def _asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:

@@ -59,7 +59,7 @@ class Objective:
         self._search: Kernel | None = None
         few = 0 < self.coordinates.initial.size <= MOST_IN_KERNEL and not _host_leads.is_set()
         if self.structure is None:
-            needed, self._inverse = [program.penalised], None
+            needed, self._inverse = [program.penalised.kernel], None
         elif few and self.effects.size <= self.structure.most_in_kernel:
             function = partial(in_kernel.run, program.evaluation)
             self._search = program.kept("search", function, self._examples)
@@ -75,7 +75,7 @@ class Objective:
             self.args = on_device(self.args)
         self._compiled = [program.ready(one) for one in needed]
         if derived:
-            program.ready(derived)
+            program.ready(derived.kernel)
         self.inputs = on_device(inputs) if derived else inputs
 
     def __call__(
@@ -127,10 +127,23 @@ class Objective:
             if watch and ended.moved:
                 watch(ended.point)
             return ended
-        if orders.measures:
-            leg = leg._replace(differences=differences.blank(leg.point, np))
         with np.errstate(all="ignore"):
+            if orders.measures and self.structure is None:
+                return legs.run_then_measure(leg, orders, self, self.gradients, watch)
+            if orders.measures:
+                leg = leg._replace(differences=differences.blank(leg.point, np))
             return legs.run(ON_HOST, leg, orders, leg.point.x.size, self, watch)
+
+    def gradients(self, xs: np.ndarray, args: Tree = None) -> np.ndarray:
+        """At each row, with no random effects; NaN where the objective does not exist."""
+        chart, kernel = self.coordinates, self.program.penalised
+        thetas = chart.values(xs)
+        values, gradients, _ = kernel.each(thetas, self.args if args is None else args)
+        if chart.has_priors:
+            gradients = gradients + chart.prior_gradient(thetas)
+        gradients = chart.pull_back(gradients, thetas)
+        exists = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
+        return np.where(exists[:, None], gradients, np.nan)
 
     def arguments(self, leg: Leg, orders: Orders) -> tuple[Leg, Orders, in_kernel.Setting]:
         """Of the search's kernel."""
@@ -173,8 +186,8 @@ class Objective:
         self, theta: np.ndarray, u: np.ndarray | None, args: Tree, *limits: np.number
     ) -> tuple:
         if self.structure is None:
-            value, gradient, costs = self._compiled[0](theta, args)
-            return np.asarray(value)[()], np.asarray(gradient), costs, None, None
+            value, gradient, costs = self.program.penalised(theta, args)
+            return value[()], gradient, costs, None, None
         mode = self._compiled[0](theta, u, args, *limits)
         value, gradient, inverse = self._compiled[1](theta, mode, args)
         read = {name: np.asarray(getattr(mode, name)) for name in ("u", "step", "evaluations")}
@@ -210,40 +223,54 @@ class Objective:
     def report(
         self, x: np.ndarray, u: np.ndarray | None, inverse: Tree = None
     ) -> dict[str, np.ndarray]:
-        """All derived quantities."""
-        theta, values = self.coordinates.values(x), {}
-        if self.report_kernel:
-            if inverse is None:  # It is only for the variances.
-                inverse = jax.tree.map(lambda part: np.zeros(part.shape), self._inverse)
-            values = jax.tree.map(np.asarray, self.report_kernel(theta, u, self.args, inverse)[0])
-        return self._completed(values, theta, u)
+        """All derived quantities: what the structure reports itself, and then the others."""
+        theta = self.coordinates.values(x)
+        found = self._own_report(theta, u, inverse)
+        if derived := self.program.derived_kernel:
+            found |= derived(theta, self.flat_effects(u), self.inputs)
+        return found
 
     def reports(
         self, points: Sequence[Displaced], inverse: Tree
     ) -> Iterator[dict[str, np.ndarray]]:
-        """`report` at each point. For a small chain, a call costs more than its work."""
-        if not self._reports:
-            yield from (self.report(at.x, at.u, inverse) for at in points)
-            return
-        for first in range(0, len(points), _REPORTED_TOGETHER):
-            own = points[first : first + _REPORTED_TOGETHER]
-            lanes = np.arange(_REPORTED_TOGETHER) % len(own)
-            thetas = np.array([self.coordinates.values(at.x) for at in own])[lanes]
-            found = self._reports(thetas, np.array([at.u for at in own])[lanes], self.args)
-            found = jax.tree.map(np.asarray, found)
-            for lane, at in enumerate(own):
-                values = {name: part[lane, ...] for name, part in found.items()}
-                yield self._completed(values, thetas[lane], at.u)
+        """`report` at the points, a few at a time along a first axis. For a small model, a call
+        costs more than its work."""
+        derived = self.program.derived_kernel
+        together = derived.rows if derived and not self.report_kernel else 1
+        together = _REPORTED_TOGETHER if self._reports else together
+        for first in range(0, len(points), together):
+            own = points[first : first + together]
+            thetas = self.coordinates.values(np.array([at.x for at in own]))
+            found = self._own_reports(thetas, [at.u for at in own], inverse)
+            if derived:
+                effects = np.array([self.flat_effects(at.u) for at in own])
+                found |= derived.each(thetas, effects, self.inputs)
+            yield found
 
-    def _completed(
-        self, own: dict, theta: np.ndarray, u: np.ndarray | None
+    def _own_report(
+        self, theta: np.ndarray, u: np.ndarray | None, inverse: Tree
     ) -> dict[str, np.ndarray]:
-        """What the structure reports itself, with the other derived quantities."""
-        found = self.structure.trim(own, self.effects.size) if self.structure else {}
-        if derived := self.program.derived_kernel:
-            values = derived(theta, self.flat_effects(u), self.inputs)
-            found |= jax.tree.map(np.asarray, values)
-        return found
+        if not (self.structure and self.report_kernel):
+            return {}
+        if inverse is None:  # It is only for the variances.
+            inverse = jax.tree.map(lambda part: np.zeros(part.shape), self._inverse)
+        values = jax.tree.map(np.asarray, self.report_kernel(theta, u, self.args, inverse)[0])
+        return self.structure.trim(values, self.effects.size)
+
+    def _own_reports(
+        self, thetas: np.ndarray, modes: list[np.ndarray | None], inverse: Tree
+    ) -> dict[str, np.ndarray]:
+        if not (self.structure and self._reports):
+            own = self._own_report(thetas[0], modes[0], inverse)
+            return {name: part[None] for name, part in own.items()}
+        lanes = np.arange(_REPORTED_TOGETHER) % len(thetas)
+        found = self._reports(thetas[lanes], np.array(modes)[lanes], self.args)
+        # Time must be the first axis while its padding is taken off.
+        last = {
+            key: np.moveaxis(np.asarray(one)[: len(thetas)], 0, -1) for key, one in found.items()
+        }
+        trimmed = self.structure.trim(last, self.effects.size)
+        return {name: np.moveaxis(one, -1, 0) for name, one in trimmed.items()}
 
     def failure(self, point: Point) -> Message:
         """Why the objective does not exist at a point."""
