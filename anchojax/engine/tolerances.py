@@ -69,6 +69,23 @@ STEPS_OF_AN_EVALUATION = 10
 # With more elements than this, the outer algebra is better left to the host's BLAS.
 MOST_IN_KERNEL = 64
 
+# ---- The Fisher matrix
+
+# Of forward differences, as a share of a coordinate's scale. Their error is about this share too.
+FISHER_STEP = 1e-6
+# Added to every eigenvalue, so that no step rests on that error.
+LEAST_DAMPING = 1e-4
+# A radius that BFGS's errors have shrunk says little of a new matrix, and one that has grown over
+# a plateau would carry a step far past anything that the matrix describes.
+RENEWED_RADII = (1e-3, 9.0)
+# The damping need only be rough, and is usually found in three.
+DAMPING_STEPS = 30
+# Steps between two matrices: this many, or one for so many coordinates. A matrix costs about that.
+FISHER_STRETCH, COORDINATES_TO_A_STEP = 10, 20
+# Steps that gain less are near a minimum. There BFGS converges faster than the matrix, which
+# leaves out the curvature of the residuals.
+RENEWAL_GAIN = 0.1
+
 # ---- The Hessian
 
 # Differences as a share of the conditional standard deviation: both errors are then near 1e-7.

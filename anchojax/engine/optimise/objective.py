@@ -55,7 +55,7 @@ class Objective:
         program = self.program = problem.program
         self.structure, self._names = program.structure, problem.component_names
         inputs = self._inputs = program.inputs(problem.data, self.effects)
-        self.args = program.arguments(inputs)
+        self.args, self._observed = program.arguments(inputs), problem.observed
         self._search: Kernel | None = None
         few = 0 < self.coordinates.initial.size <= MOST_IN_KERNEL and not _host_leads.is_set()
         if self.structure is None:
@@ -109,6 +109,27 @@ class Objective:
     def is_pure(self) -> bool:
         """Whether a leg can run in a kernel."""
         return bool(self.coordinates.size) and (self.structure is None or self.structure.is_pure)
+
+    @property
+    def has_fisher(self) -> bool:
+        """Whether there are no random effects, and every observation has a fitted value."""
+        derived = self.program.derived_kernel
+        if self.structure or not (derived and self._observed and self.coordinates.size):
+            return False
+        fitted, data = derived.output_shapes, self._inputs.data
+        return all(
+            one.predicted in fitted and fitted[one.predicted].shape == np.shape(data[one.values])
+            for one in self._observed
+        )
+
+    def expected(self, x: np.ndarray) -> Tree:
+        """The `args` with the fitted values at x in place of the observations."""
+        fitted, data = self.report(x, None), dict(self.args.data)
+        for one in self._observed:
+            own, given = fitted[str(one.predicted)], self._inputs.data[one.values]
+            own = np.where(np.isfinite(own), own, given)
+            data[one.values] = (own if given.dtype.kind == "f" else own.round()).astype(given.dtype)
+        return self.args._replace(data=data)
 
     def looking(
         self, x: np.ndarray, u: np.ndarray | None, tolerance: float = EXACT

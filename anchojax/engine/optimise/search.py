@@ -2,6 +2,7 @@
 
 The Hessian either confirms a minimum or starts the next round. A round's evaluations are all in
 its legs; a sound search takes one, and what is decided between legs is decided here.
+Where the observations give a Fisher matrix, it renews the quadratic model every few steps.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anchojax.engine import tolerances
-from anchojax.engine.optimise import legs
+from anchojax.engine.optimise import fisher, legs
 from anchojax.engine.optimise.curvature import Curvature
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.objective import Objective
@@ -71,7 +72,7 @@ class Search:
             self.region = Region(np.diag(box.scale**-2.0), np.diag(box.scale**2.0))
         else:
             self.region = Region(hessian, np.linalg.inv(hessian))
-        self.in_spike = False
+        self.in_spike, self._knows_nothing = False, hessian is None
         self._effort_left = tolerances.LONG_TURN * (point.x.size + 1.0) if box.spiky else np.inf
 
     async def minimise(self) -> Result:
@@ -111,6 +112,27 @@ class Search:
         return most_steps(self.point.x.size)
 
     async def _leg(self, orders: Orders) -> Leg:
+        if orders.steps and self.objective.has_fisher:
+            orders = orders._replace(steps=await self._score(orders))
+        return await self._plain_leg(orders)
+
+    async def _score(self, orders: Orders) -> int:
+        """Step from one Fisher matrix after another while that pays. Returns the steps left."""
+        size, left = self.point.x.size, orders.steps
+        stretch = max(tolerances.FISHER_STRETCH, size // tolerances.COORDINATES_TO_A_STEP)
+        brief = orders._replace(steps=stretch, sharpens=False, measures=False)
+        renews, self._knows_nothing = self._knows_nothing, False
+        while left > stretch:
+            if renews:
+                self.region = fisher.renewed(self.objective, self.point, self.region, self.box)
+            before, left = self.point.value, left - stretch
+            if (await self._plain_leg(brief)).steps < stretch:
+                return 0
+            if not (renews := before - self.point.value > tolerances.RENEWAL_GAIN):
+                break
+        return left
+
+    async def _plain_leg(self, orders: Orders) -> Leg:
         given = orders._replace(step_effort=float(self._effort_left))
         leg = Leg(legs.STEP, self.point, self.region)
         leg = await _taken(self.objective, leg, given, self._watch)
