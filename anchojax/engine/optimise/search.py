@@ -18,6 +18,7 @@ from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region, noise
 from anchojax.engine.optimise.tasks import Wanted
+from anchojax.engine.threads import blas_for
 from anchojax.engine.tolerances import GRADIENT_TOLERANCE
 
 Watch = Callable[[Point], None] | None
@@ -124,7 +125,8 @@ class Search:
         renews, self._knows_nothing = self._knows_nothing, False
         while left > stretch:
             if renews:
-                self.region = fisher.renewed(self.objective, self.point, self.region, self.box)
+                with blas_for(self.objective.largest_matrix):
+                    self.region = fisher.renewed(self.objective, self.point, self.region, self.box)
             before, left = self.point.value, left - stretch
             if (await self._plain_leg(brief)).steps < stretch:
                 return 0

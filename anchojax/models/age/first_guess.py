@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from anchojax.engine.inference.fitting import fit_with
+from anchojax.engine.inference.fitting import box_of, fit_with
 from anchojax.engine.inference.refits import hessian_from, starting_point
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import coordinates_of, data_of, parameters_of
 from anchojax.engine.model import Model, objective_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Box, Point
-from anchojax.engine.optimise.search import Search
+from anchojax.engine.optimise.search import Search, last_phase
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.tolerances import FIRST_GAIN, PHASE_GAIN, SAME_DESCENT
 from anchojax.models.age.curves import LOG_ODDS_95
@@ -27,7 +27,8 @@ _CLASSES = {"logistic": "ages", "length": "lengths"}
 _STEEP, _BRINK, _FLAT = -np.log(0.01), -np.log(SHARP), 20.0
 
 
-class _Logistic(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Logistic:
     """A curve whose width is estimated with no prior. A prior would always give it a gradient."""
 
     half: int  # the places among the elements
@@ -56,31 +57,42 @@ class _Logistic(NamedTuple):
 def past_plateaus(model: Model, objective: Objective) -> Guess:
     """A knife-edge has no gradient, so a search that strays onto one stays, however poor its fit.
 
-    Whether it strays, and where on the ridge it stops, hang on rounding. The guess does not: such
-    a search is made again with the widths held at first, then from the brink of each knife-edge,
-    and the lowest is kept. Knife-edges that remain are put at one place on their ridges. One that
-    the model starts with was asked for, and is left alone.
+    Whether it strays, and where on the ridge it stops, hang on rounding. The guess does not: the
+    widths wait until the rest is roughly fitted, and what strays all the same is tried again from
+    its brink. A knife-edge that the model starts with was asked for, and is left alone.
     """
     coordinates, logistics = objective.coordinates, _logistics(model)
     if not (logistics and np.isfinite((start := objective(coordinates.start)).value)):
         return coordinates.start, None
-    best = _descent(objective, start)
-    if any(one.is_step(coordinates.values(best.point.x), _STEEP) for one in logistics):
-        best = _lower(best, _widths_last(objective, start, logistics, PHASE_GAIN))
-    return _past_knife_edges(best, logistics)
+    phases = _moving(objective, [one.width for one in logistics])
+    search = alone(last_phase(objective, start, box_of(model), phases))
+    alone(search.descend(PHASE_GAIN))
+    import os
+    if os.environ.get("BOTH") and any(one.is_step(coordinates.values(search.point.x), -np.log(0.01)) for one in logistics):
+        other = Search(objective, start, box_of(model))
+        alone(other.descend(PHASE_GAIN))
+        search = _lower(search, other)
+    return _past_knife_edges(search, logistics)
 
 
-def _past_knife_edges(best: Search, logistics: list[_Logistic]) -> Guess:
-    objective, tried = best.objective, set()
-    while edges := [
-        one for one in _strayed(logistics, objective, best.point.x) if one.width not in tried
-    ]:
-        tried.add(edges[0].width)
-        brink, hessian = _slid(best, edges[:1], _BRINK)
-        best = _lower(best, _widths_last(objective, brink, edges[:1], FIRST_GAIN, hessian))
-    if edges := _strayed(logistics, objective, best.point.x):
-        flat, hessian = _slid(best, edges, _FLAT)
-        best = _lower(_descent(objective, flat, hessian, [one.width for one in edges]), best)
+def _past_knife_edges(rough: Search, logistics: list[_Logistic]) -> Guess:
+    """A search crawls along a ridge, so no width may pass its brink. The curves that press on it
+    then jump to one place on their ridges, if they fit as well there."""
+    objective, coordinates = rough.objective, rough.objective.coordinates
+    first = coordinates.values(coordinates.start)
+    loose = [one for one in logistics if one.slides and not one.is_step(first, _BRINK)]
+    start, hessian = _slid(rough, _strayed(loose, objective, rough.point.x), _BRINK)
+    brinks = _with_slid(objective, start.x, loose, _BRINK).clip(max=start.x)
+    fenced = _moving(objective, [one.width for one in loose])
+    box = rough.box._replace(lower=np.where(fenced, brinks.clip(min=rough.box.lower), rough.box.lower))
+    best = _descent(objective, start, box, hessian)
+    x = best.point.x
+    steep, pressed = _strayed(loose, objective, x), (x <= box.lower) & (x > rough.box.lower)
+    best = _lower(best, rough)
+    if edges := [o for o in loose if o in steep or pressed[_moving(objective, [o.width])].any()]:
+        start, hessian = _slid(best, edges, _FLAT)
+        box = rough.box.holding(_moving(objective, [one.width for one in edges]), start.x)
+        best = _lower(_descent(objective, start, box, hessian), best)
     return best.point.x, best.region.hessian
 
 
@@ -107,44 +119,33 @@ def _logistics(model: Model) -> list[_Logistic]:
     ]
 
 
-def _descent(
-    objective: Objective,
-    start: Point,
-    hessian: np.ndarray | None = None,
-    held: Iterable[int] = (),
-    gain: float = FIRST_GAIN,
-) -> Search:
-    coordinates = objective.coordinates
-    box = Box(coordinates.lower, coordinates.upper, coordinates.scale)
-    box = box.holding(coordinates.basis[list(held)].any(axis=0), start.x)
+def _descent(objective: Objective, start: Point, box: Box, hessian: np.ndarray) -> Search:
     search = Search(objective, start, box, hessian=hessian)
-    alone(search.descend(gain))
+    alone(search.descend(FIRST_GAIN))
     return search
 
 
-def _widths_last(
-    objective: Objective,
-    start: Point,
-    logistics: list[_Logistic],
-    gain: float,
-    hessian: np.ndarray | None = None,
-) -> Search:
-    """Once it is below a plateau, a descent cannot stray back onto it."""
-    settled = _descent(objective, start, hessian, [one.width for one in logistics], gain)
-    return _descent(objective, settled.point, None if hessian is None else settled.region.hessian)
+def _moving(objective: Objective, elements: list[int]) -> np.ndarray:
+    """Which coordinates move these elements."""
+    return objective.coordinates.basis[elements].any(axis=0)
+
+
+def _with_slid(objective: Objective, x: np.ndarray, edges: list[_Logistic], limit: float) -> np.ndarray:
+    coordinates = objective.coordinates
+    values = coordinates.values(x)
+    for one in edges:
+        values = one.slid(values, limit)
+    moved = _moving(objective, [at for one in edges for at in (one.half, one.width)])
+    return np.where(moved, coordinates.of(values), x).clip(coordinates.lower, coordinates.upper)
 
 
 def _slid(search: Search, edges: list[_Logistic], limit: float) -> tuple[Point, np.ndarray]:
     """The point with those curves slid, and the Hessian less what it had learnt of them."""
-    coordinates = search.objective.coordinates
-    values = coordinates.values(search.point.x)
-    for one in edges:
-        values = one.slid(values, limit)
-    moved = coordinates.basis[[at for one in edges for at in (one.half, one.width)]].any(axis=0)
-    x = np.where(moved, coordinates.of(values), search.point.x)
+    objective, point = search.objective, search.point
+    moved = _moving(objective, [at for one in edges for at in (one.half, one.width)])
     hessian = search.region.hessian * np.outer(~moved, ~moved)
-    hessian += np.diag(moved / coordinates.scale**2)
-    return search.objective(x.clip(coordinates.lower, coordinates.upper), search.point.u), hessian
+    hessian += np.diag(moved / search.box.scale**2)
+    return objective(_with_slid(objective, point.x, edges, limit), point.u), hessian
 
 
 def _lower(preferred: Search, other: Search) -> Search:
@@ -167,7 +168,9 @@ def from_penalised(model: Model) -> Guess:
     # A knife-edge that suits penalised deviations need not suit these.
     if _strayed(logistics, objective, x) and np.isfinite((start := objective(x, u)).value):
         with suppress(np.linalg.LinAlgError):
-            return _past_knife_edges(_descent(objective, start, hessian), logistics)
+            rough = Search(objective, start, box_of(model), hessian=hessian)
+            alone(rough.descend(PHASE_GAIN))
+            return _past_knife_edges(rough, logistics)
     return x, hessian
 
 
