@@ -1,7 +1,5 @@
 """Where the search of an age-structured model begins: coordinates, and a guess of the Hessian."""
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +10,8 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import coordinates_of, data_of, parameters_of
 from anchojax.engine.model import Model, objective_of
 from anchojax.engine.optimise.objective import Objective
-from anchojax.engine.optimise.points import Box, Point
-from anchojax.engine.optimise.search import Search, last_phase
+from anchojax.engine.optimise.points import Box
+from anchojax.engine.optimise.search import Search, evaluated, last_phase
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.tolerances import FIRST_GAIN, PHASE_GAIN, SAME_DESCENT
 from anchojax.models.age.curves import LOG_ODDS_95
@@ -22,9 +20,9 @@ from anchojax.models.age.structure import CURVES
 
 Guess = tuple[np.ndarray, np.ndarray | None]
 _CLASSES = {"logistic": "ages", "length": "lengths"}
-# The log odds of a class, beyond which it has little pull on its curve; is reported as 0 or 1; and
-# has a gradient below any that a search heeds.
-_STEEP, _BRINK, _FLAT = -np.log(0.01), -np.log(SHARP), 20.0
+# The log odds of a class, beyond which it is reported as 0 or 1; and has a gradient below any that
+# a search heeds.
+_BRINK, _FLAT = -np.log(SHARP), 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,49 +59,96 @@ def past_plateaus(model: Model, objective: Objective) -> Guess:
     widths wait until the rest is roughly fitted, and what strays all the same is tried again from
     its brink. A knife-edge that the model starts with was asked for, and is left alone.
     """
-    coordinates, logistics = objective.coordinates, _logistics(model)
-    if not (logistics and np.isfinite((start := objective(coordinates.start)).value)):
-        return coordinates.start, None
-    phases = _moving(objective, [one.width for one in logistics])
-    search = alone(last_phase(objective, start, box_of(model), phases))
-    alone(search.descend(PHASE_GAIN))
-    import os
-    if os.environ.get("BOTH") and any(one.is_step(coordinates.values(search.point.x), -np.log(0.01)) for one in logistics):
-        other = Search(objective, start, box_of(model))
-        alone(other.descend(PHASE_GAIN))
-        search = _lower(search, other)
-    return _past_knife_edges(search, logistics)
+    if not (logistics := _logistics(model)):
+        return objective.coordinates.start, None
+    waiting = _moving(objective, [one.width for one in logistics])
+    return _searched(model, objective, objective.coordinates.start, None, None, waiting)
 
 
-def _past_knife_edges(rough: Search, logistics: list[_Logistic]) -> Guess:
+def _searched(
+    model: Model,
+    objective: Objective,
+    x: np.ndarray,
+    u: np.ndarray | None,
+    hessian: np.ndarray | None,
+    phases: np.ndarray | None = None,
+) -> Guess:
+    """A search that breaks down leaves the guess as it was, for the fit to say why."""
+
+    async def search() -> Guess:
+        if not np.isfinite((start := await evaluated(objective, x, u)).value):
+            return x, hessian
+        if phases is None:
+            rough = Search(objective, start, box_of(model), hessian=hessian)
+        else:
+            rough = await last_phase(objective, start, box_of(model), phases)
+        await rough.descend(PHASE_GAIN)
+        best = await _past_knife_edges(rough, _loose(model))
+        return best.point.x, best.region.hessian
+
+    try:
+        return alone(search())
+    except np.linalg.LinAlgError:
+        return x, hessian
+
+
+async def _past_knife_edges(rough: Search, loose: list[_Logistic]) -> Search:
     """A search crawls along a ridge, so no width may pass its brink. The curves that press on it
     then jump to one place on their ridges, if they fit as well there."""
-    objective, coordinates = rough.objective, rough.objective.coordinates
-    first = coordinates.values(coordinates.start)
-    loose = [one for one in logistics if one.slides and not one.is_step(first, _BRINK)]
-    start, hessian = _slid(rough, _strayed(loose, objective, rough.point.x), _BRINK)
-    brinks = _with_slid(objective, start.x, loose, _BRINK).clip(max=start.x)
-    fenced = _moving(objective, [one.width for one in loose])
-    box = rough.box._replace(lower=np.where(fenced, brinks.clip(min=rough.box.lower), rough.box.lower))
-    best = _descent(objective, start, box, hessian)
-    x = best.point.x
-    steep, pressed = _strayed(loose, objective, x), (x <= box.lower) & (x > rough.box.lower)
-    best = _lower(best, rough)
-    if edges := [o for o in loose if o in steep or pressed[_moving(objective, [o.width])].any()]:
-        start, hessian = _slid(best, edges, _FLAT)
-        box = rough.box.holding(_moving(objective, [one.width for one in edges]), start.x)
-        best = _lower(_descent(objective, start, box, hessian), best)
-    return best.point.x, best.region.hessian
+    objective, box = rough.objective, rough.box
+    strayed = _steps(loose, objective, rough.point.x)
+    x = _slid(objective, rough.point.x, strayed, _BRINK)
+    brinks = _slid(objective, x, loose, _BRINK).clip(max=x)
+    lower = np.where(_moving(objective, [one.width for one in loose]), brinks, box.lower)
+    fenced = await _descent(rough, x, strayed, box._replace(lower=lower))
+    best = _lower(fenced, rough)
+    pressed = (fenced.point.x <= lower) & (lower > box.lower)
+    steps = _steps(loose, objective, fenced.point.x)
+    edges = [one for one in loose if one in steps or pressed[_moving(objective, [one.width])].any()]
+    if not edges:
+        return best
+    x = _slid(objective, best.point.x, edges, _FLAT)
+    box = box.holding(_moving(objective, [one.width for one in edges]), x)
+    return _lower(await _descent(best, x, edges, box), best)
 
 
-def _strayed(logistics: list[_Logistic], objective: Objective, x: np.ndarray) -> list[_Logistic]:
-    """The curves that are knife-edges at x, and were not at the model's start."""
-    first, now = map(objective.coordinates.values, (objective.coordinates.start, x))
-    return [
-        one
-        for one in logistics
-        if one.slides and one.is_step(now, _BRINK) and not one.is_step(first, _BRINK)
-    ]
+async def _descent(earlier: Search, x: np.ndarray, slid: list[_Logistic], box: Box) -> Search:
+    """From x, with the earlier Hessian less what it had learnt of the curves that were slid."""
+    objective = earlier.objective
+    moved = _moving(objective, [at for one in slid for at in (one.half, one.width)])
+    hessian = earlier.region.hessian * np.outer(~moved, ~moved) + np.diag(moved / box.scale**2)
+    search = Search(objective, await evaluated(objective, x, earlier.point.u), box, hessian=hessian)
+    await search.descend(FIRST_GAIN)
+    return search
+
+
+def _lower(preferred: Search, other: Search) -> Search:
+    return other if other.point.value < preferred.point.value - SAME_DESCENT else preferred
+
+
+def _moving(objective: Objective, elements: list[int]) -> np.ndarray:
+    """Which coordinates move these elements."""
+    return objective.coordinates.basis[elements].any(axis=0)
+
+
+def _slid(objective: Objective, x: np.ndarray, curves: list[_Logistic], limit: float) -> np.ndarray:
+    coordinates = objective.coordinates
+    values = coordinates.values(x)
+    for one in curves:
+        values = one.slid(values, limit)
+    moved = _moving(objective, [at for one in curves for at in (one.half, one.width)])
+    return np.where(moved, coordinates.of(values), x).clip(coordinates.lower, coordinates.upper)
+
+
+def _steps(curves: list[_Logistic], objective: Objective, x: np.ndarray) -> list[_Logistic]:
+    """Those that are knife-edges at x."""
+    return [one for one in curves if one.is_step(objective.coordinates.values(x), _BRINK)]
+
+
+def _loose(model: Model) -> list[_Logistic]:
+    """The curves that can slide, and that the model does not start as knife-edges."""
+    first = coordinates_of(model).values(coordinates_of(model).start)
+    return [one for one in _logistics(model) if one.slides and not one.is_step(first, _BRINK)]
 
 
 def _logistics(model: Model) -> list[_Logistic]:
@@ -119,39 +164,6 @@ def _logistics(model: Model) -> list[_Logistic]:
     ]
 
 
-def _descent(objective: Objective, start: Point, box: Box, hessian: np.ndarray) -> Search:
-    search = Search(objective, start, box, hessian=hessian)
-    alone(search.descend(FIRST_GAIN))
-    return search
-
-
-def _moving(objective: Objective, elements: list[int]) -> np.ndarray:
-    """Which coordinates move these elements."""
-    return objective.coordinates.basis[elements].any(axis=0)
-
-
-def _with_slid(objective: Objective, x: np.ndarray, edges: list[_Logistic], limit: float) -> np.ndarray:
-    coordinates = objective.coordinates
-    values = coordinates.values(x)
-    for one in edges:
-        values = one.slid(values, limit)
-    moved = _moving(objective, [at for one in edges for at in (one.half, one.width)])
-    return np.where(moved, coordinates.of(values), x).clip(coordinates.lower, coordinates.upper)
-
-
-def _slid(search: Search, edges: list[_Logistic], limit: float) -> tuple[Point, np.ndarray]:
-    """The point with those curves slid, and the Hessian less what it had learnt of them."""
-    objective, point = search.objective, search.point
-    moved = _moving(objective, [at for one in edges for at in (one.half, one.width)])
-    hessian = search.region.hessian * np.outer(~moved, ~moved)
-    hessian += np.diag(moved / search.box.scale**2)
-    return objective(_with_slid(objective, point.x, edges, limit), point.u), hessian
-
-
-def _lower(preferred: Search, other: Search) -> Search:
-    return other if other.point.value < preferred.point.value - SAME_DESCENT else preferred
-
-
 def from_penalised(model: Model) -> Guess:
     """A start for random deviations, from the far cheaper fit with penalised ones: coordinates,
     and the Hessian that is left once the deviations follow the other parameters."""
@@ -164,20 +176,14 @@ def from_penalised(model: Model) -> Guess:
     kept = ~coordinates.basis[is_effect].any(axis=0)
     covariance = np.linalg.inv(hessian_from(fit, joint))[np.ix_(kept, kept)]
     (x, u), hessian = starting_point(model, fit.parameters), np.linalg.inv(covariance)
-    objective, logistics = objective_of(model), _logistics(model)
+    objective = objective_of(model)
     # A knife-edge that suits penalised deviations need not suit these.
-    if _strayed(logistics, objective, x) and np.isfinite((start := objective(x, u)).value):
-        with suppress(np.linalg.LinAlgError):
-            rough = Search(objective, start, box_of(model), hessian=hessian)
-            alone(rough.descend(PHASE_GAIN))
-            return _past_knife_edges(rough, logistics)
+    if _steps(_loose(model), objective, x):
+        return _searched(model, objective, x, u, hessian)
     return x, hessian
 
 
 def _fitted(model: Model) -> Fit:
     objective = objective_of(model)
-    try:
-        x, hessian = past_plateaus(model, objective)
-    except np.linalg.LinAlgError:
-        x, hessian = objective.coordinates.start, None
+    x, hessian = past_plateaus(model, objective)
     return alone(fit_with(model, objective, x, hessian=hessian, errors=False))
