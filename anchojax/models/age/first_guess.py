@@ -42,11 +42,12 @@ class _Logistic:
         return bool((np.abs(self.log_odds(values)) < limit).sum() <= 1)
 
     def slid(self, values: np.ndarray, limit: float) -> np.ndarray:
-        """Along the ridge of a knife-edge: the class nearest to a half keeps its log odds, up to
-        the limit, and the next nearest is put at the limit."""
+        """Along the ridge of a knife-edge: the class nearest to a half keeps its log odds, unless
+        they are past the brink too, and the next nearest is put at the limit."""
         log_odds, values = self.log_odds(values), values.copy()
         nearest = np.abs(log_odds).argmin()
-        kept = log_odds[nearest].clip(-limit, limit)
+        kept = log_odds[nearest]
+        kept = kept if abs(kept) < _BRINK else np.copysign(limit, kept)
         slope = (limit + abs(kept)) / np.diff(self.classes).min()
         values[[self.half, self.width]] = self.classes[nearest] - kept / slope, LOG_ODDS_95 / slope
         return values
