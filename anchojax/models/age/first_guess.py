@@ -21,8 +21,8 @@ from anchojax.models.age.structure import CURVES
 Guess = tuple[np.ndarray, np.ndarray | None]
 _CLASSES = {"logistic": "ages", "length": "lengths"}
 # The log odds of a class, beyond which it is reported as 0 or 1; and has a gradient below any that
-# a search heeds.
-_BRINK, _FLAT = -np.log(SHARP), 20.0
+# a search heeds. With no class on its slope, a curve is twice as steep and needs more.
+_BRINK, _FLAT, _FLATTER = -np.log(SHARP), 20.0, 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,9 @@ class _Logistic:
         log_odds, values = self.log_odds(values), values.copy()
         nearest = np.abs(log_odds).argmin()
         kept = log_odds[nearest]
-        kept = kept if abs(kept) < _BRINK else np.copysign(limit, kept)
+        if abs(kept) >= _BRINK:
+            limit = _FLATTER if limit == _FLAT else limit
+            kept = np.copysign(limit, kept)
         slope = (limit + abs(kept)) / np.diff(self.classes).min()
         values[[self.half, self.width]] = self.classes[nearest] - kept / slope, LOG_ODDS_95 / slope
         return values
