@@ -14,6 +14,7 @@ import numpy as np
 
 from anchojax.engine.inference.fitting import box_of
 from anchojax.engine.inference.joint import Approximation
+from anchojax.engine.inference.monotone import monotone_cubic
 from anchojax.engine.inference.refits import hessian_from
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.optimise.points import Point
@@ -54,9 +55,7 @@ class Supported:
         for path in self._paths if scores.any() else ():
             along = scores @ path.direction
             ends = path.scores[[0, -1]]
-            from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
-
-            followed = PchipInterpolator(path.scores, path.shifts)(along.clip(*ends))
+            followed = monotone_cubic(path.scores, path.shifts, along.clip(*ends))
             shifts += followed - np.outer(along, path.direction @ linear)
         x, u = np.hsplit(shifts, [normal.point.x.size])
         return (normal.point.x + x).clip(self._box.lower, self._box.upper), normal.mode + u

@@ -74,11 +74,13 @@ class Objective:
         tolerance: float = EXACT,
         most: int = MAX_EVALUATIONS,
     ) -> Point:
-        leg, orders = self.looking(x, u, tolerance)
+        if u is None and self.structure:
+            u = self.structure.pack(self.effects.start)
         if self._search:
+            leg, orders = self.looking(x, u, tolerance)
             return self._run_in_kernel(leg, orders._replace(most_inner=most)).point
         setting = in_kernel.Setting(self.coordinates, self.args, self._constant, x.size)
-        request = (x, leg.point.u, np.float64(tolerance), np.int64(most))
+        request = (x, u, np.float64(tolerance), np.int64(most))
         with np.errstate(all="ignore"):
             return in_kernel.point_at(ON_HOST, self._evaluation, setting, *request)
 
