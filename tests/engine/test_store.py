@@ -7,6 +7,7 @@ import sys
 import jax
 import numpy as np
 import pytest
+from jax.experimental import serialize_executable
 from support import without_jax_cache
 
 from anchojax.engine.compile import kernels
@@ -89,3 +90,11 @@ def test_what_jaxs_own_cache_served_is_not_stored(run_kernel, tmp_path_factory):
     jax.config.update("jax_compilation_cache_dir", None)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", least)
     assert run_kernel(5) == (5, True) and run_kernel(5)[0] == 5
+
+
+def test_an_entry_that_xla_refuses_is_compiled_again_and_replaced(run_kernel, monkeypatch):
+    run_kernel(2)
+    with monkeypatch.context() as patch:
+        patch.setattr(serialize_executable, "deserialize_and_load", lambda *given: 1 / 0)
+        assert run_kernel(2) == (2, True)
+    assert run_kernel(2) == (2, True) and run_kernel(2) == (2, False)

@@ -15,6 +15,7 @@ import threading
 import zlib
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import jaxlib
@@ -22,6 +23,7 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
+from anchojax.engine.spec.data import Tree
 from anchojax.loaded import source_digest
 
 _MOST_BYTES = 1 << 30
@@ -49,8 +51,26 @@ def entry_for(key: str) -> Path | None:
     return folder / (hashlib.sha256((source + _machine() + key).encode()).hexdigest() + _SUFFIX)
 
 
-def load(entry: Path, arguments: tuple, device: jax.Device) -> jax.stages.Compiled | None:
-    """The stored executable, or None."""
+class Stored(NamedTuple):
+    """`shapes` are known at once, so the next kernel can be found while this one is loaded."""
+
+    entry: Path
+    code: bytes
+    shapes: Tree
+
+    def loaded(self, arguments: tuple, device: jax.Device) -> jax.stages.Compiled | None:
+        given, results = map(jax.tree.structure, ((arguments, {}), self.shapes))
+        try:
+            return serialize_executable.deserialize_and_load(
+                self.code, given, results, device.client, [device]
+            )
+        except Exception:  # Any fault in an entry is a miss.
+            with suppress(OSError):
+                self.entry.unlink()
+            return None
+
+
+def read(entry: Path) -> Stored | None:
     try:
         with entry.open("rb") as file:
             if not _is_private(os.fstat(file.fileno())):
@@ -58,17 +78,15 @@ def load(entry: Path, arguments: tuple, device: jax.Device) -> jax.stages.Compil
             checksum, packed = file.read(32), file.read()
         if checksum != _checksum(entry, packed):
             return None
-        code, results = pickle.loads(zlib.decompress(packed))
+        code, results, leaves = pickle.loads(zlib.decompress(packed))
         if b"lapack_" in code:
             _link_lapack()
-        compiled = serialize_executable.deserialize_and_load(
-            code, jax.tree.structure((arguments, {})), results, device.client, [device]
-        )
-    except Exception:  # Any fault in an entry is a miss.
+    except Exception:
         return None
     with suppress(OSError):
         entry.touch()
-    return compiled
+    shapes = [jax.ShapeDtypeStruct(*leaf) for leaf in leaves]
+    return Stored(entry, code, jax.tree.unflatten(results, shapes))
 
 
 def save(entry: Path, compiled: jax.stages.Compiled) -> None:
@@ -81,7 +99,8 @@ def save(entry: Path, compiled: jax.stages.Compiled) -> None:
         return
     with suppress(Exception):  # Not every executable can be stored, nor every folder written.
         code, _, results = serialize_executable.serialize(compiled)
-        packed = zlib.compress(pickle.dumps((code, results)), 1)
+        leaves = [(leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(compiled.out_info)]
+        packed = zlib.compress(pickle.dumps((code, results, leaves)), 1)
         with open(temporary, "xb", opener=functools.partial(os.open, mode=0o600)) as file:
             file.write(_checksum(entry, packed) + packed)
         temporary.replace(entry)

@@ -32,13 +32,19 @@ _lock, _tracing = threading.Lock(), threading.RLock()
 _BEHIND = "anchojax-behind"
 # XLA releases the interpreter, so one kernel compiles while the next is traced.
 _compilers = ThreadPoolExecutor(max_workers=2, thread_name_prefix="anchojax-compile")
+_loaders = ThreadPoolExecutor(max_workers=3, thread_name_prefix="anchojax-load")
 
 
 class Kernel:
     """A function compiled for arguments of fixed shapes. `finished` waits for the disk too."""
 
     def __init__(
-        self, key: Hashable, function: Callable[..., Tree], shapes: tuple, wide: bool = False
+        self,
+        key: Hashable,
+        function: Callable[..., Tree],
+        shapes: tuple,
+        wide: bool = False,
+        on_disk: bool = True,
     ) -> None:
         self.key, self.function = key, function
         self.sequels: dict[str, Kernel] = {}  # for its user, to keep those that it determines
@@ -46,12 +52,12 @@ class Kernel:
         self._shares_work = place != device(not wide)
         name = repr((key, place.device_kind, place.id, place.client.platform_version))
         # An address in memory means nothing to another process.
-        entry = None if " at 0x" in name else cache.entry_for(name)
+        entry = cache.entry_for(name) if on_disk and " at 0x" not in name else None
         self._compiled: Future = Future()
-        if entry and (stored := cache.load(entry, shapes, place)):
-            self.output_shapes = _shapes(stored.out_info)
-            self._compiled.set_result(stored)
-            self.finished = self._compiled
+        self._anew = lambda: Kernel(key, function, shapes, wide, on_disk=False)
+        if entry and (stored := cache.read(entry)):
+            self.output_shapes = stored.shapes
+            self.finished = self._compiled = _loaders.submit(stored.loaded, shapes, place)
         else:
             # Even naming the device that JAX would take makes it trace everything anew.
             with jax.default_device(place) if place != device(wide=True) else nullcontext():
@@ -76,14 +82,17 @@ class Kernel:
 
     def wait(self) -> Callable[..., Tree]:
         require_float64()
+        return self._executable()
+
+    def _executable(self) -> jax.stages.Compiled:
+        if self._compiled.result() is None:  # XLA refused what the disk had.
+            self._compiled = self._anew()._compiled  # noqa: SLF001
         return self._compiled.result()
 
     @cached_property
     def memory(self) -> float:
         """The bytes that a call allocates on the host. Asking takes as long as a fit."""
-        sizes = (
-            self._compiled.result().memory_analysis() if self._device.platform == "cpu" else None
-        )
+        sizes = self._executable().memory_analysis() if self._device.platform == "cpu" else None
         return sizes.temp_size_in_bytes + sizes.output_size_in_bytes if sizes else 0.0
 
     def __call__(self, *args: Tree) -> Tree:
