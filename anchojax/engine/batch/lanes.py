@@ -1,115 +1,138 @@
-"""The `vmap` path: many tasks take their legs together, in one call of the search's kernel.
+"""Many tasks take their legs together, in the lanes of a bank: one on each core, or one on a GPU.
 
-Data that the members share go to the device once. A round trip is a leg, not an evaluation.
+A member's path is decided by its own work alone, so that its answer does not depend on timing.
 """
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Generic
 
-import jax
-import numpy as np
-from jax.typing import ArrayLike
-
-from anchojax.engine.compile.kernels import Kernel, device
+from anchojax.engine.batch.bank import Bank
+from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.program import Program
-from anchojax.engine.optimise import in_kernel
-from anchojax.engine.optimise.legs import Leg, Orders
+from anchojax.engine.optimise import legs
+from anchojax.engine.optimise.legs import Leg
 from anchojax.engine.optimise.tasks import Finished, Task, Wanted, alone, resume
-from anchojax.engine.spec.data import Tree
-from anchojax.engine.threads import Answer, Item, in_threads
+from anchojax.engine.threads import Answer, Item, blas_for, cores, on_this_device
+from anchojax.engine.tolerances import SHORT_TURN
 
-# Each that is used is compiled.
-WIDTHS = (8, 16, 32, 64, 128, 256)
-# For the results of one call; a kernel's temporaries are a small multiple of them.
-CHUNK_BYTES = 1 << 28
-# A sound refit has 2 to 4 legs. Members that need many more, or that are left nearly alone, would
-# hold the whole device for their sake, so they finish where single fits run.
-_MOST_TRIPS, _FEWEST_SHARE = 16, 1 / 16
+# On a core, more lanes leave its cache. On a GPU, each width that is used is compiled.
+ON_A_CORE, ON_A_GPU = 8, (64, 512, 4096)
 
 
-def in_lanes(work: Callable[[Item], Task[Answer]], items: Sequence[Item]) -> Iterator[Answer]:
-    batches: dict[Program, _Batch] = {}
-    for first in range(0, len(items), WIDTHS[-1]):
-        tasks = [work(item) for item in items[first : first + WIDTHS[-1]]]
+@dataclass
+class _Member(Generic[Answer]):
+    task: Task[Answer]
+    answer: Future
+    wanted: Wanted
+    effort: float = 0.0
+
+    @property
+    def patience(self) -> float:
+        """One that needs more would keep a whole bank at work for its sake."""
+        return SHORT_TURN * (self.wanted.leg.point.x.size + 1.0) - self.effort
+
+
+def in_lanes(
+    work: Callable[[Item], Task[Answer]], items: Sequence[Item], program: Program, banks: int = 0
+) -> Iterator[Answer]:
+    """Legs of another `program` are taken where single fits run."""
+    on_cpu = device(wide=True).platform == "cpu"
+    widths = [one for one in ON_A_GPU if one <= max(len(items), ON_A_GPU[0])]
+    width = ON_A_CORE if on_cpu else widths[-1]
+    banks = min(banks or cores(), -(-len(items) // width)) if on_cpu else 1
+    answers: list[Future] = [Future() for _ in items]
+    queue, stop = iter(list(zip(items, answers, strict=True))), threading.Event()
+    with ExitStack() as stack:
+        pool = stack.enter_context(ThreadPoolExecutor(banks, "anchojax-lanes"))
+        # A GPU must not wait while the CPU finishes a straggler.
+        aside = None if on_cpu else ThreadPoolExecutor(cores(), "anchojax-work")
+        if aside:
+            stack.callback(aside.shutdown, cancel_futures=True)
+        stack.callback(stop.set)
+        for _ in range(banks):
+            pool.submit(on_this_device(_Keeper(work, queue, program, width, aside).serve), stop)
+        answers.reverse()
+        while answers:
+            yield answers.pop().result()
+
+
+class _Keeper:
+    """Of one bank: it draws members from the queue, and sees each to its end."""
+
+    def __init__(
+        self,
+        work: Callable[[Item], Task[Answer]],
+        queue: Iterator[tuple[Item, Future]],
+        program: Program,
+        width: int,
+        aside: ThreadPoolExecutor | None,
+    ) -> None:
+        self._work, self._queue, self._program = work, queue, program
+        self._width, self._aside = width, aside
+        self._bank: Bank | None = None
+        self._members: dict[int, _Member] = {}
+        self._owed: set[Future] = set()
+
+    def serve(self, stop: threading.Event) -> None:
         try:
-            states = _together(tasks, batches)
-            pairs = zip(tasks, states, strict=True)
-            yield from in_threads(lambda pair: alone(*pair), pairs)
+            with blas_for(0):
+                while not stop.is_set():
+                    if (not self._bank or self._bank.has_room) and self._drew():
+                        continue
+                    if not (self._bank and self._members):
+                        break
+                    for lane, leg in self._bank.trip().items():
+                        self._ended(self._members.pop(lane), leg)
+        except BaseException as error:
+            for answer in (*self._owed, *(answer for _, answer in self._queue)):
+                answer.set_exception(error)
         finally:
-            for task in tasks:
-                task.close()
+            for member in self._members.values():
+                member.task.close()
 
+    def _drew(self) -> bool:
+        if (drawn := next(self._queue, None)) is None:
+            return False
+        item, answer = drawn
+        self._owed.add(answer)
+        task = self._work(item)
+        self._placed(task, answer, resume(task), 0.0)
+        return True
 
-def _together(tasks: list[Task], batches: dict[Program, "_Batch"]) -> list[Wanted | Finished]:
-    states = list(map(resume, tasks))
-    for _ in range(_MOST_TRIPS):
-        waiting: dict[Program, dict[int, Wanted]] = {}
-        for at, one in enumerate(states):
-            if isinstance(one, Wanted) and one.objective.is_pure:
-                waiting.setdefault(one.objective.program, {})[at] = one
-        for program, members in waiting.items():
-            if len(members) > max(1, _FEWEST_SHARE * len(tasks)):
-                batch = batches.setdefault(program, _Batch(program, len(tasks)))
-                for at, leg in zip(members, batch.run(list(members.values())), strict=True):
-                    states[at] = resume(tasks[at], leg)
-    return states
+    def _ended(self, member: _Member, leg: Leg) -> None:
+        is_cut_short = member.patience < member.wanted.orders.most_effort
+        if leg.stage == legs.OUT_OF_PATIENCE and is_cut_short:
+            self._finish_alone(member.task, member.answer, member.wanted)
+        else:
+            state = resume(member.task, leg)
+            self._placed(member.task, member.answer, state, member.effort + leg.effort)
 
+    def _placed(self, task: Task, answer: Future, state: Wanted | Finished, effort: float) -> None:
+        if isinstance(state, Finished):
+            self._owed.remove(answer)
+            answer.set_result(state.answer)
+        elif state.objective.program is self._program and state.objective.is_pure:
+            member = _Member(task, answer, state, effort)
+            most = min(state.orders.most_effort, member.patience)
+            call = state.objective.arguments(state.leg, state.orders._replace(most_effort=most))
+            self._bank = self._bank or Bank(self._program, call, self._width)
+            self._members[self._bank.enter(call, state.leg)] = member
+        else:
+            self._finish_alone(task, answer, state)
 
-class _Batch:
-    """The legs of members that share a program."""
+    def _finish_alone(self, task: Task, answer: Future, state: Wanted) -> None:
+        def finish(task: Task) -> None:
+            try:
+                answer.set_result(alone(task, state))
+            except Exception as error:
+                answer.set_exception(error)
 
-    def __init__(self, program: Program, members: int) -> None:
-        self._program = program
-        self._width = next(width for width in WIDTHS if width >= members)
-        # By place among the setting's leaves: the array and its copy on the device, while shared.
-        self._shared: dict[int, tuple[np.ndarray, jax.Array | None]] | None = None
-
-    def run(self, wanted: list[Wanted]) -> Iterator[Leg]:
-        """In chunks of one width. Spare lanes repeat a member."""
-        width = min(self._width, max(1, CHUNK_BYTES // wanted[0].objective.leg_bytes))
-        for first in range(0, len(wanted), width):
-            chunk = wanted[first : first + width]
-            calls = [one.objective.arguments(one.leg, one.orders) for one in chunk]
-            calls += calls[:1] * (width - len(chunk))
-            own = jax.tree.map(_stack, *(call[:2] for call in calls))
-            setting, axes = self._setting([call[2] for call in calls])
-            kernel = mapped(self._program, axes, *own, setting)
-            parts, shape = jax.tree.flatten(jax.device_get(kernel(*own, setting)))
-            for lane, one in enumerate(chunk):
-                ended = jax.tree.unflatten(shape, [part[lane, ...] for part in parts])
-                yield in_kernel.unpacked(ended, one.leg)
-
-    def _setting(
-        self, settings: list[in_kernel.Setting]
-    ) -> tuple[in_kernel.Setting, tuple[int | None, ...]]:
-        """Stacked where the members differ, and the axis of each leaf."""
-        columns = list(zip(*map(jax.tree.leaves, settings), strict=True))
-        place = device(wide=True)
-        known = self._shared or {at: (np.asarray(one[0]), None) for at, one in enumerate(columns)}
-        self._shared = {
-            at: (value, jax.device_put(value, place) if sent is None else sent)
-            for at, (value, sent) in known.items()
-            if all(np.asarray(one).tobytes() == value.tobytes() for one in columns[at])
-        }
-        shared = self._shared
-        leaves = [shared[at][1] if at in shared else _stack(*one) for at, one in enumerate(columns)]
-        axes = tuple(None if at in shared else 0 for at in range(len(columns)))
-        return jax.tree.unflatten(jax.tree.structure(settings[0]), leaves), axes
-
-
-def mapped(program: Program, axes: tuple[int | None, ...], *examples: Tree) -> Kernel:
-    """The search's kernel over the members. `axes` are those of the setting's leaves."""
-
-    def run(leg: Leg, orders: Orders, setting: in_kernel.Setting) -> Leg:
-        leaves, shape = jax.tree.flatten(setting)
-        single = partial(in_kernel.run, program.evaluation)
-        return jax.vmap(
-            lambda leg, orders, leaves: single(leg, orders, jax.tree.unflatten(shape, leaves)),
-            (0, 0, list(axes)),
-        )(leg, orders, leaves)
-
-    return program.structure_kernel(("search", axes), run, *examples, wide=True)
-
-
-def _stack(*arrays: ArrayLike) -> np.ndarray:
-    return np.stack([np.asarray(array) for array in arrays])
+        if self._aside:
+            self._aside.submit(on_this_device(finish), task)
+        else:
+            finish(task)
+        self._owed.remove(answer)

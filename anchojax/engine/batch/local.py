@@ -1,30 +1,55 @@
-"""Run a task for many members on this machine: in turn, in threads, or through `vmap`."""
+"""Run a task for many members on this machine: in turn, in threads, or in lanes."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 
 from anchojax.engine.batch.lanes import in_lanes
 from anchojax.engine.compile.kernels import device
-from anchojax.engine.optimise.tasks import Task, alone
+from anchojax.engine.laplace.program import Program
+from anchojax.engine.optimise.tasks import Task, Wanted, alone, resume
 from anchojax.engine.threads import Answer, Item, in_threads
 from anchojax.errors import InputError
 from anchojax.names import suggestion
 
 METHODS = ("auto", "serial", "threads", "vmap")
+# On a CPU, fewer members do not repay compiling the lanes' kernel.
+FEWEST_FOR_LANES = 256
 
 
 def each(
-    work: Callable[[Item], Task[Answer]], items: Sequence[Item], method: str = "auto"
+    work: Callable[[Item], Task[Answer]],
+    items: Sequence[Item],
+    method: str = "auto",
+    *,
+    expected: int = 0,
+    threads: int = 0,
 ) -> Iterator[Answer]:
-    """`work(item)` for each item, in order. The answers do not depend on the method."""
+    """`work(item)` for each item, in order. The method changes the answers only by rounding.
+
+    Args:
+        expected: How many members the whole study has, if these are only some of them.
+        threads: By default, one for each core.
+    """
     check_method(method)
-    if method == "auto":
-        # On a CPU, vmap only makes every member wait for the slowest.
-        method = "threads" if device(wide=True).platform == "cpu" else "vmap"
-    if method == "serial" or len(items) < 2:
+    if method == "serial" or max(len(items), expected) < 2:
         return (alone(work(item)) for item in items)
-    if method == "threads":
-        return in_threads(lambda item: alone(work(item)), items)
-    return in_lanes(work, items)
+    on_cpu = device(wide=True).platform == "cpu"
+    chooses = method == "auto" and on_cpu
+    if method != "threads" and not (chooses and max(len(items), expected) < FEWEST_FOR_LANES):
+        program = _program(work, items)
+        structure = program and program.structure
+        if program and (not chooses or (structure and structure.gains_from_lanes)):
+            return in_lanes(work, items, program, threads)
+    return in_threads(lambda item: alone(work(item)), items, threads)
+
+
+def _program(work: Callable[[Item], Task[Answer]], items: Sequence[Item]) -> Program | None:
+    """That of the first member to search, if lanes can run it."""
+    for item in items:
+        with closing(work(item)) as task:
+            if isinstance(state := resume(task), Wanted):
+                return state.objective.program if state.objective.is_pure else None
+    return None
 
 
 def check_method(method: str) -> None:

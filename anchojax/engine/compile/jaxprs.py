@@ -1,6 +1,6 @@
 """Small operations on traced programs."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import is_
 from typing import Any, TypeAlias, cast
 
@@ -25,6 +25,14 @@ def opened(program: AnyJaxpr) -> tuple[Any, list[Array | np.ndarray]]:
 def type_of(atom: Atom) -> ShapedArray:
     """JAX declares only the base class, which has no shape."""
     return cast(ShapedArray, atom.aval)
+
+
+def scan_counts(params: Mapping[str, Any]) -> tuple[int, int]:
+    """How many of a scan's operands are constants, and how many are carried."""
+    if "num_consts" in params:
+        return params["num_consts"], params["num_carry"]
+    constants, carried, _ = map(len, params["ft_in"].unpack())
+    return constants, carried
 
 
 def as_function(program: AnyJaxpr) -> Callable[..., list[Array]]:

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,6 +33,10 @@ _lock = threading.RLock()
 _compilers = ThreadPoolExecutor(max_workers=2, thread_name_prefix="anchojax-compile")
 
 
+class Consuming(partial):
+    """A function whose kernel writes its results over its first argument, which is then gone."""
+
+
 class Kernel:
     """A function compiled for arguments of fixed shapes. `finished` waits for the disk too."""
 
@@ -53,7 +57,8 @@ class Kernel:
         else:
             # Even naming the device that JAX would take makes it trace everything anew.
             with jax.default_device(place) if place != device(wide=True) else nullcontext():
-                lowered = jax.jit(function).lower(*shapes)
+                given_up = (0,) if isinstance(function, Consuming) else ()
+                lowered = jax.jit(function, donate_argnums=given_up).lower(*shapes)
             self.output_shapes = _shapes(lowered.out_info)
             self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
 

@@ -38,59 +38,51 @@ class Mode(NamedTuple, Generic[Factor]):
     evaluations: Array
 
 
-class _Search(NamedTuple):
-    trial: Mode  # the last point evaluated, which is the answer once `found`
-    u: Array  # the best point so far
+class Standing(NamedTuple):
+    """Where the inner search stands: its best point so far, and the step to try from there."""
+
+    u: Array
     step: Array
     value: Array
     decrement: Array
     length: Array
     ridge: Array
+    evaluations: Array
+
+    @classmethod
+    def at(cls, start: Array) -> "Standing":
+        zero, count = jnp.zeros(()), jnp.zeros((), int)
+        return cls(start, jnp.zeros_like(start), zero + jnp.inf, zero + 1, zero + 1, zero, count)
 
 
-def find_mode(
-    structure: Structure[Args, Hessian, Factor],
-    theta: Array,
-    start: Array,
-    args: Args,
-    tolerance: Array,
-    most: Array,
-) -> Mode[Factor]:
+class InnerSearch(Generic[Args, Hessian, Factor]):
     """Minimise over u by Newton steps, with a ridge where H is indefinite and backtracking.
 
-    It stops when the decrement gᵀH⁻¹g is under `tolerance`, or after `most` evaluations. The loop
-    holds one copy of the density, which keeps compilation short.
+    It stops when the decrement gᵀH⁻¹g is under `tolerance`, or after `most` evaluations. A trial
+    is the last point evaluated, which is the answer once it is `found`.
     """
-    linearise = jax.jit(structure.lineariser(theta, start, args))
-    factorise = jax.jit(structure.factorise)
-    cost_shapes, _, hessian_shape = jax.eval_shape(linearise, start)
-    no_factor = _zeros(jax.eval_shape(factorise, hessian_shape, jnp.zeros(()), args))
 
-    def positive_factor(hessian: Hessian, wanted: Array, search: _Search) -> tuple[Factor, Array]:
-        last_ridge, known = search.ridge, no_factor
-        if structure.factors_are_dear:  # A Gaussian model's H does not change.
-            known = search.trial.factor
-            wanted &= ~structure.is_factor_of(known, hessian)
+    def __init__(
+        self,
+        structure: Structure[Args, Hessian, Factor],
+        theta: Array,
+        start: Array,
+        args: Args,
+        tolerance: Array,
+        most: Array,
+    ) -> None:
+        self._structure, self._args, self._tolerance, self._most = structure, args, tolerance, most
+        self._linearise = jax.jit(structure.lineariser(theta, start, args))
+        self._factorise = jax.jit(structure.factorise)
+        costs, _, hessian = jax.eval_shape(self._linearise, start)
+        factor = jax.eval_shape(self._factorise, hessian, jnp.zeros(()), args)
+        never = jnp.array(False), jnp.zeros((), int)
+        self.no_trial = Mode(start, jnp.zeros_like(start), _zeros(factor), _zeros(costs), *never)
 
-        def attempt(state: tuple) -> tuple:
-            ridge = state[2]
-            larger = jnp.maximum(
-                10 * ridge, jnp.maximum(last_ridge / 10, tolerances.SMALLEST_RIDGE)
-            )
-            factor = factorise(hessian, ridge, args)
-            return (
-                factor,
-                ridge,
-                larger,
-                ~jnp.isfinite(factor.log_det) & (larger < tolerances.LARGEST_RIDGE),
-            )
-
-        zero = jnp.zeros(())
-        return lax.while_loop(lambda state: state[3], attempt, (known, zero, zero, wanted))[:2]
-
-    def advance(search: _Search) -> _Search:
+    def advanced(self, last: Mode[Factor], search: Standing) -> tuple[Mode[Factor], Standing]:
+        structure, args, tolerance = self._structure, self._args, self._tolerance
         u = search.u + search.length * search.step
-        costs, gradient, hessian = linearise(u)
+        costs, gradient, hessian = self._linearise(u)
         value = total_cost(costs)
         rounding = tolerances.RELATIVE_NOISE * (1 + jnp.abs(search.value))
         enough = (
@@ -101,37 +93,72 @@ def find_mode(
         better = jnp.isfinite(value) & (
             (value <= enough) | (search.decrement < tolerances.ROUNDING_DECREMENT)
         )
-        factor, ridge = positive_factor(hessian, better, search)
+        factor, ridge = self._positive_factor(hessian, better, last.factor, search.ridge)
         step = -structure.solve(factor, gradient, args)
         decrement = -jnp.vdot(gradient, step)
         better &= jnp.isfinite(decrement) & jnp.isfinite(factor.log_det)
         stalled = (decrement < tolerances.ROUNDING_DECREMENT) & (decrement > 0.5 * search.decrement)
         found = better & (ridge == 0) & ((decrement < tolerance) | _is_rounding(stalled, step, u))
-        trial = Mode(u, step, factor, costs, found, search.trial.evaluations + 1)
+        trial = Mode(u, step, factor, costs, found, search.evaluations + 1)
         if structure.factors_are_dear:
-            wanted = better & ~found & (ridge == 0)
-            step = _continued(structure, linearise, trial, decrement * wanted, tolerance, args)
-        return _Search(
-            trial,
+            left = decrement * (better & ~found & (ridge == 0))
+            step = _continued(structure, self._linearise, trial, left, tolerance, args)
+        return trial, Standing(
             u=jnp.where(better, u, search.u),
             step=jnp.where(better, step, search.step),
             value=jnp.where(better, value, search.value),
             decrement=jnp.where(better, decrement, search.decrement),
             length=jnp.where(better, 1.0, 0.3 * search.length),
             ridge=jnp.where(better, ridge, search.ridge),
+            evaluations=trial.evaluations,
         )
 
-    def unfinished(search: _Search) -> Array:
-        trial = search.trial
+    def is_unfinished(self, trial: Mode[Factor], search: Standing) -> Array:
         hopeful = (search.length > tolerances.SHORTEST_LENGTH) & (
-            jnp.isfinite(search.value) | (trial.evaluations == 0)
+            jnp.isfinite(search.value) | (search.evaluations == 0)
         )
-        return ~trial.found & hopeful & (trial.evaluations < most)
+        return ~trial.found & hopeful & (search.evaluations < self._most)
 
-    still, zero = jnp.zeros_like(start), jnp.zeros(())
-    trial = Mode(start, still, no_factor, _zeros(cost_shapes), jnp.array(False), jnp.array(0))
-    first = _Search(trial, start, still, zero + jnp.inf, zero + 1, zero + 1, zero)
-    return lax.while_loop(unfinished, advance, first).trial
+    def _positive_factor(
+        self, hessian: Hessian, wanted: Array, last: Factor, last_ridge: Array
+    ) -> tuple[Factor, Array]:
+        known = self.no_trial.factor
+        if self._structure.factors_are_dear:  # A Gaussian model's H does not change.
+            known = last
+            wanted &= ~self._structure.is_factor_of(known, hessian)
+
+        def attempt(state: tuple) -> tuple:
+            ridge = state[2]
+            larger = jnp.maximum(
+                10 * ridge, jnp.maximum(last_ridge / 10, tolerances.SMALLEST_RIDGE)
+            )
+            factor = self._factorise(hessian, ridge, self._args)
+            return (
+                factor,
+                ridge,
+                larger,
+                ~jnp.isfinite(factor.log_det) & (larger < tolerances.LARGEST_RIDGE),
+            )
+
+        zero = jnp.zeros(())
+        return lax.while_loop(lambda state: state[3], attempt, (known, zero, zero, wanted))[:2]
+
+
+def find_mode(
+    structure: Structure[Args, Hessian, Factor],
+    theta: Array,
+    start: Array,
+    args: Args,
+    tolerance: Array,
+    most: Array,
+) -> Mode[Factor]:
+    """A whole `InnerSearch`. The loop holds one copy of the density, which compiles sooner."""
+    search = InnerSearch(structure, theta, start, args, tolerance, most)
+    return lax.while_loop(
+        lambda state: search.is_unfinished(*state),
+        lambda state: search.advanced(*state),
+        (search.no_trial, Standing.at(start)),
+    )[0]
 
 
 def _continued(

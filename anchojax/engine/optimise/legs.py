@@ -67,9 +67,9 @@ def run(
     """Coordinates from `size` on are padding."""
 
     def turn(leg: Leg) -> Leg:
-        leg, request, predicted = _asking(do, leg, orders, size)
+        leg, request, predicted = asking(do, leg, orders, size)
         after = do.unless_idle(
-            leg.stage < DONE, lambda: _told(do, leg, orders, evaluate(*request), predicted), leg
+            leg.stage < DONE, lambda: told(do, leg, orders, evaluate(*request), predicted), leg
         )
         if watch and leg.stage == STEP and after.point is not leg.point:
             watch(after.point)
@@ -78,7 +78,7 @@ def run(
     return do.repeat(lambda leg: leg.stage < DONE, turn, leg)
 
 
-def _asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:
+def asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:
     """Pass over the stages that have nothing left to do, to the next evaluation."""
     point, box = leg.point, orders.box
     stay = region.Proposal(point.x, 0.0, 0.0)
@@ -122,7 +122,7 @@ def _asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg,
     return leg, Request(x, u, tolerance, do.pick(stage < DONE, most, 0)), predicted
 
 
-def _told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Value) -> Leg:
+def told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Value) -> Leg:
     """Nothing changes in a leg that has ended."""
     stage, point, exists = leg.stage, leg.point, do.xp.isfinite(trial.value)
     stepped, above, below = (stage == one for one in (STEP, ABOVE, BELOW))

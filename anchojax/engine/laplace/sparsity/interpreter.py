@@ -12,7 +12,7 @@ from jax.extend import core
 from jax.extend.core import JaxprEqn
 
 from anchojax.engine.compile.evaluation import applied
-from anchojax.engine.compile.jaxprs import Atom, as_function, inputs_needed, opened, type_of
+from anchojax.engine.compile.jaxprs import scan_counts, Atom, as_function, inputs_needed, opened, type_of
 from anchojax.engine.laplace.sparsity import values
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph, TooDense
 from anchojax.engine.laplace.sparsity.rules import RULES, couple_all
@@ -192,10 +192,7 @@ class _Scan:
         params = equation.params
         self.length, self.reverse, self._body = params["length"], params["reverse"], params["jaxpr"]
         self._variables = opened(self._body)[0].invars
-        if "num_consts" in params:
-            constants, carries = params["num_consts"], params["num_carry"]
-        else:
-            constants, carries, _ = map(len, params["ft_in"].unpack())
+        constants, carries = scan_counts(params)
         self.carried = slice(constants, constants + carries)
 
     def all_steps(self) -> core.ClosedJaxpr:

@@ -57,6 +57,9 @@ class Structure(ABC, Generic[Args, Hessian, Factor]):
     # With more random effects than this, an evaluation dwarfs the cost of calling it. The host then
     # leads a single search, which compiles sooner, shows its progress and can be interrupted.
     most_in_kernel = 0
+    # Whether its work is long loops over a few numbers, which a processor can do for many members
+    # at once. Larger matrices are better left to a library, a member at a time.
+    gains_from_lanes = False
 
     @abstractmethod
     def costs(self, theta: Array, u: Array, args: Args) -> Costs:

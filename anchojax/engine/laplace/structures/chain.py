@@ -53,6 +53,7 @@ class ChainStructure(Structure[Steps, StepHessians, Factor]):
 
     name = "chain"
     most_in_kernel = 20_000
+    gains_from_lanes = True
     padded_size = staticmethod(bucket)
 
     def __init__(

@@ -33,6 +33,7 @@ class WideChain(ChainStructure):
     """
 
     most_in_kernel = 0
+    gains_from_lanes = False
 
     @staticmethod
     def padded_size(steps: int) -> int:
