@@ -32,8 +32,8 @@ _ALONG_AXES = frozenset(
     "split squeeze stack unstack".split()
 )
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
-# A row is written by choosing among all rows, up to so many.
-_MOST_ROWS = 256
+# With up to so many members, each writes its row of a large array in turn.
+_MOST_IN_TURN = 64
 # A product with so few terms is written out, since a library would want the members first.
 _MOST_TERMS = 4096
 
@@ -106,6 +106,19 @@ class _Runner:
         elif name in _ELEMENTWISE:
             shape = type_of(equation.outvars[0]).shape
             found = bound(*(self._spread(one, shape) for one in given))
+        elif name == "reduce_sum" and (m := __import__("os").environ.get("RED")) and given[0].array.dtype == float and max(given[0].array.shape[a] for a in params["axes"] or [0]) > 32 and params["axes"]:
+            a = given[0].array
+            long = max(params["axes"], key=lambda ax: a.shape[ax])
+            for ax in sorted(params["axes"], reverse=True):
+                if ax != long:
+                    n = a.shape[ax]
+                    a = sum((lax.slice_in_dim(a, i, i + 1, axis=ax) for i in range(1, n)), lax.slice_in_dim(a, 0, 1, axis=ax)) if n <= 8 else a.sum(ax, keepdims=True)
+            if m == "dot":
+                a = lax.dot_general(jnp.ones(a.shape[long]), a, (((0,), (long,)), ((), ())))
+            else:
+                a = jnp.moveaxis(a, long, 0)
+                a = lax.scan(lambda t, r: (t + r, None), jnp.zeros(a.shape[1:]), a)[0]
+            found = [a.reshape(*type_of(equation.outvars[0]).shape, self.width)]
         elif name in _ALONG_AXES:
             found = bound(*map(self.widened, given))
         elif (moved := self._rearranged(equation, given)) is not None:
@@ -153,10 +166,18 @@ class _Runner:
         if not any(one.wide for one in starts):
             places = [one.array for one in starts]
             return lax.dynamic_update_slice(array, part, [*places, places[0] * 0])
-        if part.shape != (1, *array.shape[1:]) or len(array) > _MOST_ROWS:
+        if part.shape != (1, *array.shape[1:]):
             return None
         at = self.widened(starts[0]).clip(0, len(array) - 1)
-        return jnp.where(lax.broadcasted_iota(at.dtype, array.shape, 0) == at, part, array)
+        if array.size <= _MOST_TERMS * self.width // 16 or self.width > _MOST_IN_TURN:
+            return jnp.where(lax.broadcasted_iota(at.dtype, array.shape, 0) == at, part, array)
+
+        def write(member: Array, array: Array) -> Array:
+            own = lax.dynamic_index_in_dim(part, member, -1 % part.ndim)
+            place = [at[member].astype(member.dtype), *[member * 0] * (array.ndim - 2), member]
+            return lax.dynamic_update_slice(array, own, place)
+
+        return lax.fori_loop(0, self.width, write, array)
 
     def _product(self, equation: core.JaxprEqn, given: list[_Held]) -> Array | None:
         (left, right), batch = equation.params["dimension_numbers"]

@@ -170,6 +170,9 @@ def summarised(model: Model, objective: Objective, result: Result, box: Box, eve
         objective.coordinates,
         np.array(objective.coordinates.element_names, dtype=str),
     )
+    if every and point.mode is not None and point.inverse is None:  # A lane keeps none.
+        again = objective(point.x, point.u)
+        point = point._replace(mode=again.mode, inverse=again.inverse)
     report = objective.report(point.x, point.u, point.inverse)
     if every:
         stencil = Stencil.of(curvature)

@@ -128,20 +128,21 @@ class InnerSearch(Generic[Args, Hessian, Factor]):
             wanted &= ~self._structure.is_factor_of(known, hessian)
 
         def attempt(state: tuple) -> tuple:
-            ridge = state[2]
+            """One that is repeated after it has succeeded gives the same."""
+            ridge = state[1]
             larger = jnp.maximum(
                 10 * ridge, jnp.maximum(last_ridge / 10, tolerances.SMALLEST_RIDGE)
             )
             factor = self._factorise(hessian, ridge, self._args)
-            return (
-                factor,
-                ridge,
-                larger,
-                ~jnp.isfinite(factor.log_det) & (larger < tolerances.LARGEST_RIDGE),
-            )
+            again = wanted & ~jnp.isfinite(factor.log_det) & (larger < tolerances.LARGEST_RIDGE)
+            return factor, jnp.where(again, larger, ridge), again
 
-        zero = jnp.zeros(())
-        return lax.while_loop(lambda state: state[3], attempt, (known, zero, zero, wanted))[:2]
+        first = (known, jnp.zeros(()), wanted)
+        return lax.while_loop(lambda state: self.anywhere(state[2]), attempt, first)[:2]
+
+    def anywhere(self, flag: Array) -> Array:
+        """In this search, or in any that is taken in step with it."""
+        return flag
 
 
 def find_mode(

@@ -38,6 +38,23 @@ def count(flag: Value) -> Value:
     return lax.psum(flag.astype(int), MEMBERS)
 
 
+class _InStep(InnerSearch):
+    def anywhere(self, flag: Value) -> Value:
+        return count(flag) > 0
+
+
+class _Determinant(NamedTuple):
+    log_det: Value
+
+
+def _light(point: Point) -> Point:
+    """Without H's factor and inverse, which would cost more to keep than to work out again."""
+    if point.mode is None:
+        return point
+    mode = point.mode._replace(step=None, factor=_Determinant(point.mode.factor.log_det))
+    return point._replace(mode=mode, inverse=None)
+
+
 class Turns:
     """`evaluation` is asked only where there are no random effects."""
 
@@ -47,7 +64,7 @@ class Turns:
     def opened(self, leg: Leg, orders: Orders) -> Lane:
         """With zeros for what only an evaluation gives, since a loop's state keeps its form."""
         evaluate = partial(in_kernel.point_at, IN_KERNEL, self._evaluation, self._setting)
-        point = in_kernel.filled_out(leg.point, evaluate, orders.most_inner)
+        point = _light(in_kernel.filled_out(leg.point, evaluate, orders.most_inner))
         leg = leg._replace(point=point, differences=differences.blank(point, jnp))
         return jax.tree.map(jnp.asarray, Lane(leg, None if point.u is None else Standing.at(point.u)))
 
@@ -73,14 +90,14 @@ class Turns:
             nonlocal inner, ready
             if self._structure is None or inner is None:
                 return self._evaluation(theta, u, args, *limits)
-            search = InnerSearch(self._structure, theta, u, args, *limits)
+            search = _InStep(self._structure, theta, u, args, *limits)
             begun = IN_KERNEL.pick(inner.evaluations == 0, Standing.at(u), inner)
             mode, inner, ready = _searched(search, begun, leg.stage < legs.DONE)
             inner = inner._replace(evaluations=jnp.where(ready, 0, inner.evaluations))
             value, gradient, inverse = approximation.marginal(self._structure, theta, mode, args)
             return value, gradient, mode.costs, mode, inverse
 
-        trial = in_kernel.point_at(IN_KERNEL, evaluation, setting, *request)
+        trial = _light(in_kernel.point_at(IN_KERNEL, evaluation, setting, *request))
         waiting = leg._replace(stage=jnp.where(ready, leg.stage, legs.DONE))
         after = legs.told(IN_KERNEL, waiting, orders, trial, predicted)
         return Lane(after._replace(stage=jnp.where(ready, after.stage, leg.stage)), inner)
