@@ -19,7 +19,7 @@ from scipy.special import wrightomega
 from anchojax.engine.compile.kernels import on_device
 from anchojax.engine.inference.refits import starting_point
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.structures.chain import Steps
+from anchojax.engine.laplace.structures.chain_terms import Steps
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.observations import Observed, positions

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from anchojax.engine.compile.across import MEMBERS, across
-from anchojax.engine.compile.kernels import Consuming, device
+from anchojax.engine.compile.kernels import Advancing, device
 from anchojax.engine.laplace.program import Program
 from anchojax.engine.optimise import in_kernel, legs
 from anchojax.engine.optimise.in_kernel import Setting
@@ -50,7 +50,7 @@ class Bank:
             lambda leaf: np.zeros((*leaf.shape, width), leaf.dtype), shapes
         )
         self.kernel = program.structure_kernel(
-            "lanes", Consuming(_trip, program), state, self._sent, plan, wide=True
+            "lanes", Advancing(_trip, program), state, self._sent, plan, wide=True
         )
         state = jax.device_put(state, device(wide=True))
         self._state = program.ready(self.kernel)(state, self._sent, plan)[0]
@@ -95,9 +95,14 @@ def _stacked(calls: list[Call]) -> Call:
     return jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1), *calls)
 
 
+def _turns(program: Program, setting: Setting) -> Turns:
+    evaluation = program.traced_evaluation if program.structure else program.evaluation
+    return Turns(program.narrow or program.structure, evaluation, setting)
+
+
 def _state_shapes(program: Program, call: Call) -> Tree:
     def opened(leg: Leg, orders: Orders, setting: Setting) -> Tree:
-        return Turns(program.structure, program.evaluation, setting).opened(leg, orders), orders, setting
+        return _turns(program, setting).opened(leg, orders), orders, setting
 
     # As a kernel, so that a later process finds them on disk and traces nothing.
     return program.structure_kernel("lane", opened, *call, wide=True).output_shapes
@@ -107,8 +112,7 @@ def _trip(program: Program, state: Tree, sent: Call, plan: _Plan) -> tuple[Tree,
     exchanged = sent[0].point.x.shape[-1]
     sent = jax.tree.map(lambda leaf: leaf[..., plan.source.clip(0)], sent)
     run = partial(_run, program)
-    by_last = program.structure is not None and program.structure.gains_from_lanes
-    state = (across(run) if by_last else jax.vmap(run, -1, -1, MEMBERS))(state, sent, plan)
+    state = (across(run) if program.narrow else jax.vmap(run, -1, -1, MEMBERS))(state, sent, plan)
     leg = state[0].leg
     ended = plan.occupied & (leg.stage >= legs.DONE)
     (lanes,) = jnp.nonzero(ended, size=exchanged, fill_value=-1)
@@ -120,7 +124,7 @@ def _run(program: Program, state: Tree, sent: Call, plan: _Plan) -> Tree:
     lane, *held = state
     begins = plan.source >= 0
     orders, setting = jax.tree.map(partial(jnp.where, begins), list(sent[1:]), held)
-    turns = Turns(program.structure, program.evaluation, setting)
+    turns = _turns(program, setting)
     lane = turns.refilled(lane, sent[0], begins)
     lane = lane._replace(
         leg=lane.leg._replace(stage=jnp.where(plan.occupied, lane.leg.stage, legs.DONE))

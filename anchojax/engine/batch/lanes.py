@@ -8,32 +8,29 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Generic
 
 from anchojax.engine.batch.bank import Bank
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.program import Program
 from anchojax.engine.optimise import legs
 from anchojax.engine.optimise.legs import Leg
+from anchojax.engine.optimise.repaying import beside_lanes
 from anchojax.engine.optimise.tasks import Finished, Task, Wanted, alone, resume
 from anchojax.engine.threads import Answer, Item, blas_for, cores, on_this_device
 from anchojax.engine.tolerances import SHORT_TURN
 
-# On a core, more lanes leave its cache. On a GPU, each width that is used is compiled.
-ON_A_CORE, ON_A_GPU = 8, (64, 512, 4096)
+# Four numbers fill a core's vector; more lanes run no faster, and wait longer for each other.
+# On a GPU, each width that is used is compiled.
+ON_A_CORE, ON_A_GPU = 4, (64, 512, 4096)
 
 
 @dataclass
-class _Member(Generic[Answer]):
-    task: Task[Answer]
+class _Member:
+    task: Task
     answer: Future
     wanted: Wanted
-    effort: float = 0.0
-
-    @property
-    def patience(self) -> float:
-        """One that needs more would keep a whole bank at work for its sake."""
-        return SHORT_TURN * (self.wanted.leg.point.x.size + 1.0) - self.effort
+    effort: float
+    is_cut_short: bool  # whether its leg may spend less than it asked for
 
 
 def in_lanes(
@@ -78,6 +75,7 @@ class _Keeper:
         self._owed: set[Future] = set()
 
     def serve(self, stop: threading.Event) -> None:
+        beside_lanes.set(True)  # The thread ends with the study.
         try:
             with blas_for(0):
                 while not stop.is_set():
@@ -104,8 +102,7 @@ class _Keeper:
         return True
 
     def _ended(self, member: _Member, leg: Leg) -> None:
-        is_cut_short = member.patience < member.wanted.orders.most_effort
-        if leg.stage == legs.OUT_OF_PATIENCE and is_cut_short:
+        if leg.stage == legs.OUT_OF_PATIENCE and member.is_cut_short:
             self._finish_alone(member.task, member.answer, member.wanted)
         else:
             state = resume(member.task, leg)
@@ -116,8 +113,10 @@ class _Keeper:
             self._owed.remove(answer)
             answer.set_result(state.answer)
         elif state.objective.program is self._program and state.objective.is_pure:
-            member = _Member(task, answer, state, effort)
-            most = min(state.orders.most_effort, member.patience)
+            most = state.orders.most_effort
+            if self._aside:  # One that needs more would keep a whole GPU at work for its sake.
+                most = min(most, SHORT_TURN * (state.leg.point.x.size + 1.0) - effort)
+            member = _Member(task, answer, state, effort, most < state.orders.most_effort)
             call = state.objective.arguments(state.leg, state.orders._replace(most_effort=most))
             self._bank = self._bank or Bank(self._program, call, self._width)
             self._members[self._bank.enter(call, state.leg)] = member

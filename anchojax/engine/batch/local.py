@@ -6,6 +6,7 @@ from contextlib import closing
 from anchojax.engine.batch.lanes import in_lanes
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.program import Program
+from anchojax.engine.optimise.repaying import among
 from anchojax.engine.optimise.tasks import Task, Wanted, alone, resume
 from anchojax.engine.threads import Answer, Item, in_threads
 from anchojax.errors import InputError
@@ -13,7 +14,7 @@ from anchojax.names import suggestion
 
 METHODS = ("auto", "serial", "threads", "vmap")
 # On a CPU, fewer members do not repay compiling the lanes' kernel.
-FEWEST_FOR_LANES = 256
+FEWEST_FOR_LANES = 200
 
 
 def each(
@@ -31,16 +32,20 @@ def each(
         threads: By default, one for each core.
     """
     check_method(method)
-    if method == "serial" or max(len(items), expected) < 2:
-        return (alone(work(item)) for item in items)
-    on_cpu = device(wide=True).platform == "cpu"
-    chooses = method == "auto" and on_cpu
-    if method != "threads" and not (chooses and max(len(items), expected) < FEWEST_FOR_LANES):
+    members = max(len(items), expected)
+
+    def one(item: Item) -> Answer:
+        with among(members):
+            return alone(work(item))
+
+    if method == "serial" or members < 2:
+        return map(one, items)
+    chooses = method == "auto" and device(wide=True).platform == "cpu"
+    if method != "threads" and not (chooses and members < FEWEST_FOR_LANES):
         program = _program(work, items)
-        structure = program and program.structure
-        if program and (not chooses or (structure and structure.gains_from_lanes)):
+        if program and (program.narrow or not chooses):
             return in_lanes(work, items, program, threads)
-    return in_threads(lambda item: alone(work(item)), items, threads)
+    return in_threads(one, items, threads)
 
 
 def _program(work: Callable[[Item], Task[Answer]], items: Sequence[Item]) -> Program | None:

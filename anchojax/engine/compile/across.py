@@ -106,19 +106,6 @@ class _Runner:
         elif name in _ELEMENTWISE:
             shape = type_of(equation.outvars[0]).shape
             found = bound(*(self._spread(one, shape) for one in given))
-        elif name == "reduce_sum" and (m := __import__("os").environ.get("RED")) and given[0].array.dtype == float and max(given[0].array.shape[a] for a in params["axes"] or [0]) > 32 and params["axes"]:
-            a = given[0].array
-            long = max(params["axes"], key=lambda ax: a.shape[ax])
-            for ax in sorted(params["axes"], reverse=True):
-                if ax != long:
-                    n = a.shape[ax]
-                    a = sum((lax.slice_in_dim(a, i, i + 1, axis=ax) for i in range(1, n)), lax.slice_in_dim(a, 0, 1, axis=ax)) if n <= 8 else a.sum(ax, keepdims=True)
-            if m == "dot":
-                a = lax.dot_general(jnp.ones(a.shape[long]), a, (((0,), (long,)), ((), ())))
-            else:
-                a = jnp.moveaxis(a, long, 0)
-                a = lax.scan(lambda t, r: (t + r, None), jnp.zeros(a.shape[1:]), a)[0]
-            found = [a.reshape(*type_of(equation.outvars[0]).shape, self.width)]
         elif name in _ALONG_AXES:
             found = bound(*map(self.widened, given))
         elif (moved := self._rearranged(equation, given)) is not None:

@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +19,7 @@ from anchojax.errors import InputError
 Arrays = TypeVar("Arrays")
 
 _KEPT = 200
+_NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
 # Together these halve the time to compile, and the kernels run no slower.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
@@ -26,15 +27,18 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_prefer_vector_width": 512,  # a tenth faster where the processor has it
+    _NO_LIBRARY: "",
 }
 _kernels: OrderedDict[Hashable, "Kernel"] = OrderedDict()
-_lock = threading.RLock()
+_lock, _tracing = threading.Lock(), threading.RLock()
+_BEHIND = "anchojax-behind"
 # XLA releases the interpreter, so one kernel compiles while the next is traced.
 _compilers = ThreadPoolExecutor(max_workers=2, thread_name_prefix="anchojax-compile")
 
 
-class Consuming(partial):
-    """A function whose kernel writes its results over its first argument, which is then gone."""
+class Advancing(partial):
+    """One long loop over a state, its first argument. The kernel writes over that state, and calls
+    no library for a sum, which would cut the loop into many small tasks."""
 
 
 class Kernel:
@@ -57,14 +61,21 @@ class Kernel:
         else:
             # Even naming the device that JAX would take makes it trace everything anew.
             with jax.default_device(place) if place != device(wide=True) else nullcontext():
-                given_up = (0,) if isinstance(function, Consuming) else ()
+                given_up = (0,) if isinstance(function, Advancing) else ()
                 lowered = jax.jit(function, donate_argnums=given_up).lower(*shapes)
             self.output_shapes = _shapes(lowered.out_info)
-            self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
+            if not _is_behind():
+                self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
+            elif threading.main_thread().is_alive():
+                self._compile(lowered, entry, place.platform)
+                self.finished = self._compiled
+            else:
+                raise InterruptedError
 
     def _compile(self, lowered: jax.stages.Lowered, entry: Path | None, platform: str) -> None:
         try:
-            self._compiled.set_result(compiled := compile_quickly(lowered, platform))
+            without = () if isinstance(self.function, Advancing) else (_NO_LIBRARY,)
+            self._compiled.set_result(compiled := compile_quickly(lowered, platform, without))
         except Exception as error:
             self._compiled.set_exception(error)
         else:
@@ -99,13 +110,41 @@ def kernel(
     require_float64()
     key = (key, signature(examples), settings_in_force())
     here = (key, device(wide))
-    with _lock:
-        if here not in _kernels:
-            _kernels[here] = Kernel(key, function, _shapes(examples), wide)
+    if found := _kept(here):
+        return found
+    with nullcontext() if _is_behind() else _tracing:
+        found = _kept(here) or Kernel(key, function, _shapes(examples), wide)
+        with _lock:
+            _kernels[here] = found
             if len(_kernels) > _KEPT:
                 _kernels.popitem(last=False)
-        _kernels.move_to_end(here)
-        return _kernels[here]
+    return found
+
+
+def _kept(key: Hashable) -> Kernel | None:
+    with _lock:
+        if found := _kernels.get(key):
+            _kernels.move_to_end(key)
+        return found
+
+
+def behind(work: Callable[[], None]) -> None:
+    """Make kernels in a thread that no other kernel waits for. Nothing may depend on its success.
+
+    XLA cannot be stopped, so a process that ends waits for a compilation that has begun.
+    """
+    settings, place = settings_in_force(), device()
+
+    def attempt() -> None:
+        with suppress(Exception):
+            if (settings, place) == (settings_in_force(), device()):  # Some hold in one thread.
+                work()
+
+    threading.Thread(target=attempt, name=_BEHIND).start()
+
+
+def _is_behind() -> bool:
+    return threading.current_thread().name == _BEHIND
 
 
 def device(wide: bool = False) -> jax.Device:
@@ -143,10 +182,11 @@ def _shapes(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), tree)
 
 
-def compile_quickly(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
+def compile_quickly(lowered: jax.stages.Lowered, platform: str, without: tuple[str, ...] = (_NO_LIBRARY,)) -> jax.stages.Compiled:
     """Each version of XLA knows its own options; one that it refuses is dropped."""
     while True:
-        options = dict(_CPU_OPTIONS) if platform == "cpu" else {}
+        given = dict(_CPU_OPTIONS) if platform == "cpu" else {}
+        options = {name: value for name, value in given.items() if name not in without}
         try:
             return lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:

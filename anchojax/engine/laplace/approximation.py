@@ -18,7 +18,7 @@ from anchojax.engine.laplace.structures.base import (
     Factor,
     Hessian,
     Lineariser,
-    Structure,
+    Searchable,
     total_cost,
 )
 from anchojax.engine.spec.data import Tree
@@ -64,7 +64,7 @@ class InnerSearch(Generic[Args, Hessian, Factor]):
 
     def __init__(
         self,
-        structure: Structure[Args, Hessian, Factor],
+        structure: Searchable[Args, Hessian, Factor],
         theta: Array,
         start: Array,
         args: Args,
@@ -146,7 +146,7 @@ class InnerSearch(Generic[Args, Hessian, Factor]):
 
 
 def find_mode(
-    structure: Structure[Args, Hessian, Factor],
+    structure: Searchable[Args, Hessian, Factor],
     theta: Array,
     start: Array,
     args: Args,
@@ -163,7 +163,7 @@ def find_mode(
 
 
 def _continued(
-    structure: Structure[Args, Hessian, Factor],
+    structure: Searchable[Args, Hessian, Factor],
     linearise: Lineariser[Hessian],
     start: Mode[Factor],
     decrement: Array,
@@ -192,7 +192,7 @@ def _is_rounding(stalled: Array, step: Array, u: Array) -> Array:
 
 
 def marginal(
-    structure: Structure[Args, Hessian, Factor], theta: Array, mode: Mode[Factor], args: Args
+    structure: Searchable[Args, Hessian, Factor], theta: Array, mode: Mode[Factor], args: Args
 ) -> tuple[Array, Array, Hessian]:
     """L without its constant (NaN if there is no mode), ∂L/∂θ, and the selected inverse.
 
@@ -216,7 +216,7 @@ def marginal(
 
 
 def evaluation(
-    structure: Structure, theta: Array, start: Array, args: Tree, tolerance: Array, most: Array
+    structure: Searchable, theta: Array, start: Array, args: Tree, tolerance: Array, most: Array
 ) -> tuple:
     """The value, its gradient, the components, the mode and the selected inverse."""
     mode = find_mode(structure, theta, start, args, tolerance, most)

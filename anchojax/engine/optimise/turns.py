@@ -14,7 +14,7 @@ from jax import lax
 from anchojax.engine.compile.across import MEMBERS
 from anchojax.engine.laplace import approximation
 from anchojax.engine.laplace.approximation import InnerSearch, Mode, Standing
-from anchojax.engine.laplace.structures.base import Structure
+from anchojax.engine.laplace.structures.base import Searchable
 from anchojax.engine.optimise import differences, in_kernel, legs
 from anchojax.engine.optimise.arithmetic import IN_KERNEL, Value
 from anchojax.engine.optimise.in_kernel import Evaluation, Setting
@@ -56,9 +56,9 @@ def _light(point: Point) -> Point:
 
 
 class Turns:
-    """`evaluation` is asked only where there are no random effects."""
+    """Where there are random effects, `evaluation` only gives the shapes."""
 
-    def __init__(self, structure: Structure | None, evaluation: Evaluation, setting: Setting):
+    def __init__(self, structure: Searchable | None, evaluation: Evaluation, setting: Setting):
         self._structure, self._evaluation, self._setting = structure, evaluation, setting
 
     def opened(self, leg: Leg, orders: Orders) -> Lane:

@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from anchojax.engine.laplace.structures import riccati
 from anchojax.engine.laplace.structures.base import Costs, Searchable, total_cost
-from anchojax.engine.laplace.structures.chain_terms import Steps, Terms, from_next
+from anchojax.engine.laplace.structures.chain_terms import Steps, Terms
 from anchojax.engine.laplace.structures.scalars import Scalars
 from anchojax.engine.spec import chain as chains
 

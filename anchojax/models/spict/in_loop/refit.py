@@ -11,7 +11,7 @@ from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.refits import Member, warm_fit
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import data_of
-from anchojax.engine.laplace.structures.chain import Steps
+from anchojax.engine.laplace.structures.chain_terms import Steps
 from anchojax.engine.model import Model, objective_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.search import OutOfPatience
