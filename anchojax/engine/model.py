@@ -5,6 +5,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import is_
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -403,17 +404,13 @@ def _posed(
     parameters, data, random, observed, path = stated
     if path not in PATHS:
         raise ModelError(f"There is no path '{path}'. {suggestion(path, PATHS)}")
-    random = tuple(flat(dict.fromkeys(random), parameters))
-    for name in random:
-        if name not in parameters:
-            remedy = suggestion(name, parameters)
-            raise ModelError(f"`random` names '{name}', which is not a parameter. {remedy}")
-    random = tuple(name for name in parameters if name in random)
-    for name, parameter in parameters.items():
-        check(parameter, name in random)
+    if earlier and random == earlier.random and _are_same(parameters, earlier.parameters):
+        coordinates, effects, layout = earlier.coordinates, earlier.effects, earlier.program.layout
+    else:
+        random = _checked(parameters, random)
+        coordinates = Coordinates([p for p in parameters.values() if p.name not in random])
+        effects, layout = Effects(parameters[n] for n in random), Layout.of(parameters, random)
     data = definition.completed(parameters, data)
-    coordinates = Coordinates([p for p in parameters.values() if p.name not in random])
-    effects, layout = Effects(parameters[name] for name in random), Layout.of(parameters, random)
     alike = earlier and earlier.program.form == (layout, signature(data), effects.size, path)
     if earlier and alike and earlier.program.serves(data, effects):
         program = earlier.program
@@ -423,3 +420,20 @@ def _posed(
     stated = Statement(parameters, data, random, observed, path)
     names = definition.component_names(observed)
     return Problem(*stated, built or stated, coordinates, effects, program, names)
+
+
+def _are_same(parameters: Mapping[str, Elements], others: Mapping[str, Elements]) -> bool:
+    """As after a change of the data alone, which each member of a study makes."""
+    return [*parameters] == [*others] and all(map(is_, parameters.values(), others.values()))
+
+
+def _checked(parameters: dict[str, Elements], random: Sequence[str]) -> tuple[str, ...]:
+    """The names of the random effects, in the order of the parameters."""
+    random = tuple(flat(dict.fromkeys(random), parameters))
+    for name in random:
+        if name not in parameters:
+            remedy = suggestion(name, parameters)
+            raise ModelError(f"`random` names '{name}', which is not a parameter. {remedy}")
+    for name, parameter in parameters.items():
+        check(parameter, name in random)
+    return tuple(name for name in parameters if name in random)

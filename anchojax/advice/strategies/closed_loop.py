@@ -193,7 +193,8 @@ class _Loop:
             {"data": self.assessor.data(step, *seen), "warm": start, **shared}
             for start, *seen in zip(warm, catch, index, strict=True)
         ]
-        return study(reassess, self.assessor.first, items, self.runner, self.say, stage)
+        in_all = len(items) * -(-self.tried.steps // self.tried.future.steps_per_year)
+        return study(reassess, self.assessor.first, items, self.runner, self.say, stage, in_all)
 
 
 def _refits(tried: Trial, names: list[str], paths: Mapping[str, np.ndarray]) -> pd.DataFrame:

@@ -13,26 +13,27 @@ from jax import Array, lax
 
 from anchojax.engine.compile.across import MEMBERS, across
 from anchojax.engine.compile.kernels import Advancing, device
+from anchojax.engine.compile.packing import Packed, Packing
 from anchojax.engine.laplace.program import Program
 from anchojax.engine.optimise import in_kernel, legs
 from anchojax.engine.optimise.in_kernel import Setting
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.turns import Lane, Turns, count
-from anchojax.engine.spec.data import Tree
 
-# A leg as the kernel takes it.
+# A leg as the kernel takes it, and what a lane holds.
 Call = tuple[Leg, Orders, Setting]
+_State = tuple[Lane, Orders, Setting]
 _LANES_FOR_EACH_EXCHANGED = 8
 # Of a bank's state. A kernel's temporaries are a small multiple of it.
 MOST_BYTES = 1 << 30
+# A larger array of the state is cheaper to pass than to copy.
+_LARGEST_PACKED = 256
 
 
-class _Plan(NamedTuple):
-    """An entry for each lane."""
-
-    source: Array  # the place among the legs sent of the one that begins here, or else -1
-    occupied: Array
-    least: Array  # how many legs must have ended before the kernel returns; the same in all
+class _Packings(NamedTuple):
+    state: Packing
+    call: Packing
+    ended: Packing
 
 
 class Bank:
@@ -41,58 +42,55 @@ class Bank:
         lane_bytes = sum(one.size * one.dtype.itemsize for one in jax.tree.leaves(shapes))
         self.width = width = min(width, max(1, MOST_BYTES // lane_bytes))
         self._exchanged = max(1, width // _LANES_FOR_EACH_EXCHANGED)
+        self._packings = packings = _Packings(
+            Packing(shapes, _LARGEST_PACKED), Packing(first), Packing(shapes[0].leg)
+        )
         self._waiting: list[tuple[int, Call]] = []
         self._begun: dict[int, Leg] = {}
-        self._sent = _stacked([first] * self._exchanged)
-        # Empty lanes work too, and zeros could send a model's own loop round for ever.
-        plan = _Plan(np.zeros(width, int), np.zeros(width, bool), np.zeros(width, int))
-        state = jax.tree.map(
-            lambda leaf: np.zeros((*leaf.shape, width), leaf.dtype), shapes
-        )
-        self.kernel = program.structure_kernel(
-            "lanes", Advancing(_trip, program), state, self._sent, plan, wide=True
-        )
-        state = jax.device_put(state, device(wide=True))
-        self._state = program.ready(self.kernel)(state, self._sent, plan)[0]
+        self._free = list(range(width))
+        self._sent = self._stacked([first])
+        blank = jax.tree.map(lambda one: np.zeros((*one.shape, width), one.dtype), shapes)
+        # Empty lanes work too, and zeros could send a model's own loop round for ever. So all
+        # begin as copies of the first.
+        given = packings.state.packed(blank), self._sent, np.zeros((3, width), int)
+        trip = Advancing(_trip, program, packings)
+        self.kernel = program.structure_kernel("lanes", trip, *given, wide=True)
+        self._state = program.ready(self.kernel)(*jax.device_put(given, device(wide=True)))[0]
 
     @property
     def has_room(self) -> bool:
-        return len(self._begun) < self.width
+        return bool(self._free)
 
     def enter(self, call: Call, begun: Leg) -> int:
         """The lane that takes the leg, which is `begun` as the host has it."""
-        lane = next(at for at in range(self.width) if at not in self._begun)
-        self._begun[lane] = begun
+        lane = self._free.pop()
         self._waiting.append((lane, call))
+        self._begun[lane] = begun
         return lane
 
     def trip(self) -> dict[int, Leg]:
         """The legs that have ended, by their lanes, which are free again."""
         sent, self._waiting = self._waiting[: self._exchanged], self._waiting[self._exchanged :]
-        source, occupied = np.full(self.width, -1), np.zeros(self.width, bool)
-        source[[lane for lane, _ in sent]] = range(len(sent))
-        occupied[list(self._begun.keys() - {lane for lane, _ in self._waiting})] = True
         if sent:
-            calls = [call for _, call in sent]
-            self._sent = _stacked(calls + calls[:1] * (self._exchanged - len(calls)))
-        least = 0 if self._waiting else min(self._exchanged, len(self._begun))
-        plan = _Plan(source, occupied, np.full(self.width, least))
-        self._state, lanes, found = self.kernel(self._state, self._sent, plan)
-        parts, form = jax.tree.flatten(found)
-        ended = [(at, lane) for at, lane in enumerate(np.asarray(lanes).tolist()) if lane >= 0]
-        parts = list(map(np.asarray, parts)) if ended else []
-        return {
-            lane: in_kernel.unpacked(
-                jax.tree.unflatten(form, [part[..., at] for part in parts]), self._begun.pop(lane)
-            )
-            for at, lane in ended
-        }
+            self._sent = self._stacked([call for _, call in sent])
+        source, occupied, least = plan = np.zeros((3, self.width), int)
+        source[:], source[[lane for lane, _ in sent]] = -1, range(len(sent))
+        occupied[list(self._begun.keys() - {lane for lane, _ in self._waiting})] = 1
+        least[:] = 0 if self._waiting else min(self._exchanged, len(self._begun))
+        self._state, *results = self.kernel(self._state, self._sent, plan)
+        lanes, (rows, apart) = jax.tree.map(np.asarray, results)
+        ended = {}
+        for at, lane in enumerate(lanes.tolist()):
+            if lane >= 0:
+                leg = self._packings.ended.unpacked((rows[:, at], [a[..., at] for a in apart]))
+                ended[lane] = in_kernel.unpacked(leg, self._begun.pop(lane))
+        self._free += ended
+        return ended
 
-
-def _stacked(calls: list[Call]) -> Call:
-    if len(calls) == 1:
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[..., None], calls[0])
-    return jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1), *calls)
+    def _stacked(self, calls: list[Call]) -> Packed:
+        packed = list(map(self._packings.call.packed, calls))
+        packed += packed[:1] * (self._exchanged - len(calls))
+        return jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1), *packed)
 
 
 def _turns(program: Program, setting: Setting) -> Turns:
@@ -100,37 +98,44 @@ def _turns(program: Program, setting: Setting) -> Turns:
     return Turns(program.narrow or program.structure, evaluation, setting)
 
 
-def _state_shapes(program: Program, call: Call) -> Tree:
-    def opened(leg: Leg, orders: Orders, setting: Setting) -> Tree:
+def _state_shapes(program: Program, call: Call) -> _State:
+    def opened(leg: Leg, orders: Orders, setting: Setting) -> _State:
         return _turns(program, setting).opened(leg, orders), orders, setting
 
     # As a kernel, so that a later process finds them on disk and traces nothing.
     return program.structure_kernel("lane", opened, *call, wide=True).output_shapes
 
 
-def _trip(program: Program, state: Tree, sent: Call, plan: _Plan) -> tuple[Tree, Array, Leg]:
-    exchanged = sent[0].point.x.shape[-1]
-    sent = jax.tree.map(lambda leaf: leaf[..., plan.source.clip(0)], sent)
+def _trip(
+    program: Program, packings: _Packings, state: Packed, sent: Packed, plan: Array
+) -> tuple[Packed, Array, Packed]:
+    """The `plan` has three rows, with an entry for each lane.
+
+    They give the place among those `sent` of the leg that begins there, or -1; whether it holds a
+    leg; and how many legs must have ended before the kernel returns.
+    """
+    exchanged, (source, occupied, _) = sent[0].shape[-1], plan
+    sent = jax.tree.map(lambda leaf: leaf[..., source.clip(0)], sent)
     run = partial(_run, program)
-    state = (across(run) if program.narrow else jax.vmap(run, -1, -1, MEMBERS))(state, sent, plan)
-    leg = state[0].leg
-    ended = plan.occupied & (leg.stage >= legs.DONE)
+    mapped = across(run) if program.narrow else jax.vmap(run, -1, -1, MEMBERS)
+    after = mapped(packings.state.unpacked(state), packings.call.unpacked(sent), plan)
+    leg = after[0].leg
+    ended = (occupied > 0) & (leg.stage >= legs.DONE)
     (lanes,) = jnp.nonzero(ended, size=exchanged, fill_value=-1)
-    return state, lanes, jax.tree.map(lambda leaf: leaf[..., lanes], leg)
+    leg = jax.tree.map(lambda leaf: leaf[..., lanes], leg)
+    return packings.state.packed(after, jnp), lanes, packings.ended.packed(leg, jnp)
 
 
-def _run(program: Program, state: Tree, sent: Call, plan: _Plan) -> Tree:
+def _run(program: Program, state: _State, sent: Call, plan: Array) -> _State:
     """For one lane: take up the leg that is sent to it, if any, and then take turns."""
-    lane, *held = state
-    begins = plan.source >= 0
-    orders, setting = jax.tree.map(partial(jnp.where, begins), list(sent[1:]), held)
+    begins, occupied, least = plan[0] >= 0, plan[1] > 0, plan[2]
+    orders, setting = jax.tree.map(partial(jnp.where, begins), sent[1:], state[1:])
     turns = _turns(program, setting)
-    lane = turns.refilled(lane, sent[0], begins)
-    lane = lane._replace(
-        leg=lane.leg._replace(stage=jnp.where(plan.occupied, lane.leg.stage, legs.DONE))
-    )
+    leg, inner = turns.refilled(state[0], sent[0], begins)
+    lane = Lane(leg._replace(stage=jnp.where(occupied, leg.stage, legs.DONE)), inner)
 
     def goes_on(lane: Lane) -> Array:
-        return count(count(plan.occupied & (lane.leg.stage >= legs.DONE)) < plan.least) > 0
+        too_few = count(occupied & (lane.leg.stage >= legs.DONE)) < least
+        return count(too_few) > 0  # It is the same in all lanes, and this says so.
 
     return lax.while_loop(goes_on, partial(turns.taken, orders=orders), lane), orders, setting

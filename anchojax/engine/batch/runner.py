@@ -25,8 +25,9 @@ class Runner:
     """How the refits of an analysis are run. None of this changes its results.
 
     Args:
-        method: "serial" (one at a time), "threads" (one on each core) or "vmap" (many in one
-            kernel). The default, "auto", takes "threads" on a CPU and "vmap" on a GPU.
+        method: "serial" (one at a time), "threads" (one on each core) or "vmap" (several in the
+            lanes of one kernel). The default, "auto", takes "vmap" on a GPU, and on a CPU for 200
+            refits or more of a small chain such as SPiCT; otherwise "threads".
         scheduler: The address of a Dask scheduler, whose workers then do the refits.
         chunk: How many refits are sent to a worker at a time; by default up to 16.
         checkpoint: A folder in which each refit is saved as it ends. The same analysis of the same
@@ -53,8 +54,9 @@ def study(
     runner: Runner | None = None,
     progress: Progress | None = None,
     stage: str = "",
+    expected: int = 0,
 ) -> list[dict[str, Any]]:
-    """`work(fit, item)` for each item, in order."""
+    """`work(fit, item)` for each item, in order. `expected` is that of `each`."""
     stage = stage or message("engine.doing_refits")
     runner, progress = runner or Runner(), progress or (lambda text: None)
     saved = None if runner.checkpoint is None else Checkpoint(Path(runner.checkpoint), work, fit)
@@ -62,7 +64,8 @@ def study(
     missing = [at for at in range(len(items)) if at not in found]
     progress(message("engine.doing_count", stage=stage, done=len(found), total=len(items)))
     if missing:
-        for at, answer in _answers(runner, work, fit, [items[at] for at in missing]):
+        left, expected = [items[at] for at in missing], max(expected, len(items))
+        for at, answer in _answers(runner, work, fit, left, expected):
             found[missing[at]] = answer
             if saved:
                 saved.add(items[missing[at]], answer)
@@ -71,11 +74,11 @@ def study(
 
 
 def _answers(
-    runner: Runner, work: Work[Subject, Item], fit: Subject, items: Sequence[Item]
+    runner: Runner, work: Work[Subject, Item], fit: Subject, items: Sequence[Item], expected: int
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each item's position and answer, as they come."""
     if runner.scheduler is None:
-        return enumerate(each(lambda item: work(fit, item), items, runner.method))
+        return enumerate(each(lambda item: work(fit, item), items, runner.method, expected=expected))
     from anchojax.engine.batch.cluster import answers
 
-    return answers(work, fit, items, runner.scheduler, runner.method, runner.chunk)
+    return answers(work, fit, items, runner.scheduler, runner.method, runner.chunk, expected)

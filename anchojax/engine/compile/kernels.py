@@ -182,7 +182,9 @@ def _shapes(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), tree)
 
 
-def compile_quickly(lowered: jax.stages.Lowered, platform: str, without: tuple[str, ...] = (_NO_LIBRARY,)) -> jax.stages.Compiled:
+def compile_quickly(
+    lowered: jax.stages.Lowered, platform: str, without: tuple[str, ...] = (_NO_LIBRARY,)
+) -> jax.stages.Compiled:
     """Each version of XLA knows its own options; one that it refuses is dropped."""
     while True:
         given = dict(_CPU_OPTIONS) if platform == "cpu" else {}

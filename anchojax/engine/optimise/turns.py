@@ -66,7 +66,9 @@ class Turns:
         evaluate = partial(in_kernel.point_at, IN_KERNEL, self._evaluation, self._setting)
         point = _light(in_kernel.filled_out(leg.point, evaluate, orders.most_inner))
         leg = leg._replace(point=point, differences=differences.blank(point, jnp))
-        return jax.tree.map(jnp.asarray, Lane(leg, None if point.u is None else Standing.at(point.u)))
+        return jax.tree.map(
+            jnp.asarray, Lane(leg, None if point.u is None else Standing.at(point.u))
+        )
 
     def refilled(self, lane: Lane, leg: Leg, begins: Value) -> Lane:
         """The large arrays keep the last leg's values, which nothing reads before it sets them."""

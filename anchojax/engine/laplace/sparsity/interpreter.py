@@ -12,7 +12,14 @@ from jax.extend import core
 from jax.extend.core import JaxprEqn
 
 from anchojax.engine.compile.evaluation import applied
-from anchojax.engine.compile.jaxprs import scan_counts, Atom, as_function, inputs_needed, opened, type_of
+from anchojax.engine.compile.jaxprs import (
+    Atom,
+    as_function,
+    inputs_needed,
+    opened,
+    scan_counts,
+    type_of,
+)
 from anchojax.engine.laplace.sparsity import values
 from anchojax.engine.laplace.sparsity.graph import MOST_ENTRIES, Graph, TooDense
 from anchojax.engine.laplace.sparsity.rules import RULES, couple_all

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,8 @@ from anchojax.engine.laplace.structures.base import Costs, Inputs, Structure, to
 from anchojax.engine.laplace.structures.chain_terms import Steps, Terms, padded
 from anchojax.engine.laplace.structures.narrow_chain import NarrowChain
 from anchojax.engine.laplace.structures.riccati import Factor, StepHessians
-from anchojax.engine.laplace.types import Operand
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree
-from anchojax.engine.spec.data import Tree as PyTree
 
 Result = TypeVar("Result")
 
