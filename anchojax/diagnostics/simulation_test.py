@@ -124,9 +124,8 @@ async def _replicate(fit: Fit, item: list[int]) -> Answer:
     simulated = model.replace(data={k: one for k, one in drawn.items() if k not in effects})
     refit = await refitted(Member(simulated, fit, effects), errors=True)
     truth = _truth(replace(fit, model=simulated, parameters=fit.parameters | effects))
-    true, found = (timeline.headlines(one, timeline.latest(one)) for one in (truth, refit))
-    values = [true["estimate"], *(found[key] for key in common.INTERVAL)]
-    return common.status(refit) | {"values": np.array(values)}
+    true, found = map(timeline.headline_values, (truth, refit))
+    return common.status(refit) | {"values": np.vstack([true[0], found])}
 
 
 def _truth(fit: Fit) -> Fit:

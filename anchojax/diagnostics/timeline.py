@@ -103,3 +103,10 @@ def headlines(fit: Fit, last: pd.DataFrame) -> Answer:
         name: np.concatenate([one[name].to_numpy(float) for one in both]) for name in INTERVAL
     }
     return {"name": [*fit.estimates["name"].tolist(), *dated(last)], **columns}
+
+
+def headline_values(fit: Fit) -> np.ndarray:
+    """The numbers of `headlines` with the `latest` rows: the estimates, and their two limits."""
+    stock = stock_if_any(fit)
+    blocks = stock.described.headlines(fit) if stock else (fit.estimates, latest(fit))
+    return np.array([np.concatenate([one[name] for one in blocks]) for name in INTERVAL], float)

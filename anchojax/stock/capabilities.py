@@ -60,6 +60,11 @@ class Packaged(ABC):
         """The rows of `fit.series` that say how the stock stands now."""
         return last_rows(fit.series)
 
+    def headlines(self, fit: Fit) -> list[tables.Columns]:
+        """The rows of `estimates` and then of `status`. A model whose refit costs little more than
+        a table gives them without one."""
+        return [dict(self.estimates(fit).items()), dict(self.status(fit).items())]
+
 
 class OwnTables(ABC):
     """Its tables are not all series. `model` gets them unchecked, and sets `saved`."""

@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from anchojax.engine.batch.agreement import disagreement
-from anchojax.engine.batch.lanes import WIDTHS
 from anchojax.engine.batch.local import each
-from anchojax.engine.compile.kernels import device
 from anchojax.engine.model import Fitted
 from anchojax.engine.optimise.tasks import Task
 from anchojax.engine.threads import Answer
@@ -21,7 +19,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 PATIENCE = 15  # seconds, for the scheduler and then for its first worker
-_CHUNK = 16
+_CHUNK, _CHUNK_OF_LANES = 16, 512
 
 
 def answers(
@@ -31,6 +29,7 @@ def answers(
     address: str,
     method: str,
     chunk: int | None,
+    expected: int,
 ) -> Iterator[tuple[int, Answer]]:
     """Each item's position and answer, as they come."""
     try:
@@ -47,7 +46,7 @@ def answers(
         ) from None
     with _connected(address) as client:
         threads = sum(client.nthreads().values())
-        most = WIDTHS[-1] if method == "vmap" else _CHUNK
+        most = _CHUNK_OF_LANES if method == "vmap" else _CHUNK
         size = chunk or min(most, max(1, len(items) // max(1, 2 * threads)))
         # A task, unlike scattered data, is run again if its worker is lost.
         packed = client.submit(bytes, sent, pure=False)
@@ -60,6 +59,7 @@ def answers(
                 work,
                 _Chunk(items[at : at + size]),
                 method,
+                expected,
                 pure=False,
             ): at
             for at in range(0, len(items), size)
@@ -116,6 +116,7 @@ def _run_chunk(
     work: Callable[..., Task[Answer]],
     chunk: _Chunk,
     method: str,
+    expected: int,
 ) -> list[Answer]:
     version, source = code
     if version != __version__:
@@ -125,7 +126,7 @@ def _run_chunk(
             f"A worker has other source than this anchojax {version}. Install the same on all of "
             "them, and start them again."
         )
-    if method == "auto" and device(wide=True).platform == "cpu":
-        method = "serial"  # Dask already gives each core a chunk.
     fit = _unpack(packed)
-    return list(each(lambda item: work(fit, item), chunk.items, method))
+    # Dask already gives each core a chunk.
+    found = each(lambda item: work(fit, item), chunk.items, method, expected=expected, threads=1)
+    return list(found)

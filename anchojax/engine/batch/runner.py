@@ -78,7 +78,9 @@ def _answers(
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each item's position and answer, as they come."""
     if runner.scheduler is None:
-        return enumerate(each(lambda item: work(fit, item), items, runner.method, expected=expected))
+        return enumerate(
+            each(lambda item: work(fit, item), items, runner.method, expected=expected)
+        )
     from anchojax.engine.batch.cluster import answers
 
     return answers(work, fit, items, runner.scheduler, runner.method, runner.chunk, expected)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from anchojax.engine.inference import tables
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit, Restraint, Scattering
 from anchojax.engine.interface import observed_of
@@ -143,13 +144,16 @@ class SpictStock(
         return cast(SpictLikelihood, definition_of(model)).written_priors()
 
     def estimates(self, fit: Fit) -> pd.DataFrame:
-        return results.estimates(fit, self.elements)
+        return tables.stack(results.estimates(fit, self.elements), tables.ESTIMATE_COLUMNS)
 
     def series(self, fit: Fit) -> pd.DataFrame:
         return results.series(fit, self.layout.grid.time, self.layout.first_step)
 
     def status(self, fit: Fit) -> pd.DataFrame:
-        return results.status(fit, self.layout)
+        return tables.stack(results.status(fit, self.layout), tables.SERIES_COLUMNS)
+
+    def headlines(self, fit: Fit) -> list[tables.Columns]:
+        return results.estimates(fit, self.elements) + results.status(fit, self.layout)
 
     def restraints(self, fit: Fit) -> list[Restraint]:
         return plausibility.restraints(fit, self.elements)

@@ -20,14 +20,14 @@ SHAPE_LIMITS = (0.1, 0.9)  # of Bmsy/K, by the ICES guidelines
 _SHAPED_LIKE = {"r": "r", "alpha": "sdi", "beta": "beta", "Bmsy": "m", "Fmsy": "m", "MSY": "m"}
 
 
-def estimates(fit: Fit, elements: Mapping[str, list[str]]) -> pd.DataFrame:
+def estimates(fit: Fit, elements: Mapping[str, list[str]]) -> list[tables.Columns]:
     blocks = tables.parameter_rows(fit)
     for name, like in _SHAPED_LIKE.items():
         if like in elements:
             names = [name + element.removeprefix(like) for element in elements[like]]
             blocks[name] = {"name": np.array(names), **_logged(fit, name)}
     first = [blocks.pop(name) for name in ("m", "K", "n", "r")]
-    return tables.stack([*first, *blocks.values()], tables.ESTIMATE_COLUMNS)
+    return [*first, *blocks.values()]
 
 
 def series(fit: Fit, time: np.ndarray, first: int) -> pd.DataFrame:
@@ -40,17 +40,18 @@ def series(fit: Fit, time: np.ndarray, first: int) -> pd.DataFrame:
     return tables.stack(blocks, tables.SERIES_COLUMNS)
 
 
-def status(fit: Fit, layout: SpictLayout) -> pd.DataFrame:
+def status(fit: Fit, layout: SpictLayout) -> list[tables.Columns]:
     """At the last observed grid point. In a closed season F is its level when open, and after a
     closed year it is 0."""
     time, step, blocks = layout.grid.time, last_step(fit), []
+    is_closed = ends_closed(layout, fit)
     for name in TIMED:
         block = {"name": name, "time": time[step], **_logged(fit, name, step)}
-        if name.startswith("F") and ends_closed(layout, fit):
+        if name.startswith("F") and is_closed:
             block["time"] = time[Timing.of(layout, fit).catch_end - 1]
             block |= tables.interval(0.0, 0.0)
         blocks.append(block)
-    return tables.stack(blocks, tables.SERIES_COLUMNS)
+    return blocks
 
 
 def warnings(fit: Fit, layout: SpictLayout) -> list[Message]:
