@@ -3,6 +3,7 @@
 All state stays on the device. A trip sends the legs that begin, and brings back some that ended.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -19,15 +20,31 @@ from anchojax.engine.optimise import in_kernel, legs
 from anchojax.engine.optimise.in_kernel import Setting
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.turns import Lane, Turns, count
+from anchojax.engine.spec.data import Tree
 
 # A leg as the kernel takes it, and what a lane holds.
 Call = tuple[Leg, Orders, Setting]
 _State = tuple[Lane, Orders, Setting]
+# Four numbers fill a core's vector; more lanes run no faster, and wait longer for each other.
+# On a GPU, each width that is used is compiled.
+ON_A_CORE, ON_A_GPU = 4, (64, 512, 4096)
 _LANES_FOR_EACH_EXCHANGED = 8
 # Of a bank's state. A kernel's temporaries are a small multiple of it.
 MOST_BYTES = 1 << 30
 # A larger array of the state is cheaper to pass than to copy.
 _LARGEST_PACKED = 256
+
+
+def width_for(members: int) -> int:
+    """How many lanes a bank has."""
+    if device(wide=True).platform == "cpu":
+        return ON_A_CORE
+    return max(width for width in ON_A_GPU if width <= max(members, ON_A_GPU[0]))
+
+
+def by_lanes(function: Callable[..., Tree], narrow: bool) -> Callable[..., Tree]:
+    """Over the last axis. Unless the structure is narrow, its matrices want that axis first."""
+    return across(function) if narrow else jax.vmap(function, -1, -1, MEMBERS)
 
 
 class _Packings(NamedTuple):
@@ -116,8 +133,7 @@ def _trip(
     """
     exchanged, (source, occupied, _) = sent[0].shape[-1], plan
     sent = jax.tree.map(lambda leaf: leaf[..., source.clip(0)], sent)
-    run = partial(_run, program)
-    mapped = across(run) if program.narrow else jax.vmap(run, -1, -1, MEMBERS)
+    mapped = by_lanes(partial(_run, program), narrow=program.narrow is not None)
     after = mapped(packings.state.unpacked(state), packings.call.unpacked(sent), plan)
     leg = after[0].leg
     ended = (occupied > 0) & (leg.stage >= legs.DONE)

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from anchojax.engine.batch.bank import Bank
+from anchojax.engine.batch.bank import Bank, width_for
 from anchojax.engine.compile.kernels import device
 from anchojax.engine.laplace.program import Program
 from anchojax.engine.optimise import legs
@@ -18,10 +18,6 @@ from anchojax.engine.optimise.repaying import beside_lanes
 from anchojax.engine.optimise.tasks import Finished, Task, Wanted, alone, resume
 from anchojax.engine.threads import Answer, Item, blas_for, cores, on_this_device
 from anchojax.engine.tolerances import SHORT_TURN
-
-# Four numbers fill a core's vector; more lanes run no faster, and wait longer for each other.
-# On a GPU, each width that is used is compiled.
-ON_A_CORE, ON_A_GPU = 4, (64, 512, 4096)
 
 
 @dataclass
@@ -38,8 +34,7 @@ def in_lanes(
 ) -> Iterator[Answer]:
     """Legs of another `program` are taken where single fits run."""
     on_cpu = device(wide=True).platform == "cpu"
-    widths = [one for one in ON_A_GPU if one <= max(len(items), ON_A_GPU[0])]
-    width = ON_A_CORE if on_cpu else widths[-1]
+    width = width_for(len(items))
     banks = min(banks or cores(), -(-len(items) // width)) if on_cpu else 1
     answers: list[Future] = [Future() for _ in items]
     queue, stop = iter(list(zip(items, answers, strict=True))), threading.Event()

@@ -42,7 +42,7 @@ class _Schedule(NamedTuple):
     next_route: Value
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     ended: Ended
     region: Region
     row: Value
@@ -52,45 +52,57 @@ class _State(NamedTuple):
     step_effort: Value
 
 
-def minimised(
-    evaluate: Callable[..., Point],
-    start: Point,
-    box: Box,
-    routes: Sequence[np.ndarray],
-    hessian: np.ndarray | None = None,
-) -> Ended:
+class Course:
     """By each route in turn, until one reaches a minimum. `hessian` is a guess at the start."""
-    size, pick = start.x.size, IN_KERNEL.pick
-    plan = _Schedule(*map(jnp.asarray, _schedule(routes, size)))
-    guess = np.diag(box.scale**-2.0) if hessian is None else hessian
-    fresh = _typed(Region(guess, np.linalg.inv(guess)))
-    start = _typed(in_kernel.filled_out(start, evaluate, tolerances.MAX_EVALUATIONS))
 
-    def turn(state: _State) -> _State:
-        purpose, row = state.purpose, jax.tree.map(lambda column: column[state.row], plan)
+    def __init__(self, box: Box, routes: Sequence[np.ndarray], hessian: np.ndarray | None) -> None:
+        self._box, self._size = box, box.scale.size
+        self._plan = _schedule(routes, self._size)
+        guess = np.diag(box.scale**-2.0) if hessian is None else hessian
+        self._fresh = Region(guess, np.linalg.inv(guess))
+
+    def first(self, start: Point) -> State:
+        nothing = Ended(start, jnp.zeros((self._size, self._size)), jnp.array(False))
+        return typed(State(nothing, self._fresh, 0, _START, 0, 0.0, 0.0))
+
+    def goes_on(self, state: State) -> Value:
+        return ~state.ended.converged & (state.row < self._plan.purpose.size)
+
+    def next_leg(self, state: State, start: Point) -> tuple[Leg, Orders]:
+        purpose, pick = state.purpose, IN_KERNEL.pick
         before = pick(purpose == _START, start, state.ended.point)
         stage = pick((purpose == _START) | (purpose == _LEAVE), legs.LOOK, legs.STEP)
-        leg = Leg(stage, before, pick(purpose <= _FIRST, fresh, state.region))
-        leg = in_kernel.from_point(leg, _orders(state, row, box, before.x), size, evaluate)
-        after = _after(state, leg, before, box)
+        leg = Leg(stage, before, pick(purpose <= _FIRST, typed(self._fresh), state.region))
+        return leg, _orders(state, self._row(state.row), self._box, before.x)
+
+    def after(self, state: State, leg: Leg, before: Point) -> State:
+        after = _after(state, leg, before, self._box)
         lost = ~jnp.isfinite(leg.point.value) | (leg.stage == legs.OUT_OF_PATIENCE) | leg.in_spike
-        planned = purpose < _FIRST
+        planned = state.purpose < _FIRST
         failed = lost | (~planned & (after.purpose == _START))
-        at = jnp.where(failed, row.next_route, state.row + planned)
+        at = jnp.where(failed, self._row(state.row).next_route, state.row + planned)
         return after._replace(
             ended=after.ended._replace(converged=after.ended.converged & ~lost),
             row=at,
-            purpose=jnp.where(failed | planned, plan.purpose[at], after.purpose),
+            purpose=jnp.where(failed | planned, self._row(at).purpose, after.purpose),
             rounds=jnp.where(planned, 0, after.rounds),
             effort=jnp.where(failed, 0.0, state.effort + leg.effort),
             step_effort=jnp.where(planned, 0.0, state.step_effort + leg.step_effort),
         )
 
-    def goes_on(state: _State) -> Value:
-        return ~state.ended.converged & (state.row < plan.purpose.size)
+    def _row(self, at: Value) -> _Schedule:
+        return jax.tree.map(lambda column: jnp.asarray(column)[at], self._plan)
 
-    nothing = Ended(start, jnp.zeros((size, size)), jnp.array(False))
-    return lax.while_loop(goes_on, turn, _typed(_State(nothing, fresh, 0, _START, 0, 0.0, 0.0)))[0]
+
+def minimised(evaluate: Callable[..., Point], start: Point, course: Course) -> Ended:
+    start = typed(in_kernel.filled_out(start, evaluate, tolerances.MAX_EVALUATIONS))
+
+    def turn(state: State) -> State:
+        leg, orders = course.next_leg(state, start)
+        ended = in_kernel.from_point(leg, orders, start.x.size, evaluate)
+        return course.after(state, ended, leg.point)
+
+    return lax.while_loop(course.goes_on, turn, course.first(start)).ended
 
 
 def _schedule(routes: Sequence[np.ndarray], size: int) -> _Schedule:
@@ -106,7 +118,7 @@ def _schedule(routes: Sequence[np.ndarray], size: int) -> _Schedule:
     return _Schedule(*map(np.array, zip(*rows, strict=True)))
 
 
-def _orders(state: _State, row: _Schedule, box: Box, x: Value) -> Orders:
+def _orders(state: State, row: _Schedule, box: Box, x: Value) -> Orders:
     purpose, size = state.purpose, x.size
     gains = (0, tolerances.PHASE_GAIN, tolerances.FIRST_GAIN, tolerances.LATER_GAIN, np.inf, 0)
     most = tolerances.LONG_TURN * (size + 1.0) if box.spiky else np.inf
@@ -123,7 +135,7 @@ def _orders(state: _State, row: _Schedule, box: Box, x: Value) -> Orders:
     )
 
 
-def _after(state: _State, leg: Leg, before: Point, box: Box) -> _State:
+def _after(state: State, leg: Leg, before: Point, box: Box) -> State:
     """What follows a leg. Its purpose is `_START` if this route has nothing more to gain."""
     point, purpose, pick = leg.point, state.purpose, IN_KERNEL.pick
     assert leg.differences is not None
@@ -156,6 +168,6 @@ def _after(state: _State, leg: Leg, before: Point, box: Box) -> _State:
     )
 
 
-def _typed(tree: in_kernel.Tree) -> in_kernel.Tree:
+def typed(tree: in_kernel.Tree) -> in_kernel.Tree:
     """With no weak types, which would make a loop trace its body again."""
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=jnp.result_type(leaf)), tree)

@@ -32,7 +32,7 @@ class Steps(NamedTuple):
 def padded(rows: Tree, size: int) -> Tree:
     def pad(array: Operand) -> Operand:
         xp = jnp if isinstance(array, jax.core.Tracer) else np
-        return xp.concatenate([array, xp.repeat(array[:1], size - len(array), axis=0)])
+        return xp.concatenate([array, array[:1].repeat(size - len(array), axis=0)])
 
     return jax.tree.map(pad, rows)
 
