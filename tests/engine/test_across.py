@@ -1,4 +1,4 @@
-"""The members' axis last: it gives what `jax.vmap` gives, and a narrow chain what any chain does."""
+"""The members' axis last gives what `jax.vmap` gives, and a narrow chain what any path does."""
 
 import jax
 import jax.numpy as jnp

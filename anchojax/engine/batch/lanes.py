@@ -78,8 +78,10 @@ class _Keeper:
                         continue
                     if not (self._bank and self._members):
                         break
-                    for lane, leg in self._bank.trip().items():
-                        self._ended(self._members.pop(lane), leg)
+                    ended = self._bank.trip()
+                    # All leave their lanes first, since a next leg may take any that is free.
+                    for member, leg in [(self._members.pop(at), ended[at]) for at in ended]:
+                        self._ended(member, leg)
         except BaseException as error:
             for answer in (*self._owed, *(answer for _, answer in self._queue)):
                 answer.set_exception(error)
