@@ -19,7 +19,7 @@ from anchojax.engine.laplace.program import Program
 from anchojax.engine.optimise import in_kernel, legs
 from anchojax.engine.optimise.in_kernel import Setting
 from anchojax.engine.optimise.legs import Leg, Orders
-from anchojax.engine.optimise.turns import Lane, Turns, count
+from anchojax.engine.optimise.turns import Lane, Turns, count, idle_unless
 from anchojax.engine.spec.data import Tree
 
 # A leg as the kernel takes it, and what a lane holds.
@@ -148,7 +148,7 @@ def _run(program: Program, state: _State, sent: Call, plan: Array) -> _State:
     orders, setting = jax.tree.map(partial(jnp.where, begins), sent[1:], state[1:])
     turns = _turns(program, setting)
     leg, inner = turns.refilled(state[0], sent[0], begins)
-    lane = Lane(leg._replace(stage=jnp.where(occupied, leg.stage, legs.DONE)), inner)
+    lane = Lane(idle_unless(occupied, leg), inner)
 
     def goes_on(lane: Lane) -> Array:
         too_few = count(occupied & (lane.leg.stage >= legs.DONE)) < least

@@ -38,6 +38,10 @@ def count(flag: Value) -> Value:
     return lax.psum(flag.astype(int), MEMBERS)
 
 
+def idle_unless(wanted: Value, leg: Leg) -> Leg:
+    return leg._replace(stage=IN_KERNEL.pick(wanted, leg.stage, legs.DONE))
+
+
 class _InStep(InnerSearch):
     def anywhere(self, flag: Value) -> Value:
         return count(flag) > 0
@@ -51,7 +55,7 @@ def _light(point: Point) -> Point:
     """Without H's factor and inverse, which would cost more to keep than to work out again."""
     if point.mode is None:
         return point
-    mode = point.mode._replace(step=None, factor=_Determinant(point.mode.factor.log_det))
+    mode = point.mode._replace(step=jnp.zeros(0), factor=_Determinant(point.mode.factor.log_det))
     return point._replace(mode=mode, inverse=None)
 
 
@@ -67,7 +71,7 @@ class Turns:
         point = _light(in_kernel.filled_out(leg.point, evaluate, orders.most_inner))
         leg = leg._replace(point=point, differences=differences.blank(point, jnp))
         return jax.tree.map(
-            jnp.asarray, Lane(leg, None if point.u is None else Standing.at(point.u))
+            jnp.asarray, Lane(leg, None if point.u is None else Standing.at(jnp.asarray(point.u)))
         )
 
     def refilled(self, lane: Lane, leg: Leg, begins: Value) -> Lane:
@@ -100,9 +104,9 @@ class Turns:
             return value, gradient, mode.costs, mode, inverse
 
         trial = _light(in_kernel.point_at(IN_KERNEL, evaluation, setting, *request))
-        waiting = leg._replace(stage=jnp.where(ready, leg.stage, legs.DONE))
+        waiting = idle_unless(ready, leg)
         after = legs.told(IN_KERNEL, waiting, orders, trial, predicted)
-        return Lane(after._replace(stage=jnp.where(ready, after.stage, leg.stage)), inner)
+        return Lane(after._replace(stage=IN_KERNEL.pick(ready, after.stage, leg.stage)), inner)
 
 
 def _searched(search: InnerSearch, begun: Standing, busy: Value) -> tuple[Mode, Standing, Value]:

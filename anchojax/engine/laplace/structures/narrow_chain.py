@@ -75,7 +75,9 @@ class NarrowChain(Searchable[Steps, Hessians, Factor]):
             (local, transition, amounts), carry, ridge = step
             earlier, propagator, innovation, ahead, pivots = riccati.eliminate(
                 _DO,
-                *map(_symmetric, (future, local, transition)),
+                _symmetric(future),
+                _symmetric(local),
+                _symmetric(transition),
                 _matrix(amounts, d),
                 _matrix([carry], m - d),
                 _matrix([[ridge]], 1),
