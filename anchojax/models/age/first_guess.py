@@ -1,19 +1,17 @@
 """Where the search of an age-structured model begins: coordinates, and a guess of the Hessian."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from anchojax.engine.inference.fitting import fit_with
+from anchojax.engine.inference.fitting import box_of, fit_with
 from anchojax.engine.inference.refits import hessian_from, starting_point
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import coordinates_of, data_of, parameters_of
 from anchojax.engine.model import Model, objective_of
 from anchojax.engine.optimise.objective import Objective
-from anchojax.engine.optimise.points import Box, Point
-from anchojax.engine.optimise.search import Search
+from anchojax.engine.optimise.points import Box
+from anchojax.engine.optimise.search import Search, evaluated, last_phase
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.tolerances import FIRST_GAIN, PHASE_GAIN, SAME_DESCENT
 from anchojax.models.age.curves import LOG_ODDS_95
@@ -22,12 +20,13 @@ from anchojax.models.age.structure import CURVES
 
 Guess = tuple[np.ndarray, np.ndarray | None]
 _CLASSES = {"logistic": "ages", "length": "lengths"}
-# The log odds of a class, beyond which it has little pull on its curve; is reported as 0 or 1; and
-# has a gradient below any that a search heeds.
-_STEEP, _BRINK, _FLAT = -np.log(0.01), -np.log(SHARP), 20.0
+# The log odds of a class, beyond which it is reported as 0 or 1; and has a gradient below any that
+# a search heeds. With no class on its slope, a curve is twice as steep and needs more.
+_BRINK, _FLAT, _FLATTER = -np.log(SHARP), 20.0, 25.0
 
 
-class _Logistic(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Logistic:
     """A curve whose width is estimated with no prior. A prior would always give it a gradient."""
 
     half: int  # the places among the elements
@@ -43,11 +42,14 @@ class _Logistic(NamedTuple):
         return bool((np.abs(self.log_odds(values)) < limit).sum() <= 1)
 
     def slid(self, values: np.ndarray, limit: float) -> np.ndarray:
-        """Along the ridge of a knife-edge: the class nearest to a half keeps its log odds, up to
-        the limit, and the next nearest is put at the limit."""
+        """Along the ridge of a knife-edge: the class nearest to a half keeps its log odds, unless
+        they are past the brink too, and the next nearest is put at the limit."""
         log_odds, values = self.log_odds(values), values.copy()
         nearest = np.abs(log_odds).argmin()
-        kept = log_odds[nearest].clip(-limit, limit)
+        kept = log_odds[nearest]
+        if abs(kept) >= _BRINK:
+            limit = _FLATTER if limit == _FLAT else limit
+            kept = np.copysign(limit, kept)
         slope = (limit + abs(kept)) / np.diff(self.classes).min()
         values[[self.half, self.width]] = self.classes[nearest] - kept / slope, LOG_ODDS_95 / slope
         return values
@@ -56,42 +58,100 @@ class _Logistic(NamedTuple):
 def past_plateaus(model: Model, objective: Objective) -> Guess:
     """A knife-edge has no gradient, so a search that strays onto one stays, however poor its fit.
 
-    Whether it strays, and where on the ridge it stops, hang on rounding. The guess does not: such
-    a search is made again with the widths held at first, then from the brink of each knife-edge,
-    and the lowest is kept. Knife-edges that remain are put at one place on their ridges. One that
-    the model starts with was asked for, and is left alone.
+    Whether it strays, and where on the ridge it stops, hang on rounding. The guess does not: the
+    widths wait until the rest is roughly fitted, and what strays all the same is tried again from
+    its brink. A knife-edge that the model starts with was asked for, and is left alone.
     """
-    coordinates, logistics = objective.coordinates, _logistics(model)
-    if not (logistics and np.isfinite((start := objective(coordinates.start)).value)):
-        return coordinates.start, None
-    best = _descent(objective, start)
-    if any(one.is_step(coordinates.values(best.point.x), _STEEP) for one in logistics):
-        best = _lower(best, _widths_last(objective, start, logistics, PHASE_GAIN))
-    return _past_knife_edges(best, logistics)
+    if not (logistics := _logistics(model)):
+        return objective.coordinates.start, None
+    waiting = _moving(objective, [one.width for one in logistics])
+    return _searched(model, objective, objective.coordinates.start, None, None, waiting)
 
 
-def _past_knife_edges(best: Search, logistics: list[_Logistic]) -> Guess:
-    objective, tried = best.objective, set()
-    while edges := [
-        one for one in _strayed(logistics, objective, best.point.x) if one.width not in tried
-    ]:
-        tried.add(edges[0].width)
-        brink, hessian = _slid(best, edges[:1], _BRINK)
-        best = _lower(best, _widths_last(objective, brink, edges[:1], FIRST_GAIN, hessian))
-    if edges := _strayed(logistics, objective, best.point.x):
-        flat, hessian = _slid(best, edges, _FLAT)
-        best = _lower(_descent(objective, flat, hessian, [one.width for one in edges]), best)
-    return best.point.x, best.region.hessian
+def _searched(
+    model: Model,
+    objective: Objective,
+    x: np.ndarray,
+    u: np.ndarray | None,
+    hessian: np.ndarray | None,
+    phases: np.ndarray | None = None,
+) -> Guess:
+    """A search that breaks down leaves the guess as it was, for the fit to say why."""
+
+    async def search() -> Guess:
+        if not np.isfinite((start := await evaluated(objective, x, u)).value):
+            return x, hessian
+        if phases is None:
+            rough = Search(objective, start, box_of(model), hessian=hessian)
+        else:
+            rough = await last_phase(objective, start, box_of(model), phases)
+        await rough.descend(PHASE_GAIN)
+        best = await _past_knife_edges(rough, _loose(model))
+        return best.point.x, best.region.hessian
+
+    try:
+        return alone(search())
+    except np.linalg.LinAlgError:
+        return x, hessian
 
 
-def _strayed(logistics: list[_Logistic], objective: Objective, x: np.ndarray) -> list[_Logistic]:
-    """The curves that are knife-edges at x, and were not at the model's start."""
-    first, now = map(objective.coordinates.values, (objective.coordinates.start, x))
-    return [
-        one
-        for one in logistics
-        if one.slides and one.is_step(now, _BRINK) and not one.is_step(first, _BRINK)
-    ]
+async def _past_knife_edges(rough: Search, loose: list[_Logistic]) -> Search:
+    """A search crawls along a ridge, so no width may pass its brink. The curves that press on it
+    then jump to one place on their ridges, if they fit as well there."""
+    objective, box = rough.objective, rough.box
+    strayed = _steps(loose, objective, rough.point.x)
+    x = _slid(objective, rough.point.x, strayed, _BRINK)
+    brinks = _slid(objective, x, loose, _BRINK).clip(max=x)
+    lower = np.where(_moving(objective, [one.width for one in loose]), brinks, box.lower)
+    fenced = await _descent(rough, x, strayed, box._replace(lower=lower))
+    best = _lower(fenced, rough)
+    pressed = (fenced.point.x <= lower) & (lower > box.lower)
+    steps = _steps(loose, objective, fenced.point.x)
+    edges = [one for one in loose if one in steps or pressed[_moving(objective, [one.width])].any()]
+    if not edges:
+        return best
+    x = _slid(objective, best.point.x, edges, _FLAT)
+    box = box.holding(_moving(objective, [one.width for one in edges]), x)
+    return _lower(await _descent(best, x, edges, box), best)
+
+
+async def _descent(earlier: Search, x: np.ndarray, slid: list[_Logistic], box: Box) -> Search:
+    """From x, with the earlier Hessian less what it had learnt of the curves that were slid."""
+    objective = earlier.objective
+    moved = _moving(objective, [at for one in slid for at in (one.half, one.width)])
+    hessian = earlier.region.hessian * np.outer(~moved, ~moved) + np.diag(moved / box.scale**2)
+    search = Search(objective, await evaluated(objective, x, earlier.point.u), box, hessian=hessian)
+    await search.descend(FIRST_GAIN)
+    return search
+
+
+def _lower(preferred: Search, other: Search) -> Search:
+    return other if other.point.value < preferred.point.value - SAME_DESCENT else preferred
+
+
+def _moving(objective: Objective, elements: list[int]) -> np.ndarray:
+    """Which coordinates move these elements."""
+    return objective.coordinates.basis[elements].any(axis=0)
+
+
+def _slid(objective: Objective, x: np.ndarray, curves: list[_Logistic], limit: float) -> np.ndarray:
+    coordinates = objective.coordinates
+    values = coordinates.values(x)
+    for one in curves:
+        values = one.slid(values, limit)
+    moved = _moving(objective, [at for one in curves for at in (one.half, one.width)])
+    return np.where(moved, coordinates.of(values), x).clip(coordinates.lower, coordinates.upper)
+
+
+def _steps(curves: list[_Logistic], objective: Objective, x: np.ndarray) -> list[_Logistic]:
+    """Those that are knife-edges at x."""
+    return [one for one in curves if one.is_step(objective.coordinates.values(x), _BRINK)]
+
+
+def _loose(model: Model) -> list[_Logistic]:
+    """The curves that can slide, and that the model does not start as knife-edges."""
+    first = coordinates_of(model).values(coordinates_of(model).start)
+    return [one for one in _logistics(model) if one.slides and not one.is_step(first, _BRINK)]
 
 
 def _logistics(model: Model) -> list[_Logistic]:
@@ -107,50 +167,6 @@ def _logistics(model: Model) -> list[_Logistic]:
     ]
 
 
-def _descent(
-    objective: Objective,
-    start: Point,
-    hessian: np.ndarray | None = None,
-    held: Iterable[int] = (),
-    gain: float = FIRST_GAIN,
-) -> Search:
-    coordinates = objective.coordinates
-    box = Box(coordinates.lower, coordinates.upper, coordinates.scale)
-    box = box.holding(coordinates.basis[list(held)].any(axis=0), start.x)
-    search = Search(objective, start, box, hessian=hessian)
-    alone(search.descend(gain))
-    return search
-
-
-def _widths_last(
-    objective: Objective,
-    start: Point,
-    logistics: list[_Logistic],
-    gain: float,
-    hessian: np.ndarray | None = None,
-) -> Search:
-    """Once it is below a plateau, a descent cannot stray back onto it."""
-    settled = _descent(objective, start, hessian, [one.width for one in logistics], gain)
-    return _descent(objective, settled.point, None if hessian is None else settled.region.hessian)
-
-
-def _slid(search: Search, edges: list[_Logistic], limit: float) -> tuple[Point, np.ndarray]:
-    """The point with those curves slid, and the Hessian less what it had learnt of them."""
-    coordinates = search.objective.coordinates
-    values = coordinates.values(search.point.x)
-    for one in edges:
-        values = one.slid(values, limit)
-    moved = coordinates.basis[[at for one in edges for at in (one.half, one.width)]].any(axis=0)
-    x = np.where(moved, coordinates.of(values), search.point.x)
-    hessian = search.region.hessian * np.outer(~moved, ~moved)
-    hessian += np.diag(moved / coordinates.scale**2)
-    return search.objective(x.clip(coordinates.lower, coordinates.upper), search.point.u), hessian
-
-
-def _lower(preferred: Search, other: Search) -> Search:
-    return other if other.point.value < preferred.point.value - SAME_DESCENT else preferred
-
-
 def from_penalised(model: Model) -> Guess:
     """A start for random deviations, from the far cheaper fit with penalised ones: coordinates,
     and the Hessian that is left once the deviations follow the other parameters."""
@@ -163,18 +179,14 @@ def from_penalised(model: Model) -> Guess:
     kept = ~coordinates.basis[is_effect].any(axis=0)
     covariance = np.linalg.inv(hessian_from(fit, joint))[np.ix_(kept, kept)]
     (x, u), hessian = starting_point(model, fit.parameters), np.linalg.inv(covariance)
-    objective, logistics = objective_of(model), _logistics(model)
+    objective = objective_of(model)
     # A knife-edge that suits penalised deviations need not suit these.
-    if _strayed(logistics, objective, x) and np.isfinite((start := objective(x, u)).value):
-        with suppress(np.linalg.LinAlgError):
-            return _past_knife_edges(_descent(objective, start, hessian), logistics)
+    if _steps(_loose(model), objective, x):
+        return _searched(model, objective, x, u, hessian)
     return x, hessian
 
 
 def _fitted(model: Model) -> Fit:
     objective = objective_of(model)
-    try:
-        x, hessian = past_plateaus(model, objective)
-    except np.linalg.LinAlgError:
-        x, hessian = objective.coordinates.start, None
+    x, hessian = past_plateaus(model, objective)
     return alone(fit_with(model, objective, x, hessian=hessian, errors=False))

@@ -145,10 +145,10 @@ def _shortfalls(fit: Fit, layout: AgeLayout) -> list[Message]:
 
 def _a95(fit: Fit, labels: list[str]) -> tables.Columns:
     """a50 + width. It has no interval where either of them has none."""
-    covariance, errors = fit.covariance, []
+    covariance, known, errors = fit.covariance.to_numpy(), fit.covariance.columns.to_numpy(), []
     for label in labels:
-        parts = [name for name in (f"a50[{label}]", f"width[{label}]") if name in covariance]
-        errors.append(np.sqrt(covariance.loc[parts, parts].to_numpy().sum()))
+        parts = (known == f"a50[{label}]") | (known == f"width[{label}]")
+        errors.append(np.sqrt(covariance[np.ix_(parts, parts)].sum()))
     names = np.array([f"a95[{label}]" for label in labels])
     return {"name": names} | tables.interval(
         fit.parameters["a50"] + fit.parameters["width"], errors
