@@ -20,7 +20,8 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import values_of
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.laplace.structures.base import total_cost
-from anchojax.engine.laplace.structures.chain import bucket, padded
+from anchojax.engine.laplace.structures.chain import bucket
+from anchojax.engine.laplace.structures.chain_terms import padded
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +19,7 @@ from anchojax.errors import InputError
 Arrays = TypeVar("Arrays")
 
 _KEPT = 200
+_NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
 # Together these halve the time to compile, and the kernels run no slower.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
@@ -26,6 +27,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_prefer_vector_width": 512,  # a tenth faster where the processor has it
+    _NO_LIBRARY: "",
 }
 _kernels: OrderedDict[Hashable, "Kernel"] = OrderedDict()
 _lock, _tracing = threading.Lock(), threading.RLock()
@@ -33,6 +35,11 @@ _BEHIND = "anchojax-behind"
 # XLA releases the interpreter, so one kernel compiles while the next is traced.
 _compilers = ThreadPoolExecutor(max_workers=2, thread_name_prefix="anchojax-compile")
 _loaders = ThreadPoolExecutor(max_workers=3, thread_name_prefix="anchojax-load")
+
+
+class Advancing(partial):
+    """One long loop over a state, its first argument. The kernel writes over that state, and calls
+    no library for a sum, which would cut the loop into many small tasks."""
 
 
 class Kernel:
@@ -61,7 +68,8 @@ class Kernel:
         else:
             # Even naming the device that JAX would take makes it trace everything anew.
             with jax.default_device(place) if place != device(wide=True) else nullcontext():
-                lowered = jax.jit(function).lower(*shapes)
+                given_up = (0,) if isinstance(function, Advancing) else ()
+                lowered = jax.jit(function, donate_argnums=given_up).lower(*shapes)
             self.output_shapes = _shapes(lowered.out_info)
             if not _is_behind():
                 self.finished = _compilers.submit(self._compile, lowered, entry, place.platform)
@@ -73,7 +81,8 @@ class Kernel:
 
     def _compile(self, lowered: jax.stages.Lowered, entry: Path | None, platform: str) -> None:
         try:
-            self._compiled.set_result(compiled := compile_quickly(lowered, platform))
+            without = () if isinstance(self.function, Advancing) else (_NO_LIBRARY,)
+            self._compiled.set_result(compiled := compile_quickly(lowered, platform, without))
         except Exception as error:
             self._compiled.set_exception(error)
         else:
@@ -183,10 +192,13 @@ def _shapes(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), tree)
 
 
-def compile_quickly(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
+def compile_quickly(
+    lowered: jax.stages.Lowered, platform: str, without: tuple[str, ...] = (_NO_LIBRARY,)
+) -> jax.stages.Compiled:
     """Each version of XLA knows its own options; one that it refuses is dropped."""
     while True:
-        options = dict(_CPU_OPTIONS) if platform == "cpu" else {}
+        given = dict(_CPU_OPTIONS) if platform == "cpu" else {}
+        options = {name: value for name, value in given.items() if name not in without}
         try:
             return lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:

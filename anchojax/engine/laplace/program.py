@@ -17,7 +17,7 @@ from anchojax.engine.compile.kernels import Kernel, kernel
 from anchojax.engine.compile.rows import Rows
 from anchojax.engine.compile.whole import Whole
 from anchojax.engine.laplace import approximation, memory
-from anchojax.engine.laplace.structures.base import Inputs, Structure, total_cost
+from anchojax.engine.laplace.structures.base import Inputs, Searchable, Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
 from anchojax.engine.laplace.structures.riccati import StepHessians
 from anchojax.engine.laplace.structures.wide_chain import chain_structure
@@ -101,6 +101,11 @@ class Program:
     @property
     def path(self) -> str:
         return self.structure.name if self.structure else "none"
+
+    @cached_property
+    def narrow(self) -> Searchable | None:
+        """The structure as lanes with the members' axis last hold it, if they gain from that."""
+        return self.structure.narrow() if self.structure and self.is_small else None
 
     @property
     def is_small(self) -> bool:

@@ -17,7 +17,7 @@ from anchojax.engine.optimise.curvature import Displaced
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
-from anchojax.engine.optimise.repaying import Searcher, searcher
+from anchojax.engine.optimise.repaying import Searcher, beside_lanes, searcher
 from anchojax.engine.spec.chart import Chart
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
@@ -57,7 +57,7 @@ class Objective:
             self._search, self._reports = searcher(program.mode, self._searcher) or (None, None)
         if self._search:
             needed = [self._search]
-        else:  # They are sent for every evaluation.
+        elif not beside_lanes.get():  # They are sent for every evaluation.
             self.args = on_device(self.args)
         self._compiled = [program.ready(one) for one in needed]
         if derived:
@@ -169,12 +169,6 @@ class Objective:
         effects = 0 if self.program.path == "chain" else self.effects.size
         return max(self.coordinates.size, effects) ** 2
 
-    @property
-    def leg_bytes(self) -> int:
-        """About what the search's kernel returns."""
-        room, inverse = self.coordinates.initial.size, jax.tree.leaves(self._inverse)
-        return 8 * (room * (3 * room + 2 * self.effects.size) + 3 * sum(a.size for a in inverse))
-
     @cached_property
     def _padded(self) -> tuple[Chart, np.float64, np.int64]:
         return (
@@ -190,7 +184,7 @@ class Objective:
     def _searcher(self) -> Searcher:
         program = self.program
         function = partial(in_kernel.run, program.traced_evaluation)
-        search = program.kept("search", function, self._examples)
+        search = None if beside_lanes.get() else program.kept("search", function, self._examples)
         return Searcher(search, program.reports(_REPORTED_TOGETHER))
 
     def _examples(self) -> tuple:

@@ -19,7 +19,7 @@ _MANY_SEARCHES, _FEW_FITS = 100, 3
 
 
 class Searcher(NamedTuple):
-    search: Kernel
+    search: Kernel | None
     reports: Kernel | None
 
 
@@ -32,6 +32,8 @@ class _Record:
 # For a process that will end too soon to gain from anything that it compiles behind its work.
 brief = threading.Event()
 _many = ContextVar("many", default=False)
+# Lanes do the searching in this thread, so its members need only the other kernels.
+beside_lanes = ContextVar("beside_lanes", default=False)
 _lacking: ContextVar[dict[Kernel, Callable[[], Searcher]] | None] = ContextVar(
     "lacking", default=None
 )
@@ -65,7 +67,7 @@ def single_fit() -> Iterator[None]:
 
 def searcher(mode: Kernel, make: Callable[[], Searcher]) -> Searcher | None:
     """The kernels for a search here and now, if any. That of the `mode` stands for the form."""
-    if _many.get():
+    if _many.get() or beside_lanes.get():
         return make()
     if (lacking := _lacking.get()) is None:
         return None

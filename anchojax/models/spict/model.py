@@ -11,6 +11,7 @@ from jax import Array
 
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit, Restraint, Scattering
+from anchojax.engine.inference.tables import ESTIMATE_COLUMNS, SERIES_COLUMNS, Columns, stack
 from anchojax.engine.interface import observed_of
 from anchojax.engine.model import Model, Values, definition_of
 from anchojax.engine.spec.data import Data, Tree
@@ -143,13 +144,16 @@ class SpictStock(
         return cast(SpictLikelihood, definition_of(model)).written_priors()
 
     def estimates(self, fit: Fit) -> pd.DataFrame:
-        return results.estimates(fit, self.elements)
+        return stack(results.estimates(fit, self.elements), ESTIMATE_COLUMNS)
 
     def series(self, fit: Fit) -> pd.DataFrame:
         return results.series(fit, self.layout.grid.time, self.layout.first_step)
 
     def status(self, fit: Fit) -> pd.DataFrame:
-        return results.status(fit, self.layout)
+        return stack(results.status(fit, self.layout), SERIES_COLUMNS)
+
+    def headlines(self, fit: Fit) -> list[Columns]:
+        return results.estimates(fit, self.elements) + results.status(fit, self.layout)
 
     def restraints(self, fit: Fit) -> list[Restraint]:
         return plausibility.restraints(fit, self.elements)

@@ -42,21 +42,15 @@ Factor = TypeVar("Factor", bound=Factored)
 Lineariser = Callable[[Array], tuple[Costs, Array, Hessian]]
 
 
-class Structure(ABC, Generic[Args, Hessian, Factor]):
-    """Pure functions for the kernels, and the host code that prepares their arguments.
+class Searchable(ABC, Generic[Args, Hessian, Factor]):
+    """Pure functions for the kernels of a search.
 
     `theta` holds the natural values of the parameters that are not random, `u` the random effects
     as `pack` arranges them, and `args` the data and any index arrays.
     """
 
-    name: str
     # Whether a factorisation costs so much more than a solve that the search should spare them.
     factors_are_dear = False
-    # Whether it does all its work on the device.
-    is_pure = True
-    # With more random effects than this, an evaluation dwarfs the cost of calling it. The host then
-    # leads a single search, which compiles sooner, shows its progress and can be interrupted.
-    most_in_kernel = 0
 
     @abstractmethod
     def costs(self, theta: Array, u: Array, args: Args) -> Costs:
@@ -86,6 +80,17 @@ class Structure(ABC, Generic[Args, Hessian, Factor]):
     def selected_inverse(self, factor: Factor, args: Args) -> Hessian:
         """H⁻¹ on H's own pattern, in the form of H: the derivative of log|H|."""
 
+
+class Structure(Searchable[Args, Hessian, Factor]):
+    """With what a finished fit needs too, and the host code that prepares the arguments."""
+
+    name: str
+    # Whether it does all its work on the device.
+    is_pure = True
+    # With more random effects than this, an evaluation dwarfs the cost of calling it. The host then
+    # leads a single search, which compiles sooner, shows its progress and can be interrupted.
+    most_in_kernel = 0
+
     @abstractmethod
     def draw(self, factor: Factor, noise: Array, args: Args) -> Array:
         """Turn standard normal noise, arranged like u, into a draw with covariance H⁻¹."""
@@ -97,6 +102,11 @@ class Structure(ABC, Generic[Args, Hessian, Factor]):
     @abstractmethod
     def arguments(self, inputs: Inputs, size: int) -> Args:
         """The `args` for these inputs and this number of random effects."""
+
+    def narrow(self) -> Searchable | None:
+        """The same for lanes, if its work is long loops over a few numbers, which a processor does
+        for several members at once. Larger matrices are better left to a library."""
+        return None
 
     def report(self, theta: Array, u: Array, args: Args, inverse: Hessian) -> tuple[Costs, Costs]:
         """Quantities that the structure itself reports, and their variances given theta."""

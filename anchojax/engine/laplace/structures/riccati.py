@@ -25,7 +25,7 @@ from anchojax.engine.laplace.structures.tiny_matrices import (
 )
 
 # On scalars a sweep is twice as fast, but the code to compile grows as the cube of the state.
-_MOST_SCALAR = 4
+MOST_SCALAR = 4
 
 
 class StepHessians(NamedTuple):
@@ -44,11 +44,11 @@ class Factor(NamedTuple):
 def factorise(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
     """`carry` is [T, m], zero for x and where a total restarts; `ridge` is [T]."""
     m, d = hessians.local.shape[1], hessians.amounts.shape[2]
-    do: Algebra = Scalars() if m <= _MOST_SCALAR else Arrays()
+    do: Algebra = Scalars() if m <= MOST_SCALAR else Arrays()
     steps = (*hessians, carry[:, None, d:], ridge[:, None, None])
 
     def back(future: list[Array], step: tuple[Array, ...]) -> tuple[list[Array], list[Array]]:
-        earlier, *found = _eliminate(do, do.resumed(future, m), *map(do.apart, step))
+        earlier, *found = eliminate(do, do.resumed(future, m), *map(do.apart, step))
         return do.suspended(earlier), list(map(do.together, found))
 
     last = do.suspended(do.apart(jnp.zeros((m, m))))
@@ -56,7 +56,7 @@ def factorise(hessians: StepHessians, carry: Array, ridge: Array) -> Factor:
     return Factor(propagator, innovation, ahead, jnp.log(pivots).sum())
 
 
-def _eliminate(
+def eliminate(
     do: Algebra[Matrix],
     future: Matrix,
     local: Matrix,
