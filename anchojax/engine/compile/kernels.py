@@ -37,9 +37,12 @@ _compilers = ThreadPoolExecutor(max_workers=2, thread_name_prefix="anchojax-comp
 _loaders = ThreadPoolExecutor(max_workers=3, thread_name_prefix="anchojax-load")
 
 
-class Advancing(partial):
-    """One long loop over a state, its first argument. The kernel writes over that state, and calls
-    no library for a sum, which would cut the loop into many small tasks."""
+class Looping(partial):
+    """One loop. The kernel calls no library for a sum, which would cut it into many small tasks."""
+
+
+class Advancing(Looping):
+    """One long loop over a state, its first argument. The kernel writes over that state."""
 
 
 class Kernel:
@@ -81,7 +84,7 @@ class Kernel:
 
     def _compile(self, lowered: jax.stages.Lowered, entry: Path | None, platform: str) -> None:
         try:
-            without = () if isinstance(self.function, Advancing) else (_NO_LIBRARY,)
+            without = () if isinstance(self.function, Looping) else (_NO_LIBRARY,)
             self._compiled.set_result(compiled := compile_quickly(lowered, platform, without))
         except Exception as error:
             self._compiled.set_exception(error)

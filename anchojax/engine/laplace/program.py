@@ -15,7 +15,7 @@ from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.derivatives import explaining
 from anchojax.engine.compile.kernels import Kernel, kernel
 from anchojax.engine.compile.rows import Rows
-from anchojax.engine.compile.whole import Whole
+from anchojax.engine.compile.whole import whole, within
 from anchojax.engine.laplace import approximation, memory
 from anchojax.engine.laplace.structures.base import Inputs, Searchable, Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
@@ -182,11 +182,9 @@ class Program:
     ) -> tuple:
         """The same, from the traces that JAX has of the kernels `mode` and `marginal`."""
         limits = jnp.asarray(tolerance, float), jnp.asarray(most, int)
-        find, differentiate = self.mode.function, self.marginal.function
-        assert isinstance(find, Whole) and isinstance(differentiate, Whole)
-        mode = find.inner(theta, u, args, *limits)
+        mode = within(self.mode.function)(theta, u, args, *limits)
         mode = jax.tree.map(lambda part: jnp.asarray(part, part.dtype), mode)  # no weak types
-        value, gradient, inverse = differentiate.inner(theta, mode, args)
+        value, gradient, inverse = within(self.marginal.function)(theta, mode, args)
         return value, gradient, mode.costs, mode, inverse
 
     def kernel(
@@ -237,16 +235,20 @@ class Program:
     @cached_property
     def mode(self) -> Kernel:
         assert self.structure
-        function = Whole(partial(approximation.find_mode, self.structure), self.is_small)
+        function = self._of_structure(approximation.find_mode)
         limits = (np.zeros(()), np.int64(0))
         return self.structure_kernel("mode", function, *self._examples, *limits)
 
     @cached_property
     def marginal(self) -> Kernel:
         assert self.structure
-        function = Whole(partial(approximation.marginal, self.structure), self.is_small)
+        function = self._of_structure(approximation.marginal)
         theta, _, args = self._examples
         return self.kept("marginal", function, lambda: (theta, self.mode.output_shapes, args))
+
+    def _of_structure(self, function: Callable[..., Tree]) -> Callable[..., Tree]:
+        function = partial(function, self.structure)
+        return whole(function) if self.is_small else function
 
     def report(self, inverse: StepHessians | None) -> Kernel | None:
         """Of what a chain reports itself. `inverse` gives the shapes of the selected inverse."""

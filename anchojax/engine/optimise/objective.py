@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import jax
 import numpy as np
 
-from anchojax.engine.compile.kernels import Kernel, on_device
+from anchojax.engine.compile.kernels import Kernel, Looping, on_device
 from anchojax.engine.laplace.problem import Problem
 from anchojax.engine.optimise import differences, in_kernel, legs
 from anchojax.engine.optimise.arithmetic import ON_HOST
@@ -183,7 +183,7 @@ class Objective:
 
     def _searcher(self) -> Searcher:
         program = self.program
-        function = partial(in_kernel.run, program.traced_evaluation)
+        function = Looping(in_kernel.run, program.traced_evaluation)
         search = None if beside_lanes.get() else program.kept("search", function, self._examples)
         return Searcher(search, program.reports(_REPORTED_TOGETHER))
 
