@@ -75,9 +75,11 @@ MOST_IN_KERNEL = 64
 FISHER_STEP = 1e-6
 # Added to every eigenvalue, so that no step rests on that error.
 LEAST_DAMPING = 1e-4
-# A radius that BFGS's errors have shrunk says little of a new matrix, and one that has grown over
-# a plateau would carry a step far past anything that the matrix describes.
-RENEWED_RADII = (1e-3, 9.0)
+# A radius that BFGS's errors have shrunk says little of a new matrix, and a long step would carry
+# a coordinate that the data say little of onto a plateau.
+RENEWED_RADII = (1e-3, 1.0)
+# But a minimum that is very far off must be reached: this share of the longest step is allowed too.
+RENEWED_SHARE = 0.1
 # The damping need only be rough, and is usually found in three.
 DAMPING_STEPS = 30
 # Steps between two matrices: this many, or one for so many coordinates. A matrix costs about that.

@@ -36,7 +36,8 @@ def renewed(objective: Objective, point: Point, region: Region, box: Box) -> Reg
     coupled = (free & free[:, None]) | np.eye(free.size, dtype=bool)
     values, vectors = np.linalg.eigh(fisher * units * coupled)
     values = abs(values) + tolerances.LEAST_DAMPING
-    radius = min(max(region.radius, tolerances.RENEWED_RADII[0]), tolerances.RENEWED_RADII[1])
+    least, most = tolerances.RENEWED_RADII
+    radius = min(max(region.radius, least), max(most, tolerances.RENEWED_SHARE * region.longest))
     values += _damping(values, (box.projected(point) * box.scale) @ vectors, radius)
     return region._replace(
         hessian=(vectors * values) @ vectors.T / units,

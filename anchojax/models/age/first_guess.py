@@ -33,6 +33,7 @@ class _Logistic:
     width: int
     classes: np.ndarray
     slides: bool  # whether its half is as free
+    on_age: bool
 
     def log_odds(self, values: np.ndarray) -> np.ndarray:
         return LOG_ODDS_95 * (self.classes - values[self.half]) / values[self.width]
@@ -58,13 +59,14 @@ class _Logistic:
 def past_plateaus(model: Model, objective: Objective) -> Guess:
     """A knife-edge has no gradient, so a search that strays onto one stays, however poor its fit.
 
-    Whether it strays, and where on the ridge it stops, hang on rounding. The guess does not: the
-    widths wait until the rest is roughly fitted, and what strays all the same is tried again from
-    its brink. A knife-edge that the model starts with was asked for, and is left alone.
+    Whether it strays, and where on the ridge it stops, hang on rounding. The guess does not. Ages
+    are so few that the first steps can make one of a curve on age, so those widths wait until the
+    rest is roughly fitted; and a curve that strays is tried again from its brink. A knife-edge
+    that the model starts with was asked for, and is left alone.
     """
     if not (logistics := _logistics(model)):
         return objective.coordinates.start, None
-    waiting = _moving(objective, [one.width for one in logistics])
+    waiting = _moving(objective, [one.width for one in logistics if one.on_age])
     return _searched(model, objective, objective.coordinates.start, None, None, waiting)
 
 
@@ -158,7 +160,13 @@ def _logistics(model: Model) -> list[_Logistic]:
     names, fixed = coordinates_of(model).element_names, coordinates_of(model).fixed
     free = {name for at, name in enumerate(names) if not (fixed[at] or name in model.priors)}
     return [
-        _Logistic(names.index(half), names.index(width), classes, half in free and classes.size > 1)
+        _Logistic(
+            names.index(half),
+            names.index(width),
+            classes,
+            half in free and classes.size > 1,
+            axis == "ages",
+        )
         for shape, axis in _CLASSES.items()
         if CURVES[shape][0] in parameters_of(model)
         for classes in [data_of(model)[axis]]
