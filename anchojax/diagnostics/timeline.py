@@ -10,7 +10,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import observed_of
 from anchojax.engine.model import Model, problem_of
 from anchojax.stock.assessed import stock_if_any
-from anchojax.stock.capabilities import HoldsUninformed
+from anchojax.stock.capabilities import HoldsUninformed, Packaged
 
 # Times that differ by less are the same time.
 TIE = 1e-8
@@ -103,3 +103,10 @@ def headlines(fit: Fit, last: pd.DataFrame) -> Answer:
         name: np.concatenate([one[name].to_numpy(float) for one in both]) for name in INTERVAL
     }
     return {"name": [*fit.estimates["name"].tolist(), *dated(last)], **columns}
+
+
+def headline_values(fit: Fit) -> np.ndarray:
+    """The numbers of `headlines` with the `latest` rows: the estimates, and their two limits."""
+    own = (stock := stock_if_any(fit)) and stock.described
+    blocks = own.headlines(fit) if isinstance(own, Packaged) else (fit.estimates, latest(fit))
+    return np.array([np.concatenate([one[name] for one in blocks]) for name in INTERVAL], float)

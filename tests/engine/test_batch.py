@@ -1,5 +1,7 @@
 """The batch runner: the same answers by every method, and no member harms another."""
 
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from support import counting_compiles
 
 import anchojax as aj
 from anchojax.engine import batch
-from anchojax.engine.batch import lanes
+from anchojax.engine.batch import bank, lanes, local
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.refits import Member, hessian_from, refit, refitted
 from anchojax.engine.model import objective_of, problem_of
@@ -42,8 +44,8 @@ def test_members_equal_fits_of_their_own(method):
 @pytest.mark.parametrize("method", ["threads", "vmap"])
 def test_no_member_compiles_anything(method):
     given = members(local_level())
-    if method == "vmap":  # Its kernel depends on which data the members share.
-        refit(given[::-1], errors=True, method=method)
+    if method == "vmap":  # The lanes' one kernel serves whatever the members differ in.
+        refit(given[3:], errors=True, method=method)
     with counting_compiles() as compiled:
         refit(given, errors=True, method=method)
     assert compiled == []
@@ -51,46 +53,59 @@ def test_no_member_compiles_anything(method):
 
 @pytest.fixture
 def trips(monkeypatch):
-    """Each call of a mapped kernel: the kernel, its arguments and its results."""
-    calls, mapped = [], lanes.mapped
+    """Each trip of a bank: the bank, and how many of its lanes were at work."""
+    made, trip = [], bank.Bank.trip
 
-    def watched(*examples):
-        kernel = mapped(*examples)
+    def watched(self):
+        made.append((self, len(self._begun)))
+        return trip(self)
 
-        def call(*arguments):
-            calls.append((kernel, arguments, kernel(*arguments)))
-            return calls[-1][2]
-
-        return call
-
-    monkeypatch.setattr(lanes, "mapped", watched)
-    return calls
+    monkeypatch.setattr(bank.Bank, "trip", watched)
+    return made
 
 
-def test_chunks_keep_within_their_memory(monkeypatch, trips):
+def simulated(count):
+    fit, rng = local_level(), np.random.default_rng(0)
+    data = [{"y": draw_levels(fit.parameters, None, rng)["y"]} for _ in range(count)]
+    return [Member(fit.model.replace(data=one), fit) for one in data]
+
+
+def test_a_bank_keeps_within_its_memory(monkeypatch, trips):
     fit = two_samples()
-    monkeypatch.setattr(lanes, "CHUNK_BYTES", 3 * objective_of(fit).leg_bytes)
-    data = [fit.model.data["a"] + shift for shift in range(40)]
+    monkeypatch.setattr(bank, "MOST_BYTES", 1)
+    data = [fit.model.data["a"] + shift for shift in range(10)]
     fits = refit((Member(fit.model.replace(data={"a": a})) for a in data), method="vmap")
-    assert {len(ended.point.x) for *_, ended in trips} == {3}
-    expected = fit.parameters["mean"] + 0.75 * np.arange(40)
+    assert {one.width for one, _ in trips} == {1}
+    expected = fit.parameters["mean"] + 0.75 * np.arange(10)
     np.testing.assert_allclose([one.parameters["mean"] for one in fits], expected, atol=1e-6)
 
 
-def test_256_refits_make_few_round_trips_and_send_shared_data_once(trips):
-    fit, rng = local_level(), np.random.default_rng(0)
-    data = [{"y": draw_levels(fit.parameters, None, rng)["y"]} for _ in range(256)]
-    given = [Member(fit.model.replace(data=one), fit) for one in data]
+def test_many_refits_keep_the_lanes_full_and_do_not_depend_on_their_neighbours(trips):
+    given = simulated(local.FEWEST_FOR_LANES)
+    fits = refit(given)
+    assert all(one.converged for one in fits)
+    assert np.mean([busy / one.width for one, busy in trips]) > 0.9
+    objectives = [one.objective for one in fits[::-32]]
+    assert [one.objective for one in refit(given[::-32], method="vmap")] == objectives
+    alone = refit(given[::-32], method="serial")
+    np.testing.assert_allclose([one.objective for one in alone], objectives, rtol=1e-11)
+
+
+def test_a_wide_bank_trades_many_legs_in_a_trip_and_leaves_stragglers_to_the_cpu(
+    monkeypatch, trips
+):
+    """As on a GPU."""
+    card = SimpleNamespace(platform="gpu")
+    monkeypatch.setattr(lanes, "device", lambda wide: card)
+    monkeypatch.setattr(lanes, "width_for", lambda members: 32)
+    monkeypatch.setattr(lanes, "SHORT_TURN", 5)
+    left, alone = [], lanes.alone
+    monkeypatch.setattr(lanes, "alone", lambda *given: left.append(1) or alone(*given))
+    given = simulated(64)
     fits = refit(given, method="vmap")
-    assert all(one.converged for one in fits) and 0 < len(trips) < 20
-    alone = refit(given[::32], method="serial")
-    np.testing.assert_allclose([f.objective for f in fits[::32]], [f.objective for f in alone])
-    settings = [jax.tree.leaves(arguments[2]) for _, arguments, _ in trips]
-    for first, *later in zip(*settings, strict=True):
-        assert all(one is first for one in later) or first.shape[0] == 256
-    assert [isinstance(leaf, np.ndarray) for leaf in settings[0]].count(True) == 1  # y
-    moved = [leaf for trip in trips for leaf in jax.tree.leaves(trip[1:])]
-    assert sum(leaf.nbytes for leaf in moved) < 256 * 20_000
+    assert 0 < len(left) < 64 and len(trips) < 64
+    expected = [one.objective for one in refit(given, method="serial")]
+    np.testing.assert_allclose([one.objective for one in fits], expected, rtol=1e-11)
 
 
 @pytest.mark.parametrize("method", ["threads", "vmap"])
@@ -119,7 +134,8 @@ def test_the_mapped_search_is_right_and_exports_for_cuda(path, trips):
     assert problem_of(model).program.path == {"band": "sparse"}.get(path, path)
     for fit in refit([Member(model)] * 3, method="vmap"):
         assert fit.converged and fit.objective == pytest.approx(aj.fit(model).objective, abs=1e-9)
-    kernel, arguments, _ = trips[0]
+    used = trips[0][0]
+    kernel, arguments = used.kernel, (used._state, used._sent, np.zeros((3, used.width), int))
     exported = jax.export.export(jax.jit(kernel.function), platforms=["cuda"])(*arguments)
     assert "callback" not in exported.mlir_module()
 

@@ -8,7 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
+from anchojax.engine.batch.unattended_lanes import all_minimised
 from anchojax.engine.inference.balancing import with_most_room
 from anchojax.engine.inference.estimate import Estimate, failure_of
 from anchojax.engine.inference.fitting import box_of, routes_of
@@ -22,6 +24,7 @@ from anchojax.engine.laplace.structures.base import Structure
 from anchojax.engine.model import Definition, Model, definition_of, objective_of, problem_of
 from anchojax.engine.optimise import in_kernel, unattended
 from anchojax.engine.optimise.points import Box, Point
+from anchojax.engine.optimise.turns import Turns
 from anchojax.engine.spec.coordinates import Coordinates
 from anchojax.engine.spec.data import Data, Tree, is_setting, reveal
 from anchojax.engine.spec.nests import nested
@@ -163,15 +166,49 @@ def _solved(
 def _ended(
     search: _Search, program: Program, structure: Structure | None, effects: Array, inputs: Inputs
 ) -> unattended.Ended:
-    u: Tree = None
-    size, args, evaluation = search.start.size, inputs, program.evaluation
-    if structure:
-        u, args = structure.packed_in_kernel(effects), structure.arguments(inputs, program.size)
-        evaluation = partial(approximation.evaluation, structure)
-    setting = in_kernel.Setting(search.coordinates, args, -program.size * HALF_LOG_TWO_PI, size)
-    evaluate = in_kernel.evaluator(evaluation, setting)
+    size, constant = search.start.size, -program.size * HALF_LOG_TWO_PI
+    evaluation = partial(approximation.evaluation, structure) if structure else program.evaluation
+
+    def posed(effects: Array, inputs: Inputs) -> tuple[in_kernel.Setting, Point]:
+        u: Tree = structure.packed_in_kernel(effects) if structure else None
+        args = structure.arguments(inputs, program.size) if structure else inputs
+        setting = in_kernel.Setting(search.coordinates, args, constant, size)
+        return setting, Point(search.start, np.inf, np.zeros(size), u)
+
+    def evaluated(given: tuple[Array, Inputs], near: Point | None = None) -> Point:
+        setting, start = posed(*given)
+        x, _, _, u, *_ = start if near is None else near
+        return in_kernel.evaluator(evaluation, setting)(x, u, EXACT, MAX_EVALUATIONS)
+
     if not size:
-        point = evaluate(search.start, u, EXACT, MAX_EVALUATIONS)
+        point = evaluated((effects, inputs))
         return unattended.Ended(point, jnp.zeros((0, 0)), jnp.isfinite(point.value))
-    start = Point(search.start, np.inf, np.zeros(size), u)
-    return unattended.minimised(evaluate, start, search.box, search.routes, search.hessian)
+    course = unattended.Course(search.box, search.routes, search.hessian)
+
+    def one(given: tuple[Array, Inputs]) -> unattended.Ended:
+        setting, start = posed(*given)
+        return unattended.minimised(in_kernel.evaluator(evaluation, setting), start, course)
+
+    if structure and not structure.is_pure:
+        return one((effects, inputs))
+    one = custom_vmap(one)
+
+    @one.def_vmap
+    def many(_: int, differs: list, given: tuple[Array, Inputs]) -> tuple[Tree, Tree]:
+        leaves, form = jax.tree.flatten(given)
+        members = {at: leaves[at] for at, flag in enumerate(jax.tree.leaves(differs)) if flag}
+        narrow = program.narrow
+
+        def of(member: dict[int, Array]) -> tuple[Array, Inputs]:
+            return jax.tree.unflatten(form, [member.get(at, a) for at, a in enumerate(leaves)])
+
+        def begun(member: dict[int, Array]) -> tuple[Turns, Point]:
+            setting, start = posed(*of(member))
+            return Turns(narrow or structure, evaluation, setting), start
+
+        ended = all_minimised(begun, members, course, narrow is not None)
+        points = jax.vmap(lambda member, near: evaluated(of(member), near))(members, ended.point)
+        ended = ended._replace(point=points, converged=ended.converged & jnp.isfinite(points.value))
+        return ended, jax.tree.map(lambda _: True, ended)
+
+    return one((effects, inputs))

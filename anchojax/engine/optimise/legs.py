@@ -67,9 +67,9 @@ def run(
     """Coordinates from `size` on are padding."""
 
     def turn(leg: Leg) -> Leg:
-        leg, request, predicted = _asking(do, leg, orders, size)
+        leg, request, predicted = asking(do, leg, orders, size)
         after = do.unless_idle(
-            leg.stage < DONE, lambda: _told(do, leg, orders, evaluate(*request), predicted), leg
+            leg.stage < DONE, lambda: told(do, leg, orders, evaluate(*request), predicted), leg
         )
         if watch and leg.stage == STEP and after.point is not leg.point:
             watch(after.point)
@@ -95,7 +95,7 @@ def run_then_measure(
     return leg._replace(stage=stage, differences=measured, effort=leg.effort + spent)
 
 
-def _asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:
+def asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:
     """Pass over the stages that have nothing left to do, to the next evaluation."""
     point, box = leg.point, orders.box
     stay = region.Proposal(point.x, 0.0, 0.0)
@@ -139,7 +139,7 @@ def _asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg,
     return leg, Request(x, u, tolerance, do.pick(stage < DONE, most, 0)), predicted
 
 
-def _told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Value) -> Leg:
+def told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Value) -> Leg:
     """Nothing changes in a leg that has ended."""
     stage, point, exists = leg.stage, leg.point, do.xp.isfinite(trial.value)
     stepped, above, below = (stage == one for one in (STEP, ABOVE, BELOW))
