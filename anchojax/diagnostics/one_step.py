@@ -19,7 +19,7 @@ from scipy.special import wrightomega
 from anchojax.engine.compile.kernels import on_device
 from anchojax.engine.inference.refits import starting_point
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.laplace.structures.chain import Steps
+from anchojax.engine.laplace.structures.chain_terms import Steps
 from anchojax.engine.model import problem_of
 from anchojax.engine.spec.data import Data
 from anchojax.engine.spec.observations import Observed, positions
@@ -144,7 +144,7 @@ class Filter:
     def _evaluate(self, changes: dict[str, np.ndarray]) -> tuple[float, Any]:
         args, effects = self._arguments(changes)
         if self.program.structure is None:
-            return float(np.asarray(self.program.penalised(self.theta, args)[0])), None
+            return float(self.program.penalised(self.theta, args)[0]), None
         mode = self.program.mode(self.theta, self._u, args, _TOLERANCE, np.int64(MAX_EVALUATIONS))
         joint = sum(float(np.asarray(cost)) for cost in jax.tree.leaves(mode.costs))
         value = joint + 0.5 * self._log_det(mode, args) - effects * HALF_LOG_TWO_PI

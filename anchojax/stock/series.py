@@ -25,7 +25,7 @@ def checked_series(
     if isinstance(given, pd.Series):
         given = {"time": given.index, "value": given.to_numpy()}
     try:
-        table = pd.DataFrame(given)
+        table = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
     except (TypeError, ValueError):
         raise InputError(message("stock.not_a_series", name=name)) from None
     for column in ("time", "value"):
@@ -43,8 +43,8 @@ def checked_series(
                     remedy=suggestion(column, optional),
                 )
             )
-    rows = [f"{name}, row {number}" for number in range(1, len(table) + 1)]
-    origin = np.array(table.get("origin", rows), dtype=object)
+    rows = (f"{name}, row {number}" for number in range(1, len(table) + 1))
+    origin = np.array(table["origin"].array if "origin" in table else list(rows), dtype=object)
     columns: dict[str, np.ndarray] = {}
     for column in ("time", "value", *(column for column in optional if column in table)):
         if column == "series":
@@ -60,12 +60,13 @@ def checked_series(
         problem = message("stock.negative_value")
         refuse(columns["value"] < 0, origin, problem)
     order = np.argsort(columns["time"], kind="stable")
-    result = pd.DataFrame(
-        {name: part[order] for name, part in {**columns, "origin": origin}.items()}
+    columns = {one: part[order] for one, part in {**columns, "origin": origin}.items()}
+    keys = list(
+        zip(*(columns[one].tolist() for one in ("time", "series") if one in columns), strict=True)
     )
-    repeated = result.duplicated([one for one in ("time", "series") if one in columns]).to_numpy()
-    refuse(repeated, origin[order], message("stock.time_twice"))
-    return result
+    if len(set(keys)) < len(keys):
+        refuse(pd.Series(keys).duplicated(), columns["origin"], message("stock.time_twice"))
+    return pd.DataFrame(columns, copy=False)
 
 
 def _series_names(column: pd.Series, origin: np.ndarray) -> np.ndarray:
@@ -82,8 +83,10 @@ def _series_names(column: pd.Series, origin: np.ndarray) -> np.ndarray:
 def numbers(column: pd.Series, origin: np.ndarray) -> np.ndarray:
     if column.dtype.kind in "Mm":
         raise InputError(message("stock.holds_dates", origin=origin[0], name=column.name))
-    read = column if column.dtype == float else pd.to_numeric(column, errors="coerce")
-    values = read.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype == float:
+        values = column.to_numpy()
+    else:
+        values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     faulty = np.isinf(values) | (np.isnan(values) & pd.notna(column.to_numpy()))
     refuse(faulty, origin, message("stock.not_a_finite_number", name=column.name))
     return values

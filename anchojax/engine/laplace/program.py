@@ -14,9 +14,10 @@ from jax import Array
 from anchojax.engine.compile.density import Density
 from anchojax.engine.compile.derivatives import explaining
 from anchojax.engine.compile.kernels import Kernel, kernel
-from anchojax.engine.compile.whole import Whole
+from anchojax.engine.compile.rows import Rows
+from anchojax.engine.compile.whole import whole, within
 from anchojax.engine.laplace import approximation, memory
-from anchojax.engine.laplace.structures.base import Inputs, Structure, total_cost
+from anchojax.engine.laplace.structures.base import Inputs, Searchable, Structure, total_cost
 from anchojax.engine.laplace.structures.chain import ChainStructure
 from anchojax.engine.laplace.structures.riccati import StepHessians
 from anchojax.engine.laplace.structures.wide_chain import chain_structure
@@ -60,7 +61,6 @@ class Program:
         self.density, self.layout, self.size = density, layout, effects.size
         self._theta, self._u, self._wanted = theta, effects.start, path
         self._inputs = self.inputs(data, effects)
-        self._kernels: dict[str, Kernel] = {}
         self._fitting: set[Kernel] = set()
         self._wider: dict[frozenset[int], tuple[Plan, Structure] | None] = {}
         # All that the density was traced for.
@@ -101,6 +101,11 @@ class Program:
     @property
     def path(self) -> str:
         return self.structure.name if self.structure else "none"
+
+    @cached_property
+    def narrow(self) -> Searchable | None:
+        """The structure as lanes with the members' axis last hold it, if they gain from that."""
+        return self.structure.narrow() if self.structure and self.is_small else None
 
     @property
     def is_small(self) -> bool:
@@ -177,11 +182,9 @@ class Program:
     ) -> tuple:
         """The same, from the traces that JAX has of the kernels `mode` and `marginal`."""
         limits = jnp.asarray(tolerance, float), jnp.asarray(most, int)
-        find, differentiate = self.mode.function, self.marginal.function
-        assert isinstance(find, Whole) and isinstance(differentiate, Whole)
-        mode = find.inner(theta, u, args, *limits)
+        mode = within(self.mode.function)(theta, u, args, *limits)
         mode = jax.tree.map(lambda part: jnp.asarray(part, part.dtype), mode)  # no weak types
-        value, gradient, inverse = differentiate.inner(theta, mode, args)
+        value, gradient, inverse = within(self.marginal.function)(theta, mode, args)
         return value, gradient, mode.costs, mode, inverse
 
     def kernel(
@@ -206,10 +209,12 @@ class Program:
     def kept(
         self, name: str, function: Callable[..., Tree], examples: Callable[[], tuple]
     ) -> Kernel:
-        """A `structure_kernel` that every fit needs. It compiles in the background."""
-        if name not in self._kernels:
-            self._kernels[name] = self.structure_kernel(name, function, *examples())
-        return self._kernels[name]
+        """A `structure_kernel` whose arguments' shapes follow from those of `mode`. Finding it by
+        them, for each new model, would take a tenth of a small fit."""
+        known = self.mode.sequels
+        if name not in known:
+            known[name] = self.structure_kernel(name, function, *examples())
+        return known[name]
 
     def ready(self, one: Kernel) -> Callable[..., Tree]:
         """A kernel when it is compiled, if the memory will hold it as it runs."""
@@ -223,22 +228,27 @@ class Program:
         return one.wait()
 
     @cached_property
-    def penalised(self) -> Kernel:
-        return self.structure_kernel("penalised", self._penalised, self._theta, self._inputs)
+    def penalised(self) -> Rows:
+        compiled = partial(self.structure_kernel, "penalised")
+        return Rows(compiled, self._penalised, self._theta, self._inputs)
 
     @cached_property
     def mode(self) -> Kernel:
         assert self.structure
-        function = Whole(partial(approximation.find_mode, self.structure), self.is_small)
+        function = self._of_structure(approximation.find_mode)
         limits = (np.zeros(()), np.int64(0))
         return self.structure_kernel("mode", function, *self._examples, *limits)
 
     @cached_property
     def marginal(self) -> Kernel:
         assert self.structure
-        function = Whole(partial(approximation.marginal, self.structure), self.is_small)
+        function = self._of_structure(approximation.marginal)
         theta, _, args = self._examples
-        return self.structure_kernel("marginal", function, theta, self.mode.output_shapes, args)
+        return self.kept("marginal", function, lambda: (theta, self.mode.output_shapes, args))
+
+    def _of_structure(self, function: Callable[..., Tree]) -> Callable[..., Tree]:
+        function = partial(function, self.structure)
+        return whole(function) if self.is_small else function
 
     def report(self, inverse: StepHessians | None) -> Kernel | None:
         """Of what a chain reports itself. `inverse` gives the shapes of the selected inverse."""
@@ -255,13 +265,16 @@ class Program:
             theta, u, args = self._examples
             return np.tile(theta, (count, 1)), np.tile(u, (count, 1, 1)), args
 
-        return self.kept("reports", jax.vmap(chain.reported, (0, 0, None)), examples)
+        return self.kept(
+            "reports", lambda *at: jax.vmap(chain.reported, (0, 0, None))(*at), examples
+        )
 
     @cached_property
-    def derived_kernel(self) -> Kernel | None:
+    def derived_kernel(self) -> Rows | None:
         if not (self.density.derived or (self._chain_reports and not self._chain)):
             return None
-        return self.kernel("derived", self.derived, self._theta, np.zeros(self.size), self._inputs)
+        compiled = partial(self.kernel, "derived")
+        return Rows(compiled, self.derived, self._theta, np.zeros(self.size), self._inputs)
 
     @property
     def _chain_reports(self) -> bool:

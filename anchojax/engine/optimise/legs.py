@@ -11,7 +11,7 @@ import numpy as np
 
 from anchojax.engine import tolerances
 from anchojax.engine.optimise import differences, region
-from anchojax.engine.optimise.arithmetic import Arithmetic, Value
+from anchojax.engine.optimise.arithmetic import ON_HOST, Arithmetic, Value
 from anchojax.engine.optimise.differences import Differences
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
@@ -67,9 +67,9 @@ def run(
     """Coordinates from `size` on are padding."""
 
     def turn(leg: Leg) -> Leg:
-        leg, request, predicted = _asking(do, leg, orders, size)
+        leg, request, predicted = asking(do, leg, orders, size)
         after = do.unless_idle(
-            leg.stage < DONE, lambda: _told(do, leg, orders, evaluate(*request), predicted), leg
+            leg.stage < DONE, lambda: told(do, leg, orders, evaluate(*request), predicted), leg
         )
         if watch and leg.stage == STEP and after.point is not leg.point:
             watch(after.point)
@@ -78,7 +78,24 @@ def run(
     return do.repeat(lambda leg: leg.stage < DONE, turn, leg)
 
 
-def _asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:
+def run_then_measure(
+    leg: Leg,
+    orders: Orders,
+    evaluate: Callable[..., Point],
+    gradients: Callable[[np.ndarray], np.ndarray],
+    watch: Callable[[Point], None] | None = None,
+) -> Leg:
+    """The same leg on the host, for an objective that gives many gradients in one call."""
+    leg = run(ON_HOST, leg, orders._replace(measures=False), leg.point.x.size, evaluate, watch)
+    if leg.stage != DONE:
+        return leg
+    free, guess = orders.box.free(leg.point), leg.region.hessian.diagonal()
+    measured, spent = differences.together(gradients, leg.point, free, guess)
+    stage = OUT_OF_PATIENCE if spent and leg.effort + spent > orders.most_effort else DONE
+    return leg._replace(stage=stage, differences=measured, effort=leg.effort + spent)
+
+
+def asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:
     """Pass over the stages that have nothing left to do, to the next evaluation."""
     point, box = leg.point, orders.box
     stay = region.Proposal(point.x, 0.0, 0.0)
@@ -122,7 +139,7 @@ def _asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg,
     return leg, Request(x, u, tolerance, do.pick(stage < DONE, most, 0)), predicted
 
 
-def _told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Value) -> Leg:
+def told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Value) -> Leg:
     """Nothing changes in a leg that has ended."""
     stage, point, exists = leg.stage, leg.point, do.xp.isfinite(trial.value)
     stepped, above, below = (stage == one for one in (STEP, ABOVE, BELOW))

@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import jax
 import numpy as np
 
-from anchojax.engine.compile.kernels import Kernel, on_device
+from anchojax.engine.compile.kernels import Kernel, Looping, on_device
 from anchojax.engine.laplace.problem import Problem
 from anchojax.engine.optimise import differences, in_kernel, legs
 from anchojax.engine.optimise.arithmetic import ON_HOST
@@ -17,7 +17,7 @@ from anchojax.engine.optimise.curvature import Displaced
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
-from anchojax.engine.optimise.repaying import Searcher, searcher
+from anchojax.engine.optimise.repaying import Searcher, beside_lanes, searcher
 from anchojax.engine.spec.chart import Chart
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
@@ -43,11 +43,11 @@ class Objective:
         program = self.program = problem.program
         self.structure, self._names = program.structure, problem.component_names
         inputs = self._inputs = program.inputs(problem.data, self.effects)
-        self.args = program.arguments(inputs)
+        self.args, self._observed = program.arguments(inputs), problem.observed
         self._search: Kernel | None = None
         self._reports: Kernel | None = None
         if self.structure is None:
-            needed, self._inverse = [program.penalised], None
+            needed, self._inverse = [program.penalised.kernel], None
         else:
             needed = [program.mode, program.marginal]
             self._inverse = program.marginal.output_shapes[2]
@@ -57,12 +57,15 @@ class Objective:
             self._search, self._reports = searcher(program.mode, self._searcher) or (None, None)
         if self._search:
             needed = [self._search]
-        else:  # They are sent for every evaluation.
+        elif not beside_lanes.get():  # They are sent for every evaluation.
             self.args = on_device(self.args)
         self._compiled = [program.ready(one) for one in needed]
         if derived:
-            program.ready(derived)
-        self.inputs = on_device(inputs) if derived else inputs
+            program.ready(derived.kernel)
+        if self.structure is None:
+            self.inputs = self.args
+        else:
+            self.inputs = on_device(inputs) if derived else inputs
 
     def __call__(
         self,
@@ -71,11 +74,13 @@ class Objective:
         tolerance: float = EXACT,
         most: int = MAX_EVALUATIONS,
     ) -> Point:
-        leg, orders = self.looking(x, u, tolerance)
+        if u is None and self.structure:
+            u = self.structure.pack(self.effects.start)
         if self._search:
+            leg, orders = self.looking(x, u, tolerance)
             return self._run_in_kernel(leg, orders._replace(most_inner=most)).point
         setting = in_kernel.Setting(self.coordinates, self.args, self._constant, x.size)
-        request = (x, leg.point.u, np.float64(tolerance), np.int64(most))
+        request = (x, u, np.float64(tolerance), np.int64(most))
         with np.errstate(all="ignore"):
             return in_kernel.point_at(ON_HOST, self._evaluation, setting, *request)
 
@@ -96,6 +101,27 @@ class Objective:
         """Whether a leg can run in a kernel."""
         return bool(self.coordinates.size) and (self.structure is None or self.structure.is_pure)
 
+    @property
+    def has_fisher(self) -> bool:
+        """Whether there are no random effects, and every observation has a fitted value."""
+        derived = self.program.derived_kernel
+        if self.structure or not (derived and self._observed and self.coordinates.size):
+            return False
+        fitted, data = derived.output_shapes, self._inputs.data
+        return all(
+            one.predicted in fitted and fitted[one.predicted].shape == np.shape(data[one.values])
+            for one in self._observed
+        )
+
+    def expected(self, x: np.ndarray) -> Tree:
+        """The `args` with the fitted values at x in place of the observations."""
+        fitted, data = self.report(x, None), dict(self.args.data)
+        for one in self._observed:
+            own, given = fitted[str(one.predicted)], self._inputs.data[one.values]
+            own = np.where(np.isfinite(own), own, given)
+            data[one.values] = (own if given.dtype.kind == "f" else own.round()).astype(given.dtype)
+        return self.args._replace(data=data)
+
     def looking(
         self, x: np.ndarray, u: np.ndarray | None, tolerance: float = EXACT
     ) -> tuple[Leg, Orders]:
@@ -113,10 +139,23 @@ class Objective:
             if watch and ended.moved:
                 watch(ended.point)
             return ended
-        if orders.measures:
-            leg = leg._replace(differences=differences.blank(leg.point, np))
         with np.errstate(all="ignore"):
+            if orders.measures and self.structure is None:
+                return legs.run_then_measure(leg, orders, self, self.gradients, watch)
+            if orders.measures:
+                leg = leg._replace(differences=differences.blank(leg.point, np))
             return legs.run(ON_HOST, leg, orders, leg.point.x.size, self, watch)
+
+    def gradients(self, xs: np.ndarray, args: Tree = None) -> np.ndarray:
+        """At each row, with no random effects; NaN where the objective does not exist."""
+        chart, kernel = self.coordinates, self.program.penalised
+        thetas = chart.values(xs)
+        values, gradients, _ = kernel.each(thetas, self.args if args is None else args)
+        if chart.has_priors:
+            gradients = gradients + chart.prior_gradient(thetas)
+        gradients = chart.pull_back(gradients, thetas)
+        exists = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
+        return np.where(exists[:, None], gradients, np.nan)
 
     def arguments(self, leg: Leg, orders: Orders) -> tuple[Leg, Orders, in_kernel.Setting]:
         """Of the search's kernel."""
@@ -129,12 +168,6 @@ class Objective:
         """At most so many entries, in any that a search factorises."""
         effects = 0 if self.program.path == "chain" else self.effects.size
         return max(self.coordinates.size, effects) ** 2
-
-    @property
-    def leg_bytes(self) -> int:
-        """About what the search's kernel returns."""
-        room, inverse = self.coordinates.initial.size, jax.tree.leaves(self._inverse)
-        return 8 * (room * (3 * room + 2 * self.effects.size) + 3 * sum(a.size for a in inverse))
 
     @cached_property
     def _padded(self) -> tuple[Chart, np.float64, np.int64]:
@@ -150,8 +183,8 @@ class Objective:
 
     def _searcher(self) -> Searcher:
         program = self.program
-        function = partial(in_kernel.run, program.traced_evaluation)
-        search = program.kept("search", function, self._examples)
+        function = Looping(in_kernel.run, program.traced_evaluation)
+        search = None if beside_lanes.get() else program.kept("search", function, self._examples)
         return Searcher(search, program.reports(_REPORTED_TOGETHER))
 
     def _examples(self) -> tuple:
@@ -165,8 +198,8 @@ class Objective:
         self, theta: np.ndarray, u: np.ndarray | None, args: Tree, *limits: np.number
     ) -> tuple:
         if self.structure is None:
-            value, gradient, costs = self._compiled[0](theta, args)
-            return np.asarray(value)[()], np.asarray(gradient), costs, None, None
+            value, gradient, costs = self.program.penalised(theta, args)
+            return value[()], gradient, costs, None, None
         mode = self._compiled[0](theta, u, args, *limits)
         value, gradient, inverse = self._compiled[1](theta, mode, args)
         read = {name: np.asarray(getattr(mode, name)) for name in ("u", "step", "evaluations")}
@@ -202,40 +235,54 @@ class Objective:
     def report(
         self, x: np.ndarray, u: np.ndarray | None, inverse: Tree = None
     ) -> dict[str, np.ndarray]:
-        """All derived quantities."""
-        theta, values = self.coordinates.values(x), {}
-        if self.report_kernel:
-            if inverse is None:  # It is only for the variances.
-                inverse = jax.tree.map(lambda part: np.zeros(part.shape), self._inverse)
-            values = jax.tree.map(np.asarray, self.report_kernel(theta, u, self.args, inverse)[0])
-        return self._completed(values, theta, u)
+        """All derived quantities: what the structure reports itself, and then the others."""
+        theta = self.coordinates.values(x)
+        found = self._own_report(theta, u, inverse)
+        if derived := self.program.derived_kernel:
+            found |= derived(theta, self.flat_effects(u), self.inputs)
+        return found
 
     def reports(
         self, points: Sequence[Displaced], inverse: Tree
     ) -> Iterator[dict[str, np.ndarray]]:
-        """`report` at each point. For a small chain, a call costs more than its work."""
-        if not self._reports:
-            yield from (self.report(at.x, at.u, inverse) for at in points)
-            return
-        for first in range(0, len(points), _REPORTED_TOGETHER):
-            own = points[first : first + _REPORTED_TOGETHER]
-            lanes = np.arange(_REPORTED_TOGETHER) % len(own)
-            thetas = np.array([self.coordinates.values(at.x) for at in own])[lanes]
-            found = self._reports(thetas, np.array([at.u for at in own])[lanes], self.args)
-            found = jax.tree.map(np.asarray, found)
-            for lane, at in enumerate(own):
-                values = {name: part[lane, ...] for name, part in found.items()}
-                yield self._completed(values, thetas[lane], at.u)
+        """`report` at the points, a few at a time along a first axis. For a small model, a call
+        costs more than its work."""
+        derived = self.program.derived_kernel
+        together = derived.rows if derived and not self.report_kernel else 1
+        together = _REPORTED_TOGETHER if self._reports else together
+        for first in range(0, len(points), together):
+            own = points[first : first + together]
+            thetas = self.coordinates.values(np.array([at.x for at in own]))
+            found = self._own_reports(thetas, [at.u for at in own], inverse)
+            if derived:
+                effects = np.array([self.flat_effects(at.u) for at in own])
+                found |= derived.each(thetas, effects, self.inputs)
+            yield found
 
-    def _completed(
-        self, own: dict, theta: np.ndarray, u: np.ndarray | None
+    def _own_report(
+        self, theta: np.ndarray, u: np.ndarray | None, inverse: Tree
     ) -> dict[str, np.ndarray]:
-        """What the structure reports itself, with the other derived quantities."""
-        found = self.structure.trim(own, self.effects.size) if self.structure else {}
-        if derived := self.program.derived_kernel:
-            values = derived(theta, self.flat_effects(u), self.inputs)
-            found |= jax.tree.map(np.asarray, values)
-        return found
+        if not (self.structure and self.report_kernel):
+            return {}
+        if inverse is None:  # It is only for the variances.
+            inverse = jax.tree.map(lambda part: np.zeros(part.shape), self._inverse)
+        values = jax.tree.map(np.asarray, self.report_kernel(theta, u, self.args, inverse)[0])
+        return self.structure.trim(values, self.effects.size)
+
+    def _own_reports(
+        self, thetas: np.ndarray, modes: list[np.ndarray | None], inverse: Tree
+    ) -> dict[str, np.ndarray]:
+        if not (self.structure and self._reports):
+            own = self._own_report(thetas[0], modes[0], inverse)
+            return {name: part[None] for name, part in own.items()}
+        lanes = np.arange(_REPORTED_TOGETHER) % len(thetas)
+        found = self._reports(thetas[lanes], np.array(modes)[lanes], self.args)
+        # Time must be the first axis while its padding is taken off.
+        last = {
+            key: np.moveaxis(np.asarray(one)[: len(thetas)], 0, -1) for key, one in found.items()
+        }
+        trimmed = self.structure.trim(last, self.effects.size)
+        return {name: np.moveaxis(one, -1, 0) for name, one in trimmed.items()}
 
     def failure(self, point: Point) -> Message:
         """Why the objective does not exist at a point."""

@@ -1,6 +1,7 @@
 """A named parameter: its start, and how it is constrained."""
 
 import dataclasses
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -24,7 +25,6 @@ RANGES = {
     "tanh": (-1.0, 1.0),
     "sum_to_zero": (-np.inf, np.inf),
 }
-_PRIOR_FORMS = "a prior is anchojax.Normal(mean, sd), anchojax.LogNormal(median, sd) or None."
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +94,9 @@ class Elements:
     def slots(self) -> tuple[np.ndarray, np.ndarray]:
         """Which estimate each element takes (-1 if fixed), and each estimate's first element."""
         free = np.flatnonzero(~self.fixed)
-        codes = free if self.shared is None else self.shared[free]
-        _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        first = inverse = np.arange(free.size)
+        if self.shared is not None:
+            _, first, inverse = np.unique(self.shared[free], return_index=True, return_inverse=True)
         slot = np.full(self.size, -1)
         slot[free] = inverse
         return slot, free[first]
@@ -189,7 +190,9 @@ def amend(
 ) -> dict[str, Elements]:
     """Apply `start`, `fixed`, `bounds` or `priors`, keyed by parameter or by element."""
     result, pairs = dict(parameters), tuple if setting == "bounds" else ()
-    changes = flat(changes or {}, parameters, lambda change: isinstance(change, pairs))
+    if not changes:
+        return result
+    changes = flat(changes, parameters, lambda change: isinstance(change, pairs))
     # An element's entry wins over its parameter's, in whichever order they were given.
     for key, change in sorted(changes.items(), key=lambda item: item[0] not in result):
         old, element = locate(result, key)
@@ -216,7 +219,7 @@ def _changed_fields(
     if setting == "priors":
         priors = np.array(old.priors or [None] * old.size, dtype=object)
         if isinstance(change, list | tuple) and len(change) != len(where):
-            raise ModelError(f"Parameter '{key}': {_PRIOR_FORMS}")
+            raise ModelError(f"Parameter '{key}': {message('engine.prior_forms')}")
         return {"priors": tuple(put(priors, change))}
     if setting == "fixed" and _is_boolean(change):
         return {"fixed": put(old.fixed, _spread(key, setting, change, shape, bool))}
@@ -229,8 +232,9 @@ def _changed_fields(
 def check(parameter: Elements, random: bool) -> None:
     """Refuse settings that contradict each other."""
 
-    def refuse(faulty: np.ndarray, problem: str) -> None:
+    def refuse(faulty: np.ndarray, id: str) -> None:
         if faulty.any():
+            problem = message(id, low=low, high=high)
             at = int(np.argmax(faulty))
             raise ModelError(
                 message(
@@ -241,52 +245,55 @@ def check(parameter: Elements, random: bool) -> None:
                 )
             )
 
-    value, free = parameter.value, ~parameter.fixed
-    bounded = np.isfinite(parameter.lower) | np.isfinite(parameter.upper)
-    low, high = RANGES[parameter.transform]
-    refuse(~np.isfinite(value), message("engine.give_finite"))
+    value, (low, high) = parameter.value, RANGES[parameter.transform]
+    # Most parameters are plain, and a model is built for every refit.
+    is_plain = not (parameter.priors or parameter.transform == "sum_to_zero")
+    if is_plain and not (random and parameter.transform):
+        unbounded = (parameter.lower == -np.inf) & (parameter.upper == np.inf)
+        if (unbounded & (low < value) & (value < high)).all():
+            return
+    free, bounded = ~parameter.fixed, np.isfinite(parameter.lower) | np.isfinite(parameter.upper)
+    refuse(~np.isfinite(value), "engine.give_finite")
     refuse(
         np.where(free, (value <= low) | (value >= high), (value < low) | (value > high)),
-        message("engine.give_above", low=low)
-        if high == np.inf
-        else message("engine.give_between", low=low, high=high),
+        "engine.give_above" if high == np.inf else "engine.give_between",
     )
     refuse(
         free & ~(parameter.lower < parameter.upper),
-        message("engine.bounds_in_order"),
+        "engine.bounds_in_order",
     )
     # An estimate on a bound can come back from the log scale a rounding error beyond it.
     slack = 1e-13 * np.abs(value)
     refuse(
         free & ((value + slack < parameter.lower) | (value - slack > parameter.upper)),
-        message("engine.start_outside"),
+        "engine.start_outside",
     )
     priors = parameter.priors or ()
     refuse(
         np.array([not isinstance(prior, Normal | LogNormal | None) for prior in priors]),
-        _PRIOR_FORMS,
+        "engine.prior_forms",
     )
     if priors:
         refuse(
             np.array([isinstance(prior, LogNormal) for prior in priors]) & (value <= 0),
-            message("engine.lognormal_is_positive"),
+            "engine.lognormal_is_positive",
         )
     if parameter.transform == "sum_to_zero":
         refuse(
             np.array([parameter.shared is not None]),
-            "a sum-to-zero vector takes no shared elements. Remove them.",
+            "engine.sum_not_shared",
         )
         least, most = (
             np.where(free, end, value).sum() for end in (parameter.lower, parameter.upper)
         )
         refuse(
             free & (not least < 0 < most),
-            message("engine.no_room_to_sum"),
+            "engine.no_room_to_sum",
         )
     if random:
         refuse(
             bounded | (parameter.transform is not None) | any(priors),
-            message("engine.random_is_free"),
+            "engine.random_is_free",
         )
 
 
@@ -294,6 +301,8 @@ def _map(
     name: str, parameter: Parameter, shape: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Which elements are fixed, and their codes if any are shared."""
+    if parameter.fixed is False and parameter.shared is None:
+        return np.zeros(math.prod(shape), bool), None
     is_mask = np.ndim(parameter.fixed) and np.isin(parameter.fixed, (0, 1)).all()
     if not (is_mask or _is_boolean(parameter.fixed)):
         raise ModelError(
@@ -324,8 +333,11 @@ def _spread(
 
 
 def _bounds(name: str, bounds: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    if bounds is None:
+        upper = np.full(math.prod(shape), np.inf)
+        return -upper, upper
     try:
-        lower, upper = (None, None) if bounds is None else bounds
+        lower, upper = bounds
     except (TypeError, ValueError):
         raise ModelError(message("engine.bounds_are_a_pair", name=name)) from None
     return (

@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Self
 
@@ -74,9 +73,7 @@ class AgeLikelihood(BuiltIn):
             progress(message("engine.doing_penalised"))
             return from_penalised(model)
         progress(message("engine.doing_fitting"))
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            return past_plateaus(model, objective)
-        return super().first_guess(model, objective, progress)
+        return past_plateaus(model, objective)
 
     def draw(
         self, model: Model, p: Values, rng: np.random.Generator, keep_forcing: bool

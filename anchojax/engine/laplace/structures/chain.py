@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,35 +11,13 @@ from jax import Array, lax
 
 from anchojax.engine.laplace.structures import riccati
 from anchojax.engine.laplace.structures.base import Costs, Inputs, Structure, total_cost
+from anchojax.engine.laplace.structures.chain_terms import Steps, Terms, padded
+from anchojax.engine.laplace.structures.narrow_chain import NarrowChain
 from anchojax.engine.laplace.structures.riccati import Factor, StepHessians
-from anchojax.engine.laplace.types import Operand
 from anchojax.engine.spec import chain as chains
 from anchojax.engine.spec.chain import Chain, Tree
-from anchojax.engine.spec.data import Tree as PyTree
 
 Result = TypeVar("Result")
-
-
-class Steps(NamedTuple):
-    """The data, with time padded. A padded step repeats the first step and costs nothing."""
-
-    rows: Tree
-    rest: Tree
-    active: Any
-
-    def with_data(self, name: str, value: PyTree) -> "Steps":
-        """With one entry of the data changed, which costs far less than padding all anew."""
-        if name in self.rows:
-            return self._replace(rows={**self.rows, name: padded(value, self.active.size)})
-        return self._replace(rest={**self.rest, name: value})
-
-
-def padded(rows: Tree, size: int) -> Tree:
-    def pad(array: Operand) -> Operand:
-        xp = jnp if isinstance(array, jax.core.Tracer) else np
-        return xp.concatenate([array, xp.repeat(array[:1], size - len(array), axis=0)])
-
-    return jax.tree.map(pad, rows)
 
 
 def bucket(steps: int) -> int:
@@ -81,8 +59,10 @@ class ChainStructure(Structure[Steps, StepHessians, Factor]):
         return self._known_positions[size]
 
     def pack(self, u: np.ndarray) -> np.ndarray:
-        packed = u[self._positions(u.size)]
-        return np.pad(packed, [(0, 0), (0, self.padded_size(packed.shape[1]) - packed.shape[1])])
+        steps = u.size // self._d
+        packed = np.zeros((self._d, self.padded_size(steps)), u.dtype)
+        packed[:, :steps] = u[self._positions(u.size)]
+        return packed
 
     def unpack(self, u: np.ndarray, size: int) -> np.ndarray:
         flat = np.empty((*u.shape[:-2], size))
@@ -104,40 +84,28 @@ class ChainStructure(Structure[Steps, StepHessians, Factor]):
             at += width
         return states
 
-    def _terms(self, theta: Array, u: Array, args: Steps) -> "_Terms":
-        return _Terms(self._chain, self._states, self._name_values(theta), u, args)
+    def _terms(self, theta: Array, u: Array, args: Steps) -> Terms:
+        return Terms(self._chain, self._states, self._name_values(theta), u, args)
 
     def costs(self, theta: Array, u: Array, args: Steps) -> Costs:
-        terms = self._terms(theta, u, args)
-        return chains.merge(
-            terms.first(terms.start),
-            terms.transition(terms.pair),
-            terms.observation(terms.now + terms.totals),
-        )
+        return self._terms(theta, u, args).costs()
+
+    def narrow(self) -> NarrowChain | None:
+        size = self._d + len(self._chain.restart or {})
+        return NarrowChain(self._chain, self._terms) if size <= riccati.MOST_SCALAR else None
 
     def linearise(self, theta: Array, u: Array, args: Steps) -> tuple[Costs, Array, StepHessians]:
         terms, d = self._terms(theta, u, args), self._d
         k = len(terms.totals)
-        is_first = jnp.arange(u.shape[1]) == 0
         first, first_slope, first_curve = _expand(terms.first, terms.start)
         moves, move_slope, move_curve = _expand(terms.transition, terms.pair)
         seen, seen_slope, seen_curve = _expand(terms.observation, terms.now + terms.totals)
 
-        slope = [
-            seen_slope[i]
-            + move_slope[d + i]
-            + _from_next(move_slope[i], 0.0)
-            + jnp.where(is_first, first_slope[i], 0.0)
-            for i in range(d)
-        ]
-        own_curve = jnp.where(is_first, first_curve[..., None], 0.0)
+        slope = terms.gathered(first_slope, move_slope, seen_slope)
+        own_curve = terms.at_first(first_curve[..., None])
         amount_slopes = jnp.zeros((0, d, u.shape[1]))
         if k:
-            # The costate: how the cost changes with an amount added at this step.
-            costate = chains.running_totals(
-                jnp.stack(seen_slope[d:], -1), _from_next(terms.restart, True), reverse=True
-            )
-            weights = list(jnp.unstack(costate, axis=1))
+            weights = terms.costate(seen_slope[d:])
 
             def pulled(now: list[Array]) -> tuple[Array, Array]:
                 amounts, pull = jax.vjp(terms.amounts, now)
@@ -205,85 +173,9 @@ class ChainStructure(Structure[Steps, StepHessians, Factor]):
         series = terms.series(terms.now + terms.totals) if self._chain.series else {}
         return self._derived(terms, args) | {("series", name): v for name, v in series.items()}
 
-    def _derived(self, terms: "_Terms", args: Steps) -> dict:
+    def _derived(self, terms: Terms, args: Steps) -> dict:
         found = self._chain.derived(terms.p, args.rest) if self._chain.derived else {}
         return {("derived", name): jnp.asarray(one, dtype=float) for name, one in found.items()}
-
-
-class _Terms:
-    """The chain's costs as functions of lists of arrays over time, one for each variable."""
-
-    def __init__(
-        self, chain: Chain, name: Callable[[list[Array]], Tree], p: Tree, u: Array, args: Steps
-    ) -> None:
-        self._chain, self._name, self._args, self.p = chain, name, args, p
-        d, steps = u.shape
-        self._d = d
-        self._moving = args.active & (jnp.arange(steps) > 0)
-        self.start = list(jnp.unstack(u[:, 0]))
-        self.now = list(jnp.unstack(jnp.where(args.active, u, u[:, :1])))
-        # Steps with no transition borrow the second step, whose cost is surely finite.
-        earlier = jnp.concatenate([u[:, :1], u[:, :-1]], axis=1)
-        self.pair = [
-            *jnp.unstack(jnp.where(self._moving, earlier, u[:, :1])),
-            *jnp.unstack(jnp.where(self._moving, u, u[:, 1:2])),
-        ]
-        self._total_names = sorted(chain.restart or {})
-        self.totals: list[Array] = []
-        if self._total_names:
-            flags = [chains.restarts(chain, name, args.rows, steps) for name in self._total_names]
-            self.restart = jnp.stack(flags, -1) | ~args.active[:, None]
-            totals = chains.running_totals(jnp.stack(self.amounts(self.now), -1), self.restart)
-            self.totals = list(jnp.unstack(totals, axis=1))
-
-    def _each(
-        self, function: Callable[..., PyTree] | None, *states: Tree, rows: Tree | None = None
-    ) -> PyTree:
-        assert function
-        rows = self._args.rows if rows is None else rows
-        return chains.each_step(function, self.p, states, rows, self._args.rest)
-
-    def _with_totals(self, columns: list[Array]) -> Tree:
-        totals = zip(self._total_names, columns[self._d :], strict=True)
-        return {**self._name(columns[: self._d]), **dict(totals)}
-
-    def amounts(self, now: list[Array]) -> list[Array]:
-        amounts = self._each(self._chain.accumulate, self._name(now))
-        return [amounts[name] for name in self._total_names]
-
-    def first(self, start: list[Array]) -> Costs:
-        args = self._args
-        return chains.first_costs(self._chain, self.p, self._name(start), args.rows, args.rest)
-
-    def transition(self, pair: list[Array]) -> Costs:
-        def usable(array: Array) -> Array:
-            moving = self._moving.reshape(-1, *[1] * (array.ndim - 1))
-            return jnp.where(moving, array, array[1])
-
-        costs = self._each(
-            self._chain.transition,
-            self._name(pair[: self._d]),
-            self._name(pair[self._d :]),
-            rows=jax.tree.map(usable, self._args.rows),
-        )
-        return masked_sums(chains.named(costs, "transition"), self._moving)
-
-    def observation(self, state: list[Array]) -> Costs:
-        if self._chain.observation is None:
-            return {}
-        costs = self._each(self._chain.observation, self._with_totals(state))
-        return masked_sums(chains.named(costs, "observation"), self._args.active)
-
-    def series(self, state: list[Array]) -> Costs:
-        return dict(self._each(self._chain.series, self._with_totals(state)))
-
-
-def masked_sums(costs: Costs, mask: Array) -> Costs:
-    return {name: jnp.where(mask, cost, 0.0).sum() for name, cost in costs.items()}
-
-
-def _from_next(array: Array, last: float) -> Array:
-    return jnp.concatenate([array[1:], jnp.full_like(array[:1], last)])
 
 
 def _each_direction(

@@ -10,7 +10,8 @@ from jax import Array
 
 from anchojax.engine.compile.jaxprs import hoisted
 from anchojax.engine.laplace.structures.base import Costs, Lineariser, total_cost
-from anchojax.engine.laplace.structures.chain import ChainStructure, Steps, masked_sums
+from anchojax.engine.laplace.structures.chain import ChainStructure
+from anchojax.engine.laplace.structures.chain_terms import Steps, masked_sums
 from anchojax.engine.laplace.structures.riccati import StepHessians
 from anchojax.engine.laplace.structures.tiny_matrices import MOST_UNROLLED
 from anchojax.engine.spec import chain as chains
