@@ -25,16 +25,16 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> str:
     if encoding and not content.startswith(_MARKS):
         tried = [_codec(encoding, label)]
     found = from_bytes(content, cp_isolation=tried, threshold=math.inf, preemptive_behaviour=False)
-    # The library can find "AÃ±o" a likelier word than "Año". But neither valid UTF-8 nor a line's
-    # end in two bytes is an accident.
-    ranked = sorted(found, key=lambda one: ("\0" in str(one), _doubt(one.encoding, str(one))))
-    if not ranked:
+    if not found:
         raise InputError(message("readers.not_in_encoding", place=label, encoding=encoding))
-    return str(ranked[0])
+    return str(min(found, key=lambda one: _doubt(one.encoding, str(one))))
 
 
-def _doubt(encoding: str, text: str) -> bool:
-    return not (encoding == "utf_8" or (encoding in _UNMARKED and "\n" in text))
+def _doubt(encoding: str, text: str) -> int:
+    """The library's own order settles only ties: it can find "AÃ±o" a likelier word than "Año"."""
+    if encoding in _UNMARKED:
+        return 0 if 2 * sum(sign.isascii() for sign in text[:200]) > len(text[:200]) else 3
+    return 1 if encoding == "utf_8" else 2
 
 
 def _codec(encoding: str, label: str) -> str:

@@ -75,17 +75,21 @@ def _note_near_spellings(grid: Grid, tests: dict[int, list[str]]) -> None:
         wanted = set(map(label_key, labels))
         passed[column] = np.array([label_key(cell) in wanted for cell in grid.columns[column]])
     count = sum(passed.values(), np.zeros(len(grid.row_numbers), int))
-    years = [j for j, name in enumerate(grid.names) if headers.time_role(name) == "year"][:1]
+    naming = [
+        cells
+        for j, (name, cells) in enumerate(zip(grid.names, grid.columns, strict=True))
+        if tests and j not in tests and (headers.time_role(name) or is_label_column(cells))
+    ]
+    places = list(zip(*naming, strict=True))
+    seen = {places[i] for i in np.flatnonzero(count == len(tests)) if places}
     for column, labels in tests.items():
         cells, rows = (
             grid.columns[column],
             np.flatnonzero(~passed[column] & (count == len(tests) - 1)),
         )
-        # A longer name is another species, unless it stands only in years that lack this one.
-        longer: set[str] = set()
-        for year in (grid.columns[j] for j in years):
-            seen = {year[i] for i in np.flatnonzero(count == len(tests))}
-            longer = {cells[i] for i in rows} - {cells[i] for i in rows if year[i] in seen}
+        # A longer name is another species, unless it stands only where this one is absent.
+        longer = {cells[i] for i in rows if places}
+        longer -= {cells[i] for i in rows if places and places[i] in seen}
         left = [(cells[i], grid.row_numbers[i]) for i in rows]
         grid.notes.extend(coverage.near_spellings(grid.label, labels, left, longer))
 
