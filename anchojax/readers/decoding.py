@@ -33,8 +33,8 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> str:
 def _doubt(encoding: str, text: str) -> int:
     """The library's own order settles only ties: it can find "AÃ±o" a likelier word than "Año"."""
     if encoding in _UNMARKED:
-        return 0 if 2 * sum(sign.isascii() for sign in text[:200]) > len(text[:200]) else 3
-    return 1 if encoding == "utf_8" else 2
+        return 0 if 2 * sum(sign.isascii() for sign in text[:200]) > len(text[:200]) else 4
+    return {"utf_8": 1, "latin_1": 3}.get(encoding, 2)
 
 
 def _codec(encoding: str, label: str) -> str:

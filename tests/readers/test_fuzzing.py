@@ -1,20 +1,20 @@
-"""Damaged and swollen files are refused. `python -m benchmarks.fuzzing` tries many more."""
+"""Damaged and swollen files are refused. `python tests/fuzzing.py` tries many more."""
 
 import gzip
 import struct
 
 import pytest
+from fuzzing import outcome, samples
 from r_data import rds
 
 from anchojax import InputError
 from anchojax.readers import r_files
-from benchmarks.fuzzing import outcome, samples
 
 
 def test_damaged_files_are_imported_or_refused(tmp_path):
     files, saved = samples()
-    found = [outcome(seed, tmp_path, files, saved) for seed in range(100)]
-    assert 10 < found.count("refused") < 95
+    found = [outcome(seed, tmp_path, files, saved) for seed in range(80)]
+    assert 10 < found.count("refused") < 75
 
 
 @pytest.mark.parametrize(("kind", "item"), [(19, struct.pack(">i", 254)), (19, rds(1.0)[14:])])

@@ -28,6 +28,7 @@ _SPELLINGS = {
     "fish": _FISH,
 }
 _ENDINGS = {unit: re.compile(rf"(?:^|_)(?:{one})$") for unit, one in _SPELLINGS.items()}
+_MOST_NAMES = 1000
 _UNIT_COLUMN = re.compile(
     r"(unit|units|unidad|unidades|measure|medida|um|u_m|uom)(_(de_|of_)?(medida|measure\w*|name))?"
 )
@@ -37,6 +38,10 @@ def unit_in(text: str) -> str | None:
     """At its end, as in "Artesanal (kg)", "catch_t" or "miles de t"."""
     words = headers.key(text)
     return next((unit for unit, ending in _ENDINGS.items() if ending.search(words)), None)
+
+
+def _are_names(labels: set[str]) -> bool:
+    return len(labels) <= _MOST_NAMES and not any(map(is_number, labels))
 
 
 def check_columns(grid: Grid, columns: Sequence[int]) -> None:
@@ -57,7 +62,7 @@ def check_rows(
     for column in unused:
         labels = {cell for cell in set(grid.columns[column]) if not is_missing(cell)}
         is_stated = _UNIT_COLUMN.fullmatch(headers.bare_key(grid.names[column])) is not None
-        if len(labels) < 2 or not (is_stated or not any(map(is_number, labels))):
+        if len(labels) < 2 or not (is_stated or _are_names(labels)):
             continue
         units = {one: unit_in(one) or (headers.key(one) if is_stated else None) for one in labels}
         firsts: dict[object, int] = {}

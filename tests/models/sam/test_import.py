@@ -6,7 +6,6 @@ import shutil
 import subprocess
 
 import numpy as np
-import pandas as pd
 import pytest
 import sam_files
 from r_data import With, matrix, rds, workspace
@@ -19,7 +18,6 @@ from anchojax.io.assessment import assessment_files
 from anchojax.models.sam.importer.importing import SamInput, import_sam
 from anchojax.readers.r_files import _zstd
 from anchojax.stock.assessed import stock_of
-from benchmarks._sam_cases import RECENT
 
 SURVEY = TABLES["survey.dat"]
 
@@ -215,6 +213,13 @@ def test_what_a_saved_fit_has_and_we_lack_is_named(tmp_path):
         assert name in said
 
 
+def test_estimates_are_told_from_held_values_though_their_last_digits_differ(tmp_path):
+    par = With(np.array([-3, -2.5, -1.0000001, 2]), names=[*["logFpar"] * 2, "logSdLogN", "new"])
+    fit = sam_files.fit(opt={"par": par, "objective": 1.0})
+    read = SamInput(written(tmp_path, {"f.rds": rds(fit)}) / "f.rds")
+    assert read.source.held == {"logSdLogN[1]": -5} and "will differ: new." in read.warnings[0]
+
+
 def test_one_of_several_fits_is_chosen_by_name(tmp_path):
     other = sam_files.fit(conf={"corFlag": 0.0})
     file = written(tmp_path, {"a.RData": workspace(a=sam_files.fit(), b=other)}) / "a.RData"
@@ -239,15 +244,6 @@ def test_a_saved_fits_code_is_never_run(tmp_path):
 
 
 # ---- Real stocks
-
-
-@pytest.mark.parametrize("stock", RECENT)
-def test_recent_stocks_import_with_no_edit(stock):
-    """`python -m benchmarks sam` fits them."""
-    model, _ = import_sam(reference("sam_recent", stock), RECENT[stock][1])
-    answer = reference("sam_recent", stock) / "sam_answer.csv"
-    years = pd.read_csv(answer)["year"] if answer.exists() else None
-    assert years is None or stock_of(model).own.layout.years.tolist() == years.tolist()
 
 
 def test_the_cods_maturity_model_is_named():

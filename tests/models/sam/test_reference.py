@@ -1,6 +1,7 @@
 """Against the R package stockassessment. `python -m benchmarks sam` fits all seven stocks."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 from support import reference, run
@@ -8,8 +9,10 @@ from support import reference, run
 import anchojax as aj
 from anchojax import diagnostics
 from anchojax.engine.model import problem_of
-from anchojax.models.sam.importer.importing import SamInput
+from anchojax.models.sam.importer.importing import SamInput, import_sam
+from anchojax.stock.assessed import stock_of
 from benchmarks._sam_cases import (
+    RECENT,
     STOCKS,
     expected_in,
     holds,
@@ -35,6 +38,15 @@ def test_an_imported_stock_has_sams_parameters_and_observations(stock, tmp_path)
     assert written.coordinates.element_names == direct.coordinates.element_names
     for name, array in direct.data.items():
         np.testing.assert_allclose(written.data[name], array, rtol=1e-13, err_msg=name)
+
+
+@pytest.mark.parametrize("stock", RECENT)
+def test_recent_stocks_import_with_no_edit(stock):
+    """`python -m benchmarks sam` fits them."""
+    model, _ = import_sam(reference("sam_recent", stock), RECENT[stock][1])
+    answer = reference("sam_recent", stock) / "sam_answer.csv"
+    years = pd.read_csv(answer)["year"] if answer.exists() else None
+    assert years is None or stock_of(model).own.layout.years.tolist() == years.tolist()
 
 
 def test_north_sea_cod():

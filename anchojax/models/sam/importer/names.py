@@ -20,7 +20,7 @@ def _correlation(log_distance: float) -> float:
 
 _FAR_ON_A_LOG_SCALE = 50.0
 _FAR: dict[Callable, float] = {np.tanh: 7.0, _correlation: 6.0}
-_NAMES: dict[str, tuple[tuple[str, ...], Callable]] = {
+KNOWN: dict[str, tuple[tuple[str, ...], Callable]] = {
     "logFpar": (("q",), np.exp),
     "logQpow": (("q_power",), np.exp),
     "logSdLogFsta": (("sd_F",), np.exp),
@@ -59,7 +59,7 @@ def counterparts(
 ) -> dict[str, Counterpart]:
     """By SAM's name and key, as in "logSdLogN[1]"."""
     found = {}
-    for theirs, (ours, convert) in _NAMES.items():
+    for theirs, (ours, convert) in KNOWN.items():
         elements = dict(enumerate(e for n in ours if n in parameters for e in parameters[n].names))
         if ours[0] in labels:
             elements = {key: f"{ours[0]}[{label}]" for key, label in labels[ours[0]].items()}

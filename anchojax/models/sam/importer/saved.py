@@ -1,6 +1,5 @@
 """A fit that `sam.fit` made, or the data and settings for one, in an .rds or .RData file."""
 
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from anchojax.errors import InputError
 from anchojax.models.sam.importer.config import Config, Keys
+from anchojax.models.sam.importer.names import KNOWN
 from anchojax.models.sam.importer.source import Fleet, Source
 from anchojax.models.sam.inputs.tables import CATCH, NO_AGE
 from anchojax.models.sam.options import MOST_AGES, MOST_YEARS
@@ -27,7 +27,7 @@ _BIOLOGY = {
 _CATCH, _BY_AGE, _BIOMASS = 0, 2, 3
 _OTHER_FLEETS = {5: "sam.tag_fleet", 6: "sam.larval_index", 7: "sam.summed_fleet"}
 _STATES = ("logN", "logF", "missing")
-_MOST_FLEETS = 200
+_MOST_FLEETS, _MOST_ESTIMATES = 200, 5000
 
 
 class _List:
@@ -199,16 +199,18 @@ def _read_parameters(fit: _List, source: Source, faults: Faults) -> None:
     if not (opt.has("par") and values.items):
         return
     estimates, names = opt.numbers("par"), attribute(opt.items["par"], "names")
-    if not isinstance(names, np.ndarray) or names.size != estimates.size:
+    if not isinstance(names, np.ndarray) or not names.size == estimates.size <= _MOST_ESTIMATES:
         raise opt.unlike("par")
     source.objective = float(opt.numbers("objective", 1)[0])
+    if others := sorted({str(name) for name in names} - {*KNOWN, "rec_loga", "rec_logb"}):
+        source.notes.append(message("sam.other_parameters", names=others))
     for name in (name for name in values.items if name not in _STATES):
         every, free = values.numbers(name), estimates[names == name]
         if every.size > free.size:
-            times = Counter(free.tolist())
-            if any(count > times[one] > 0 for one, count in Counter(every.tolist()).items()):
+            unseen = _unseen(every, free)
+            if np.isin(every[unseen], np.delete(every, unseen)).any():
                 faults.append(message("sam.shared_by_map", place=values.place, name=name))
-            source.held |= {f"{name}[{k}]": x for k, x in enumerate(every.tolist()) if not times[x]}
+            source.held |= {f"{name}[{key}]": float(every[key]) for key in unseen}
         for side, bounds in (("low", source.lower), ("hig", source.upper)):
             given = fit.part(side).numbers(name)
             # As in the optimiser, the bounds are of the elements that it sees.
@@ -217,6 +219,16 @@ def _read_parameters(fit: _List, source: Source, faults: Faults) -> None:
             if given.size in (1, len(keys)):
                 pairs = zip(keys, np.resize(given, len(keys)).tolist(), strict=True)
                 bounds |= {f"{name}[{key}]": one for key, one in pairs if np.isfinite(one)}
+
+
+def _unseen(every: np.ndarray, free: np.ndarray) -> list[int]:
+    """The places that are left when each estimate has taken the nearest: last digits may differ."""
+    left = np.ones(every.size, dtype=bool)
+    for estimate in free:
+        with np.errstate(all="ignore"):
+            gaps = np.nan_to_num(np.abs(every - estimate), nan=1e300, posinf=1e300)
+        left[np.argmin(np.where(left, gaps, np.inf))] = False
+    return np.flatnonzero(left).tolist()
 
 
 def _floats(item: object) -> np.ndarray:

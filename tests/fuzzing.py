@@ -1,6 +1,6 @@
 """Seeded damage to SAM's files. Each must be imported or refused: no crash, and no hang.
 
-    python -m benchmarks.fuzzing [ROUNDS] [SAVED FIT…]
+    python tests/fuzzing.py [ROUNDS] [SAVED FIT…]
 
 Limit its memory, as with `ulimit -v`. The tests run a few rounds.
 """
@@ -15,6 +15,9 @@ import warnings
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
+
+import r_data
+import sam_files
 
 from anchojax import InputError
 from anchojax.models.sam.importer.importing import SamInput
@@ -108,10 +111,6 @@ def outcome(seed: int, folder: Path, files: dict[str, str], saved: list[bytes]) 
 
 
 def samples() -> tuple[dict[str, str], list[bytes]]:
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    import r_data
-    import sam_files
-
     block = "#'@weight\n##' structure(c(1, 2, NA, 1:5), dim = c(4L, 2L))\n"
     more = (
         '$obsCorStruct\n"ID" "AR"\n$keyCorObs\nNA NA\n0 -1\n$noScaledYears\n1\n'
