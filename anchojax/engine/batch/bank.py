@@ -55,6 +55,7 @@ class _Packings(NamedTuple):
 
 class Bank:
     def __init__(self, program: Program, first: Call, width: int) -> None:
+        first = in_kernel.typed(first)
         shapes = _state_shapes(program, first)
         lane_bytes = sum(one.size * one.dtype.itemsize for one in jax.tree.leaves(shapes))
         self.width = width = min(width, max(1, MOST_BYTES // lane_bytes))
@@ -66,10 +67,11 @@ class Bank:
         self._begun: dict[int, Leg] = {}
         self._free = list(range(width))
         self._sent = self._stacked([first])
-        blank = jax.tree.map(lambda one: np.zeros((*one.shape, width), one.dtype), shapes)
+        blank = packings.state.packed(jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), shapes))
+        blank = jax.tree.map(lambda leaf: leaf[..., None].repeat(width, -1), blank)
         # Empty lanes work too, and zeros could send a model's own loop round for ever. So all
         # begin as copies of the first.
-        given = packings.state.packed(blank), self._sent, np.zeros((3, width), int)
+        given = blank, self._sent, np.zeros((3, width), int)
         trip = Advancing(_trip, program, packings)
         self.kernel = program.structure_kernel("lanes", trip, *given, wide=True)
         self._state = program.ready(self.kernel)(*jax.device_put(given, device(wide=True)))[0]
@@ -137,9 +139,12 @@ def _trip(
     after = mapped(packings.state.unpacked(state), packings.call.unpacked(sent), plan)
     leg = after[0].leg
     ended = (occupied > 0) & (leg.stage >= legs.DONE)
-    (lanes,) = jnp.nonzero(ended, size=exchanged, fill_value=-1)
+    if exchanged > 1:
+        (lanes,) = jnp.nonzero(ended, size=exchanged, fill_value=-1)
+    else:  # That would scatter, which cuts a kernel into tasks.
+        lanes = jnp.where(ended, jnp.arange(ended.size), -1).max(keepdims=True)
     leg = jax.tree.map(lambda leaf: leaf[..., lanes], leg)
-    return packings.state.packed(after, jnp), lanes, packings.ended.packed(leg, jnp)
+    return packings.state.packed_in_kernel(after), lanes, packings.ended.packed_in_kernel(leg)
 
 
 def _run(program: Program, state: _State, sent: Call, plan: Array) -> _State:

@@ -1,9 +1,9 @@
 """A tree's arrays end to end in one, since each argument and result of a kernel has its price."""
 
 import math
-from types import ModuleType
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from anchojax.engine.spec.data import Tree
@@ -13,7 +13,7 @@ Packed = tuple[Tree, list[Tree]]
 
 
 class Packing:
-    """For trees like `example`, whose leaves may have further axes at the back."""
+    """For trees like `example`, or for many such."""
 
     def __init__(self, example: Tree, largest: float = math.inf) -> None:
         leaves, self._form = jax.tree.flatten(example)
@@ -28,22 +28,26 @@ class Packing:
             else:
                 self._places.append(None)
 
-    def packed(self, tree: Tree, xp: ModuleType = np) -> Packed:
-        rows, apart = [], []
-        for leaf, place in zip(jax.tree.leaves(tree), self._places, strict=True):
-            if place is None:
-                apart.append(leaf)
-            else:
-                leaf = xp.asarray(leaf)
-                rows.append(leaf.reshape(math.prod(place[1]), *leaf.shape[len(place[1]) :]))
-        return xp.concatenate(rows, dtype=float), apart
+    def packed(self, tree: Tree) -> Packed:
+        """One tree, on the host."""
+        rows, apart = self._parted(tree)
+        return np.concatenate(rows, axis=None, dtype=float), apart
+
+    def packed_in_kernel(self, trees: Tree) -> Packed:
+        """With the members along a last axis."""
+        rows, apart = self._parted(trees)
+        flat = [row.reshape(math.prod(row.shape[:-1]), row.shape[-1]) for row in rows]
+        return jnp.concatenate(flat, dtype=float), apart
+
+    def _parted(self, tree: Tree) -> tuple[list[Tree], list[Tree]]:
+        pairs = list(zip(jax.tree.leaves(tree), self._places, strict=True))
+        return [leaf for leaf, at in pairs if at], [leaf for leaf, at in pairs if not at]
 
     def unpacked(self, packed: Packed) -> Tree:
         whole, apart = packed[0], iter(packed[1])
+        further = whole.shape[1:]
         leaves = [
-            next(apart)
-            if place is None
-            else whole[place[0]].reshape((*place[1], *whole.shape[1:])).astype(place[2])
-            for place in self._places
+            whole[at[0]].reshape(at[1] + further).astype(at[2]) if at else next(apart)
+            for at in self._places
         ]
         return jax.tree.unflatten(self._form, leaves)

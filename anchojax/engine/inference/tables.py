@@ -1,5 +1,6 @@
 """Tables of estimates with 95% intervals, for any model."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -24,8 +25,9 @@ SERIES_COLUMNS = ["name", "time", "estimate", "lower", "upper", "std_error"]
 
 def interval(value: ArrayLike, std_error: ArrayLike, *, logged: bool = False) -> Columns:
     """Columns for a quantity; if `logged`, value and standard error are those of its logarithm."""
-    value, std_error = np.ravel(value), np.ravel(std_error)
-    ends = value - Z95 * std_error, value + Z95 * std_error
+    value, std_error = np.asarray(value).ravel(), np.asarray(std_error).ravel()
+    reach = Z95 * std_error
+    ends = value - reach, value + reach
     if logged:
         with np.errstate(over="ignore", invalid="ignore"):
             value, ends = np.exp(value), (np.exp(ends[0]), np.exp(ends[1]))
@@ -58,15 +60,13 @@ def parameter_rows(fit: Estimate) -> dict[str, Columns]:
     names = np.array(coordinates.element_names, dtype=str)
     noted = [(one.names, one.note) for one in limits.explained(fit)]
     noted += [(fit.on_bound, "on a bound"), (fit.not_identified, "not identified")]
-    notes = np.select(
-        [coordinates.fixed, *(np.isin(names, elements) for elements, _ in noted)],
-        ["fixed", *(note for _, note in noted)],
-        "",
-    )
+    said = {name: note for elements, note in reversed(noted) for name in elements}
+    notes = np.array([said.get(name, "") for name in coordinates.element_names], dtype=str)
+    notes = np.where(coordinates.fixed, "fixed", notes)
     columns = dict(zip(ESTIMATE_COLUMNS, (names, values, lower, upper, errors, notes), strict=True))
     blocks, at = {}, 0
     for name, shape in shapes:
-        size = int(np.prod(shape))
+        size = math.prod(shape)
         blocks[name] = {column: array[at : at + size] for column, array in columns.items()}
         at += size
     return blocks

@@ -71,7 +71,7 @@ def filled_out(start: Point, evaluate: Callable[..., Point], most: Value) -> Poi
 
 def from_point(leg: Leg, orders: Orders, size: Value, evaluate: Callable[..., Point]) -> Leg:
     leg = leg._replace(differences=differences.blank(leg.point, jnp))
-    return legs.run(IN_KERNEL, _typed(leg), orders, size, evaluate)
+    return legs.run(IN_KERNEL, typed(leg), orders, size, evaluate)
 
 
 def packed(leg: Leg, orders: Orders, room: int) -> tuple[Leg, Orders]:
@@ -90,7 +90,7 @@ def packed(leg: Leg, orders: Orders, room: int) -> tuple[Leg, Orders]:
     point = Point(wide(x, 0.0), value, wide(gradient, 0.0), u, tolerance)
     region = leg.region.reshaped(square)
     box = Box(wide(box.lower, -np.inf), wide(box.upper, np.inf), wide(box.scale, 1.0), box.spiky)
-    return _typed((Leg(leg.stage, point, region), orders._replace(box=box)))
+    return Leg(leg.stage, point, region), orders._replace(box=box)
 
 
 def unpacked(ended: Leg, begun: Leg) -> Leg:
@@ -113,5 +113,5 @@ def unpacked(ended: Leg, begun: Leg) -> Leg:
     )
 
 
-def _typed(tree: Tree) -> Tree:
+def typed(tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: leaf if hasattr(leaf, "dtype") else np.asarray(leaf), tree)

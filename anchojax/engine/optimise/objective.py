@@ -188,10 +188,10 @@ class Objective:
         return Searcher(search, program.reports(_REPORTED_TOGETHER))
 
     def _examples(self) -> tuple:
-        return self.arguments(*self.looking(self.coordinates.start, None))
+        return in_kernel.typed(self.arguments(*self.looking(self.coordinates.start, None)))
 
     def _run_in_kernel(self, leg: Leg, orders: Orders) -> Leg:
-        ended = self._compiled[0](*self.arguments(leg, orders))
+        ended = self._compiled[0](*in_kernel.typed(self.arguments(leg, orders)))
         return in_kernel.unpacked(jax.tree.map(np.asarray, ended), leg)
 
     def _evaluation(

@@ -97,7 +97,7 @@ def split(vector: np.ndarray, shapes: Shapes) -> dict[str, Any]:
 def join(parts: Mapping[str, ArrayLike], shapes: Shapes) -> np.ndarray:
     if any(name not in parts for name, _ in shapes):
         parts = flat(parts, dict(shapes))
-    return np.concatenate([np.ravel(parts[name]) for name, _ in shapes] + [np.empty(0)])
+    return np.concatenate([parts[name] for name, _ in shapes] + [np.empty(0)], axis=None)
 
 
 def _split_traced(vector: Array, shapes: Shapes) -> dict[str, Array]:

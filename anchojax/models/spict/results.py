@@ -94,4 +94,5 @@ def _logged(fit: Fit, name: str, at: int | slice = slice(None)) -> tables.Column
     key = f"log_{name}"
     own = key in fit.parameters
     parts = (fit.parameters, fit.std_errors) if own else (fit.derived, fit.derived_std_errors)
-    return tables.interval(*(np.ravel(part[key])[at] for part in parts), logged=True)
+    value, error = (np.asarray(part[key]).ravel()[at] for part in parts)
+    return tables.interval(value, error, logged=True)
