@@ -17,7 +17,7 @@ TOPICS = (
     "advice",
     "season",
     "mse",
-    "batches",
+    "release",
     "tmb",
     "mixed",
     "special",

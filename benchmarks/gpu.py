@@ -1,6 +1,6 @@
 """The same work on JAX's default device and on the CPU.
 
-With no GPU both are the CPU, and small sizes only check the script.
+With no GPU both are the CPU, and the sizes are smaller.
 """
 
 from collections.abc import Iterator
@@ -15,8 +15,8 @@ from benchmarks.common import Row, ratio_row, timed
 
 def run(quick: bool) -> Iterator[Row]:
     fit = aj.fit(aj.read_assessment("example:south"))
-    # On a CPU, 256 lanes that wait for the slowest take many minutes.
-    refits, draws = (8, 2000) if quick or jax.default_backend() == "cpu" else (256, 200_000)
+    sizes = (256, 2000) if jax.default_backend() == "cpu" else (4096, 200_000)
+    refits, draws = (8, 2000) if quick else sizes
 
     def simulations(method):
         runner = aj.diagnostics.Runner(method=method)

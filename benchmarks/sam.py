@@ -47,7 +47,7 @@ def run(quick: bool) -> Iterator[Row]:
         gaps[stock] = _gaps(fit, expected, stock in _DIAGNOSED and not quick)
         yield ratio_row(f"{stock}, once compiled (the first fit: {seconds(first)})", ours, peer, 1)
     median = statistics.median(ratios)
-    yield Row("The median of those", "", "", f"{median:.3g}×", "4×", median >= 4)
+    yield Row("The median of those", "", "", f"{median:.3g}×", "7×", median >= 7)
     for what, limit in _LIMITS.items():
         if found := [one[what] for one in gaps.values() if what in one]:
             worst, title = max(found), f"Largest difference in {what}, of {len(found)} stocks"

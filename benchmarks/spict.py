@@ -24,6 +24,7 @@ from benchmarks.common import (
 )
 
 CASES = REFERENCE / "spict"
+TARGETS = {"albacore": 60, "north_centre": 70}
 
 
 def fit_case(name: str, finer: int = 1) -> tuple[float, float, float]:
@@ -47,8 +48,8 @@ def run(quick: bool) -> Iterator[Row]:
         return
     for name in ["albacore", "north_centre"][: 1 if quick else 2]:
         yield from _fits(name)
-    yield from _processes("fit", [], (0.8, 2), 1 if quick else 3)
-    yield from _processes("assess", ["residuals", "retro", "hindcast", "manage"], (5, 10), 1)
+    yield from _processes("fit", [], (1, 2.2), 1 if quick else 3)
+    yield from _processes("assess", ["residuals", "retro", "hindcast", "manage"], (5, 11), 1)
 
 
 @contextmanager
@@ -67,7 +68,9 @@ def _fits(name: str) -> Iterator[Row]:
     peer = run_r("spict.R", CASES / name, "fit", "fit") if has_r("spict") else None
     assert peer is None or abs(peer["objective"] - objective) < 1e-3
     theirs = peer and peer["seconds"]["fit"]
-    yield ratio_row(f"`{name}` fit with standard errors, compiled already", later, theirs, 50)
+    yield ratio_row(
+        f"`{name}` fit with standard errors, compiled already", later, theirs, TARGETS[name]
+    )
     yield ratio_row(f"`{name}` first fit, compilation included", first, theirs)
     yield Row(f"`{name}` peak memory", f"{peak:.2f} GB", target="1 GB", met=peak < 1)
     with _beside_busy(2):
