@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,6 +39,10 @@ def fit_case(name: str, finer: int = 1) -> tuple[float, float, float]:
         return aj.fit(aj.Spict(tables["catch.csv"], tables["index.csv"], **settings))
 
     first, _ = timed(fit)
+    timed(fit, 2)  # After the third, the search's own kernel is compiled.
+    for thread in threading.enumerate():
+        if thread.name == "anchojax-behind":
+            thread.join()
     later, result = timed(fit, 15)
     assert result.converged and result.has_std_errors
     return first, later, result.objective
