@@ -28,6 +28,7 @@ _BLOCK = re.compile(r"#*'\s*(@?)(.*)")
 _LACKING_BLOCKS = ("cov", "cov-weight", "cor", "sumof", "part")
 _THOUSANDS = re.compile(r"(?<!\S)[1-9]\d{0,2} \d{3}(?!\d)")
 _MOST_SHIFT = 50  # Of a column of years from those of the header.
+_MOST_BYTES = 10_000_000
 _MISSING = -1  # The tuning file's own mark.
 
 
@@ -99,7 +100,7 @@ def read_keys(path: Path) -> dict[str, list[Line]]:
     """The lines under each `$name` of a file such as SAM's model.cfg."""
     keys: dict[str, list[Line]] = {}
     own: list[Line] | None = None
-    for line in filter(lambda line: line.words, read_lines(path)):
+    for line in filter(lambda line: line.words, read_lines(path, _MOST_BYTES)):
         if line.words[0].startswith("$"):
             if (name := line.words[0][1:]) in keys:
                 raise InputError(message("readers.key_twice", place=line.place, name=name))
@@ -112,7 +113,7 @@ def read_keys(path: Path) -> dict[str, list[Line]]:
 
 
 def _body(path: Path) -> list[Line]:
-    return [line for line in read_lines(path) if line.number > 2]
+    return [line for line in read_lines(path, _MOST_BYTES) if line.number > 2]
 
 
 def _is_name(line: Line) -> bool:

@@ -65,10 +65,10 @@ def to_number(word: str) -> float | None:
     return math.nan if _NAN.fullmatch(word) else None
 
 
-def read_lines(path: FilePath) -> list[Line]:
+def read_lines(path: FilePath, most_bytes: int = MOST_BYTES) -> list[Line]:
     lines = []
     # Not `splitlines`: it also breaks at characters that a comment may hold.
-    for number, text in enumerate(re.split(r"\r*\n|\r", _read_text(path)), 1):
+    for number, text in enumerate(re.split(r"\r*\n|\r", _read_text(path, most_bytes)), 1):
         start = _COMMENT.search(text)
         body, comment = (text[: start.start()], text[start.end() :]) if start else (text, "")
         # A no-break space inside a word groups thousands, so it must not split the word.
@@ -78,14 +78,14 @@ def read_lines(path: FilePath) -> list[Line]:
     return lines
 
 
-def _read_text(path: FilePath) -> str:
+def _read_text(path: FilePath, most_bytes: int) -> str:
     try:
         with Path(path).open("rb") as stream:
-            raw = stream.read(MOST_BYTES + 1)
+            raw = stream.read(most_bytes + 1)
     except OSError as error:
         raise InputError(message("readers.unread", path=path, reason=error.strerror)) from error
-    if len(raw) > MOST_BYTES:
-        raise InputError(message("readers.too_large", path=path, most_bytes=MOST_BYTES // 10**6))
+    if len(raw) > most_bytes:
+        raise InputError(message("readers.too_large", path=path, most_bytes=most_bytes // 10**6))
     text = decode(raw, str(path))
     if "\0" in text:
         raise InputError(message("readers.not_text", path=path))

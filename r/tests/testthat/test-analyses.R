@@ -53,7 +53,7 @@ test_that("earlier results are peeled and advised on", {
 })
 
 test_that("an object keeps its own fit, whatever becomes of its folder", {
-  doubled <- modifyList(inp, list(obsC = inp$obsC * rep(1:2, length.out = length(inp$obsC))))
+  doubled <- modifyList(inp, list(obsC = inp$obsC * 2))
   folder <- tempfile()
   base <- quietly(fit(inp, out = folder))
   other <- quietly(fit(doubled, out = folder))
