@@ -58,6 +58,11 @@ def cores() -> int:
     return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
+def spare_cores() -> int:
+    """Work that is already in another thread is taken to be one of many."""
+    return cores() if threading.current_thread() is threading.main_thread() else 1
+
+
 class _OneThread:
     """BLAS's limit is the whole process's, so the first user sets it and the last restores it."""
 

@@ -6,6 +6,7 @@ import pytest
 from jax.scipy.stats import norm, poisson
 
 import anchojax as aj
+from anchojax.engine import threads
 from anchojax.engine.laplace.structures.wide_chain import WideChain
 from anchojax.engine.model import objective_of
 
@@ -57,3 +58,13 @@ def test_a_wide_chain_gives_the_dense_paths_fit():
     for part in ("components", "parameters", "std_errors", "derived", "derived_std_errors"):
         for name, value in getattr(dense, part).items():
             np.testing.assert_allclose(getattr(wide, part)[name], value, 1e-5, 1e-6, err_msg=name)
+
+
+def test_the_fit_is_the_same_on_any_number_of_cores(monkeypatch):
+    fits, wide = [], model("auto")
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "cores", lambda count=count: count)
+        fits.append(aj.fit(wide))
+    for part in ("parameters", "std_errors", "derived_std_errors"):
+        for name, value in getattr(fits[0], part).items():
+            np.testing.assert_array_equal(getattr(fits[1], part)[name], value, err_msg=name)

@@ -87,30 +87,37 @@ def recorded(
     )
 
 
+class Sides(NamedTuple):
+    """Above and then below, for each of some shifts. A gradient is NaN where there is none."""
+
+    gradients: np.ndarray
+    modes: np.ndarray | None
+    effort: float
+
+
 def together(
-    gradients: Callable[[np.ndarray], np.ndarray], point: Point, free: np.ndarray, guess: np.ndarray
-) -> tuple[Differences, int]:
-    """What `recorded` comes to with no random effects, and how many gradients that took."""
-    state, steps, spent = blank(point, np), _first_steps(np, point.x, guess), 0
-    places, left = state.places.reshape(-1, 2), np.flatnonzero(free)
+    beside: Callable[[Point, np.ndarray], Sides], point: Point, free: np.ndarray, guess: np.ndarray
+) -> tuple[Differences, float]:
+    """What `recorded` comes to in the end, and the effort that it took."""
+    state, steps, spent = blank(point, np), _first_steps(np, point.x, guess), 0.0
+    left = np.flatnonzero(free)
     for _ in range(DIFFERENCE_TRIES):
         if not left.size:
             break
-        rows, shifts = np.arange(left.size), np.diag(steps)[left]
-        xs = np.vstack([point.x + shifts, point.x - shifts])
-        found = gradients(xs)
-        exists = np.isfinite(found).all(axis=1)
-        above, below = np.split(np.where(exists[:, None], found, point.gradient), 2)
-        ends = np.where(exists[:, None], xs, point.x).reshape(2, left.size, -1)[:, rows, left]
-        sides = np.split(exists, 2)
-        known = sides[0] | sides[1]
+        found, modes, effort = beside(point, np.diag(steps)[left])
+        exists, rows = np.isfinite(found).all(axis=-1), np.array([2 * left, 2 * left + 1])
+        above, below = np.where(exists[..., None], found, point.gradient)
+        ends = state.places[rows] = point.x[left] + [[1], [-1]] * exists * steps[left]
+        if state.modes is not None:
+            state.modes[rows] = modes
+        known, own = exists.any(axis=0), (np.arange(left.size), left)
         slopes = (above - below) / np.where(known, ends[0] - ends[1], 1.0)[:, None]
-        bend = (above - 2 * point.gradient + below)[rows, left]
-        state.hessian[left], state.known[left], places[left] = slopes, known, ends.T
+        bend = (above - 2 * point.gradient + below)[own]
+        state.hessian[left], state.known[left] = slopes, known
         state.flat[left], suits, steps[left] = _judged(
-            np, point.x[left], steps[left], slopes[rows, left], bend, *sides
+            np, point.x[left], steps[left], slopes[own], bend, *exists
         )
-        left, spent = left[~suits], spent + len(xs)
+        left, spent = left[~suits], spent + effort
     return state._replace(at=point.x.size), spent
 
 

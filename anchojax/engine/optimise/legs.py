@@ -82,17 +82,22 @@ def run_then_measure(
     leg: Leg,
     orders: Orders,
     evaluate: Callable[..., Point],
-    gradients: Callable[[np.ndarray], np.ndarray],
+    beside: Callable[[Point, np.ndarray], differences.Sides],
     watch: Callable[[Point], None] | None = None,
 ) -> Leg:
-    """The same leg on the host, for an objective that gives many gradients in one call."""
+    """The same leg on the host, for an objective that can take many points at once."""
     leg = run(ON_HOST, leg, orders._replace(measures=False), leg.point.x.size, evaluate, watch)
     if leg.stage != DONE:
         return leg
     free, guess = orders.box.free(leg.point), leg.region.hessian.diagonal()
-    measured, spent = differences.together(gradients, leg.point, free, guess)
+    measured, spent = differences.together(beside, leg.point, free, guess)
     stage = OUT_OF_PATIENCE if spent and leg.effort + spent > orders.most_effort else DONE
     return leg._replace(stage=stage, differences=measured, effort=leg.effort + spent)
+
+
+def effort_of(do: Arithmetic, trial: Point) -> Value:
+    inner = 0 if trial.mode is None else trial.mode.evaluations
+    return do.larger(1.0, inner / tolerances.STEPS_OF_AN_EVALUATION)
 
 
 def asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, Request, Value]:
@@ -160,8 +165,7 @@ def told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Valu
         (above, BELOW),
     ):
         following = do.pick(now, then, following)
-    inner = 0 if trial.mode is None else trial.mode.evaluations
-    effort = do.larger(1.0, inner / tolerances.STEPS_OF_AN_EVALUATION) * (stage < DONE)
+    effort = effort_of(do, trial) * (stage < DONE)
     measured = before = leg.differences
     if before is not None:
         measured = do.unless_idle(

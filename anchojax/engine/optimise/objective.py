@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import jax
@@ -14,6 +14,7 @@ from anchojax.engine.laplace.problem import Problem
 from anchojax.engine.optimise import differences, in_kernel, legs
 from anchojax.engine.optimise.arithmetic import ON_HOST
 from anchojax.engine.optimise.curvature import Displaced
+from anchojax.engine.optimise.differences import Sides
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
@@ -21,10 +22,12 @@ from anchojax.engine.optimise.repaying import Searcher, beside_lanes, searcher
 from anchojax.engine.spec.chart import Chart
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
+from anchojax.engine.threads import in_threads, spare_cores
 from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, MOST_IN_KERNEL
 from anchojax.wording import Message, message
 
 _REPORTED_TOGETHER = 16
+_THREADS_MEMORY = 1 << 27  # in bytes, for all the evaluations that run at once
 
 
 @dataclass
@@ -141,7 +144,10 @@ class Objective:
             return ended
         with np.errstate(all="ignore"):
             if orders.measures and self.structure is None:
-                return legs.run_then_measure(leg, orders, self, self.gradients, watch)
+                return legs.run_then_measure(leg, orders, self, self._sides_in_a_call, watch)
+            if orders.measures and (threads := self._threads) > 1:
+                beside = partial(self._sides_in_threads, threads, orders.most_inner)
+                return legs.run_then_measure(leg, orders, self, beside, watch)
             if orders.measures:
                 leg = leg._replace(differences=differences.blank(leg.point, np))
             return legs.run(ON_HOST, leg, orders, leg.point.x.size, self, watch)
@@ -156,6 +162,38 @@ class Objective:
         gradients = chart.pull_back(gradients, thetas)
         exists = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
         return np.where(exists[:, None], gradients, np.nan)
+
+    def _sides_in_a_call(self, point: Point, shifts: np.ndarray) -> Sides:
+        found = self.gradients(np.vstack([point.x + shifts, point.x - shifts]))
+        return Sides(found.reshape(2, *shifts.shape), None, len(found))
+
+    def _sides_in_threads(self, threads: int, most: int, point: Point, shifts: np.ndarray) -> Sides:
+        """As in a leg, the mode above is mirrored to start the search for the one below."""
+
+        def pair(shift: np.ndarray) -> list[tuple]:
+            found, u = [], point.u
+            for x in (point.x + shift, point.x - shift):
+                trial = self(x, u, EXACT, min(most, MAX_EVALUATIONS))
+                exists = np.isfinite(trial.value)
+                gradient, mode = (trial.gradient, trial.u) if exists else (x * np.nan, point.u)
+                found.append((gradient, mode, legs.effort_of(ON_HOST, trial)))
+                u = 2 * np.asarray(point.u) - np.asarray(mode)
+            return found
+
+        pairs = list(in_threads(pair, shifts, threads))
+        gradients, modes, efforts = (
+            np.array([[one[side][part] for one in pairs] for side in (0, 1)]) for part in range(3)
+        )
+        return Sides(gradients, modes, efforts.sum())
+
+    @property
+    def _threads(self) -> int:
+        """For the Hessian's points. A chain's evaluation keeps to one core, and unless it is small,
+        leaves the interpreter free for most of its time."""
+        program = self.program
+        if program.path != "chain" or program.is_small:
+            return 1
+        return min(spare_cores(), int(_THREADS_MEMORY / (1 + program.marginal.memory)))
 
     def arguments(self, leg: Leg, orders: Orders) -> tuple[Leg, Orders, in_kernel.Setting]:
         """Of the search's kernel."""

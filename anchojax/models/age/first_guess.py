@@ -133,7 +133,7 @@ def _lower(preferred: Search, other: Search) -> Search:
 
 def _moving(objective: Objective, elements: list[int]) -> np.ndarray:
     """Which coordinates move these elements."""
-    return objective.coordinates.basis[elements].any(axis=0)
+    return np.count_nonzero(objective.coordinates.basis[elements], axis=0) > 0
 
 
 def _slid(objective: Objective, x: np.ndarray, curves: list[_Logistic], limit: float) -> np.ndarray:
