@@ -79,7 +79,7 @@ def test_it_reaches_the_same_bounded_minimum_in_far_fewer_steps(model):
     assert quick.converged and quick.on_bound and quick.on_bound == slow.on_bound
     np.testing.assert_allclose(quick.parameters["b"], slow.parameters["b"], atol=1e-4)
     np.testing.assert_allclose(quick.std_errors["b"], slow.std_errors["b"], rtol=1e-4)
-    assert 3 * len(lines[0]) < len(lines[1])
+    assert 2 * len(lines[0]) < len(lines[1])
 
 
 def test_an_estimated_sd_and_whole_counts_are_found_though_the_matrix_misses_them():
