@@ -33,7 +33,7 @@ def results(model: aj.Model, fits: dict[str, aj.Fit]) -> str:
     ]
     tables = [fit.series, *stock_of(fit).extras(fit).values()]
     tables += [table for one in analyses for table in one.tables().values()]
-    said = [str(advice.warnings), advice.zone]
+    said = [str(advice.warnings), advice.zone, f"{advice.advised.catch:.4g}"]
     return "".join([*said, *(one.to_csv(float_format="%.4g") for one in tables)])
 
 
