@@ -229,7 +229,7 @@ def test_recruitment_comes_from_a_regime_or_an_arima_forecast(annual):
         ({"revision": "fitted", "interval": [2024, 2025]}, "remove interval"),
         ({"weights": {"flet": [1, 2, 3, 4]}}, "Did you mean 'fleet'"),
         ({"weights": {"stock": [1, 2]}}, "each of the 4 ages"),
-        ({"length_ranges": [9]}, r"needs \[options.lengths\]"),
+        ({"length_ranges": [9]}, r"only with \[options.lengths\]"),
         ({"next_landings": 1e9}, "Check its unit"),
         ({"discards": {"shares": [0.5], "rates": [0.1]}}, "add up to 1"),
         ({"discards": {"shares": [1], "rates": [0.1], "fleets": ["x"]}}, "no fleet 'x'"),
