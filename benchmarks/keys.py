@@ -9,6 +9,7 @@ on with and without it, and all their tables are compared.
 import sys
 
 import anchojax as aj
+from anchojax.advice.frameworks import FRAMEWORKS
 from anchojax.engine.interface import estimated
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.capabilities import FurtherAnalyses
@@ -34,6 +35,7 @@ def results(model: aj.Model, fits: dict[str, aj.Fit]) -> str:
     tables = [fit.series, *stock_of(fit).extras(fit).values()]
     tables += [table for one in analyses for table in one.tables().values()]
     said = [str(advice.warnings), advice.zone, f"{advice.advised.catch:.4g}"]
+    said.append(str(FRAMEWORKS[advice.framework].headline(advice, "")))
     return "".join([*said, *(one.to_csv(float_format="%.4g") for one in tables)])
 
 

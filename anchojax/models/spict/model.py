@@ -39,7 +39,7 @@ from anchojax.stock.inputs import Section, Table
 from anchojax.stock.keys import Acting, Horizon, acting
 from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
-from anchojax.wording import Message, message
+from anchojax.wording import Message
 from anchojax.wording.catalogues import of_folder
 
 _TRAITS = Traits(
@@ -161,7 +161,6 @@ class SpictStock(
                 advice.intermediate_as == "observation",
                 'intermediate_as = "observation"',
             ),
-            previous_advice=(False, message("spict.projected_rule")),
         )
 
     def horizon(self, settings: ProjectionSettings) -> Horizon:
