@@ -147,12 +147,15 @@ def _job(name: str, file: str, starts: int | None, keep: bool) -> "Callable[[], 
 
 def _run(name: str, source: str, model: "Model", starts: int | None, keep: bool) -> "NamedRun":
     import anchojax
+    from anchojax.engine.inference.choice import explored
+    from anchojax.engine.interface import estimated
     from anchojax.stock.assessed import stock_if_any
 
     stock = stock_if_any(model)
     assert stock
-    others = starts or stock.scattering().starts
-    fit = anchojax.fit(model, starts=others, seed=stock.advice.seed, keep_start=keep)
+    fit = anchojax.fit(model, keep_start=True)
+    if estimated(fit):
+        fit = explored(fit, starts or 0, stock.advice.seed, keep)[0]
     return _advised(name, source, fit, [])
 
 

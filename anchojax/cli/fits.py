@@ -22,7 +22,9 @@ KeepStart = Annotated[
 Starts = Annotated[
     int | None,
     Option(
-        min=1, max=MOST_STARTS, help="Other starts to try; by default 16 for SPiCT, else 3 or 5."
+        min=1,
+        max=MOST_STARTS,
+        help="Other starts to try; by default 32 for SPiCT, else 3 or 5, or more.",
     ),
 ]
 
@@ -99,7 +101,7 @@ def _search(
     stock, earlier = stock_of(first), exploration_of(first)
     return explored(
         first,
-        starts or stock.scattering().starts,
+        starts or 0,
         stock.advice.seed if seed is None else seed,
         keep,
         progress,

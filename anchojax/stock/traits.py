@@ -73,7 +73,7 @@ class Traits:
     only_recruits_vary: bool = False
     reviews_itself: bool = False
     unvouched: tuple[str, ...] = ()
-    scattering: Scattering = field(default=Scattering(starts=5, spiky=True))
+    scattering: Scattering = field(default=Scattering(starts=5, spiky=True, most=10))
     levels: Mapping[str, float] = field(default_factory=dict)
     basis: tuple[Message, ...] = ()
     step_times: np.ndarray | None = None

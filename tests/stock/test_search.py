@@ -10,6 +10,7 @@ from support import fitted, reference
 
 import anchojax as aj
 from anchojax.advice.advising import advised_for
+from anchojax.engine.inference.choice import explored
 from anchojax.engine.inference.fitting import fit_own_start
 from anchojax.engine.inference.result import exploration_of
 from anchojax.models.spict.importer.settings import import_spict
@@ -58,6 +59,18 @@ def test_a_bad_count_of_starts_is_refused(starts):
 def test_the_octopus_has_a_lower_minimum_than_its_starts():
     fit = aj.fit(imported("octopus_9a"), starts=16)
     assert [fit.objective, status(fit)["B/Bmsy"]] == pytest.approx([7.190, 0.382], abs=2e-3)
+
+
+def test_a_minimum_that_few_starts_reach_is_found_and_calls_for_more():
+    own = fit_own_start(imported("effort_durations"))
+    fit, found = explored(own)
+    assert [own.objective, fit.objective] == pytest.approx([3.374, 3.165], abs=1e-3)
+    assert len(found.runs) > stock_of(own).scattering().starts
+
+
+def test_starts_that_agree_call_for_no_more():
+    fit = fitted(reference("spict", "albacore", "assessment.toml"))
+    assert len(explored(fit)[1].runs) == stock_of(fit).scattering().starts
 
 
 def test_the_default_start_of_m_leads_the_pollack_to_rs_minimum():

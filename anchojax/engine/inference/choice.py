@@ -72,16 +72,15 @@ def fit(
             raise InputError(f"{name} is {value!r}. Give a whole number from 0 to {most:,}.")
     with single_fit():
         own = fit_own_start(model, progress)
-    if not (starts or keep_start) and not is_usable(own):
-        starts = presenter_of(own).scattering().starts
-    if not (starts and problem_of(own).coordinates.size):
+    needs_others = not (keep_start or is_usable(own)) and presenter_of(own).scattering().starts
+    if not ((starts or needs_others) and problem_of(own).coordinates.size):
         return own
     return explored(own, int(starts), int(seed), keep_start, progress)[0]
 
 
 def explored(
     first: Fit,
-    starts: int,
+    starts: int = 0,
     seed: int = 0,
     keep: bool = False,
     progress: Progress | None = None,
@@ -91,10 +90,13 @@ def explored(
     """The fit to go on from, which carries all that was found.
 
     Args:
+        starts: By default the model's usual number, and more if those leave doubt.
         keep: That is `first`, whatever is found.
         saved: `first` is a saved fit, which the user expects to get back.
     """
-    found = survey(first, starts, seed, progress=progress, persist=True)
+    usual = presenter_of(first).scattering()
+    most = 0 if starts else usual.most
+    found = survey(first, starts or usual.starts, seed, progress=progress, persist=True, most=most)
     starts = len(found.runs)
     minima = found.minima
     before = next((at for at, one in enumerate(minima) if _is(one.fit, first)), None)

@@ -24,6 +24,7 @@ from anchojax.engine.spec.layout import join
 from anchojax.wording import message, recognised
 
 _MOST_ROUTES = 2
+_SELDOM, _MANY_FAILED = 2, 1 / 4
 
 
 class StartOutcome(NamedTuple):
@@ -53,23 +54,34 @@ def survey(
     runner: Runner | None = None,
     progress: Progress | None = None,
     persist: bool = False,
+    most: int = 0,
 ) -> MinimaFound:
     """The minima that the fit knows of already are among those returned.
 
     Args:
         persist: If most starts reach a minimum and each is absurd, try as many starts again.
+        most: Up to this total, try as many again while the starts leave doubt.
     """
     spread = spread or presenter_of(fit).scattering().spread
     minima, runs = _known(fit), []
     dead_ends: list[Fit] = []
-    for first in (1, starts + 1):
-        items = [[seed, number, spread] for number in range(first, first + starts)]
+    while True:
+        items = [[seed, len(runs) + number, spread] for number in range(1, starts + 1)]
         ends = study(_descend, fit, items, runner, progress, message("engine.doing_starts"))
         runs += [_placed(fit, end, minima, dead_ends) for end in ends]
         promising = 2 * sum(run.converged for run in runs) > len(runs)
-        if not (persist and promising) or any(is_usable(one.fit) for one in minima):
+        in_vain = persist and promising and not any(is_usable(one.fit) for one in minima)
+        in_doubt = len(runs) + starts <= most and _leave_doubt(minima, runs)
+        if not (in_doubt or (in_vain and len(runs) == starts > 0)):
             break
     return MinimaFound(sorted(minima, key=lambda one: one.fit.objective), runs, spread, seed)
+
+
+def _leave_doubt(minima: list[Minimum], runs: list[StartOutcome]) -> bool:
+    """Minima that were seldom reached say that others were not reached at all (Good 1953)."""
+    failed = sum(not run.converged for run in runs)
+    is_rare = len(minima) > 1 and min(one.starts for one in minima) <= _SELDOM
+    return is_rare or failed > _MANY_FAILED * len(runs)
 
 
 def _placed(

@@ -237,6 +237,7 @@ class Scattering(NamedTuple):
     held: Parameters that wait at first, in every second start. Sds that are free at once forget
         where they started, and miss the minima that put the noise elsewhere.
     spiky: Its objective may fall into a spike, and its coordinates are of one scale.
+    most: How many it may try in all, where the first ones disagree or many fail.
     """
 
     starts: int = 0
@@ -244,6 +245,7 @@ class Scattering(NamedTuple):
     about_starts: bool = False
     held: tuple[str, ...] = ()
     spiky: bool = False
+    most: int = 0
 
 
 class Restraint(NamedTuple):

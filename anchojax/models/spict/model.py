@@ -49,9 +49,15 @@ _TRAITS = Traits(
     limit_share=0.3,  # that of the `ices` scenario
     reviews_itself=True,
     unvouched=("spict.great_catch",),
-    # The spread is that of R spict's `check.ini`.
+    # The spread is that of R spict's `check.ini`. A minimum that draws one start in twenty is
+    # missed by 16 starts nearly half the time, and by 32 a fifth of the time.
     scattering=Scattering(
-        16, math.log(10), about_starts=True, held=("sdb", "sdf", "sdi", "sdc", "n"), spiky=True
+        32,
+        math.log(10),
+        about_starts=True,
+        held=("sdb", "sdf", "sdi", "sdc", "n"),
+        spiky=True,
+        most=96,
     ),
     words=of_folder("spict"),
 )
