@@ -92,6 +92,9 @@ RENEWAL_GAIN = 0.1
 
 # Differences as a share of the conditional standard deviation: both errors are then near 1e-7.
 DIFFERENCE_STEP = 5e-4
+# A difference to one side takes this share of that step, and errs by about 1e-5. It is trusted
+# only if no eigenvalue of the Hessian at a unit diagonal is smaller than the second.
+ONE_SIDED_SHARE, ONE_SIDED_FIRM = 0.02, 1e-3
 # For each coordinate. The first guesses the curvature, and the second nearly always suits.
 DIFFERENCE_TRIES = 4
 # Eigenvalues of the Hessian scaled to a unit diagonal; anything smaller is lost in that error.

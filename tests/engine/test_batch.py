@@ -15,6 +15,7 @@ from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.refits import Member, hessian_from, refit, refitted
 from anchojax.engine.model import objective_of, problem_of
 from anchojax.engine.optimise.repaying import among
+from anchojax.engine.optimise.tasks import alone
 
 
 def members(fit):
@@ -149,6 +150,22 @@ def test_the_host_and_the_kernel_take_the_same_steps(path):
         assert objective_of(in_kernel)._search
     assert on_host.objective == pytest.approx(in_kernel.objective, abs=1e-10)
     np.testing.assert_allclose(working_covariance(on_host), working_covariance(in_kernel), 1e-6)
+
+
+def test_differences_to_one_side_give_the_same_hessian_unless_a_direction_is_loose():
+    def hurried(model):
+        return alone(refitted(Member(model), bind=lambda model: objective_of(model).hurried()))
+
+    fit = local_level()
+    found = hurried(fit.model)
+    assert found.converged and found.objective == pytest.approx(fit.objective, abs=1e-10)
+    np.testing.assert_allclose(working_covariance(found), working_covariance(fit), rtol=2e-4)
+
+    def nll(p, data):
+        return ((data - p["u"]) ** 2 + (p["u"] - p["a"] * p["b"]) ** 2).sum()
+
+    loose = aj.Model(nll, {"a": 1.0, "b": 2.0, "u": np.zeros(4)}, np.arange(4.0), random=["u"])
+    assert hurried(loose).not_identified == ("a", "b")
 
 
 def test_a_member_inherits_the_hessian_of_what_it_still_estimates():

@@ -112,7 +112,7 @@ class _Manager:
     """What one strategy carries from year to year, for each replicate."""
 
     name: str
-    rule: Rule
+    rule: forecast.Planned
     quotas: np.ndarray
     warm: list[Any]
     estimated: list[np.ndarray] = field(default_factory=list)
@@ -138,7 +138,7 @@ class _Loop:
         stepper = Stepper(future.dynamics, self.drawn)
         outcomes = self._intermediate(stepper)
         quotas = np.tile(np.asarray(future.recent_catches, dtype=float), (replicates, 1))
-        manager = _Manager(name, rule, quotas, [None] * replicates)
+        manager = _Manager(name, forecast.planned_for(rule), quotas, [None] * replicates)
         for step in range(self.tried.steps):
             if (season := step % future.steps_per_year) == 0:
                 self._decide(manager, outcomes, step)

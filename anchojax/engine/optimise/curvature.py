@@ -15,7 +15,13 @@ import numpy as np
 from anchojax.engine import tolerances
 from anchojax.engine.optimise.arithmetic import Value
 from anchojax.engine.optimise.differences import Differences
-from anchojax.engine.tolerances import GRADIENT_TOLERANCE, NEGATIVE, SINGULAR, VALLEY
+from anchojax.engine.tolerances import (
+    GRADIENT_TOLERANCE,
+    NEGATIVE,
+    ONE_SIDED_FIRM,
+    SINGULAR,
+    VALLEY,
+)
 
 
 class Displaced(NamedTuple):
@@ -32,6 +38,7 @@ class Curvature:
     hessian: np.ndarray
     flat: np.ndarray
     pairs: dict[int, tuple[Displaced, Displaced]]
+    step_share: float = 1.0  # of the usual step, between the pairs
     xp: ClassVar[ModuleType] = np
 
     @classmethod
@@ -104,6 +111,13 @@ class Curvature:
         values = self._spectrum[0]
         return ((values > SINGULAR) & (values < VALLEY)).any()
 
+    @property
+    def is_firm(self) -> bool:
+        """So plainly a minimum that rough differences can be trusted."""
+        values, _, sds = self._spectrum
+        is_whole = len(self.pairs) == self.free.sum() and not self.flat.any()
+        return is_whole and bool((values > ONE_SIDED_FIRM).all() & (sds <= tolerances.WIDE).all())
+
     def is_stationary(self, slope: Value) -> Value:
         """With this gradient in the free coordinates."""
         is_near = slope @ self.covariance @ slope < tolerances.STATIONARY_DECREMENT
@@ -134,7 +148,7 @@ class Curvature:
     def holds_at(self, x: np.ndarray, free: np.ndarray) -> bool:
         """Whether x is as near as the points that the differences were taken from."""
         return bool((free == self.free).all()) and all(
-            abs(x[i] - self.centre[i]) <= 0.25 * (above.x[i] - below.x[i])
+            abs(x[i] - self.centre[i]) <= 0.25 * (above.x[i] - below.x[i]) / self.step_share
             for i, (above, below) in self.pairs.items()
         )
 

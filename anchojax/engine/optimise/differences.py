@@ -11,7 +11,13 @@ import numpy as np
 
 from anchojax.engine.optimise.arithmetic import Arithmetic, Value
 from anchojax.engine.optimise.points import Point
-from anchojax.engine.tolerances import BENT, DIFFERENCE_STEP, DIFFERENCE_TRIES, WIDE
+from anchojax.engine.tolerances import (
+    BENT,
+    DIFFERENCE_STEP,
+    DIFFERENCE_TRIES,
+    ONE_SIDED_SHARE,
+    WIDE,
+)
 
 
 class Differences(NamedTuple):
@@ -46,17 +52,28 @@ def aimed(
     return state._replace(at=at, step=do.when(fresh, lambda: do.at(steps, at), state.step))
 
 
-def side(do: Arithmetic, state: Differences, point: Point, below: Value) -> tuple[Value, Value]:
-    """Where to evaluate, and the warm start there."""
-    x = point.x + do.pick(below, -state.step, state.step) * (np.arange(point.x.size) == state.at)
+def side(
+    do: Arithmetic, state: Differences, point: Point, below: Value, alone: Value
+) -> tuple[Value, Value]:
+    """Where to evaluate, and the warm start there. The side below may be the one side `alone`."""
+    step = do.pick(below, -do.pick(alone, ONE_SIDED_SHARE, 1.0), 1.0) * state.step
+    x = point.x + step * (np.arange(point.x.size) == state.at)
     if point.u is None:
         return x, None
-    mirrored = do.when(below, lambda: 2 * point.u - do.at(state.modes, 2 * state.at), point.u)  # type: ignore[operator]
+    mirrored = do.when(
+        below & do.no(alone), lambda: 2 * point.u - do.at(state.modes, 2 * state.at), point.u
+    )  # type: ignore[operator]
     return x, mirrored
 
 
 def recorded(
-    do: Arithmetic, state: Differences, point: Point, trial: Point, above: Value, below: Value
+    do: Arithmetic,
+    state: Differences,
+    point: Point,
+    trial: Point,
+    above: Value,
+    below: Value,
+    alone: Value,
 ) -> Differences:
     """The centre stands in for a side where the objective does not exist."""
     at, exists = state.at, do.xp.isfinite(trial.value)
@@ -65,12 +82,14 @@ def recorded(
     places = do.put(either, state.places, row, do.at(x, at))
     modes = None if u is None else do.put(either, state.modes, row, u)
 
-    lost = do.no(state.above_exists | exists)
-    width = do.at(places, 2 * at) - do.at(x, at)
+    state = state._replace(above=do.pick(alone, point.gradient, state.above))
+    above_exists = state.above_exists & do.no(alone)
+    lost = do.no(above_exists | exists)
+    width = do.pick(alone, do.at(point.x, at), do.at(places, 2 * at)) - do.at(x, at)
     slopes = do.pick(lost, 0 * gradient, (state.above - gradient) / width)
     bend = do.at(state.above - 2 * point.gradient + gradient, at)
     flat, suits, step = _judged(
-        do.xp, do.at(point.x, at), state.step, do.at(slopes, at), bend, state.above_exists, exists
+        do.xp, do.at(point.x, at), state.step, do.at(slopes, at), bend, above_exists, exists
     )
     done = suits | (state.tries + 1 >= DIFFERENCE_TRIES)
     return Differences(
@@ -85,6 +104,17 @@ def recorded(
         tries=do.pick(below, do.pick(done, 0, state.tries + 1), state.tries),
         step=do.pick(below, step, state.step),
     )
+
+
+def mirrored(measured: Differences, point: Point) -> Differences:
+    """Differences to one side, with points above that mirror those below."""
+    places = measured.places[: 2 * point.x.size].copy()
+    places[::2] = 2 * point.x - places[1::2]
+    if measured.modes is None or point.u is None:
+        return measured._replace(places=places)
+    modes = measured.modes.copy()
+    modes[::2] = 2 * point.u - modes[1::2]
+    return measured._replace(places=places, modes=modes)
 
 
 class Sides(NamedTuple):

@@ -5,6 +5,7 @@ density. The host runs the same loop where evaluations are large, or need the ho
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Orders(NamedTuple):
     measures: bool = False
     most_inner: int = MAX_EVALUATIONS
     most_effort: float = np.inf  # at which it is given up
+    one_sided: bool = False  # in its differences
 
 
 class Leg(NamedTuple):
@@ -133,7 +135,9 @@ def asking(do: Arithmetic, leg: Leg, orders: Orders, size: Value) -> tuple[Leg, 
         )
         stage = do.pick(measured.at >= x.size, DONE, stage)
         aside = (stage == ABOVE) | (stage == BELOW)
-        x, u = do.when(aside, lambda: differences.side(do, measured, point, stage == BELOW), (x, u))
+        stage = do.pick(aside & orders.one_sided, BELOW, stage)
+        beside = partial(differences.side, do, measured, point, stage == BELOW, orders.one_sided)
+        x, u = do.when(aside, beside, (x, u))
     stage = do.pick((stage < DONE) & (leg.effort >= orders.most_effort), OUT_OF_PATIENCE, stage)
 
     share = tolerances.INNER_SHARE * predicted
@@ -170,7 +174,7 @@ def told(do: Arithmetic, leg: Leg, orders: Orders, trial: Point, predicted: Valu
     if before is not None:
         measured = do.unless_idle(
             above | below,
-            lambda: differences.recorded(do, before, point, trial, above, below),
+            lambda: differences.recorded(do, before, point, trial, above, below, orders.one_sided),
             before,
         )
     return Leg(

@@ -40,6 +40,7 @@ class Objective:
 
     allowances: tuple[Allowance, ...] = ()
     most_inner = MAX_EVALUATIONS
+    one_sided = False
 
     def __init__(self, problem: Problem) -> None:
         self.coordinates, self.effects = problem.coordinates, problem.effects
@@ -99,6 +100,12 @@ class Objective:
         other.most_inner = FIRST_PATIENCE
         return other
 
+    def hurried(self) -> Self:
+        """For a refit whose standard errors are not read: half the differences will do."""
+        other = copy.copy(self)
+        other.one_sided = self.program.is_small
+        return other
+
     @property
     def is_pure(self) -> bool:
         """Whether a leg can run in a kernel."""
@@ -145,7 +152,7 @@ class Objective:
         with np.errstate(all="ignore"):
             if orders.measures and self.structure is None:
                 return legs.run_then_measure(leg, orders, self, self._sides_in_a_call, watch)
-            if orders.measures and (threads := self._threads) > 1:
+            if orders.measures and not orders.one_sided and (threads := self._threads) > 1:
                 beside = partial(self._sides_in_threads, threads, orders.most_inner)
                 return legs.run_then_measure(leg, orders, self, beside, watch)
             if orders.measures:

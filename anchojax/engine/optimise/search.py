@@ -6,12 +6,13 @@ Where the observations give a Fisher matrix, it renews the quadratic model every
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from anchojax.engine import tolerances
-from anchojax.engine.optimise import fisher, legs
+from anchojax.engine.optimise import differences, fisher, legs
 from anchojax.engine.optimise.curvature import Curvature
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.objective import Objective
@@ -73,6 +74,7 @@ class Search:
         else:
             self.region = Region(hessian, np.linalg.inv(hessian))
         self.in_spike, self._knows_nothing = False, hessian is None
+        self._one_sided = objective.one_sided
         self._effort_left = tolerances.LONG_TURN * (point.x.size + 1.0) if box.spiky else np.inf
 
     async def minimise(self) -> Result:
@@ -145,9 +147,17 @@ class Search:
 
     async def measure(self, steps: int = 0, gain: float = 0.0) -> Curvature:
         """The Hessian, after at most so many steps."""
-        leg = await self._leg(Orders(self.box, steps, gain, sharpens=True, measures=True))
-        assert leg.differences is not None
-        return Curvature.of(self.point.x, self.box.free(self.point), leg.differences)
+        orders = Orders(self.box, steps, gain, sharpens=True, measures=True)
+        measured = (await self._leg(orders._replace(one_sided=self._one_sided))).differences
+        assert measured is not None
+        point, free = self.point, self.box.free(self.point)
+        if not self._one_sided:
+            return Curvature.of(point.x, free, measured)
+        rough = Curvature.of(point.x, free, differences.mirrored(measured, point))
+        if rough.is_firm or self.in_spike:
+            return replace(rough, step_share=tolerances.ONE_SIDED_SHARE)
+        self._one_sided = False
+        return await self.measure()
 
     def _adopt(self, curvature: Curvature) -> None:
         hessian, inverse = curvature.positive()

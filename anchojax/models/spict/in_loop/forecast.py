@@ -13,10 +13,11 @@ from anchojax.models.spict import production
 from anchojax.models.spict.model import SpictStock, spict_stock
 from anchojax.models.spict.timing import log_season
 from anchojax.projection.draws import Sample, Steps
-from anchojax.projection.kernel import Values, plan
+from anchojax.projection.kernel import Plan, Values, plan
 from anchojax.stock.harvest import Rule
 
 _SDS = ("biomass_sd", "f_sd", "catch_sd")
+Planned = tuple[Plan, Values]
 
 
 def estimate(fit: Fit, point: int, errors: bool) -> dict[str, Any]:
@@ -40,8 +41,13 @@ def estimate(fit: Fit, point: int, errors: bool) -> dict[str, Any]:
     }
 
 
+def planned_for(rule: Rule) -> Planned:
+    """This traces the rule, so a loop does it once."""
+    return plan(production.dynamics_of(SpictStock()), [rule], None, ("quota",))[:2]
+
+
 def quotas(
-    rule: Rule, estimates: Mapping[str, np.ndarray], last: np.ndarray, first_step: int
+    rule: Planned, estimates: Mapping[str, np.ndarray], last: np.ndarray, first_step: int
 ) -> np.ndarray:
     """[replicates, steps of a year], like the `last` year's. A rule's F becomes its catch."""
     steps, points = last.shape[1], estimates["season"].shape[1]
@@ -55,7 +61,7 @@ def quotas(
     calm = np.zeros((steps, width, 1))
     forcing = {"grid": grid, "first": np.zeros(steps)}
     year = Steps(first_step + np.arange(steps), forcing, calm, calm[:, None])
-    planned, values, _ = plan(production.dynamics_of(SpictStock()), [rule], None, ("quota",))
+    planned, values = rule
 
     def one(values: Values, year: Steps, own: dict[str, Array], last: Array) -> Array:
         constants = {**own, "q": np.zeros(0), "caught": 0.0}
@@ -68,7 +74,7 @@ def quotas(
 
 
 def reads_errors(
-    rule: Rule, estimates: Mapping[str, np.ndarray], last: np.ndarray, first_step: int
+    rule: Planned, estimates: Mapping[str, np.ndarray], last: np.ndarray, first_step: int
 ) -> bool:
     """Whether any of these quotas would change if the standard errors were very large."""
     wide = {**estimates, **dict.fromkeys(_SDS, np.full(len(last), 3.0))}

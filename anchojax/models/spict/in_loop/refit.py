@@ -50,7 +50,7 @@ async def _minimum(member: Member, stop: int, errors: bool) -> Fit | None:
     objective = until(member.model, stop)
     brief = objective.limited(_PATIENCE * (objective.coordinates.size + 1))
     with suppress(OutOfPatience):
-        refit = await warm_fit(member, brief, errors)
+        refit = await warm_fit(member, brief if errors else brief.hurried(), errors)
         return refit if refit and refit.converged else None
     return None
 
