@@ -103,9 +103,9 @@ class Search:
         stationary = bool(curvature.is_stationary(slope) or curvature.is_at_rounding(slope))
         return Result(self.point, curvature, stationary and curvature.downhill is None)
 
-    async def descend(self, gain: float) -> None:
-        """Step until the model promises less than `gain`."""
-        await self._leg(Orders(self.box, self._most_steps, gain))
+    async def descend(self, gain: float, gradient: float = np.inf) -> None:
+        """Step until the model promises less than `gain`, and the gradient is under `gradient`."""
+        await self._leg(Orders(self.box, self._most_steps, gain, gradient))
 
     @property
     def _most_steps(self) -> int:

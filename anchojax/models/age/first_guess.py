@@ -13,7 +13,7 @@ from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Box
 from anchojax.engine.optimise.search import Search, evaluated, last_phase
 from anchojax.engine.optimise.tasks import alone
-from anchojax.engine.tolerances import FIRST_GAIN, PHASE_GAIN, SAME_DESCENT
+from anchojax.engine.tolerances import FIRST_GAIN, GRADIENT_TOLERANCE, PHASE_GAIN, SAME_DESCENT
 from anchojax.models.age.curves import LOG_ODDS_95
 from anchojax.models.age.selectivity import SHARP
 from anchojax.models.age.structure import CURVES
@@ -114,7 +114,12 @@ async def _past_knife_edges(rough: Search, loose: list[_Logistic]) -> Search:
         return best
     x = _slid(objective, best.point.x, edges, _FLAT)
     box = box.holding(_moving(objective, [one.width for one in edges]), x)
-    return _lower(await _descent(best, x, edges, box), best)
+    flat = await _descent(best, x, edges, box)
+    if _lower(flat, best) is not flat:
+        return best
+    # Any Newton step that is left for the fit to take would move them along their ridges.
+    await flat.descend(FIRST_GAIN, GRADIENT_TOLERANCE / 2)
+    return flat
 
 
 async def _descent(earlier: Search, x: np.ndarray, slid: list[_Logistic], box: Box) -> Search:
