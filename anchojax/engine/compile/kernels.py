@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import ClassVar, TypeVar
 
 import jax
 
@@ -17,18 +17,18 @@ from anchojax.engine.spec.data import Tree, signature
 from anchojax.errors import InputError
 
 Arrays = TypeVar("Arrays")
+Options = dict[str, str | bool | int]
 
 _KEPT = 200
-_NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type"
 # Together these halve the time to compile, and the kernels run no slower.
-_CPU_OPTIONS: dict[str, Any] = {
+_CPU_OPTIONS: Options = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_prefer_vector_width": 512,  # a tenth faster where the processor has it
-    _NO_LIBRARY: "",
 }
+_refused: set[str] = set()
 _kernels: OrderedDict[Hashable, "Kernel"] = OrderedDict()
 _lock, _tracing = threading.Lock(), threading.RLock()
 _BEHIND = "anchojax-behind"
@@ -39,6 +39,16 @@ _loaders = ThreadPoolExecutor(max_workers=3, thread_name_prefix="anchojax-load")
 
 class Looping(partial):
     """One loop. The kernel calls no library for a sum, which would cut it into many small tasks."""
+
+    options: ClassVar[Options] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+
+
+class BrieflyLooping(Looping):
+    """Its loops have few turns. Each number that XLA took out of them would be compiled apart."""
+
+    options: ClassVar[Options] = Looping.options | {
+        "xla_disable_hlo_passes": "tree_reduction_rewriter,while-loop-invariant-code-motion"
+    }
 
 
 class Advancing(Looping):
@@ -84,8 +94,8 @@ class Kernel:
 
     def _compile(self, lowered: jax.stages.Lowered, entry: Path | None, platform: str) -> None:
         try:
-            without = () if isinstance(self.function, Looping) else (_NO_LIBRARY,)
-            self._compiled.set_result(compiled := compile_quickly(lowered, platform, without))
+            own = self.function.options if isinstance(self.function, Looping) else None
+            self._compiled.set_result(compiled := compile_quickly(lowered, platform, own))
         except Exception as error:
             self._compiled.set_exception(error)
         else:
@@ -196,16 +206,16 @@ def _shapes(tree: Tree) -> Tree:
 
 
 def compile_quickly(
-    lowered: jax.stages.Lowered, platform: str, without: tuple[str, ...] = (_NO_LIBRARY,)
+    lowered: jax.stages.Lowered, platform: str, own: Options | None = None
 ) -> jax.stages.Compiled:
     """Each version of XLA knows its own options; one that it refuses is dropped."""
+    given = {**_CPU_OPTIONS, **(own or {})} if platform == "cpu" else {}
     while True:
-        given = dict(_CPU_OPTIONS) if platform == "cpu" else {}
-        options = {name: value for name, value in given.items() if name not in without}
+        options = {name: value for name, value in given.items() if name not in _refused}
         try:
             return lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:
             refused = [name for name in options if name in str(error)]
             if not refused:
                 raise
-            _CPU_OPTIONS.pop(refused[0], None)
+            _refused.add(refused[0])

@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from anchojax.engine.compile.kernels import Looping
+from anchojax.engine.compile.kernels import BrieflyLooping, Looping
 from anchojax.engine.spec.data import Tree
 
 
-def whole(function: Callable[..., Tree]) -> Looping:
+def whole(function: Callable[..., Tree], brief: bool = False) -> Looping:
     """For small work only: large operations gain from threads, and their results are copied."""
-    return Looping(_in_one_turn, function)
+    return (BrieflyLooping if brief else Looping)(_in_one_turn, function)
 
 
 def within(function: Callable[..., Tree]) -> Callable[..., Tree]:

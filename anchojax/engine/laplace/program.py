@@ -248,7 +248,8 @@ class Program:
 
     def _of_structure(self, function: Callable[..., Tree]) -> Callable[..., Tree]:
         function = partial(function, self.structure)
-        return whole(function) if self.is_small else function
+        # Any other density may have long loops of its own.
+        return whole(function, brief=bool(self._chain)) if self.is_small else function
 
     def report(self, inverse: StepHessians | None) -> Kernel | None:
         """Of what a chain reports itself. `inverse` gives the shapes of the selected inverse."""
