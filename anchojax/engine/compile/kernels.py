@@ -213,7 +213,7 @@ def compile_quickly(
     while True:
         options = {name: value for name, value in given.items() if name not in _refused}
         try:
-            return lowered.compile(options)
+            return lowered.compile(options)  # type: ignore[arg-type]
         except jax.errors.JaxRuntimeError as error:
             refused = [name for name in options if name in str(error)]
             if not refused:
