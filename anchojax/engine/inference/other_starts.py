@@ -63,7 +63,8 @@ def survey(
         most: Up to this total, try as many again while the starts leave doubt.
     """
     spread = spread or presenter_of(fit).scattering().spread
-    minima, runs = _known(fit), []
+    minima = _known(fit)
+    runs: list[StartOutcome] = []
     dead_ends: list[Fit] = []
     while True:
         items = [[seed, len(runs) + number, spread] for number in range(1, starts + 1)]

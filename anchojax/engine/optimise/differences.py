@@ -58,12 +58,9 @@ def side(
     """Where to evaluate, and the warm start there. The side below may be the one side `alone`."""
     step = do.pick(below, -do.pick(alone, ONE_SIDED_SHARE, 1.0), 1.0) * state.step
     x = point.x + step * (np.arange(point.x.size) == state.at)
-    if point.u is None:
+    if (u := point.u) is None:
         return x, None
-    mirrored = do.when(
-        below & do.no(alone), lambda: 2 * point.u - do.at(state.modes, 2 * state.at), point.u
-    )  # type: ignore[operator]
-    return x, mirrored
+    return x, do.when(below & do.no(alone), lambda: 2 * u - do.at(state.modes, 2 * state.at), u)
 
 
 def recorded(
