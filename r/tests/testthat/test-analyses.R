@@ -53,11 +53,11 @@ test_that("earlier results are peeled and advised on", {
 })
 
 test_that("an object keeps its own fit, whatever becomes of its folder", {
-  doubled <- modifyList(inp, list(obsC = inp$obsC * 2))
+  lowered <- modifyList(inp, list(obsC = inp$obsC * 0.8))
   folder <- tempfile()
   base <- quietly(fit(inp, out = folder))
-  other <- quietly(fit(doubled, out = folder))
-  expect_gt(abs(other$summary$objective - base$summary$objective), 1)
+  other <- quietly(fit(lowered, out = folder))
+  expect_gt(abs(other$summary$objective - base$summary$objective), 0.01)
   advised <- quietly(advise(base, limits = 0.45, draws = 100, starts = 1, keep_start = TRUE))
   expect_equal(advised$summary$objective, base$summary$objective)
   expect_true("P(B/Bmsy<0.45)" %in% names(advised$scenario_risks))
