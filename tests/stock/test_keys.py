@@ -72,6 +72,7 @@ def test_a_key_that_no_model_lists_is_refused():
         ("sam", {"advice.recruitment": {"a": {"regime": [1950, 1960]}}}, "holds no value"),
         ("age", {"advice.adopted": {"recruitment": "recnt"}}, "Did you mean 'recent'"),
         ("age", {"advice.interval": [1990, 1991]}, "give whole steps"),
+        ("viability_healthy", {"advice.framework": "ices"}, "needs a Btrigger"),
         ("cohort", {"advice.steps": 2}, "ends before the advice period"),
     ],
 )

@@ -28,6 +28,7 @@ from anchojax.advice.frameworks.ices.tables import (
 from anchojax.advice.frameworks.status import Status, usual_status
 from anchojax.advice.outlook import Outlook, require_fmsy
 from anchojax.engine.inference.result import Fit
+from anchojax.errors import InputError
 from anchojax.projection.outcomes import with_own
 from anchojax.projection.rules import current_f, fmsy
 from anchojax.projection.scenarios import OwnScenarios
@@ -61,6 +62,8 @@ class Ices(General):
         trigger, limit = (getattr(settings, key) or known.get(key) for key in ("Btrigger", "Blim"))
         if trigger:
             Levels(trigger, limit, True).require_order(stock.unit)
+        elif stock.traits.headline:  # Its status has no Bmsy to stand for the trigger.
+            raise InputError(message("ices.needs_a_trigger"))
 
     def status(self, fit: Fit) -> Status:
         return self.status_under(fit, stock_of(fit).advice.as_dict())

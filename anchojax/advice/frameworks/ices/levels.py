@@ -28,6 +28,8 @@ class Levels(NamedTuple):
         if trigger:
             return cls(trigger, limit, True)
         now = stock.status(fit).set_index("name")["estimate"]
+        if traits.relative_biomass not in now:
+            raise InputError(message("ices.needs_a_trigger"))
         # The quotient is Bmsy but for its last digits, and a stated Bmsy may equal Blim.
         return cls(
             float(f"{now[traits.biomass] / now[traits.relative_biomass]:.12g}"), limit, False
