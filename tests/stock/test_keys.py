@@ -73,6 +73,7 @@ def test_a_key_that_no_model_lists_is_refused():
         ("age", {"advice.adopted": {"recruitment": "recnt"}}, "Did you mean 'recent'"),
         ("age", {"advice.interval": [1990, 1991]}, "give whole steps"),
         ("viability_healthy", {"advice.framework": "ices"}, "needs a Btrigger"),
+        ("viability_healthy", {"advice.framework": "chile"}, "needs Fmsy and Bmsy"),
         ("cohort", {"advice.steps": 2}, "ends before the advice period"),
     ],
 )

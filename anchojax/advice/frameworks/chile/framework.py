@@ -73,6 +73,8 @@ class Chile(Framework):
         own: Sequence[str],
     ) -> None:
         require_fmsy(stock, settings.framework_name)
+        if settings.framework_name == "chile" and stock.traits.headline:  # Zones are of Bmsy.
+            raise InputError(message("advice.needs_fmsy", framework="chile"))
         check_names([TARGET], own)
         adopted.check(settings, horizon)
         has_recruits = horizon.recruit_times is not None or settings.recruitment_scenarios()
