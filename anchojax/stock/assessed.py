@@ -86,7 +86,7 @@ class AssessedStock(Presenter):
 
     def _shared_keys(self) -> keys.Acting:
         """`ProjectionSettings` refuses those of another framework."""
-        has_bmsy = self.traits.limit_share is not None
+        has_bmsy = self.traits.limit_share is not None and not self.traits.headline
         return keys.acting(
             "advice",
             always="steps draws seed noise uncertainty intermediate_catch intermediate_f "

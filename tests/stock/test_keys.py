@@ -74,6 +74,7 @@ def test_a_key_that_no_model_lists_is_refused():
         ("age", {"advice.interval": [1990, 1991]}, "give whole steps"),
         ("viability_healthy", {"advice.framework": "ices"}, "needs a Btrigger"),
         ("viability_healthy", {"advice.framework": "chile"}, "needs Fmsy and Bmsy"),
+        ("viability_healthy", {"advice.limits": [0.4]}, "limits does nothing here"),
         ("cohort", {"advice.steps": 2}, "ends before the advice period"),
     ],
 )
