@@ -50,7 +50,24 @@ def read_assessment(path: str | os.PathLike[str]) -> StockModel:
         >>> aj.read_assessment("example:south").unit
         'kt'
     """
-    return read_as_built(locate(path), None)
+    file = locate(path)
+    try:
+        return read_as_built(file, None)
+    except InputError as error:
+        if not _is_saved(file):
+            raise
+        # An earlier release may have written a key that does nothing, and its files must open.
+        with keys.excusing():
+            model = read_as_built(file, None)
+        stock = stock_of(model)
+        stock.notes = [*stock.notes, message("io.saved_idle_key", problem=error.args[0])]
+        return model
+
+
+def _is_saved(file: Path) -> bool:
+    """Whether it is the copy in a results folder."""
+    folder = file.resolve().parent
+    return folder.name == "inputs" and (folder.parent / "fit.json").is_file()
 
 
 def read_saved(

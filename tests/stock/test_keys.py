@@ -118,6 +118,10 @@ def test_a_saved_fit_opens_with_a_key_that_was_once_accepted(tmp_path):
     text = file.read_text("utf-8").replace("limits = [0.3,", "limits = [0.2,", 1)
     file.write_text(text, "utf-8")
     assert stock_of(assessment.read_saved(file, None, None)).advice.limits[0] == 0.2
+    with pytest.raises(aj.InputError, match="limits does nothing"):
+        aj.read_assessment(file)
+    (tmp_path / "fit.json").touch()
+    assert "limits does nothing" in stock_of(aj.read_assessment(file)).notes[-1]
 
 
 @pytest.mark.parametrize("example", ["south", "sam"])

@@ -15,6 +15,7 @@ from anchojax.engine.inference.result import Fit, presenter_of
 from anchojax.engine.inference.stencil import Stencil
 from anchojax.engine.model import Model, Progress, definition_of, objective_of, problem_of
 from anchojax.engine.optimise.curvature import Curvature
+from anchojax.engine.optimise.failures import why_undefined
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.search import OutOfPatience, Result, Search, evaluated, last_phase
@@ -60,7 +61,10 @@ async def fit_with(
     start = await first_point(objective, x, u)
     if not np.isfinite(start.value):
         return _failed(
-            model, objective, start, message("engine.end_at_start", reason=objective.failure(start))
+            model,
+            objective,
+            start,
+            message("engine.end_at_start", reason=why_undefined(objective, start)),
         )
     try:
         if hessian is None:
@@ -83,7 +87,7 @@ async def _from_start(model: Model, errors: bool) -> Fit:
     objective, box = objective_of(model), box_of(model)
     start = await first_point(objective, objective.coordinates.start, None)
     if not np.isfinite(start.value):
-        return _failed(model, objective, start, objective.failure(start))
+        return _failed(model, objective, start, why_undefined(objective, start))
     return summarised(model, objective, await Search(objective, start, box).minimise(), box, errors)
 
 

@@ -18,6 +18,7 @@ from anchojax.engine.inference.fitting import box_of, first_point, fit_with, rou
 from anchojax.engine.inference.refits import hessian_from, starting_point
 from anchojax.engine.inference.result import Fit, Minimum, exploration_of, is_usable, presenter_of
 from anchojax.engine.model import Progress, objective_of, problem_of
+from anchojax.engine.optimise.failures import why_undefined
 from anchojax.engine.optimise.search import OutOfPatience, last_phase
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import join
@@ -144,7 +145,7 @@ async def _descend(fit: Fit, item: list) -> dict[str, Any]:
     point = start = await first_point(objective, initial, None, restarts=0)
     failure = ""
     if not np.isfinite(start.value):
-        failure = message("engine.end_at_start", reason=objective.failure(start))
+        failure = message("engine.end_at_start", reason=why_undefined(objective, start))
     routes = routes_of(model, scattering.held if number % 2 == 0 else ())
     for phases in () if failure else routes[:_MOST_ROUTES]:
         failure = message("engine.end_crawl")

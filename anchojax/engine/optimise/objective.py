@@ -11,10 +11,9 @@ import numpy as np
 
 from anchojax.engine.compile.kernels import Kernel, Looping, on_device
 from anchojax.engine.laplace.problem import Problem
-from anchojax.engine.optimise import differences, in_kernel, legs
+from anchojax.engine.optimise import differences, in_kernel, legs, sides
 from anchojax.engine.optimise.arithmetic import ON_HOST
 from anchojax.engine.optimise.curvature import Displaced
-from anchojax.engine.optimise.differences import Sides
 from anchojax.engine.optimise.legs import Leg, Orders
 from anchojax.engine.optimise.points import Box, Point
 from anchojax.engine.optimise.region import Region
@@ -22,12 +21,9 @@ from anchojax.engine.optimise.repaying import Searcher, beside_lanes, searcher
 from anchojax.engine.spec.chart import Chart
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
-from anchojax.engine.threads import in_threads, spare_cores
 from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, MOST_IN_KERNEL
-from anchojax.wording import Message, message
 
 _REPORTED_TOGETHER = 16
-_THREADS_MEMORY = 1 << 27  # in bytes, for all the evaluations that run at once
 
 
 @dataclass
@@ -46,7 +42,7 @@ class Objective:
         self.coordinates, self.effects = problem.coordinates, problem.effects
         program = self.program = problem.program
         self.structure, self._names = program.structure, problem.component_names
-        inputs = self._inputs = program.inputs(problem.data, self.effects)
+        inputs = self.host_inputs = program.inputs(problem.data, self.effects)
         self.args, self._observed = program.arguments(inputs), problem.observed
         self._search: Kernel | None = None
         self._reports: Kernel | None = None
@@ -117,7 +113,7 @@ class Objective:
         derived = self.program.derived_kernel
         if self.structure or not (derived and self._observed and self.coordinates.size):
             return False
-        fitted, data = derived.output_shapes, self._inputs.data
+        fitted, data = derived.output_shapes, self.host_inputs.data
         return all(
             one.predicted in fitted and fitted[one.predicted].shape == np.shape(data[one.values])
             for one in self._observed
@@ -127,7 +123,7 @@ class Objective:
         """The `args` with the fitted values at x in place of the observations."""
         fitted, data = self.report(x, None), dict(self.args.data)
         for one in self._observed:
-            own, given = fitted[str(one.predicted)], self._inputs.data[one.values]
+            own, given = fitted[str(one.predicted)], self.host_inputs.data[one.values]
             own = np.where(np.isfinite(own), own, given)
             data[one.values] = (own if given.dtype.kind == "f" else own.round()).astype(given.dtype)
         return self.args._replace(data=data)
@@ -151,9 +147,11 @@ class Objective:
             return ended
         with np.errstate(all="ignore"):
             if orders.measures and self.structure is None:
-                return legs.run_then_measure(leg, orders, self, self._sides_in_a_call, watch)
-            if orders.measures and not orders.one_sided and (threads := self._threads) > 1:
-                beside = partial(self._sides_in_threads, threads, orders.most_inner)
+                beside = partial(sides.in_one_call, self.gradients)
+                return legs.run_then_measure(leg, orders, self, beside, watch)
+            threads = sides.threads_for(self.program) if orders.measures else 1
+            if threads > 1 and not orders.one_sided:
+                beside = partial(sides.by_threads, self, threads, orders.most_inner)
                 return legs.run_then_measure(leg, orders, self, beside, watch)
             if orders.measures:
                 leg = leg._replace(differences=differences.blank(leg.point, np))
@@ -169,38 +167,6 @@ class Objective:
         gradients = chart.pull_back(gradients, thetas)
         exists = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
         return np.where(exists[:, None], gradients, np.nan)
-
-    def _sides_in_a_call(self, point: Point, shifts: np.ndarray) -> Sides:
-        found = self.gradients(np.vstack([point.x + shifts, point.x - shifts]))
-        return Sides(found.reshape(2, *shifts.shape), None, len(found))
-
-    def _sides_in_threads(self, threads: int, most: int, point: Point, shifts: np.ndarray) -> Sides:
-        """As in a leg, the mode above is mirrored to start the search for the one below."""
-
-        def pair(shift: np.ndarray) -> list[tuple]:
-            found, u = [], point.u
-            for x in (point.x + shift, point.x - shift):
-                trial = self(x, u, EXACT, min(most, MAX_EVALUATIONS))
-                exists = np.isfinite(trial.value)
-                gradient, mode = (trial.gradient, trial.u) if exists else (x * np.nan, point.u)
-                found.append((gradient, mode, legs.effort_of(ON_HOST, trial)))
-                u = 2 * np.asarray(point.u) - np.asarray(mode)
-            return found
-
-        pairs = list(in_threads(pair, shifts, threads))
-        gradients, modes, efforts = (
-            np.array([[one[side][part] for one in pairs] for side in (0, 1)]) for part in range(3)
-        )
-        return Sides(gradients, modes, efforts.sum())
-
-    @property
-    def _threads(self) -> int:
-        """For the Hessian's points. A chain's evaluation keeps to one core, and unless it is small,
-        leaves the interpreter free for most of its time."""
-        program = self.program
-        if program.path != "chain" or program.is_small:
-            return 1
-        return min(spare_cores(), int(_THREADS_MEMORY / (1 + program.marginal.memory)))
 
     def arguments(self, leg: Leg, orders: Orders) -> tuple[Leg, Orders, in_kernel.Setting]:
         """Of the search's kernel."""
@@ -328,26 +294,3 @@ class Objective:
         }
         trimmed = self.structure.trim(last, self.effects.size)
         return {name: np.moveaxis(one, -1, 0) for name, one in trimmed.items()}
-
-    def failure(self, point: Point) -> Message:
-        """Why the objective does not exist at a point."""
-        broken = [name for name, cost in self.components(point).items() if not np.isfinite(cost)]
-        broken = [name for name in broken if name != "laplace"]
-        # An inner search that got under way had a finite density to start from.
-        if broken and (point.mode is None or point.mode.evaluations == 1):
-            return message("engine.end_not_finite", names=broken)
-        if point.mode is not None and not point.mode.found and point.mode.evaluations > 1:
-            if idle := self._idle_effects(point):
-                return message("engine.end_no_curve", name=idle[0], count=len(idle))
-            return message("engine.end_no_mode")
-        return message("engine.end_no_gradient")
-
-    def _idle_effects(self, point: Point) -> list[str]:
-        """The random effects whose row of H is zero at their starts. A chain is not examined."""
-        if self.program.path == "chain":
-            return []
-        hessian = self.program.hessian(
-            self.coordinates.values(point.x), self.effects.start, self._inputs
-        )
-        idle = self.effects.expand(abs(hessian).sum(axis=1) == 0, held=False)
-        return np.array(self.effects.names)[idle].tolist()
