@@ -98,7 +98,7 @@ class InKernel(OnHost):
         return lax.while_loop(goes_on, step, state)
 
     def no(self, flag: Value) -> Value:
-        return ~flag
+        return jnp.logical_not(flag)  # A Python bool has no `~`.
 
     def larger(self, first: Value, second: Value) -> Value:
         return jnp.maximum(first, second)
