@@ -10,7 +10,7 @@ from support import counting_compiles
 
 import anchojax as aj
 from anchojax.engine import batch
-from anchojax.engine.batch import bank, lanes, local
+from anchojax.engine.batch import bank, lanes
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.refits import Member, hessian_from, refit, refitted
 from anchojax.engine.model import objective_of, problem_of
@@ -82,8 +82,8 @@ def test_a_bank_keeps_within_its_memory(monkeypatch, trips):
 
 
 def test_many_refits_keep_the_lanes_full_and_do_not_depend_on_their_neighbours(trips):
-    given = simulated(local.FEWEST_FOR_LANES)
-    fits = refit(given)
+    given = simulated(256)
+    fits = refit(given, method="vmap")
     assert all(one.converged for one in fits)
     assert np.mean([busy / one.width for one, busy in trips]) > 0.9
     objectives = [one.objective for one in fits[::-32]]

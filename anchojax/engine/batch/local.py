@@ -13,8 +13,6 @@ from anchojax.errors import InputError
 from anchojax.wording.faults import suggestion
 
 METHODS = ("auto", "serial", "threads", "vmap")
-# On a CPU, fewer members do not repay compiling the lanes' kernel.
-FEWEST_FOR_LANES = 200
 
 
 def each(
@@ -40,11 +38,12 @@ def each(
 
     if method == "serial" or members < 2:
         return map(one, items)
-    chooses = method == "auto" and device(wide=True).platform == "cpu"
-    if method != "threads" and not (chooses and members < FEWEST_FOR_LANES):
-        program = _program(work, items)
-        if program and (program.narrow or not chooses):
-            return in_lanes(work, items, program, threads)
+    if method == "auto":
+        # A processor's vectors are already full with one member's steps, so lanes gain nothing
+        # there that repays compiling them.
+        method = "threads" if device(wide=True).platform == "cpu" else "vmap"
+    if method == "vmap" and (program := _program(work, items)):
+        return in_lanes(work, items, program, threads)
     return in_threads(one, items, threads)
 
 

@@ -1,7 +1,9 @@
 """Where a study's members run, and where their answers are kept meanwhile."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,6 +20,7 @@ from anchojax.wording import message
 # sent and saved. The function must be importable, and depend on nothing but its arguments.
 Subject = TypeVar("Subject", bound=Fitted)
 Work = Callable[[Subject, Item], Task[dict[str, Any]]]
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +29,7 @@ class Runner:
 
     Args:
         method: "serial" (one at a time), "threads" (one on each core) or "vmap" (several in the
-            lanes of one kernel). The default, "auto", takes "vmap" on a GPU, and on a CPU for 200
-            refits or more of a small chain such as SPiCT; otherwise "threads".
+            lanes of one kernel). The default, "auto", takes "threads" on a CPU and "vmap" on a GPU.
         scheduler: The address of a Dask scheduler, whose workers then do the refits.
         chunk: How many refits are sent to a worker at a time; by default up to 16.
         checkpoint: A folder in which each refit is saved as it ends. The same analysis of the same
@@ -65,12 +67,29 @@ def study(
     progress(message("engine.doing_count", stage=stage, done=len(found), total=len(items)))
     if missing:
         left, expected = [items[at] for at in missing], max(expected, len(items))
-        for at, answer in _answers(runner, work, fit, left, expected):
-            found[missing[at]] = answer
-            if saved:
-                saved.add(items[missing[at]], answer)
-            progress(message("engine.doing_count", stage=stage, done=len(found), total=len(items)))
+        with _collecting_seldom():
+            for at, answer in _answers(runner, work, fit, left, expected):
+                found[missing[at]] = answer
+                if saved:
+                    saved.add(items[missing[at]], answer)
+                progress(
+                    message("engine.doing_count", stage=stage, done=len(found), total=len(items))
+                )
     return [found[at] for at in range(len(items))]
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A member makes many objects and few cycles, and looking for those stops all threads."""
+    before = gc.get_threshold()
+    if 0 < before[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        try:
+            yield
+        finally:
+            gc.set_threshold(*before)
+    else:
+        yield
 
 
 def _answers(

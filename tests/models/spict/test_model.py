@@ -69,7 +69,7 @@ def test_the_objective_is_smooth_through_the_fox_model():
     values = [model.objective({"n": n}) for n in (1 - 1e-4, 1, 1 + 1e-4)]
     assert values[1] == pytest.approx((values[0] + values[2]) / 2, abs=1e-5)
     assert model.gradient({"n": 1})["n"] == pytest.approx((values[2] - values[0]) / 2e-4, rel=1e-4)
-    fox = aj.fit(south(fixed={"n": 1}))
+    fox = aj.fit(south(fixed={"n": 1}), keep_start=True)
     assert estimate(fox, "Bmsy") == pytest.approx(fox.parameters["K"] / np.e)
 
 
