@@ -61,8 +61,9 @@ def test_what_fails_is_left_out_and_harms_nothing_else(stock, tmp_path, monkeypa
 
     monkeypatch.setattr(random_starts, "jitter_of", broken)
     monkeypatch.setattr(stock_plots.production, "_drawing", broken)
-    # Only the fit can show that this is above Bmsy.
-    stock.write_text(stock.read_text() + '\n[advice]\nframework = "ices"\nBlim = 1e6\n')
+    # Only the fit can show that this catch is out of reach.
+    advice = "\n[advice]\ninterval = [2021, 2022]\nintermediate_catch = 1e9\n"
+    stock.write_text(stock.read_text() + advice)
     out = tmp_path / "out"
     result = run("assess", stock, "--out", out, "--peels", 50, "--lang", "es")
     assert result.status == 1 and "FloatingPointError: overflow" in result.err
