@@ -49,4 +49,6 @@ def threads_for(program: Program) -> int:
     leaves the interpreter free for most of its time."""
     if program.path != "chain" or program.is_small:
         return 1
+    if program.structure and program.structure.narrow():
+        return 1  # A long, narrow one gains little from them, at twice the memory.
     return min(spare_cores(), int(_THREADS_MEMORY / (1 + program.marginal.memory)))
