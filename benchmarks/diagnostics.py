@@ -19,7 +19,7 @@ def run(quick: bool) -> Iterator[Row]:
     yield from _peels(albacore, with_r)
     north_centre = _fitted("north_centre")
     yield from _residuals(north_centre, with_r)
-    yield from _methods(albacore, quick)
+    yield from _methods(quick)
     starts = 1 if quick else 30
     took, jitter = timed(lambda: aj.diagnostics.jitter(north_centre, starts, seed=1))
     yield Row(
@@ -58,11 +58,11 @@ def _residuals(fit: Any, with_r: bool) -> Iterator[Row]:
     yield ratio_row(what, took, peer["seconds"].get("residuals"), 30)
 
 
-def _methods(fit: Any, quick: bool) -> Iterator[Row]:
+def _methods(quick: bool) -> Iterator[Row]:
     """What the default method on a CPU rests on."""
-    count = 2 if quick else 16
+    fit, count = aj.fit(aj.read_assessment("example:south")), 2 if quick else 256
     for method in ("serial", "threads") if quick else ("serial", "threads", "vmap"):
         runner = aj.diagnostics.Runner(method=method)
         aj.diagnostics.simtest(fit, count, runner=runner)
         took, _ = timed(lambda runner=runner: aj.diagnostics.simtest(fit, count, runner=runner))
-        yield Row(f"{count} simulated refits of albacore, method {method}", seconds(took))
+        yield Row(f"{count} simulated refits of south, method {method}", seconds(took))
