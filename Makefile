@@ -4,7 +4,7 @@ BIN = .venv/bin
 .PHONY: demo test lint docs check-r versions
 
 demo: .venv/installed
-	$(BIN)/anchojax assess example:south --out results/south
+	$(BIN)/anchojax assess example:north_centre --out results/north_centre
 
 test: .venv/installed-for-tests
 	$(BIN)/python -m pytest -n 2 --dist worksteal

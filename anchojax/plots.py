@@ -13,6 +13,7 @@ from anchojax.report.plots.diagnostics import (
     retro,
 )
 from anchojax.report.plots.influence import influence
+from anchojax.report.plots.overview import overview
 from anchojax.report.plots.peru import lengths, season_options
 from anchojax.report.plots.regimes import regimes
 from anchojax.report.plots.stock import data, optima, phase, priors, production, trajectories
@@ -42,6 +43,7 @@ __all__ = [
     "influence",
     "lengths",
     "optima",
+    "overview",
     "per_recruit",
     "phase",
     "priors",

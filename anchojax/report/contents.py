@@ -13,6 +13,7 @@ from anchojax.report.canvas import Plotter
 from anchojax.report.material import COMPARISONS, Material
 from anchojax.report.plots import advice, diagnostics, peru, regimes, stock, structure, viability
 from anchojax.report.plots.influence import influence
+from anchojax.report.plots.overview import overview
 from anchojax.report.plots.runs import run_phases, run_trajectories
 
 View = Callable[[pd.DataFrame, Material], pd.DataFrame]
@@ -210,6 +211,8 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     # And the first table of any analysis that has no place above.
     "other": (Listing("simtest"),),
 }
+# The page opens with the first of these that applies, which no section then repeats.
+OPENING = (overview, peru.season_options)
 # A report of any one analysis has these too, since they bear on the verdict.
 ALWAYS = ("checklist", "optima")
 # These sections say what to do, so a failed fit has none of them.

@@ -1,6 +1,6 @@
 """One self-contained HTML page about a fit and its analyses."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from markupsafe import Markup
 from anchojax.engine.inference.result import Fit
 from anchojax.errors import InputError
 from anchojax.report.canvas import Plot, Plotter, inline_svg
-from anchojax.report.contents import ADVISORY, ALWAYS, SECTIONS, Listing, parts_of
+from anchojax.report.contents import ADVISORY, ALWAYS, OPENING, SECTIONS, Listing, parts_of
 from anchojax.report.front import Front, front
 from anchojax.report.material import Material
 from anchojax.report.tabulate import Table, tabulate
@@ -58,10 +58,19 @@ def page(
     """The page and its figures. By default it has every section that applies."""
     hidden = ADVISORY if material.failure else ()
     shown = dict.fromkeys([*sections, *ALWAYS] if sections else SECTIONS)
-    parts = {name: _parts(name, material) for name in shown if name not in hidden}
+    # The figure states a status, which an unsound fit does not have.
+    wanted = not material.judgement.flag and (first.advises or "status" in shown)
+    opening = [plot for plot in OPENING if wanted and plot.applies(material)][:1]
+    parts = {
+        name: _parts([item for item in parts_of(name, material) if item not in opening], material)
+        for name in shown
+        if name not in hidden
+    }
+    top = _parts(opening, material)
     text = _TEMPLATES.get_template("page.html").render(
         say=material.say,
         front=first,
+        opening=top,
         time_note=material.time_note,
         verdict=material.judgement.verdict if material.has_fit else "",
         faults=[fault.fields for fault in material.faults],
@@ -70,12 +79,13 @@ def page(
         seeds=sorted({seed for one in material.analyses if (seed := seed_of(one)) is not None}),
         version=__version__,
     )
-    return text, {part.name: part.figure for own in parts.values() for part in own if part.figure}
+    every = (part for own in (top, *parts.values()) for part in own)
+    return text, {part.name: part.figure for part in every if part.figure}
 
 
-def _parts(section: str, material: Material) -> list[_Part]:
+def _parts(items: Sequence[Plotter | Listing], material: Material) -> list[_Part]:
     found = []
-    for item in parts_of(section, material):
+    for item in items:
         is_table = isinstance(item, Listing)
         name = item.caption or item.table if isinstance(item, Listing) else item.__name__
         caption = material.caption_of(name) if is_table else material.say.name("plots", name)

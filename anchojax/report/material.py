@@ -31,6 +31,7 @@ _COMPONENTS = ["component", "objective"]
 # The first tables of the analyses that compare runs.
 COMPARISONS = ("comparison", "leave_out", "prior_sensitivity")
 _FIRST_DATED_YEAR = 1500
+_MOST_RIVALS = 2
 
 
 class Material:
@@ -124,6 +125,15 @@ class Material:
     def warnings(self) -> list[Message]:
         sources = filter(None, [self._fit, *self.analyses])
         return gravest_first(text for one in sources for text in getattr(one, "warnings", ()))
+
+    @cached_property
+    def rivals(self) -> list[pd.Series]:
+        """The rows of the chosen minimum and of any that disagree with it; else empty."""
+        table = self.tables.get("optima")
+        if table is None or "rival" not in table or not table["rival"].any():
+            return []
+        rows = pd.concat([table[table["chosen"]], table[table["rival"]]])
+        return [row for _, row in rows.head(1 + _MOST_RIVALS).iterrows()]
 
     @cached_property
     def now(self) -> float:

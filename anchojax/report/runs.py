@@ -25,8 +25,10 @@ def cards(material: Material) -> list[Card]:
     if (table := assessed(material)) is None:
         return []
     usable = table[table["verdict"] != "unsound"]
-    rest = [_status(usable, material), _catch(usable, material)] if len(usable) else []
-    return [_trust(table, material), *filter(None, rest)]
+    if usable.empty:
+        return [_trust(table, material)]
+    status, catch = _status(usable, material), _catch(usable, material)
+    return [_trust(table, material), *filter(None, [status, catch and catch._replace(leads=True)])]
 
 
 def _names(rows: pd.DataFrame, material: Material) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from anchojax.advice.advising import is_by_calendar
 from anchojax.report import advice
@@ -14,7 +13,7 @@ from anchojax.stock.assessed import AssessedStock, is_as_given
 from anchojax.stock.headlines import Headline, amount, interval
 from anchojax.wording.numbers import number, year_name
 
-_MOST_REASONS, _MOST_RIVALS = 2, 2
+_MOST_REASONS = 2
 _LEAST_MOVE = 0.001
 
 
@@ -23,6 +22,7 @@ class Card(NamedTuple):
     verdict: str
     lines: list[str]
     tone: str = ""  # "good", "caution" or "bad"
+    leads: bool = False  # Whether the page opens with it.
 
 
 def cards(material: Material, with_advice: bool) -> list[Card]:
@@ -31,7 +31,7 @@ def cards(material: Material, with_advice: bool) -> list[Card]:
         status = _status(material, stock)
         if status.tone == "good" and found[0].tone != "good":  # Green would overstate it.
             status = status._replace(tone="")
-        found += [status, *([_advice(material)] if with_advice else [])]
+        found += [status, *([_advice(material)._replace(leads=True)] if with_advice else [])]
     return found
 
 
@@ -69,18 +69,9 @@ def _trust(material: Material) -> Card:
         "With caution: it fails {count} of {total} checks.", count=len(failed), total=len(judged)
     )
     faults = [say.name("faults", str(point)) for point in failed]
-    if _rivals(material):
+    if material.rivals:
         faults.append(say("Another minimum fits about as well, and leads to other advice."))
     return Card(heading, statement, faults + read, "caution")
-
-
-def _rivals(material: Material) -> list[pd.Series]:
-    """The rows of the chosen minimum and of those that disagree with it; empty if none does."""
-    table = material.tables.get("optima")
-    if table is None or "rival" not in table or not table["rival"].any():
-        return []
-    rows = pd.concat([table[table["chosen"]], table[table["rival"]]])
-    return [row for _, row in rows.head(1 + _MOST_RIVALS).iterrows()]
 
 
 def _status(material: Material, stock: AssessedStock) -> Card:
@@ -93,7 +84,7 @@ def _status(material: Material, stock: AssessedStock) -> Card:
     lines = [_latest(name, material) for name in stock.traits.headline]
     card = _card(say("Stock status, {when}", when=_when(material)), headline, material, lines)
     names = list(rivalry.standing(material.tables["status"], stock.traits))
-    rivals = [(row["objective"], row[names].to_dict()) for row in _rivals(material)]
+    rivals = [(row["objective"], row[names].to_dict()) for row in material.rivals]
     if not any(rivalry.differ(rivals[0][1], figures) for _, figures in rivals):
         return card
     each = [
@@ -156,7 +147,7 @@ def _advice(material: Material) -> Card:
         heading = say("Catch advice for {year}", year=year_name(first, dated.first_month))
     heading = say.name("times", "advice", heading)
     card = _card(heading, advice.headline(material, given), material)
-    rivals, doubts = _rivals(material), list(map(say.message, given.doubts[:1]))
+    rivals, doubts = material.rivals, list(map(say.message, given.doubts[:1]))
     if any(rivalry.far_apart(rivals[0]["catch"], row["catch"]) for row in rivals):
         catches = [row["catch"] for row in rivals]
         both = say.message(amount(catches, material.unit))

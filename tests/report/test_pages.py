@@ -13,7 +13,7 @@ from anchojax.stock.assessed import inputs_of
 from anchojax.wording.catalogues import catalogue, folders, of_folder
 from anchojax.wording.language import Language
 
-EVERY = {"data", "trajectories", "residuals", "projections", "decisions"}
+EVERY = {"overview", "data", "trajectories", "residuals", "projections", "decisions"}
 REFITS = {"retro", "hindcast"}
 CLASSES = {"compositions", "recent_compositions", "composition_residuals"}
 AGES = EVERY | REFITS | CLASSES | {"phase", "per_recruit", "selectivity", "process_residuals"}
@@ -101,7 +101,7 @@ def test_users_text_stays_text(tmp_path):
     assert "<b>{0}" not in page
     seen = browser.opened(page, tmp_path)
     browser.assert_whole(
-        seen, {"data", "trajectories", "phase", "priors", "production", "residuals"}
+        seen, {"overview", "data", "trajectories", "phase", "priors", "production", "residuals"}
     )
     assert seen["first_screen"][0] == title
     assert {*names.values(), unit} <= set(seen["labels"])

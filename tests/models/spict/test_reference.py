@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from support import ROOT, fitted, reference
 
+# The examples whose answers are in the repository, by the name of their case.
+BUNDLED = {"south": "south", "north_centre_yearly": "north_centre"}
 CASES = [
-    "south",
+    *BUNDLED,
     "albacore",
     "albacore_intermediate_year",
     "albacore_outlier",
@@ -22,8 +24,9 @@ CASES = [
 
 @pytest.fixture(params=CASES)
 def case(request):
-    if request.param == "south":
-        file, answers = "example:south", ROOT / "tests" / "models" / "spict" / "south_expected.json"
+    if name := BUNDLED.get(request.param):
+        file = f"example:{name}"
+        answers = ROOT / "tests" / "models" / "spict" / f"{name}_expected.json"
     else:
         folder = reference("spict", request.param)
         file, answers = folder / "assessment.toml", folder / "expected.json"
