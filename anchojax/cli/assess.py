@@ -42,6 +42,10 @@ def assess(
     keep_start: fits.KeepStart = False,
     strict: common.Strict = False,
     figures: reporting.Figures = False,
+    verbose: Annotated[
+        bool,
+        Option("--verbose", help="Also print the estimates, the checklist and every warning."),
+    ] = False,
 ) -> None:
     """The best fit, its diagnostics, catch advice, and report.html for a committee."""
     common.prepare(out, device)
@@ -50,10 +54,19 @@ def assess(
         fit, survey = fits.searched(file, out, progress, starts, seed, keep_start)
         study = _Study(fit)
         study.run(peels, survey, profile, seed, progress)
-    _summarise(Screen(lang, fit), fit, study)
+    if verbose:
+        _summarise(Screen(lang, fit), fit, study)
     found, left_out = list(study.results.values()), study.left_out
     reporting.finish(
-        out, fit, found, lang, left_out=left_out, strict=strict, workbook=True, figures=figures
+        out,
+        fit,
+        found,
+        lang,
+        left_out=left_out,
+        strict=strict,
+        workbook=True,
+        figures=figures,
+        briefly=not verbose,
     )
     for _, error in study.broken.values():
         traceback.print_exception(error)

@@ -12,6 +12,7 @@ from anchojax.wording import Message, message
 if TYPE_CHECKING:
     from anchojax.engine.inference.result import Fit
     from anchojax.io.ledger import ReportSettings
+    from anchojax.report.material import Material
     from anchojax.stock.analysis import Analysis
 
 
@@ -64,26 +65,46 @@ def finish(
     report: "ReportSettings | None" = None,
     strict: bool = False,
     lang: Languages = Languages.en,
+    briefly: bool = False,
 ) -> None:
-    """Write the fit and the analyses, give all warnings and the verdict, and set the status."""
+    """Write the fit and the analyses, give the warnings and the verdict, and set the status.
+
+    `briefly` leaves to the report what does not fit on one screen.
+    """
     from anchojax.engine.inference.estimate import failure_of
-    from anchojax.engine.inference.result import exploration_of
     from anchojax.io import results
     from anchojax.report.material import Material
 
     fresh = [text for one in (fit, *analyses) for text in getattr(one, "warnings", ())]
     fit, every, faults = results.write(out, fit, analyses, report) if out else (fit, analyses, ())
-    material, screen = Material([fit, *every], lang.value), Screen(lang, fit, *every)
-    optima = material.tables.get("optima") if fit and exploration_of(fit) else None
+    material = Material([fit, *every], lang.value)
+    if briefly and out and report:
+        from anchojax.cli import brief
+
+        brief.show(material, report.left_out or {}, faults, out)
+    else:
+        made = {name for one in analyses for name in one.tables()}
+        _in_full(Screen(lang, fit, *every), material, out, [*fresh, *faults], made)
+    if fit and (failure_of(fit) or (strict and material.judgement.verdict != "sound")):
+        raise typer.Exit(1)
+
+
+def _in_full(
+    screen: Screen, material: "Material", out: Path | None, warnings: list[Message], made: set[str]
+) -> None:
+    """`made` names the tables of this command, as the folder may hold others."""
+    from anchojax.engine.inference.result import exploration_of
+
+    is_searched = material.has_fit and exploration_of(material.fit)
+    optima = material.tables.get("optima") if is_searched else None
     if optima is not None and len(optima) > 1:
         screen.table(message("cli.minima"), optima.drop(columns="rival"))
     if out:
         screen.say(message("cli.results_in", folder=str(out)), gap=True)
-    screen.warn([*material.judgement.reasons, *fresh, *faults])
-    if fit is None:
+    screen.warn([*material.judgement.reasons, *warnings], material.findings.notes)
+    if not material.has_fit:
         return
     verdict, _, flag = material.judgement
-    made = {name for one in analyses for name in one.tables()}
     if "advice" in made and not flag:
         from anchojax.report import front
 
@@ -95,5 +116,3 @@ def finish(
     screen.say(message("cli.verdict", verdict=verdict), gap=True)
     if flag:
         screen.say(message("cli.do_not_use", reason=flag))
-    if failure_of(fit) or (strict and verdict != "sound"):
-        raise typer.Exit(1)

@@ -216,6 +216,6 @@ def _finish(
     screen.listing(title, views.overview(material)[1])  # type: ignore[index]
     screen.cards(views.cards(material))
     screen.say(message("cli.results_in", folder=str(out)), gap=True)
-    screen.warn([*found.warnings, *written.faults])
+    screen.warn([*found.warnings, *written.faults], material.findings.notes)
     if failed or (strict and (found.runs["verdict"] != "sound").any()):
         raise typer.Exit(1)

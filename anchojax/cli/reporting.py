@@ -39,9 +39,10 @@ def finish(
     strict: bool = False,
     workbook: bool = False,
     figures: bool = False,
+    briefly: bool = False,
 ) -> None:
     """As `common.finish`, with a report of these sections; by default, of all that apply."""
     from anchojax.io.ledger import ReportSettings
 
     report = ReportSettings(lang.value, sections, left_out, title, workbook, figures)
-    common.finish(out, fit, *analyses, report=report, strict=strict, lang=lang)
+    common.finish(out, fit, *analyses, report=report, strict=strict, lang=lang, briefly=briefly)

@@ -3,7 +3,7 @@
 In English a table has the names of its CSV file. In Spanish it is as the report has it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextvars import ContextVar
 from enum import StrEnum
 from functools import cached_property
@@ -66,9 +66,11 @@ class Screen:
     def say(self, text: str, gap: bool = False) -> None:
         typer.echo("\n" * gap + self.language.message(text))
 
-    def warn(self, warnings: Iterable[str]) -> None:
-        for warning in dict.fromkeys(warnings):
-            typer.echo(self.language.message(message("cli.warning", text=warning)), err=True)
+    def warn(self, warnings: Iterable[str], notes: Collection[str] = ()) -> None:
+        """Those among `notes` ask for nothing, and come last."""
+        for text in sorted(dict.fromkeys(warnings), key=notes.__contains__):
+            said = message("cli.note" if text in notes else "cli.warning", text=text)
+            typer.echo(self.language.message(said), err=True)
 
     def table(self, heading: str, table: "pd.DataFrame") -> None:
         from anchojax.advice.frameworks.general import as_advised
@@ -92,15 +94,14 @@ class Screen:
                 (cell.text.rjust if head.style == "number" else cell.text.ljust)(width)
                 for cell, head, width in zip(row, table.head, widths, strict=True)
             )
-            typer.echo(_plain("  ".join(cells).rstrip()))
+            typer.echo(plain("  ".join(cells).rstrip()))
 
     def cards(self, cards: "Sequence[Card]") -> None:
         for card in cards:
-            heading = card.heading if card.heading.endswith("?") else f"{card.heading}:"
-            typer.echo(_plain("\n  ".join([f"\n{heading} {card.verdict}", *card.lines])))
+            typer.echo(plain("\n  ".join([f"\n{card.statement}", *card.lines])))
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """A Windows console, or a file that it writes, may lack the report's spaces and signs."""
     return text.translate(str.maketrans("\N{NARROW NO-BREAK SPACE}\xa0−–", "  --"))
 

@@ -33,7 +33,7 @@ def beside_last_catch(material: Material, advice: Advice) -> list[str]:
     if last.value > 0 and math.isfinite(advice.advised.catch):
         changed = change(advice.advised.catch / last.value - 1)
         lines.append(material.say("Change from it: {changes}.", changes=changed))
-    return lines
+    return [" ".join(lines)]
 
 
 def options(material: Material) -> tuple[str, Table] | None:

@@ -14,8 +14,17 @@ from anchojax.report.summary import Card
 from anchojax.report.tabulate import Table
 
 
+class Group(NamedTuple):
+    """The warnings of one cause, and the verdict that they lead to."""
+
+    title: str
+    warnings: list[str]
+    remedy: str
+    verdict: str
+
+
 class Front(NamedTuple):
-    """All in the reader's language. A warning comes with the verdict that it leads to."""
+    """All in the reader's language."""
 
     title: str
     model: str
@@ -25,7 +34,8 @@ class Front(NamedTuple):
     options: tuple[str, Table] | None
     conditions: list[Line]
     basis: list[Line]
-    warnings: list[tuple[str, str]]
+    warnings: list[Group]
+    notes: list[str]
     left_out: list[tuple[str, list[str]]]
 
 
@@ -52,7 +62,11 @@ def front(material: Material, left_out: Mapping[str, str] | None = None, title: 
         options=table,
         conditions=conditions,
         basis=[*lines, basis.issued(say, files)],
-        warnings=[(say.message(text), getattr(text, "verdict", "")) for text in material.warnings],
+        warnings=[
+            Group(say.message(name), list(map(say.message, own)), say.message(remedy), verdict)
+            for name, remedy, own, verdict in material.findings.causes
+        ],
+        notes=list(map(say.message, material.findings.notes)),
         left_out=list(reasons.items()),
     )
 

@@ -16,10 +16,11 @@ from anchojax.advice.optima import with_optima, with_verdict
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.origin import require_one_fit
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.inference.verdict import Judgement, gravest_first, judge
+from anchojax.engine.inference.verdict import Judgement, judge
 from anchojax.engine.interface import observed_of
 from anchojax.engine.spec.observations import has_classes
 from anchojax.errors import InputError
+from anchojax.report.causes import Findings, findings
 from anchojax.stock.analysis import Analysis, Documents, documents_of
 from anchojax.stock.assessed import stock_if_any
 from anchojax.stock.traits import UNITS
@@ -122,9 +123,10 @@ class Material:
         return self.say.name("tables", table, default).replace("{unit}", self.weight_unit)
 
     @cached_property
-    def warnings(self) -> list[Message]:
+    def findings(self) -> Findings:
         sources = filter(None, [self._fit, *self.analyses])
-        return gravest_first(text for one in sources for text in getattr(one, "warnings", ()))
+        texts = (text for one in sources for text in getattr(one, "warnings", ()))
+        return findings(texts, self.tables.get("checklist"))
 
     @cached_property
     def rivals(self) -> list[pd.Series]:

@@ -24,6 +24,11 @@ class Card(NamedTuple):
     tone: str = ""  # "good", "caution" or "bad"
     leads: bool = False  # Whether the page opens with it.
 
+    @property
+    def statement(self) -> str:
+        """The heading and the verdict in one line."""
+        return f"{self.heading}{'' if self.heading.endswith('?') else ':'} {self.verdict}"
+
 
 def cards(material: Material, with_advice: bool) -> list[Card]:
     found = [_trust(material)]
@@ -43,7 +48,7 @@ def _trust(material: Material) -> Card:
         return Card(
             heading, say("No. It is unsound: do not use it."), gravest[:_MOST_REASONS], "bad"
         )
-    count = len(material.warnings)
+    count = sum(len(cause.warnings) for cause in material.findings.causes)
     read = [say("Read the warnings below ({count}).", count=count)] * bool(count)
     if is_as_given(fit):
         lines = [say("Every value was given, so the results are only as good as those values.")]
@@ -138,7 +143,12 @@ def _advice(material: Material) -> Card:
     if material.judgement.flag:
         return Card(heading, say("None, because the fit is unsound."), [], "bad")
     if given is None:
-        return Card(heading, say("None could be given."), [say("The reason is below.")], "caution")
+        return Card(
+            heading,
+            say("None could be given."),
+            [say("The reason is given with the warnings.")],
+            "caution",
+        )
     first, end = given.interval
     dated = say.by_calendar if is_by_calendar(given) else say
     last = dated.date(end - 1 / 24)

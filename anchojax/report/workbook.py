@@ -74,7 +74,11 @@ def _summary(
             label = say("{label}, for reference only", label=label)
         lines.append((label, catch))
     lines += [("", ""), *front.conditions, *front.basis, ("", "")]
-    lines += [(say("Warnings") * (not at), text) for at, (text, _) in enumerate(front.warnings)]
+    lines += [(say("Warnings"), "")] * bool(front.warnings)
+    for group in front.warnings:
+        texts = [*group.warnings, f"{say('What to do:')} {group.remedy}"]
+        lines += [(group.title * (not at), text) for at, text in enumerate(texts)]
+    lines += [(say("Notes") * (not at), text) for at, text in enumerate(front.notes)]
     lines += [(say("Left out"), f"{', '.join(names)}. {why}") for why, names in front.left_out]
     lines += [("", ""), (say("Sheets"), material.time_note)]
     for name, own in sheets.items():

@@ -5,7 +5,8 @@ fit <- function(x, out = NULL, starts = NULL, accept_loss = FALSE) {
 assess <- function(x, out = NULL, lang = c("en", "es"), peels = NULL, starts = NULL, seed = NULL,
                    keep_start = FALSE, accept_loss = FALSE) {
   options <- list(
-    lang = match.arg(lang), peels = peels, starts = starts, seed = seed, "keep-start" = keep_start
+    lang = match.arg(lang), peels = peels, starts = starts, seed = seed, "keep-start" = keep_start,
+    verbose = TRUE # so that every warning is signalled
   )
   analyse("assess", x, out, accept_loss, options)
 }

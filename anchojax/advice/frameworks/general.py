@@ -108,7 +108,7 @@ class General(Framework):
             statement = message("frameworks.at_current_f", **figures)
             others = ["reduceF25", "increaseF25"]
         else:
-            return Headline(message("frameworks.no_current_f"), [message("frameworks.options")])
+            return Headline(message("frameworks.no_current_f"))
         return Headline(statement, other_options(table, others, unit))
 
     def sheet(self, tables: Tables, biomass: str) -> Sheet:
@@ -151,10 +151,10 @@ def other_options(table: pd.DataFrame, names: list[str], unit: str) -> list[Mess
     )
     lines = [message("frameworks.over_scenarios")] * (len(catches.get("currentF", ())) > 1)
     if not _fishes_now(table):
-        return [*lines, message("frameworks.no_current_f"), message("frameworks.options")]
+        return [*lines, message("frameworks.no_current_f")]
     for name in filter(catches.__contains__, names):
         lines.append(message("frameworks.option", name=name, catch=amount(catches[name], unit)))
-    return [*lines, message("frameworks.options")]
+    return lines
 
 
 def _fishes_now(table: pd.DataFrame) -> bool:
