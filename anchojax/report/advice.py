@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+import pandas as pd
+
 from anchojax.advice.advising import Advice, is_by_calendar, last_catch
 from anchojax.report.material import Material
 from anchojax.report.tabulate import Cell, Table, tabulate
@@ -57,7 +60,10 @@ def options(material: Material) -> tuple[str, Table] | None:
     rest = len(shown.rows) - _MOST_ROWS
     note = say("{count} more rows are in the results' tables.", count=rest) * (rest > 0)
     caption = " ".join([material.caption_of("options"), *([_said(last, material)] if last else [])])
-    return caption, Table(shown.head, shown.rows[:_MOST_ROWS], note)
+    is_advised = table.get("scenario", pd.Series()).eq(advice.advised.option) & (not advice.doubts)
+    # One of several rows, as under scenarios of recruitment, would not have the advised figure.
+    marked = np.flatnonzero(is_advised).tolist() if is_advised.sum() == 1 else []
+    return caption, Table(shown.head, shown.rows[:_MOST_ROWS], note, marked)
 
 
 def _said(last: catches.Catch, material: Material) -> str:

@@ -1,6 +1,7 @@
 """Result tables as a reader sees them: headed in words, rounded, and with units."""
 
 import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Table(NamedTuple):
     head: list[Cell]
     rows: list[list[Cell]]
     note: str
+    marked: Collection[int] = ()  # The rows that are set in bold.
 
 
 def tabulate(table: pd.DataFrame, material: Material) -> Table:

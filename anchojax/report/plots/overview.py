@@ -165,8 +165,8 @@ def _bars(sheet: Sheet, axes: Axes, rows: pd.DataFrame) -> list[float]:
     name = say("For reference only") if advice.doubts else say("Advised catch")
     sheet.key(f"{name}: {number(catch)} {material.unit}".strip(), bar)
     if others:
-        marks = axes.plot([start] * len(others), others, "x", color=GREY, markersize=6)
-        sheet.key(say("Advice at another minimum"), marks)
+        marks = axes.plot([start] * len(others), others, "x:", color=GREY, markersize=6)
+        sheet.key(say("Another minimum"), marks)
     return [1.05 * height for height in (catch, *others)]
 
 
@@ -179,6 +179,6 @@ def _rivals(sheet: Sheet, axes: Axes, name: str) -> np.ndarray:
     rows = table[theirs & (table["name"] == name) & (table["time"] <= material.now)]
     for _, own in rows.groupby("objective"):
         time, value = canvas.thinned(own["time"]), canvas.thinned(own["estimate"])
-        line = axes.plot(time, value, color=GREY, linewidth=1.0, linestyle=(0, (1, 1)))
+        line = axes.plot(time, value, color=GREY, linewidth=1.0, linestyle=":")
         sheet.key(material.say("Another minimum"), line)
     return rows["estimate"].to_numpy()
