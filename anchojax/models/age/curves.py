@@ -16,6 +16,8 @@ from anchojax.stock.arrays import Numbers
 
 Values = Mapping[str, Any]
 TINY = 1e-100
+_NEAREST = 1e20 * TINY
+_LEAST_SD = 1e-9  # With only a cv, fish of length 0 have no spread.
 LOG_ODDS_95 = math.log(19)
 
 
@@ -27,10 +29,15 @@ def age_length_keys(p: Values, data: Values, xp: ModuleType = jnp) -> Numbers:
     """The normal probability of each length class, renormalised: (timings, ages, lengths)."""
     erfc = traced_special.erfc if xp is jnp else special.erfc
     mean = mean_length(p, data["key_timings"][:, None] + data["ages"], xp)[..., None]
-    z = (data["length_edges"] - mean) / (p["length_sd"] + p["length_cv"] * mean)
+    sd = xp.maximum(p["length_sd"] + p["length_cv"] * mean, _LEAST_SD)
+    z = (data["length_edges"] - mean) / sd
     # Differences of the nearer tail keep their precision far from the mean.
     side = xp.where(z < 0, -0.5, 0.5)
     shares = xp.diff(side) - xp.diff(side * erfc(math.sqrt(2) * side * z)) + TINY
+    # An age far beyond the classes belongs to the nearest. TINY alone would spread it over all.
+    place = xp.arange(shares.shape[-1])
+    nearest = (place == 0) & (z[..., :1] > 0) | (place == place[-1]) & (z[..., -1:] < 0)
+    shares = shares + _NEAREST * nearest
     return shares / shares.sum(-1, keepdims=True)
 
 

@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import age_by_loops
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -43,6 +44,17 @@ def test_survivorship_is_the_equilibrium_of_the_step(total, plus_group):
     state, structure = equations.State(numbers, np.ones(1)), SimpleNamespace(plus_group=plus_group)
     after = equations.step(structure, state, np.exp(-np.array(total)), 1.0)
     np.testing.assert_allclose(after.numbers[1:], numbers[1:])
+
+
+def test_an_age_far_beyond_the_length_classes_is_in_the_nearest():
+    """Age 0 is 0 cm long and age 9 is 30 cm, and the classes run from 6 to 20 cm."""
+    data = {"key_timings": np.zeros(1), "ages": np.arange(10), "length_edges": np.arange(6, 21)}
+    slopes = jax.jit(jax.grad(lambda p: curves.age_length_keys(p, data)[0, :, 7].sum()))
+    for sd, cv in (0.0, 0.03), (0.1, 0.0), (0.25, 0.0):
+        growth = {"Linf": 30.0, "k": 0.6, "L0": 0.0, "length_sd": sd, "length_cv": cv}
+        key = curves.age_length_keys(growth, data, np)[0]
+        assert [key[0, 0], key[-1, -1]] == pytest.approx([1, 1], abs=1e-4)
+        assert np.isfinite(list(slopes(growth).values())).all()
 
 
 @given(st.sampled_from(["beverton_holt", "ricker"]), st.floats(0.21, 1))
