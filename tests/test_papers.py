@@ -1,0 +1,80 @@
+"""The scripts of examples/papers run from any folder, and say what docs/papers.md says of them."""
+
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from support import ROOT, fitted
+
+import anchojax as aj
+
+SCRIPTS = ROOT / "examples" / "papers"
+
+
+@pytest.fixture
+def paper(tmp_path, monkeypatch, capsys):
+    """Runs a script, and returns its variables. The fit of an assessment file is the shared one."""
+
+    def started(name, *arguments, shared=()):
+        fits = {file: fitted(file) for file in shared}
+        if fits:
+            monkeypatch.setattr(aj, "read_assessment", lambda file: fits[file].model)
+            by_model = {id(one.model): one for one in fits.values()}
+            monkeypatch.setattr(aj, "fit", lambda model: by_model[id(model)])
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr("sys.argv", [name, *map(str, arguments)])
+        names = runpy.run_path(str(SCRIPTS / f"{name}.py"))
+        plt.close("all")
+        printed = capsys.readouterr().out
+        assert plt.imread(Path(printed.rpartition("The figure is in ")[2].strip())).std() > 0.05
+        assert (names["STAND_INS"] in printed) == (not arguments)
+        return names
+
+    return started
+
+
+def test_diaz_2021(paper):
+    table = paper("diaz_2021_spict", shared=["example:north_centre"])["table"]
+    ours, published = table["ours"], table["paper, Table 3"]["estimate"]
+    assert published.between(ours["lower"], ours["upper"]).all()
+    ratio = ours["estimate"] / published
+    np.testing.assert_allclose(ratio[["r", "Fmsy", "MSY"]], 1.2, atol=0.05)
+    np.testing.assert_allclose(ratio.drop(["r", "Fmsy", "MSY"]), 1, atol=0.07)
+
+
+def test_diaz_2010(paper):
+    names = paper("diaz_2010_ages")
+    assert names["fit"].converged and names["fit"].has_std_errors
+    assert names["table"]["ours"].tolist() == pytest.approx([5.8, 1.0], abs=0.05)
+    assert names["table"]["ours"].iloc[0] == pytest.approx(
+        names["acoustic"].loc[1991:].mean(), rel=0.05
+    )
+
+
+def test_the_mect_from_the_printed_tables(paper):
+    names = paper("ifop_2020_mect")
+    assert names["fit"].converged and names["fit"].has_std_errors
+    means = names["table"].loc["Mean since 2001"].xs("SSB", level=1)
+    assert means.tolist() == pytest.approx([556, 851], rel=0.01)
+    assert names["correlations"]["SSB"] == pytest.approx(0.22, abs=0.01)
+
+
+def test_oliveros_2009(paper):
+    examples = ["example:viability_recovery", "example:viability_healthy"]
+    names = paper("oliveros_2009_viability", shared=examples)
+    recovery, healthy = names["strategies"].values()
+    assert (abs(recovery["ours"] - recovery["thesis"]) <= [0.02, *[0.005] * 4]).all(axis=None)
+    allowed = healthy["thesis"] * [0, 0.02, 0.08, 0.08, 0.08] + [0.02, 0, 0, 0, 1e-6]
+    assert (abs(healthy["ours"] - healthy["thesis"]) <= allowed).all(axis=None)
+    table = names["table"].dropna()
+    np.testing.assert_allclose(table["ours"], table["thesis"], rtol=1e-6, atol=5e-4)
+
+
+def test_oliveros_and_pena_2011(paper):
+    names = paper("oliveros_2011_cohorts", shared=["example:cohort"])
+    table = names["table"]
+    np.testing.assert_allclose(table["ours"], table["planted"], rtol=0.15)
+    assert table["ours from"].tolist() == table["planted from"].tolist()
+    assert names["shifts"].tolist() == [[1972, 2000], [1972], [1971, 1991]]
