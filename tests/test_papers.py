@@ -1,38 +1,7 @@
-"""The scripts of examples/papers run from any folder, and say what docs/papers.md says of them."""
+"""The scripts of examples/papers run from any folder, and give what docs/papers.md says."""
 
-import runpy
-from pathlib import Path
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import ROOT, fitted
-
-import anchojax as aj
-
-SCRIPTS = ROOT / "examples" / "papers"
-
-
-@pytest.fixture
-def paper(tmp_path, monkeypatch, capsys):
-    """Runs a script, and returns its variables. The fit of an assessment file is the shared one."""
-
-    def started(name, *arguments, shared=()):
-        fits = {file: fitted(file) for file in shared}
-        if fits:
-            monkeypatch.setattr(aj, "read_assessment", lambda file: fits[file].model)
-            by_model = {id(one.model): one for one in fits.values()}
-            monkeypatch.setattr(aj, "fit", lambda model: by_model[id(model)])
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr("sys.argv", [name, *map(str, arguments)])
-        names = runpy.run_path(str(SCRIPTS / f"{name}.py"))
-        plt.close("all")
-        printed = capsys.readouterr().out
-        assert plt.imread(Path(printed.rpartition("The figure is in ")[2].strip())).std() > 0.05
-        assert (names["STAND_INS"] in printed) == (not arguments)
-        return names
-
-    return started
 
 
 def test_diaz_2021(paper):

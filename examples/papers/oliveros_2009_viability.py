@@ -9,8 +9,8 @@ import anchojax as aj
 STAND_INS = """
 The thesis does not print the series that it fits, so its own parameters stand in for a fit. This
 checks the kernel and the simulations, and not the estimates. Two differences remain. The healthy
-scenario's El Niño semesters are not printed; ours are the five that the thesis lists elsewhere. And
-its guaranteed catch is the value at Bmin, but the least over the range of SSB is at Bmax."""
+scenario's El Niño semesters are not printed; ours are the five that the thesis fits with. And its
+guaranteed catch is the value at Bmin, but the least over the range of SSB is at Bmax."""
 
 # Table 4.3. The means are over Bmin and Ymin.
 COLUMNS = ["p_sustainable", "ssb_mean", "ssb_cv", "quota_mean", "quota_cv"]

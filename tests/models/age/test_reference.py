@@ -14,11 +14,12 @@ from benchmarks import _age_real as real
 def imported(folder, *flags):
     files = reference("mect", "ancho.dat"), reference("mect", "ancho_opt.ctl")
     assert run("import", "ifop", *files, *flags, "--out", folder).status == 0
-    return aj.fit(aj.read_assessment(folder))
+    return folder
 
 
-def test_mect_as_published_from_admbs_solution(tmp_path):
-    fit = imported(tmp_path, "--as-published", "--par", reference("mect", "ancho.pin"))
+def test_mect_as_published_from_admbs_solution(tmp_path, paper):
+    folder = imported(tmp_path, "--as-published", "--par", reference("mect", "ancho.pin"))
+    fit = paper("ifop_2020_mect", folder)["fit"]
     expected = json.loads(reference("mect", "expected.json").read_text())
     assert fit.converged and fit.has_std_errors
     assert fit.objective == pytest.approx(expected["admb_objective"], abs=0.05)
@@ -40,7 +41,7 @@ def test_mect_as_published_from_admbs_solution(tmp_path):
 
 @pytest.mark.parametrize(("flags", "most"), [(["--as-published"], 10235.2), ([], 10140.06)])
 def test_mect_from_default_starts(tmp_path, flags, most):
-    fit = imported(tmp_path, *flags)
+    fit = aj.fit(aj.read_assessment(imported(tmp_path, *flags)))
     assert fit.converged and fit.has_std_errors and fit.objective <= most
 
 
