@@ -13,6 +13,7 @@ from anchojax.wording.catalogues import catalogue
 from anchojax.wording.language import VERDICTS, Verdict
 
 _NOTES = "notes"
+_FAILURES = ("engine.not_converged", "engine.no_errors")
 _SUMMARY = "diagnostics.checklist_failed"  # It gives way to the points that it lists.
 
 
@@ -36,7 +37,12 @@ def findings(texts: Iterable[Message], checklist: pd.DataFrame | None = None) ->
     known, groups = catalogue("causes"), defaultdict(list)
     points = [] if checklist is None else checklist.dropna(subset="passed").to_dict("records")
     passed = {row["point"] for row in points if row["passed"]}
-    for text in gravest_first(texts):
+    texts = gravest_first(texts)
+    if any(getattr(text, "id", "") in _FAILURES for text in texts):
+        # Each analysis and each point would only say so again.
+        echoes, points = (_SUMMARY, *known["failed"]["echoes"]), []
+        texts = [text for text in texts if getattr(text, "id", "") not in echoes]
+    for text in texts:
         id, name = getattr(text, "id", ""), _cause_of(text)
         is_excused = id in known[name].get("evidence", ()) and passed >= set(known[name]["points"])
         if id != _SUMMARY or not points:
@@ -76,7 +82,8 @@ def _listed() -> dict[str, str]:
     return {
         id: name
         for name, one in catalogue("causes").items()
-        for id in (*one.get("ids", ()), *one.get("evidence", ()))
+        for key in ("ids", "evidence", "echoes")
+        for id in one.get(key, ())
     }
 
 

@@ -100,6 +100,12 @@ def _advice(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return as_advised(view(table, material))
 
 
+def _scenario_risks(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    """Where the options come from the simulations, their own table has these risks."""
+    is_repeated = table.equals(material.tables.get("advice", pd.DataFrame()))
+    return table[:0] if is_repeated else _advice(table, material)
+
+
 def _cba(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     lone = [name for name in ("variant", "statistic") if table[name].nunique() == 1]
     return table.drop(columns=[*lone, *table.filter(like="buffer_")])
@@ -155,7 +161,7 @@ SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
         Listing("advice", _advice),
         Listing("advice_with_discards", _advice),
         advice.projections,
-        Listing("scenario_risks", _advice, folded=True),
+        Listing("scenario_risks", _scenario_risks, folded=True),
         advice.decisions,
         peru.season_options,
         Listing("decision_table"),
@@ -222,7 +228,12 @@ ADVISORY = ("strategies", "advice", "viability")
 def parts_of(section: str, material: Material) -> list[Plotter | Listing]:
     placed = {part.table for parts in SECTIONS.values() for part in parts}
     tables = [list(one.tables()) for one in material.analyses] if section == "other" else []
+    is_one_instant = material.stock and not overview.applies(material)
     return [
-        *SECTIONS[section],
+        *(
+            part
+            for part in SECTIONS[section]
+            if not (is_one_instant and part is stock.trajectories)
+        ),
         *(Listing(own[0]) for own in tables if own and placed.isdisjoint(own)),
     ]

@@ -14,6 +14,7 @@ Verdict = Literal["sound", "caution", "unsound"]
 VERDICTS: tuple[Verdict, ...] = ("sound", "caution", "unsound")
 # The words of a place such as 'a.xlsx, sheet "2020", row 3', which tables keep as plain text.
 _PLACE = re.compile(r'(?<=, )(row|line|sheet)(?= [\d"])|(?<= )item(?= \d)')
+_LONG_NUMBER = re.compile(r"[\d.]{6,}|\d{5}")
 
 
 class Message(str):
@@ -84,7 +85,7 @@ class Language(Formatter):
 
     def chance(self, column: str) -> str:
         """A column such as "P(SSB<5000000)", with spaces at which a heading can break."""
-        text = re.sub(r"\d{5,}", lambda digits: number(float(digits[0])), self.symbols(column))
+        text = _LONG_NUMBER.sub(lambda digits: number(float(digits[0])), self.symbols(column))
         return self.name("columns", column, re.sub("([<>])", " \\1\N{NO-BREAK SPACE}", text))
 
     def date(self, time: float) -> str:

@@ -50,7 +50,8 @@ def test_assess_goes_on_from_the_best_minimum_and_shows_its_rival(south):
     assert result.status == 0 and verdicts(folder, result.out) == {"caution"}
     assert document(folder)["objective"] == pytest.approx(BEST, abs=1e-3)
     assert "stock.rival_status" in document(folder, "advice")["reasons"]
-    assert "--keep-start gives the other" in result.err
+    assert "In doubt: 793 to 2 028 kt" in result.out and "A better fit replaced" in result.err
+    assert "--keep-start gives the other" in (folder / "report.html").read_text(encoding="utf-8")
     optima = pd.read_csv(folder / "optima.csv")
     assert list(optima)[:4] == ["objective", "starts", "chosen", "verdict"]
     shown = optima[optima["chosen"] | optima["own_start"]][["objective", "B/Bmsy", "catch"]]

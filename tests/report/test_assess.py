@@ -38,7 +38,7 @@ def test_assess_writes_every_result(tmp_path, monkeypatch):
         return retro(*arguments, **settings)
 
     monkeypatch.setattr(diagnostics, "retro", spoiled_at_first)
-    result = run("assess", "example:south", "--out", tmp_path, *QUICK)
+    result = run("assess", "example:south", "--out", tmp_path, *QUICK, "--verbose")
     assert result.status == 0
     assert "Left out" not in result.err
     assert "Acceptance checklist" in result.out
@@ -68,7 +68,7 @@ def test_what_fails_is_left_out_and_harms_nothing_else(stock, tmp_path, monkeypa
     result = run("assess", stock, "--out", out, "--peels", 50, "--lang", "es")
     assert result.status == 1 and "FloatingPointError: overflow" in result.err
     left_out = re.findall(r"Se omitió: (\w+)", result.err)
-    assert left_out == ["Análisis", "Capacidad", "Valores", "Recomendación"]
+    assert left_out == ["Recomendación", "Análisis", "Capacidad", "Valores"]
     assert "Al informe le falta la parte «production»" in result.err
     assert (out / "residuals.csv").exists()
     assert not (out / "advice.csv").exists()
@@ -87,8 +87,9 @@ def test_a_failed_fit_says_so_first(stock, tmp_path):
     assert "DO NOT USE" in result.out
     assert not (tmp_path / "out" / "advice.csv").exists()
     seen = browser.opened(report(tmp_path / "out"), tmp_path)
-    assert seen["first_screen"][0] == "DO NOT USE THESE RESULTS: the fit did not converge."
-    assert seen["first_screen"][-1] == "None, because the fit failed."
+    banner, _, advice, *_ = seen["first_screen"]
+    assert banner == "DO NOT USE THESE RESULTS: the fit did not converge."
+    assert advice == "None, because the fit failed."
     browser.assert_whole(seen, {"data"})
 
 

@@ -21,7 +21,7 @@ from anchojax.wording.catalogues import catalogue
 @pytest.fixture(scope="module")
 def assessment(tmp_path_factory):
     out = tmp_path_factory.mktemp("assessed")
-    quick = ("--peels", 1, "--starts", 1, "--keep-start", "--figures", "--lang", "es")
+    quick = ("--peels", 1, "--starts", 1, "--keep-start", "--figures", "--lang", "es", "--verbose")
     return out, run("assess", "example:south", "--out", out, *quick)
 
 
