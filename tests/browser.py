@@ -36,8 +36,9 @@ const seen = {
   scripts: all("script").length - 1,
   requests: performance.getEntriesByType("resource").map(one => one.name),
   too_wide: document.documentElement.scrollWidth > innerWidth,
-  first_screen: all("h1, #failure, .verdict")
+  first_screen: all("h1, #failure, .tag, .verdict")
     .filter(one => one.getBoundingClientRect().bottom < innerHeight).map(one => one.textContent),
+  opening: all("figure").filter(one => one.getBoundingClientRect().bottom < innerHeight).length,
   labels: all("svg text").map(one => one.textContent),
 };
 document.body.replaceChildren(Object.assign(document.createElement("output"),

@@ -16,7 +16,7 @@ from anchojax.report import front
 from anchojax.report.material import Material
 from anchojax.report.summary import Card
 from anchojax.stock.assessed import is_as_given
-from anchojax.wording import message
+from anchojax.wording import Message, message
 
 _ROWS, _COLUMNS, _WIDEST = 30, 80, 100
 _MOST_CAUSES = 7
@@ -38,7 +38,7 @@ class _Line:
 
 
 def show(
-    material: Material, left_out: Mapping[str, str], faults: Sequence[str], folder: Path
+    material: Material, left_out: Mapping[str, str], faults: Sequence[Message], folder: Path
 ) -> None:
     """Warnings go to standard error. A log keeps whole lines, so that it can be searched."""
     for line in _lines(material, left_out, faults, folder):
@@ -50,16 +50,17 @@ def show(
 
 
 def _lines(
-    material: Material, left_out: Mapping[str, str], faults: Sequence[str], folder: Path
+    material: Material, left_out: Mapping[str, str], faults: Sequence[Message], folder: Path
 ) -> list[_Line]:
     say, stock = material.say.message, material.stock
     assert stock
     cards = front.cards(material, "advice" in left_out)
     status, advice = _box(cards[1]), [line for card in cards if card.leads for line in _box(card)]
-    groups = _warnings(material, left_out, faults)
+    omissions = _omissions(material, left_out, faults)
+    groups = [*_causes(material), *([omissions] if omissions else [])]
     causes, others = [own[0] for own in groups], [line for own in groups for line in own[1:]]
     warnings = [line for own in groups for line in own]
-    rest = _kept(say(message("cli.more_warnings")), True)
+    rest = _kept(say(message("cli.more_warnings")), is_warning=True)
     unit = f" ({stock.unit})" if stock.unit else ""
     lines = [
         _kept(f"{stock.title or stock.kind}{unit}"),
@@ -71,7 +72,7 @@ def _lines(
         _kept(say(message("cli.report_in", path=str(folder / REPORT)))),
     ]
     # Where the results must not be used, or there is no advice, the reason matters most.
-    first = causes[:1] if material.judgement.flag or "advice" in left_out else []
+    first = causes[:1] if material.judgement.flag else omissions[:2] * ("advice" in left_out)
     details = [line for pair in zip_longest(advice[2:], status[2:]) for line in pair if line]
     some = [*advice[2:][:_FIRST_DETAILS], *status[2:][:_FIRST_DETAILS]]
     for line in (*first, *some, *causes, *others, *details):
@@ -91,29 +92,34 @@ def _box(card: Card) -> list[_Line]:
     return [_kept(""), _kept(card.statement), *(_Line(f"  {line}") for line in card.lines)]
 
 
-def _warnings(
-    material: Material, left_out: Mapping[str, str], faults: Sequence[str]
-) -> list[list[_Line]]:
-    """By cause. With no room for its first warning, a cause is named."""
-    say = material.say.message
-    groups = [(cause.title, cause.warnings) for cause in material.findings.causes]
-    # A fit that failed, or that estimated nothing, has a warning that says so already.
-    unsaid = {"advice"} & set(left_out) if is_as_given(material.fit) else left_out
-    lacking = [
-        message("cli.left_out", name=name, reason=left_out[name])
-        for name in sorted(unsaid, key=lambda name: name != "advice")
-        if not material.failure
-    ]
-    if lacking or faults:
-        at = sum(cause.verdict == "unsound" for cause in material.findings.causes)
-        groups.insert(at, (message("cli.some_left_out"), [*lacking, *faults]))
+def _causes(material: Material) -> list[list[_Line]]:
+    """The warnings of each. With no room for the first, the cause is named."""
     found = []
-    for at, (title, texts) in enumerate(groups):
-        own = [_Line(say(message("cli.warning", text=text)), is_warning=True) for text in texts]
+    for at, cause in enumerate(material.findings.causes):
+        found.append([_warning(text, material) for text in cause.warnings])
         if at < _MOST_CAUSES:
-            own[0].short = say(message("cli.warning", text=title)) + "."
-        found.append(own)
+            found[-1][0].short = f"{_warning(cause.title, material).full}."
     return found
+
+
+def _omissions(
+    material: Material, left_out: Mapping[str, str], faults: Sequence[Message]
+) -> list[_Line]:
+    """What was left out is always named. The reasons follow, that of the advice first."""
+    # A fit that failed, or that estimated nothing, has a warning that says so already.
+    names = [] if material.failure else sorted(left_out, key=lambda name: name != "advice")
+    names = [name for name in names if name == "advice" or not is_as_given(material.fit)]
+    texts = [message("cli.left_out", name=name, reason=left_out[name]) for name in names]
+    lines = [_warning(text, material) for text in (*texts, *faults)]
+    parts = [*names, *(fault.fields["name"] for fault in faults)]
+    summary = _warning(message("cli.all_left_out", names=parts), material).full
+    if len(lines) == 1:
+        lines[0].short = summary
+    return [_kept(summary, is_warning=True), *lines] if len(lines) > 1 else lines
+
+
+def _warning(text: str, material: Material) -> _Line:
+    return _Line(material.say.message(message("cli.warning", text=text)), is_warning=True)
 
 
 def _verdict(material: Material) -> Iterator[str]:

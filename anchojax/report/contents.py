@@ -23,7 +23,7 @@ _LONGEST_VECTOR = 8
 class Listing(NamedTuple):
     """A table of the results, by the name of its file. A folded one opens at a click.
 
-    `caption` names a view that is not the table itself, and `sentence` adds to the caption.
+    `caption` names a view that is not the table itself, and `sentence` takes its place.
     """
 
     table: str

@@ -92,8 +92,7 @@ def _parts(items: Sequence[Plotter | Listing], material: Material) -> list[_Part
         with material.attempting(name):
             if content := _content(item, material):
                 if isinstance(item, Listing) and item.sentence:
-                    said = item.sentence(material.tables[item.table])
-                    caption = f"{material.say.message(said)} {caption}"
+                    caption = material.say.message(item.sentence(material.tables[item.table]))
                 found.append(
                     _Part(name, caption.replace("{unit}", material.weight_unit), **content)
                 )

@@ -134,7 +134,8 @@ def _range(rows: pd.DataFrame, material: Material, doubted: pd.DataFrame | None 
             say("For reference only, and not in the range: {names} ({catches}).", **fields)
         )
         if not changes:
-            changes, decision = True, say("The decision changes: some runs can advise no catch.")
+            decision = say("The decision changes: some runs are too uncertain to advise.")
+            changes = True
     statement = f"{'; '.join(ranges)}. {decision}".strip()
     return Card(say("Catch advice"), statement, lines, "caution" * changes)
 

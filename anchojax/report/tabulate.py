@@ -12,7 +12,8 @@ from anchojax.wording import recognised
 from anchojax.wording.numbers import BLANK, change, number, percent
 
 _MOST_ROWS = 400
-_TIMES = {"time", "first_time", "last_time", "first_year", "last_year", "model year"}
+_YEARS = {"first_year", "last_year"}
+_TIMES = {"time", "first_time", "last_time", "model year", *_YEARS}
 _AS_GIVEN = {"class", "factor", "f_factor", "from_length", "to_length", "Linf"}
 _CHANCES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
 _CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
@@ -58,6 +59,8 @@ def tabulate(table: pd.DataFrame, material: Material) -> Table:
 
 
 def _column(name: str, values: list, material: Material) -> list[Cell]:
+    if name in _YEARS and material.say.first_month == 1 and all(one % 1 == 0 for one in values):
+        return [Cell(f"{year:.0f}", "number") for year in values]
     if name in _TIMES or (name == "year" and material.say.first_month != 1):
         return [Cell(text, "number") for text in material.when(values)]
     return [_cell(name, value, material) for value in values]

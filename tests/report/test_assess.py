@@ -67,9 +67,9 @@ def test_what_fails_is_left_out_and_harms_nothing_else(stock, tmp_path, monkeypa
     out = tmp_path / "out"
     result = run("assess", stock, "--out", out, "--peels", 50, "--lang", "es")
     assert result.status == 1 and "FloatingPointError: overflow" in result.err
-    left_out = re.findall(r"Se omitió: (\w+)", result.err)
-    assert left_out == ["Recomendación", "Análisis", "Capacidad", "Valores"]
-    assert "Al informe le falta la parte «production»" in result.err
+    names = "Recomendación de captura, Análisis retrospectivo, Capacidad predictiva, Valores"
+    assert f"{names} iniciales aleatorios, production." in result.err
+    assert "Se omitió: Recomendación de captura." in result.err
     assert (out / "residuals.csv").exists()
     assert not (out / "advice.csv").exists()
     assert not pd.read_csv(out / "checklist.csv", index_col="point")["passed"][[4, 7]].any()

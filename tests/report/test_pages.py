@@ -51,8 +51,9 @@ def test_the_spanish_report_is_whole_and_spanish(model, assessed, tmp_path):
     assert {one for one in headings if one[0].islower() or "_" in one} <= {"p", "n"}
     seen = browser.opened(page, tmp_path)
     browser.assert_whole(seen, PLOTS[model])
-    # The title, and the verdicts on fit, status and advice, and on strategies if any were tried.
-    assert len(seen["first_screen"]) == 4 + ("strategies" in PLOTS[model])
+    _, verdict, advice, *_ = seen["first_screen"]
+    assert verdict.startswith("Veredicto") and re.search(r"\d\xa0k?t", advice)
+    assert seen["opening"] == 1
 
 
 def test_the_english_report_is_whole(assessed, tmp_path):

@@ -41,7 +41,7 @@ def overview(sheet: Sheet, material: Material) -> pd.DataFrame:
     """Catch, biomass and fishing against their limits, with the advised catch if there is one."""
     say, panels = material.say, [_catch(material), _biomass(material), _fishing(material)]
     panels = [panel for panel in panels if len(panel.rows)]
-    for axes, panel in sheet.panels(panels, 3, 2.7):
+    for axes, panel in sheet.panels(panels, 3, 2.5):
         if panel.name == "catch":
             shown, reach = _bars(sheet, axes, panel.rows), panel.rows["estimate"]
         else:
@@ -148,15 +148,15 @@ def _period(material: Material) -> tuple[float, float]:
     return advice.interval[0] - shift, advice.interval[1] - shift
 
 
-def _bars(sheet: Sheet, axes: Axes, rows: pd.DataFrame) -> list[float]:
+def _bars(sheet: Sheet, axes: Axes, rows: pd.DataFrame) -> np.ndarray:
     """Gives the heights that the advice needs."""
     material, say = sheet.material, sheet.material.say
     axes.bar(rows["time"], rows["estimate"], 0.8 * rows["duration"], color=BAND, linewidth=0)
     (start, end), advice = _period(material), material.advice
     if not advice or material.judgement.flag or not math.isfinite(advice.advised.catch):
-        return []
+        return np.zeros(0)
     if abs(end - start - rows["duration"].iloc[-1]) > _SLACK:  # It would not compare with them.
-        return []
+        return np.zeros(0)
     catch, others = advice.advised.catch, [row["catch"] for row in material.rivals[1:]]
     # A revision is for a period that has its bar already.
     width = (end - start) * (0.4 if start < rows["time"].max() + _SLACK else 0.9)
@@ -167,7 +167,7 @@ def _bars(sheet: Sheet, axes: Axes, rows: pd.DataFrame) -> list[float]:
     if others:
         marks = axes.plot([start] * len(others), others, "x:", color=GREY, markersize=6)
         sheet.key(say("Another minimum"), marks)
-    return [1.05 * height for height in (catch, *others)]
+    return 1.05 * np.array([catch, *others])
 
 
 def _rivals(sheet: Sheet, axes: Axes, name: str) -> np.ndarray:
