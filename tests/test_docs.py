@@ -6,7 +6,9 @@ import shlex
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.linalg import toeplitz
+from scipy.optimize import minimize_scalar
+from scipy.stats import multivariate_normal, norm
 from support import DELAY, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -98,3 +100,28 @@ def test_example_scripts_recover_their_truth(script):
 
 def test_the_spanish_tutorial_has_the_same_steps():
     assert blocks(ROOT / "docs" / "es" / "tutorial.md") == blocks(ROOT / "docs" / "tutorial.md")
+
+
+def test_the_readme_s_model_gives_what_it_says():
+    """The differences of a random walk seen with error are normal, which gives the exact answer."""
+    (text,) = (text for kind, _, text in blocks(PAGES[0]) if kind == "python")
+    exec(text, names := {})
+    steps = np.diff(np.log(names["data"]["survey"]))
+    noise = 0.2**2 * toeplitz([2, -1, *[0] * (steps.size - 2)])
+    exact = minimize_scalar(
+        lambda sd: -multivariate_normal.logpdf(steps, cov=noise + sd**2 * np.eye(steps.size)),
+        bounds=(0.1, 3),
+    )
+    fit = names["fit"]
+    assert fit.verdict == "sound" and fit.objective == pytest.approx(exact.fun, abs=1e-6)
+    (row,) = fit.estimates.itertuples()
+    assert row.estimate == pytest.approx(exact.x, abs=1e-4)
+    assert f"{exact.x:.2f}, with a 95% interval of {row.lower:.2f} to {row.upper:.2f}" in text
+
+
+def test_the_glossaries_have_the_same_terms():
+    english, spanish = (
+        sorted(re.findall(r"^\| (.+?) \| (.+?) \| .+ \|$", page.read_text("utf-8"), re.M))
+        for page in (ROOT / "docs" / "glossary.md", ROOT / "docs" / "es" / "glosario.md")
+    )
+    assert len(english) > 50 and english == sorted((second, first) for first, second in spanish)
