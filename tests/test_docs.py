@@ -17,7 +17,7 @@ SPANISH = sorted((ROOT / "docs" / "es").glob("*.md"))
 
 def blocks(page):
     return re.findall(
-        r"^```(python|sh|toml|csv)\b(.*?)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
+        r"^```(python|sh|toml|csv|output)\b(.*?)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
     )
 
 
@@ -30,7 +30,7 @@ def is_runnable(page):
 @pytest.mark.parametrize("page", list(filter(is_runnable, PAGES)), ids=lambda page: page.stem)
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names, screen = {}, ""
     for kind, heading, text in blocks(page):
         if file := re.search(r'title="(.+)"', heading):
             (tmp_path / file[1]).write_text(text, "utf-8")
@@ -40,6 +40,9 @@ def test_snippets_run(page, tmp_path, monkeypatch):
             for line in re.findall(r"^anchojax .*", text, re.M):
                 done = run(*shlex.split(line, comments=True)[1:])
                 assert done.status == 0, f"{line}\n{done.err}"
+                screen += done.out
+        elif kind == "output":
+            assert [line for line in text.splitlines() if line not in screen] == [], screen
 
 
 @pytest.mark.parametrize("page", [*PAGES, *SPANISH], ids=lambda page: page.stem)
@@ -99,7 +102,11 @@ def test_example_scripts_recover_their_truth(script):
 
 
 def test_the_spanish_tutorial_has_the_same_steps():
-    assert blocks(ROOT / "docs" / "es" / "tutorial.md") == blocks(ROOT / "docs" / "tutorial.md")
+    english, spanish = (
+        [text.replace(" --lang es", "") for kind, _, text in blocks(page) if kind != "output"]
+        for page in (ROOT / "docs" / "tutorial.md", ROOT / "docs" / "es" / "tutorial.md")
+    )
+    assert english == spanish
 
 
 def test_the_readme_s_model_gives_what_it_says():
