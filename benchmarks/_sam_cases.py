@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from anchojax.models.sam.importer.importing import import_sam
+from anchojax.models.sam.importer.importing import SamInput
 
 STOCKS = ("nscod", "wbssher", "saithe", "nsher", "nssher", "neahaddock", "neacod")
 # In reference/sam_recent: SAM's objective, and what its fit held.
@@ -27,6 +27,12 @@ def holds(expected):
         for name, flags in (expected["held"] or {}).items()
         for key in np.flatnonzero(flags)
     ]
+
+
+def import_sam(path, hold=()):
+    """The model, and the warnings of its import."""
+    read = SamInput(path)
+    return read.model(hold), read.warnings
 
 
 def imported(folder):

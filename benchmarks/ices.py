@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import anchojax as aj
-from anchojax.models.sam.importer.importing import import_sam
 from anchojax.stock.assessed import inputs_of
+from benchmarks._sam_cases import import_sam
 from benchmarks.common import REFERENCE, Row, has_r, run_r
 
 # Fmsy, Btrigger, Blim and the advice year. Saithe's are those of ICES. Cod's levels are made up, so

@@ -41,6 +41,14 @@ def fitted(file):
     return aj.fit(aj.read_assessment(file))
 
 
+def refit(members, errors=False, method="auto"):
+    """Each member's fit, in order, made as the diagnostics make theirs."""
+    from anchojax.engine.batch import each
+    from anchojax.engine.inference.refits import refitted
+
+    return list(each(lambda member: refitted(member, errors), list(members), method))
+
+
 @contextmanager
 def counting_compiles():
     """A list that gains an entry whenever JAX lowers anything, or a kernel is built or loaded."""

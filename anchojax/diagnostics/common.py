@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from anchojax.engine.inference.estimate import failure_of
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.interface import data_of
-from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.model import Model, problem_of
 from anchojax.engine.spec.observations import Observed
 from anchojax.errors import InputError, ModelError
@@ -111,12 +109,6 @@ def without(model: Model, dropped: Iterable[tuple[Observed, np.ndarray | bool]])
         keep = data.get(one.keep, data_of(model)[one.keep])
         data[one.keep] = np.where(mask, np.zeros_like(keep), keep)
     return model.replace(data=data)
-
-
-def derived(program: Program, theta: Array, u: Array, inputs: Inputs) -> dict[str, Array]:
-    """All derived quantities, on any path, for use inside a kernel."""
-    p = program.layout.name_all(theta, u, inputs.mapping)
-    return program.density.report(p, inputs.data, with_chain=True)
 
 
 def status(fit: Fit) -> Answer:

@@ -13,7 +13,6 @@ import numpy as np
 from jax import Array
 from scipy.special import betaln, ndtri, xlog1py, xlogy
 
-from anchojax.diagnostics import common
 from anchojax.diagnostics.one_step import Filter, Seen
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.program import Inputs, Program
@@ -58,7 +57,7 @@ def _draws(structure: Structure, factor: Any, noise: Array, args: Any) -> Array:
 
 
 def _derived(program: Program, names: tuple, theta: Array, effects: Array, inputs: Inputs) -> dict:
-    found = jax.vmap(lambda u: common.derived(program, theta, u, inputs))(effects)
+    found = jax.vmap(lambda u: program.derived(theta, u, inputs, every=True))(effects)
     return {name: found[name] for name in names}
 
 

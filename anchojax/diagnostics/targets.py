@@ -201,7 +201,7 @@ def _slopes(
     """The quantity, its gradient in theta, and whether it moves with the random effects."""
 
     def quantity(theta: Array, u: Array) -> Array:
-        return jnp.ravel(common.derived(program, theta, u, inputs)[key])[element]
+        return jnp.ravel(program.derived(theta, u, inputs, every=True)[key])[element]
 
     value, (in_theta, in_u) = jax.value_and_grad(quantity, argnums=(0, 1))(theta, u)
     return value, in_theta, jnp.any(jnp.abs(in_u) > 0)

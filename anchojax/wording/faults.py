@@ -12,10 +12,10 @@ def at(place: object, problem: str | InputError) -> InputError:
     return InputError(message("wording.at", place=place, problem=problem))
 
 
-def suggestion(word: str, known: Iterable[str], cutoff: float = 0.55) -> Message:
+def suggestion(word: str, known: Iterable[str]) -> Message:
     """The remedy for a name that is not known."""
     known = list(known)
-    if name := closest(word, known, cutoff):
+    if name := closest(word, known):
         return message("wording.did_you_mean", name=name)
     return message("wording.one_of", names=known)
 

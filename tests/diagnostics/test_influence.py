@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats.mstats import hdmedian
-from support import fitted, run
+from support import fitted, refit, run
 
 import anchojax as aj
 from anchojax.advice.advising import advised_for
 from anchojax.diagnostics.influences import sentence
-from anchojax.engine.inference.refits import Member, refit
+from anchojax.engine.inference.refits import Member
 from anchojax.projection.medians import median
 from anchojax.stock.assessed import stock_of
 

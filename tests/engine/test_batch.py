@@ -6,13 +6,13 @@ import jax
 import numpy as np
 import pytest
 from small_models import draw_levels, local_level, two_samples
-from support import counting_compiles
+from support import counting_compiles, refit
 
 import anchojax as aj
 from anchojax.engine import batch
 from anchojax.engine.batch import bank, lanes
 from anchojax.engine.inference.estimate import working_covariance
-from anchojax.engine.inference.refits import Member, hessian_from, refit, refitted
+from anchojax.engine.inference.refits import Member, hessian_from, refitted
 from anchojax.engine.model import objective_of, problem_of
 from anchojax.engine.optimise.repaying import among
 from anchojax.engine.optimise.tasks import alone

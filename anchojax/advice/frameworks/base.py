@@ -80,12 +80,9 @@ class Framework(ABC):
         """Refuse, before a fit, what `options` would refuse. `own` names the user's rules."""
         return
 
-    def status(self, fit: Fit) -> Status:
-        return usual_status(fit)
-
     def status_under(self, fit: Fit, settings: Mapping[str, Any]) -> Status:
         """With the `[advice]` of an advice, which need not be the file's."""
-        return self.status(fit)
+        return usual_status(fit)
 
     def zones(self, fit: Fit, settings: Mapping[str, object]) -> Zones | None:
         """The limits of its legal zones, if it has such."""

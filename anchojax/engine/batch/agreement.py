@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from anchojax.engine.model import Fitted, objective_of, problem_of
-from anchojax.engine.spec.layout import join
+from anchojax.engine.model import Fitted, objective_of
 
 # Far above what another processor changes, or another search for the random effects' mode.
 _SAME_OBJECTIVE, _SAME_DERIVED = 1e-6, 1e-5
@@ -13,14 +12,12 @@ def disagreement(fit: Fitted) -> str | None:
     """What the model gives at the estimates that the fit did not. A failed fit cannot be tried."""
     if not fit.converged:
         return None
-    problem, objective = problem_of(fit), objective_of(fit)
-    layout, structure = problem.program.layout, problem.program.structure
+    objective = objective_of(fit)
     with np.errstate(all="ignore"):
-        x = problem.coordinates.of(join(fit.parameters, layout.theta))
+        x, u = objective.place_of(fit.parameters)
     if not np.isfinite(x).all():  # An estimate was rounded to the end of its transform's range.
         return None
-    effects = problem.effects.contract(join(fit.parameters, layout.random))
-    point = objective(x, structure.pack(effects) if structure else None)
+    point = objective(x, u)
     if not np.isclose(point.value, fit.objective, 1e-9, _SAME_OBJECTIVE):
         return f"its objective at the estimates is {point.value:.6f}, not {fit.objective:.6f}"
     for name, now in objective.report(x, point.u, point.inverse).items():

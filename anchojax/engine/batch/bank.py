@@ -55,7 +55,7 @@ class _Packings(NamedTuple):
 
 class Bank:
     def __init__(self, program: Program, first: Call, width: int) -> None:
-        first = in_kernel.typed(first)
+        first = in_kernel.as_arrays(first)
         shapes = _state_shapes(program, first)
         lane_bytes = sum(one.size * one.dtype.itemsize for one in jax.tree.leaves(shapes))
         self.width = width = min(width, max(1, MOST_BYTES // lane_bytes))

@@ -12,7 +12,7 @@ from anchojax.engine.optimise import legs
 from anchojax.engine.optimise.arithmetic import IN_KERNEL
 from anchojax.engine.optimise.points import Point
 from anchojax.engine.optimise.turns import Lane, Turns, count
-from anchojax.engine.optimise.unattended import Course, Ended, State, typed
+from anchojax.engine.optimise.unattended import Course, Ended, State, strongly_typed
 from anchojax.engine.spec.data import Tree
 
 
@@ -34,7 +34,7 @@ def all_minimised(
     def begun(member: Tree) -> tuple[Turns, Point, _Seat]:
         turns, start = posed(member)
         leg, orders = course.next_leg(course.first(start), start)
-        lane = typed(turns.opened(leg, orders))
+        lane = strongly_typed(turns.opened(leg, orders))
         return turns, lane.leg.point, _Seat(course.first(lane.leg.point), lane)
 
     def run(seat: _Seat, member: Tree, begins: Array, occupied: Array) -> tuple[_Seat, Array]:
@@ -47,7 +47,7 @@ def all_minimised(
             state, lane = seat
             after = course.after(state, lane.leg, course.next_leg(state, start)[0].point)
             state = IN_KERNEL.pick(ended, after, state)
-            leg = typed(course.next_leg(state, start)[0])
+            leg = strongly_typed(course.next_leg(state, start)[0])
             return _Seat(state, turns.refilled(lane, leg, ended & course.goes_on(state)))
 
         def turn(seat: _Seat) -> _Seat:

@@ -8,7 +8,7 @@ from jax import Array
 from jax.extend import core
 from jax.typing import ArrayLike
 
-from anchojax.engine.compile.jaxprs import Atom, as_function, opened, type_of
+from anchojax.engine.compile.jaxprs import Atom, as_function, opened
 from anchojax.engine.spec.data import Tree
 
 
@@ -44,14 +44,6 @@ def applied(equation: core.JaxprEqn, arguments: Sequence[ArrayLike]) -> Sequence
         debug_info=inner.debug_info._replace(arg_names=None, result_paths=None),
     )
     return as_function(alone)(*arguments)
-
-
-def variables_in(atoms: Sequence[Atom]) -> list[core.Var]:
-    return [atom for atom in atoms if not isinstance(atom, core.Literal)]
-
-
-def shapes_of(variables: Sequence[Atom]) -> list[jax.ShapeDtypeStruct]:
-    return [jax.ShapeDtypeStruct(one.shape, one.dtype) for one in map(type_of, variables)]
 
 
 def flattened(function: Callable[..., Tree]) -> Callable[..., Tree]:

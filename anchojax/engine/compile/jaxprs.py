@@ -94,10 +94,10 @@ def _with_own_parameters(equation: core.JaxprEqn) -> core.JaxprEqn:
 def inputs_needed(program: AnyJaxpr, outputs: Iterable[int]) -> set[int]:
     """The positions of the inputs that the outputs at these positions may depend on."""
     jaxpr, _ = opened(program)
-    needed = set(_variables(jaxpr.outvars[position] for position in outputs))
+    needed = set(variables_in(jaxpr.outvars[position] for position in outputs))
     for equation in reversed(jaxpr.eqns):
         if not needed.isdisjoint(equation.outvars):
-            needed.update(_variables(equation.invars))
+            needed.update(variables_in(equation.invars))
     return {position for position, variable in enumerate(jaxpr.invars) if variable in needed}
 
 
@@ -110,12 +110,12 @@ def hoisted(function: Callable[[Array], Tree], example: Array) -> Callable[[Arra
     jaxpr, constants = opened(closed)
     varying, early, late = set(jaxpr.invars), [], []
     for equation in jaxpr.eqns:
-        if varying.isdisjoint(_variables(equation.invars)):
+        if varying.isdisjoint(variables_in(equation.invars)):
             early.append(equation)
         else:
             late.append(equation)
             varying.update(equation.outvars)
-    used = _variables([*(v for equation in late for v in equation.invars), *jaxpr.outvars])
+    used = variables_in([*(v for equation in late for v in equation.invars), *jaxpr.outvars])
     passed = [variable for variable in dict.fromkeys(used) if variable not in varying]
     known = _part(jaxpr, jaxpr.constvars, early, passed)(*constants)
     finish = _part(jaxpr, [*passed, *jaxpr.invars], late, jaxpr.outvars)
@@ -132,5 +132,9 @@ def _part(
     return as_function(core.Jaxpr([], inputs, outputs, equations, jaxpr.effects, names))
 
 
-def _variables(atoms: Iterable[Atom]) -> list[core.Var]:
+def variables_in(atoms: Iterable[Atom]) -> list[core.Var]:
     return [atom for atom in atoms if not isinstance(atom, core.Literal)]
+
+
+def shapes_of(atoms: Iterable[Atom], *leading: int) -> list[jax.ShapeDtypeStruct]:
+    return [jax.ShapeDtypeStruct((*leading, *one.shape), one.dtype) for one in map(type_of, atoms)]

@@ -106,8 +106,7 @@ class Conditional:
         if not rows.size:
             return
         jacobian, structure = self._jacobian, self._structure
-        # Where each packed entry comes from; 0 is the padding.
-        packing = structure.pack(np.arange(1, self._size + 1))
+        packing = structure.packing(self._size)
 
         def solved(theta: Array, u: Array, inputs: Inputs, rows: Array, *rest: Tree) -> Tree:
             factor, args, packing = rest
@@ -115,7 +114,7 @@ class Conditional:
 
             def one(row: Array) -> tuple[Array, Array]:
                 (slope,) = pull((jnp.arange(values.size) == row).astype(float))
-                slope = jnp.append(0.0, slope)[packing]
+                slope = structure.packed_in_kernel(slope, packing)
                 solution = structure.solve(factor, slope, args)
                 return jnp.vdot(slope, solution), solution
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from anchojax.engine.inference import uncertainty
 from anchojax.engine.inference.estimate import Estimate, values_of
-from anchojax.engine.inference.joint import Approximation, point_at
+from anchojax.engine.inference.joint import Approximation
 from anchojax.engine.inference.stencil import Stencil
 from anchojax.engine.model import Values, objective_of, problem_of
 from anchojax.engine.spec.data import Tree
@@ -48,7 +48,7 @@ class Conditioned:
         self._fit, self._informs, self._like = fit, informs, like
         model, start = fit.model.replace(data=data), start or values_of(fit)
         objective = self._objective = objective_of(model)
-        point = self._point = point_at(objective, start)
+        point = self._point = objective(*objective.place_of(start))
         effects = objective.effects.expand(objective.flat_effects(point.u))
         self.data = problem_of(model).data
         self.is_found = bool(np.isfinite(point.value))

@@ -12,11 +12,9 @@ from jax import Array
 
 from anchojax.engine.inference.estimate import Estimate, require_sound, working_covariance
 from anchojax.engine.inference.stencil import Stencil
-from anchojax.engine.model import Values, objective_of, problem_of
-from anchojax.engine.optimise.objective import Objective
-from anchojax.engine.optimise.points import Point
+from anchojax.engine.model import objective_of, problem_of
 from anchojax.engine.spec.data import Tree
-from anchojax.engine.spec.layout import join, split
+from anchojax.engine.spec.layout import split
 from anchojax.engine.spec.nests import nested
 from anchojax.errors import InputError
 
@@ -29,20 +27,12 @@ _NO_VARIANCE = 1e-12  # an eigenvalue of a correlation
 _SHORT = 1e-2  # of a direction whose scale is not known
 
 
-def point_at(objective: Objective, parameters: Values) -> Point:
-    """The objective at named values. The search for the mode starts at their random effects."""
-    layout, structure = objective.program.layout, objective.structure
-    x = objective.coordinates.of(join(parameters, layout.theta))
-    u = objective.effects.contract(join(parameters, layout.random))
-    return objective(x, structure.pack(u) if structure else None)
-
-
 class Approximation:
     """It is rebuilt from a fit's estimates, so it serves a loaded fit too."""
 
     def __init__(self, fit: Estimate) -> None:
         self._fit, self.objective = fit, objective_of(fit)
-        self.point = point_at(self.objective, fit.parameters)
+        self.point = self.objective(*self.objective.place_of(fit.parameters))
         self.mode = self.objective.flat_effects(self.point.u)
         self.covariance = working_covariance(fit)
 
@@ -113,8 +103,7 @@ class Approximation:
         def draw(factor: Tree, noise: Array, args: Tree) -> Array:
             return jax.vmap(lambda one: structure.draw(factor, one, args))(noise)
 
-        packing = structure.pack(np.arange(1, size + 1))
-        packed = np.pad(noise, [(0, -len(noise) % _CHUNK), (1, 0)])[:, packing]
+        packed = np.pad(noise, [(0, -len(noise) % _CHUNK), (1, 0)])[:, structure.packing(size)]
         arguments = (mode.factor, packed, self.objective.args)
         drawn = self.objective.program.structure_kernel("draw", draw, *arguments)(*arguments)
         return structure.unpack(np.asarray(drawn), size)[: len(noise)]

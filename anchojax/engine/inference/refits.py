@@ -1,20 +1,18 @@
 """One member of a batch, and its warm start from a fit nearby."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from anchojax.engine.batch.local import each
 from anchojax.engine.inference.estimate import working_covariance
 from anchojax.engine.inference.fitting import fit_with
 from anchojax.engine.inference.result import Fit
-from anchojax.engine.model import Model, Progress, Values, objective_of, problem_of
+from anchojax.engine.model import Model, Values, objective_of, problem_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.tasks import alone
 from anchojax.engine.spec.layout import Shapes, join
 from anchojax.engine.spec.nests import flat
-from anchojax.wording import message
 
 
 @dataclass(frozen=True)
@@ -30,29 +28,6 @@ class Member:
     model: Model
     near: Fit | None = None
     start: Values | None = None
-
-
-def refit(
-    members: Iterable[Member],
-    *,
-    errors: bool = False,
-    method: str = "auto",
-    progress: Progress | None = None,
-    stage: str = "",
-) -> list[Fit]:
-    """Each member's fit, in order. One that fails has `converged` false, and harms no other.
-
-    Args:
-        errors: Whether random effects and derived quantities get standard errors too.
-        method: "serial", "threads" or "vmap"; see `each`.
-    """
-    members, stage = list(members), stage or message("engine.doing_refits")
-    fits = []
-    for fit in each(lambda member: refitted(member, errors), members, method):
-        fits.append(fit)
-        if progress:
-            progress(message("engine.doing_count", stage=stage, done=len(fits), total=len(members)))
-    return fits
 
 
 def fit_member(member: Member, errors: bool = False) -> Fit:

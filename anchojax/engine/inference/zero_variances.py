@@ -13,7 +13,7 @@ from anchojax.engine.inference.estimate import Estimate
 from anchojax.engine.model import objective_of
 from anchojax.engine.optimise.objective import Objective
 from anchojax.engine.optimise.points import Point
-from anchojax.engine.spec.layout import join, split
+from anchojax.engine.spec.layout import split
 
 # Changes in the objective that are none, and that are clear.
 _FLAT, _RISEN = 1e-3, 0.05
@@ -36,11 +36,10 @@ def zero_variances(fit: Estimate) -> tuple[str, ...]:
 
 def _search(fit: Estimate) -> tuple[str, ...]:
     objective = objective_of(fit)
-    coordinates, layout = objective.coordinates, objective.program.layout
+    coordinates = objective.coordinates
     if objective.structure is None:
         return ()
-    u = objective.structure.pack(objective.effects.contract(join(fit.parameters, layout.random)))
-    point = objective(coordinates.of(join(fit.parameters, layout.theta)), u)
+    point = objective(*objective.place_of(fit.parameters))
     names = np.array(coordinates.element_names)
     loose = np.array(coordinates.basis[np.isin(names, fit.not_identified)].any(axis=0))
     at_zero = [

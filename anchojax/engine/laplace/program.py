@@ -17,7 +17,12 @@ from anchojax.engine.compile.kernels import Kernel, kernel
 from anchojax.engine.compile.rows import Rows
 from anchojax.engine.compile.whole import whole, within
 from anchojax.engine.laplace import approximation, memory
-from anchojax.engine.laplace.structures.base import Inputs, Searchable, Structure, total_cost
+from anchojax.engine.laplace.structures.base import (
+    Inputs,
+    Searchable,
+    Structure,
+    with_total,
+)
 from anchojax.engine.laplace.structures.chain import ChainStructure
 from anchojax.engine.laplace.structures.riccati import StepHessians
 from anchojax.engine.laplace.structures.wide_chain import chain_structure
@@ -164,10 +169,12 @@ class Program:
     def joint(self, theta: Array, u: Array, inputs: Inputs) -> dict[str, Array]:
         return self.density.costs(self.layout.name_all(theta, u, inputs.mapping), inputs.data)
 
-    def derived(self, theta: Array, u: Array, inputs: Inputs) -> dict[str, Array]:
-        """The derived quantities that the structure does not report itself."""
+    def derived(
+        self, theta: Array, u: Array, inputs: Inputs, every: bool = False
+    ) -> dict[str, Array]:
+        """The derived quantities that the structure does not report itself, or `every` one."""
         p = self.layout.name_all(theta, u, inputs.mapping)
-        return self.density.report(p, inputs.data, with_chain=self._chain is None)
+        return self.density.report(p, inputs.data, with_chain=every or self._chain is None)
 
     def evaluation(
         self, theta: Array, u: Array, args: Tree, tolerance: Array, most: Array
@@ -288,9 +295,6 @@ class Program:
         return self._theta, self.structure.pack(np.zeros(self.size)), self.arguments(self._inputs)
 
     def _penalised(self, theta: Array, inputs: Inputs) -> tuple[Array, Array, dict[str, Array]]:
-        def summed(theta: Array) -> tuple[Array, dict[str, Array]]:
-            costs = self.joint(theta, jnp.zeros(0), inputs)
-            return total_cost(costs), costs
-
+        summed = with_total(partial(self.joint, u=jnp.zeros(0), inputs=inputs))
         (value, costs), gradient = jax.value_and_grad(summed, has_aux=True)(theta)
         return value, gradient, costs

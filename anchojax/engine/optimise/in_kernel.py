@@ -71,7 +71,7 @@ def filled_out(start: Point, evaluate: Callable[..., Point], most: Value) -> Poi
 
 def from_point(leg: Leg, orders: Orders, size: Value, evaluate: Callable[..., Point]) -> Leg:
     leg = leg._replace(differences=differences.blank(leg.point, jnp))
-    return legs.run(IN_KERNEL, typed(leg), orders, size, evaluate)
+    return legs.run(IN_KERNEL, as_arrays(leg), orders, size, evaluate)
 
 
 def packed(leg: Leg, orders: Orders, room: int) -> tuple[Leg, Orders]:
@@ -113,5 +113,6 @@ def unpacked(ended: Leg, begun: Leg) -> Leg:
     )
 
 
-def typed(tree: Tree) -> Tree:
+def as_arrays(tree: Tree) -> Tree:
+    """Python's numbers become NumPy's. It calls no JAX, so it is cheap on the host."""
     return jax.tree.map(lambda leaf: leaf if hasattr(leaf, "dtype") else np.asarray(leaf), tree)

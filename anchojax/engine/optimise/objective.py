@@ -1,13 +1,14 @@
 """The function that the optimiser minimises, evaluated through the compiled kernels."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anchojax.engine.compile.kernels import Kernel, Looping, on_device
 from anchojax.engine.laplace.problem import Problem
@@ -20,6 +21,7 @@ from anchojax.engine.optimise.region import Region
 from anchojax.engine.optimise.repaying import Searcher, beside_lanes, searcher
 from anchojax.engine.spec.chart import Chart
 from anchojax.engine.spec.data import Tree
+from anchojax.engine.spec.layout import join
 from anchojax.engine.spec.priors import HALF_LOG_TWO_PI
 from anchojax.engine.tolerances import EXACT, FIRST_PATIENCE, MAX_EVALUATIONS, MOST_IN_KERNEL
 
@@ -199,10 +201,10 @@ class Objective:
         return Searcher(search, program.reports(_REPORTED_TOGETHER))
 
     def _examples(self) -> tuple:
-        return in_kernel.typed(self.arguments(*self.looking(self.coordinates.start, None)))
+        return in_kernel.as_arrays(self.arguments(*self.looking(self.coordinates.start, None)))
 
     def _run_in_kernel(self, leg: Leg, orders: Orders) -> Leg:
-        ended = self._compiled[0](*in_kernel.typed(self.arguments(leg, orders)))
+        ended = self._compiled[0](*in_kernel.as_arrays(self.arguments(leg, orders)))
         return in_kernel.unpacked(jax.tree.map(np.asarray, ended), leg)
 
     def _evaluation(
@@ -221,6 +223,13 @@ class Objective:
             mode._replace(**read),
             inverse,
         )
+
+    def place_of(self, parameters: Mapping[str, ArrayLike]) -> tuple[np.ndarray, np.ndarray | None]:
+        """The coordinates of named values, and their random effects to start the mode's search."""
+        layout = self.program.layout
+        x = self.coordinates.of(join(parameters, layout.theta))
+        u = self.effects.contract(join(parameters, layout.random))
+        return x, self.structure.pack(u) if self.structure else None
 
     def flat_effects(self, u: np.ndarray | None) -> np.ndarray:
         if self.structure is None or u is None:

@@ -63,7 +63,7 @@ class Course:
 
     def first(self, start: Point) -> State:
         nothing = Ended(start, jnp.zeros((self._size, self._size)), jnp.array(False))
-        return typed(State(nothing, self._fresh, 0, _START, 0, 0.0, 0.0))
+        return strongly_typed(State(nothing, self._fresh, 0, _START, 0, 0.0, 0.0))
 
     def goes_on(self, state: State) -> Value:
         return ~state.ended.converged & (state.row < self._plan.purpose.size)
@@ -72,7 +72,7 @@ class Course:
         purpose, pick = state.purpose, IN_KERNEL.pick
         before = pick(purpose == _START, start, state.ended.point)
         stage = pick((purpose == _START) | (purpose == _LEAVE), legs.LOOK, legs.STEP)
-        leg = Leg(stage, before, pick(purpose <= _FIRST, typed(self._fresh), state.region))
+        leg = Leg(stage, before, pick(purpose <= _FIRST, strongly_typed(self._fresh), state.region))
         return leg, _orders(state, self._row(state.row), self._box, before.x)
 
     def after(self, state: State, leg: Leg, before: Point) -> State:
@@ -95,7 +95,7 @@ class Course:
 
 
 def minimised(evaluate: Callable[..., Point], start: Point, course: Course) -> Ended:
-    start = typed(in_kernel.filled_out(start, evaluate, tolerances.MAX_EVALUATIONS))
+    start = strongly_typed(in_kernel.filled_out(start, evaluate, tolerances.MAX_EVALUATIONS))
 
     def turn(state: State) -> State:
         leg, orders = course.next_leg(state, start)
@@ -168,6 +168,6 @@ def _after(state: State, leg: Leg, before: Point, box: Box) -> State:
     )
 
 
-def typed(tree: in_kernel.Tree) -> in_kernel.Tree:
+def strongly_typed(tree: in_kernel.Tree) -> in_kernel.Tree:
     """With no weak types, which would make a loop trace its body again."""
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=jnp.result_type(leaf)), tree)

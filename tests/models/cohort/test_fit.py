@@ -8,7 +8,7 @@ import pytest
 import support
 
 import anchojax as aj
-from anchojax.engine.inference.refits import Member, refit
+from anchojax.engine.inference.refits import Member
 from anchojax.engine.model import definition_of, problem_of
 from anchojax.stock.assessed import inputs_of, stock_of
 
@@ -107,7 +107,7 @@ def test_a_peel_and_a_simulated_data_set_can_be_refitted(fit):
     drawn = definition_of(model).draw(model, fit.parameters, np.random.default_rng(1), True)
     assert set(drawn) == {"index_0", "catch_lengths", "survey_lengths"}
     members = [Member(peeled, fit), Member(model.replace(data=drawn), fit)]
-    for again in refit(members, method="serial"):
+    for again in support.refit(members, method="serial"):
         assert again.converged and not again.not_identified
         change = np.log(again.parameters["N0"] / fit.parameters["N0"])[6:36]
         assert 0 < np.abs(change).mean() < 0.15

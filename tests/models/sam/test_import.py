@@ -15,9 +15,10 @@ from support import reference, run
 import anchojax as aj
 from anchojax.engine.interface import parameters_of
 from anchojax.io.assessment import assessment_files
-from anchojax.models.sam.importer.importing import SamInput, import_sam
+from anchojax.models.sam.importer.importing import SamInput
 from anchojax.readers.r_files import _zstd
 from anchojax.stock.assessed import stock_of
+from benchmarks._sam_cases import import_sam
 
 SURVEY = TABLES["survey.dat"]
 

@@ -11,8 +11,8 @@ from support import run
 import anchojax as aj
 from anchojax.engine.model import problem_of
 from anchojax.io import examples
-from anchojax.models.sam.importer.importing import import_sam
 from anchojax.models.sam.options import members, spelt
+from benchmarks._sam_cases import import_sam
 
 HEAD = "A stock\n1 2\n2001 2006\n1 3\n"
 FILES = {

@@ -9,13 +9,14 @@ from support import reference, run
 import anchojax as aj
 from anchojax import diagnostics
 from anchojax.engine.model import problem_of
-from anchojax.models.sam.importer.importing import SamInput, import_sam
+from anchojax.models.sam.importer.importing import SamInput
 from anchojax.stock.assessed import stock_of
 from benchmarks._sam_cases import (
     RECENT,
     STOCKS,
     expected_in,
     holds,
+    import_sam,
     imported,
     residual_gaps,
     rho_gap,

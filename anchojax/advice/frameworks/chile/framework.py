@@ -45,9 +45,6 @@ class Chile(Framework):
         given = shared_keys(settings).zones
         return Zones.among({**stock_of(fit).traits.levels, **(given.as_dict() if given else {})})
 
-    def status(self, fit: Fit) -> Status:
-        return self.status_under(fit, stock_of(fit).advice.as_dict())
-
     def status_under(self, fit: Fit, settings: Mapping[str, object]) -> Status:
         if "F/Fmsy" not in set(stock_of(fit).status(fit)["name"]):
             return usual_status(fit)

@@ -65,9 +65,6 @@ class Ices(General):
         elif stock.traits.headline:  # Its status has no Bmsy to stand for the trigger.
             raise InputError(message("ices.needs_a_trigger"))
 
-    def status(self, fit: Fit) -> Status:
-        return self.status_under(fit, stock_of(fit).advice.as_dict())
-
     def status_under(self, fit: Fit, settings: Mapping[str, Any]) -> Status:
         if not _has_levels(fit):
             return usual_status(fit)

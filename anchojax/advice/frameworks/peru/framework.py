@@ -4,7 +4,7 @@ The advised catch is the largest with an exploitation rate of at most `most_E` t
 median spawners at or over their limit, in the environment that the settings name.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -52,11 +52,11 @@ class Peru(Framework):
         if not stock.having(OneSeason):
             raise _no_season()
 
-    def status(self, fit: Fit) -> Status:
+    def status_under(self, fit: Fit, settings: Mapping[str, object]) -> Status:
         """The limit is for the spawning, so the stock as it is now is not held against it."""
         stock = stock_of(fit)
         if (own := stock.having(OneSeason)) is None:
-            return super().status(fit)
+            return super().status_under(fit, settings)
         return Status(sentences.status(stock.status(fit), own.juveniles(), stock.unit))
 
     def interval(self, outlook: Outlook) -> tuple[float, float]:

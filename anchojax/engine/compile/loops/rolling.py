@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
-from anchojax.engine.compile.evaluation import applied, shapes_of, variables_in
-from anchojax.engine.compile.jaxprs import AnyJaxpr, Atom, opened, type_of
+from anchojax.engine.compile.evaluation import applied
+from anchojax.engine.compile.jaxprs import AnyJaxpr, Atom, opened, shapes_of, type_of, variables_in
 from anchojax.engine.compile.loops.runs import Finder, Repetition, is_window
 from anchojax.engine.spec.data import Tree
 

@@ -18,6 +18,7 @@ from anchojax.engine.compile.jaxprs import (
     inputs_needed,
     opened,
     scan_counts,
+    shapes_of,
     type_of,
 )
 from anchojax.engine.laplace.sparsity import values
@@ -88,7 +89,7 @@ class Interpreter:
 
     def _call(self, function: _Steps, equation: JaxprEqn, inputs: Sequence[Value]) -> list[Value]:
         """Follow a function that does what the equation does, in simpler steps."""
-        return self._run(jax.make_jaxpr(function)(*_shapes(equation.invars)), inputs)
+        return self._run(jax.make_jaxpr(function)(*shapes_of(equation.invars)), inputs)
 
     def _apply(self, equation: JaxprEqn, inputs: list[Value]) -> list[Value]:
         name, params = equation.primitive.name, equation.params
@@ -125,7 +126,7 @@ class Interpreter:
 
             return jax.jvp(solve, [arrays[at] for at in active], moves)[1]
 
-        shapes = _shapes(equation.invars)
+        shapes = shapes_of(equation.invars)
         held = [Value(v.shape) if at in active else v for at, v in enumerate(inputs)]
         rule = jax.make_jaxpr(changes)(shapes, [shapes[at] for at in active])
         moved = iter(self._run(rule, held + [inputs[at] for at in active]))
@@ -204,7 +205,7 @@ class _Scan:
 
     def all_steps(self) -> core.ClosedJaxpr:
         constants = self.carried.start
-        shapes = _shapes(self._variables[:constants]) + _shapes(
+        shapes = shapes_of(self._variables[:constants]) + shapes_of(
             self._variables[constants:], self.length
         )
         axes = [None] * constants + [0] * (len(shapes) - constants)
@@ -293,9 +294,3 @@ def _iterates(program: core.ClosedJaxpr | core.Jaxpr) -> bool:
 
 def _is_real(variable: Atom) -> bool:
     return jnp.issubdtype(type_of(variable).dtype, jnp.inexact)
-
-
-def _shapes(variables: Sequence[Atom], *leading: int) -> list[jax.ShapeDtypeStruct]:
-    return [
-        jax.ShapeDtypeStruct((*leading, *type_of(v).shape), type_of(v).dtype) for v in variables
-    ]

@@ -11,6 +11,7 @@ from jax import Array
 from anchojax.engine.spec.data import Tree
 
 Costs = dict[str, Array]
+At = TypeVar("At")
 
 
 class Inputs(NamedTuple):
@@ -122,8 +123,13 @@ class Structure(Searchable[Args, Hessian, Factor]):
     def unpack(self, u: np.ndarray, size: int) -> np.ndarray:
         return u
 
-    def packed_in_kernel(self, u: Array) -> Array:
-        return jax.numpy.append(0.0, u)[self.pack(np.arange(1, u.size + 1))]
+    def packing(self, size: int) -> np.ndarray:
+        """Where each packed entry comes from, counted from 1; 0 is the padding."""
+        return self.pack(np.arange(1, size + 1))
+
+    def packed_in_kernel(self, u: Array, packing: Array | None = None) -> Array:
+        """A kernel that takes the `packing` as an argument need not hold it as a constant."""
+        return jax.numpy.append(0.0, u)[self.packing(u.size) if packing is None else packing]
 
     def unpacked_in_kernel(self, u: Array, size: int) -> Array:
         places = self.unpack(np.arange(u.size).reshape(u.shape), size)
@@ -132,3 +138,13 @@ class Structure(Searchable[Args, Hessian, Factor]):
 
 def total_cost(costs: Costs) -> Array:
     return sum(jax.tree.leaves(costs), start=jax.numpy.zeros(()))
+
+
+def with_total(term: Callable[[At], Costs]) -> Callable[[At], tuple[Array, Costs]]:
+    """For `jax.grad` with `has_aux`: the sum of a term's components, and they themselves."""
+
+    def summed(at: At) -> tuple[Array, Costs]:
+        costs = term(at)
+        return total_cost(costs), costs
+
+    return summed

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from anchojax.engine.laplace.structures import riccati
-from anchojax.engine.laplace.structures.base import Costs, Inputs, Structure, total_cost
+from anchojax.engine.laplace.structures.base import Costs, Inputs, Structure, with_total
 from anchojax.engine.laplace.structures.chain_terms import Steps, Terms, padded
 from anchojax.engine.laplace.structures.narrow_chain import NarrowChain
 from anchojax.engine.laplace.structures.riccati import Factor, StepHessians
@@ -198,12 +198,8 @@ def _expand(
 ) -> tuple[Costs, list[Array], Array]:
     """A term's components, and its gradient and Hessian at each step."""
 
-    def summed(variables: list[Array]) -> tuple[Array, Costs]:
-        costs = term(variables)
-        return total_cost(costs), costs
-
     def slopes(variables: list[Array]) -> tuple[Array, dict]:
-        slope, costs = jax.grad(summed, has_aux=True)(variables)
+        slope, costs = jax.grad(with_total(term), has_aux=True)(variables)
         return jnp.stack(slope), {name: cost[None] for name, cost in costs.items()}
 
     (slope, costs), (curve, _) = _each_direction(slopes, at)

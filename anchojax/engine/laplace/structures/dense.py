@@ -10,7 +10,13 @@ import numpy as np
 from jax import Array, lax
 
 from anchojax.engine.compile.jaxprs import hoisted
-from anchojax.engine.laplace.structures.base import Costs, Inputs, Lineariser, Structure, total_cost
+from anchojax.engine.laplace.structures.base import (
+    Costs,
+    Inputs,
+    Lineariser,
+    Structure,
+    with_total,
+)
 from anchojax.engine.laplace.types import Operand
 
 # Of a dense or banded Hessian; each takes 8 bytes, several times over.
@@ -29,17 +35,15 @@ def hessian_products(
 ) -> tuple[Costs, Array, Array]:
     """The components, the gradient, and H times each row of `seeds`, `chunk` rows at a time."""
 
-    def summed(u: Array) -> tuple[Array, Costs]:
-        costs = joint(u)
-        return total_cost(costs), costs
-
     def along(seed: Operand) -> tuple[Array, Array, Costs]:
-        return jax.jvp(jax.grad(summed, has_aux=True), (u,), (seed,), has_aux=True)
+        return jax.jvp(jax.grad(with_total(joint), has_aux=True), (u,), (seed,), has_aux=True)
 
     if len(seeds) <= chunk:
         gradient, products, costs = jax.vmap(along, out_axes=(None, 0, None))(seeds)
         return costs, gradient, products
-    gradient, times, costs = jax.linearize(jax.grad(summed, has_aux=True), u, has_aux=True)
+    gradient, times, costs = jax.linearize(
+        jax.grad(with_total(joint), has_aux=True), u, has_aux=True
+    )
     chunks = jnp.pad(seeds, [(0, -len(seeds) % chunk), (0, 0)]).reshape(-1, chunk, u.size)
     # Without the checkpoint, the outer gradient would keep every chunk's arrays.
     products = lax.map(jax.checkpoint(jax.vmap(times)), chunks)

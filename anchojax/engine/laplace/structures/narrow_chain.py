@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from anchojax.engine.laplace.structures import riccati
-from anchojax.engine.laplace.structures.base import Costs, Searchable, total_cost
+from anchojax.engine.laplace.structures.base import Costs, Searchable, with_total
 from anchojax.engine.laplace.structures.chain_terms import Steps, Terms
 from anchojax.engine.laplace.structures.scalars import Scalars
 from anchojax.engine.spec import chain as chains
@@ -143,11 +143,7 @@ def _expand(
 ) -> tuple[Costs, list[Array], Rows]:
     """A term's components, and its gradient and Hessian at each step."""
 
-    def summed(variables: list[Array]) -> tuple[Array, Costs]:
-        costs = term(variables)
-        return total_cost(costs), costs
-
-    slopes = jax.jit(jax.grad(summed, has_aux=True))
+    slopes = jax.jit(jax.grad(with_total(term), has_aux=True))
     slope, costs = slopes(at)
     curve = [_along(lambda moved: slopes(moved)[0], at, j)[: j + 1] for j in range(len(at))]
     return costs, slope, curve

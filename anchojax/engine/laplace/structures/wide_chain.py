@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from anchojax.engine.compile.jaxprs import hoisted
-from anchojax.engine.laplace.structures.base import Costs, Lineariser, total_cost
+from anchojax.engine.laplace.structures.base import Costs, Lineariser, with_total
 from anchojax.engine.laplace.structures.chain import ChainStructure
 from anchojax.engine.laplace.structures.chain_terms import Steps, masked_sums
 from anchojax.engine.laplace.structures.riccati import StepHessians
@@ -137,13 +137,11 @@ def _expanded(cost: Callable[[Span], Costs], at: Span) -> tuple[Costs, Array, Ar
     joins the two states comes with the earlier one's.
     """
 
-    def summed(span: Span) -> tuple[Array, Costs]:
-        costs = cost(span)
-        return total_cost(costs), costs
-
     def moved(number: int) -> tuple[Span, tuple[Span, Costs]]:
         def slopes(state: Array) -> tuple[Span, tuple[Span, Costs]]:
-            gradient = jax.grad(lambda later: summed([*at[:number], *later]), has_aux=True)
+            gradient = jax.grad(
+                lambda later: with_total(cost)([*at[:number], *later]), has_aux=True
+            )
             found, costs = gradient([state, *at[number + 1 :]])
             return found, (found, costs)
 

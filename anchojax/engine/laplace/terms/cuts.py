@@ -11,8 +11,8 @@ from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn
 from jax.typing import ArrayLike
 
-from anchojax.engine.compile.evaluation import applied, evaluated, shapes_of, variables_in
-from anchojax.engine.compile.jaxprs import Atom, opened, type_of
+from anchojax.engine.compile.evaluation import applied, evaluated
+from anchojax.engine.compile.jaxprs import Atom, opened, shapes_of, type_of, variables_in
 from anchojax.engine.laplace.sparsity.interpreter import in_simpler_steps
 from anchojax.engine.laplace.sparsity.work import numbers_in
 from anchojax.engine.laplace.structures.base import Inputs

@@ -17,13 +17,8 @@ from anchojax.models.sam.importer.settings import Translation
 from anchojax.models.sam.model import Sam
 from anchojax.models.sam.options import MOST_AGES
 from anchojax.stock.classes import class_values
-from anchojax.wording import Message, message
+from anchojax.wording import message
 from anchojax.wording.faults import Faults, at
-
-
-def import_sam(path: Path, hold: Iterable[str] = ()) -> tuple[Sam, list[Message]]:
-    read = SamInput(path)
-    return read.model(hold), read.warnings
 
 
 class SamInput:
