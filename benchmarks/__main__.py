@@ -1,4 +1,4 @@
-"""Run the benchmarks, and print the tables that docs/speed.md holds."""
+"""Run the benchmarks, and print the figures from which docs/speed.md takes its own."""
 
 import argparse
 import importlib

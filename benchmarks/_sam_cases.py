@@ -60,7 +60,7 @@ def rho_gap(retro, expected):
 
 
 def residual_gaps(residuals, expected):
-    """From the fourth year on; docs/from-sam.md says why."""
+    """From the fourth year on; docs/agreement.md says why."""
     theirs, table = expected["one_step_residuals"], residuals.table
     keys = zip(theirs["fleet"], theirs["year"], theirs["age"], strict=True)
     wanted = dict(zip(keys, theirs["residual"], strict=True))

@@ -51,7 +51,7 @@ def _residuals(fit: Any, with_r: bool) -> Iterator[Row]:
     peer = run_r("spict.R", CASES / "north_centre", "residuals") if with_r else {"seconds": {}}
     took, residuals = timed(lambda: aj.diagnostics.residuals(fit), 3)
     if with_r:
-        # R's earlier residuals are inexact on this stock; see docs/diagnostics.md.
+        # R's earlier residuals are inexact on this stock; see docs/agreement.md.
         ours = residuals.table.query("series == 'catch'")["residual"]
         np.testing.assert_allclose(ours[-10:], peer["catch_residuals"][-10:], atol=0.02)
     what = "One-step residuals of north_centre"

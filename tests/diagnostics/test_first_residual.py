@@ -67,7 +67,7 @@ def test_it_is_that_of_a_dense_laplace_approximation(fit):
 
 
 def test_the_exact_quantile_rests_on_the_first_biomass(fit):
-    """The figures in docs/diagnostics.md, by importance sampling."""
+    """The figures in docs/agreement.md, by importance sampling."""
     p, rng, draws = fit.parameters, np.random.default_rng(0), 200_000
     first = rng.normal(-0.2234, 10, draws)
     log_b = first + np.log(p["K"])
