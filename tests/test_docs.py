@@ -6,7 +6,9 @@ import shlex
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.linalg import toeplitz
+from scipy.optimize import minimize_scalar
+from scipy.stats import multivariate_normal, norm
 from support import DELAY, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -15,7 +17,7 @@ SPANISH = sorted((ROOT / "docs" / "es").glob("*.md"))
 
 def blocks(page):
     return re.findall(
-        r"^```(python|sh|toml|csv)\b(.*?)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
+        r"^```(python|sh|toml|csv|output)\b(.*?)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
     )
 
 
@@ -28,7 +30,7 @@ def is_runnable(page):
 @pytest.mark.parametrize("page", list(filter(is_runnable, PAGES)), ids=lambda page: page.stem)
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names, screen = {}, ""
     for kind, heading, text in blocks(page):
         if file := re.search(r'title="(.+)"', heading):
             (tmp_path / file[1]).write_text(text, "utf-8")
@@ -38,6 +40,9 @@ def test_snippets_run(page, tmp_path, monkeypatch):
             for line in re.findall(r"^anchojax .*", text, re.M):
                 done = run(*shlex.split(line, comments=True)[1:])
                 assert done.status == 0, f"{line}\n{done.err}"
+                screen += done.out
+        elif kind == "output":
+            assert [line for line in text.splitlines() if line not in screen] == [], screen
 
 
 @pytest.mark.parametrize("page", [*PAGES, *SPANISH], ids=lambda page: page.stem)
@@ -97,4 +102,33 @@ def test_example_scripts_recover_their_truth(script):
 
 
 def test_the_spanish_tutorial_has_the_same_steps():
-    assert blocks(ROOT / "docs" / "es" / "tutorial.md") == blocks(ROOT / "docs" / "tutorial.md")
+    english, spanish = (
+        [text.replace(" --lang es", "") for kind, _, text in blocks(page) if kind != "output"]
+        for page in (ROOT / "docs" / "tutorial.md", ROOT / "docs" / "es" / "tutorial.md")
+    )
+    assert english == spanish
+
+
+def test_the_readme_s_model_gives_what_it_says():
+    """The differences of a random walk seen with error are normal, which gives the exact answer."""
+    (text,) = (text for kind, _, text in blocks(PAGES[0]) if kind == "python")
+    exec(text, names := {})
+    steps = np.diff(np.log(names["data"]["survey"]))
+    noise = 0.2**2 * toeplitz([2, -1, *[0] * (steps.size - 2)])
+    exact = minimize_scalar(
+        lambda sd: -multivariate_normal.logpdf(steps, cov=noise + sd**2 * np.eye(steps.size)),
+        bounds=(0.1, 3),
+    )
+    fit = names["fit"]
+    assert fit.verdict == "sound" and fit.objective == pytest.approx(exact.fun, abs=1e-6)
+    (row,) = fit.estimates.itertuples()
+    assert row.estimate == pytest.approx(exact.x, abs=1e-4)
+    assert f"{exact.x:.2f}, with a 95% interval of {row.lower:.2f} to {row.upper:.2f}" in text
+
+
+def test_the_glossaries_have_the_same_terms():
+    english, spanish = (
+        sorted(re.findall(r"^\| (.+?) \| (.+?) \| .+ \|$", page.read_text("utf-8"), re.M))
+        for page in (ROOT / "docs" / "glossary.md", ROOT / "docs" / "es" / "glosario.md")
+    )
+    assert len(english) > 50 and english == sorted((second, first) for first, second in spanish)
