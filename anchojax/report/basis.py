@@ -41,7 +41,10 @@ def basis(material: Material) -> list[Line]:
         own = material.framework.basis(material.fit, advice)
         lines += [(say.message(label), say.message(text)) for label, text in own]
     usual = [
-        (say("Reference points"), "" if material.failure else _reference_points(material, settings)),
+        (
+            say("Reference points"),
+            "" if material.failure else _reference_points(material, settings),
+        ),
         (say("Priors"), _priors(material)),
         (say("Fixed values"), _fixed(material)),
     ]
