@@ -19,7 +19,7 @@ def season_options(sheet: Sheet, material: Material) -> pd.DataFrame:
     table = pd.concat([material.tables["decision_table"], largest])
     table = table[["environment", "F", "catch", "spawners", "risk"]]
     limit = material.advice.settings["biomass_limits"][0]
-    for axes, (column, times) in sheet.panels([("spawners", 1), ("risk", 100)], 2, 3.2):
+    for axes, (column, times) in sheet.panels([("spawners", 1), ("risk", 100)], 2, 2.4):
         for at, (name, rows) in enumerate(table.groupby("environment", sort=False)):
             rows = rows.sort_values("F")
             line = axes.plot(rows["catch"], times * rows[column], **canvas.line_style(at))
@@ -37,7 +37,7 @@ def season_options(sheet: Sheet, material: Material) -> pd.DataFrame:
         else:
             sheet.key(say("Limit"), canvas.reference_line(axes, limit))
             axes.set_ylim(0, 1.05 * max(limit, table[column].max()))
-            title, unit = say.name("columns", column), material.label_of("SSB")
+            title, unit = say.name("columns", column), material.weight_unit
         label(axes, title, material.label_of("catch"), unit)
     return table
 
