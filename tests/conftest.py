@@ -6,7 +6,7 @@ import tempfile
 
 import pytest
 from hypothesis import settings
-from support import ROOT, fitted
+from support import ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -25,21 +25,35 @@ def pytest_configure(config):
     repaying.brief.set()  # No test's last digits may depend on the tests before it.
 
 
+@pytest.fixture(scope="session", autouse=True)
+def searches(tmp_path_factory):
+    """This run's folder of finished searches."""
+    from shared_searches import share_cohort_starts
+
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "searches"
+    with pytest.MonkeyPatch.context() as patch:
+        share_cohort_starts(patch, folder)
+        yield folder
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _other_starts(request, searches):
+    """The tests of the search itself, and of the diagnostics that rest on it, share nothing."""
+    from shared_searches import share_other_starts
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name not in ("engine", "stock", "diagnostics"):
+            share_other_starts(patch, searches)
+        yield
+
+
 @pytest.fixture
 def paper(tmp_path, monkeypatch, capsys):
-    """Runs a script of examples/papers, and returns its variables.
-
-    For the assessment files in `shared`, the script gets the fits that other tests use.
-    """
+    """Runs a script of examples/papers in an empty folder, and returns its variables."""
     import matplotlib.pyplot as plt
 
-    import anchojax as aj
-
-    def started(name, *arguments, shared=()):
-        if fits := {file: fitted(file) for file in shared}:
-            by_model = {id(fit.model): fit for fit in fits.values()}
-            monkeypatch.setattr(aj, "read_assessment", lambda file: fits[file].model)
-            monkeypatch.setattr(aj, "fit", lambda model: by_model[id(model)])
+    def started(name, *arguments):
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr("sys.argv", [name, *map(str, arguments)])
         names = runpy.run_path(str(ROOT / "examples" / "papers" / f"{name}.py"))

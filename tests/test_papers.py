@@ -5,7 +5,7 @@ import pytest
 
 
 def test_diaz_2021(paper):
-    table = paper("diaz_2021_spict", shared=["example:north_centre"])["table"]
+    table = paper("diaz_2021_spict")["table"]
     ours, published = table["ours"], table["paper, Table 3"]["estimate"]
     assert published.between(ours["lower"], ours["upper"]).all()
     ratio = ours["estimate"] / published
@@ -31,8 +31,7 @@ def test_the_mect_from_the_printed_tables(paper):
 
 
 def test_oliveros_2009(paper):
-    examples = ["example:viability_recovery", "example:viability_healthy"]
-    names = paper("oliveros_2009_viability", shared=examples)
+    names = paper("oliveros_2009_viability")
     recovery, healthy = names["strategies"].values()
     assert (abs(recovery["ours"] - recovery["thesis"]) <= [0.02, *[0.005] * 4]).all(axis=None)
     allowed = healthy["thesis"] * [0, 0.02, 0.08, 0.08, 0.08] + [0.02, 0, 0, 0, 1e-6]
@@ -42,7 +41,7 @@ def test_oliveros_2009(paper):
 
 
 def test_oliveros_and_pena_2011(paper):
-    names = paper("oliveros_2011_cohorts", shared=["example:cohort"])
+    names = paper("oliveros_2011_cohorts")
     table = names["table"]
     np.testing.assert_allclose(table["ours"], table["planted"], rtol=0.15)
     assert table["ours from"].tolist() == table["planted from"].tolist()
