@@ -112,7 +112,7 @@ def checked(kind: type[Checked], given: object, table: str = "", place: str = ""
         raise InputError(_explain(kind, fault, place or (table and f"[{table}]"))) from None
 
 
-def plain(given: Any) -> Any:
+def plain(given: object) -> Any:
     """NumPy and pandas values as Python's own."""
     if isinstance(given, Mapping):
         return {key: plain(value) for key, value in given.items()}
@@ -121,7 +121,7 @@ def plain(given: Any) -> Any:
     return given.tolist() if hasattr(given, "tolist") else given
 
 
-def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+def read_values(table: str, given: Mapping[str, object] | None) -> dict[str, Any]:
     """The numbers, or lists of numbers, of `[fixed]` or `[start]`."""
 
     def is_number(value: object) -> bool:

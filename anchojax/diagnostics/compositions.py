@@ -18,6 +18,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.laplace.program import Inputs, Program
 from anchojax.engine.laplace.structures.base import Structure
 from anchojax.engine.model import problem_of
+from anchojax.engine.spec.data import Tree
 
 DRAWS = 256
 _TAIL = 1e-12
@@ -52,7 +53,7 @@ def filtered_forecast(fit: Fit, state: Filter, seen: Seen, rng: np.random.Genera
     return _rows(jax.device_get(derive(*inputs)), seen)
 
 
-def _draws(structure: Structure, factor: Any, noise: Array, args: Any) -> Array:
+def _draws(structure: Structure, factor: Tree, noise: Array, args: Tree) -> Array:
     return jax.vmap(lambda one: structure.draw(factor, one, args))(noise)
 
 

@@ -78,7 +78,7 @@ class Target(ABC):
         return max(low, self.estimate - reach), min(high, self.estimate + reach)
 
     @abstractmethod
-    async def _hold(self, position: float, start: Mapping[str, Any]) -> tuple[float, Fit]: ...
+    async def _hold(self, position: float, start: Mapping[str, object]) -> tuple[float, Fit]: ...
 
     @abstractmethod
     def natural(self, position: float) -> float: ...
@@ -116,7 +116,7 @@ class Element(Target):
         with np.errstate(all="ignore"):
             return float(self._coordinates.working(np.full(self._values.size, value))[self._at])
 
-    async def _hold(self, position: float, start: Mapping[str, Any]) -> tuple[float, Fit]:
+    async def _hold(self, position: float, start: Mapping[str, object]) -> tuple[float, Fit]:
         model = self.fit.model.replace(fixed={self.name: self.natural(position)})
         return position, await refitted(Member(model, self.fit, start))
 
@@ -156,7 +156,7 @@ class Derived(Target):
         with np.errstate(all="ignore"):
             return float(np.log(value) if self.transformed else value)
 
-    async def _hold(self, position: float, start: Mapping[str, Any]) -> tuple[float, Fit]:
+    async def _hold(self, position: float, start: Mapping[str, object]) -> tuple[float, Fit]:
         model, slack = self.fit.model, _SLACK * self.sd
         pinned = _Pinned(self, slack)
         # This offset balances the slope of a quadratic profile.

@@ -181,16 +181,16 @@ class Model:
     def __init__(
         self,
         nll: Function | Chain,
-        parameters: Mapping[str, Any],
+        parameters: Mapping[str, object],
         data: Data = None,
         random: Sequence[str] = (),
         bounds: Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None = None,
         *,
-        fixed: Mapping[str, Any] | None = None,
+        fixed: Mapping[str, object] | None = None,
         priors: Mapping[str, Prior | None] | None = None,
         derived: Function | None = None,
         observations: Sequence[Observed] = (),
-        simulate: Callable[..., Mapping[str, Any]] | None = None,
+        simulate: Callable[..., Mapping[str, object]] | None = None,
         path: str = "auto",
     ) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
@@ -209,8 +209,8 @@ class Model:
         self,
         *,
         data: Data = None,
-        start: Mapping[str, Any] | None = None,
-        fixed: Mapping[str, Any] | None = None,
+        start: Mapping[str, object] | None = None,
+        fixed: Mapping[str, object] | None = None,
         bounds: Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None = None,
         priors: Mapping[str, Prior | None] | None = None,
         random: Sequence[str] | None = None,
@@ -263,7 +263,7 @@ class Model:
         """How the Hessian of the random effects is held: chain, sparse, dense or none."""
         return self._problem.program.path
 
-    def objective(self, parameters: Mapping[str, Any] | None = None) -> float:
+    def objective(self, parameters: Mapping[str, object] | None = None) -> float:
         """The objective at the starts, or with some of them replaced; NaN where there is none.
 
         Args:
@@ -275,7 +275,7 @@ class Model:
         value = self._evaluate(parameters)[1].value
         return value if np.isfinite(value) else np.nan
 
-    def gradient(self, parameters: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    def gradient(self, parameters: Mapping[str, object] | None = None) -> dict[str, Any]:
         """The objective's derivative in each parameter that is not random, on its own scale.
 
         Fixed elements get 0, and shared ones an equal part of their common derivative.

@@ -4,7 +4,6 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ def csv_text(table: pd.DataFrame) -> str:
     return table.to_csv(index=False, lineterminator="\n")
 
 
-def json_text(content: Mapping[str, Any], *, indent: int | None = 2) -> str:
+def json_text(content: Mapping[str, object], *, indent: int | None = 2) -> str:
     """Strict JSON, in which a number that is not finite is null."""
     return json.dumps(_finite(content), indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
 

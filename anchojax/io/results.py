@@ -135,7 +135,7 @@ def earlier_analyses(folder: Path, fit: Fit) -> Sequence[Analysis]:
     return _earlier(folder, identity, _own_names(_fit_tables(fit)))[0].analyses
 
 
-def _own_names(tables: Mapping[str, Any]) -> set[str]:
+def _own_names(tables: Mapping[str, object]) -> set[str]:
     return {*tables, "fit", "state", "analyses"}
 
 
@@ -198,7 +198,7 @@ def _state(fit: Fit, inputs: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def _identity(fit: Fit, stored: Mapping[str, Any]) -> str:
+def _identity(fit: Fit, stored: Mapping[str, object]) -> str:
     subject = [stored[key] for key in ("inputs", "model", "changes", "converged")]
     subject.append(f"{fit.objective:.5f}")
     if not stored["inputs"]:  # Its functions are not saved, so only its numbers tell of an edit.

@@ -22,11 +22,11 @@ def stamped_table(name: str, table: pd.DataFrame, judgement: Judgement) -> pd.Da
     return table.assign(**verdict, **_flag(judgement))
 
 
-def stamped(document: Mapping[str, Any], judgement: Judgement) -> dict[str, Any]:
+def stamped(document: Mapping[str, object], judgement: Judgement) -> dict[str, Any]:
     return {**document, **judgement.as_dict(), **_flag(judgement)}
 
 
-def unstamped(document: Mapping[str, Any]) -> dict[str, Any]:
+def unstamped(document: Mapping[str, object]) -> dict[str, Any]:
     return {key: value for key, value in document.items() if key not in _KEYS}
 
 

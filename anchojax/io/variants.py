@@ -59,7 +59,7 @@ def _check(name: str, changes: object) -> None:
 
 
 def laid_over(
-    base: Mapping[str, Any], changes: Mapping[str, Any], section: str = ""
+    base: Mapping[str, object], changes: Mapping[str, object], section: str = ""
 ) -> dict[str, Any]:
     """Tables merge key by key, and anything else replaces. `false` removes a key of the file."""
     merged = dict(base)
@@ -79,14 +79,14 @@ def laid_over(
     return merged
 
 
-def _is_group(old: object, changes: Mapping[str, Any]) -> bool:
+def _is_group(old: object, changes: Mapping[str, object]) -> bool:
     """Whether it holds a table for each name, as [data.surveys] does."""
     if old is None:
         return "file" not in changes and not changes.keys() & TableSource.model_fields.keys()
     return isinstance(old, dict) and "file" not in old
 
 
-def _reread(key: str, source: object, settings: Mapping[str, Any]) -> object:
+def _reread(key: str, source: object, settings: Mapping[str, object]) -> object:
     """The same table, or each of a list of them, with other settings."""
     if isinstance(source, list):
         return [_reread(key, one, settings) for one in source]

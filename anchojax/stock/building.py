@@ -121,7 +121,7 @@ def model_of(stock: type[Stock], tables: Mapping[str, object], **settings: Any) 
     return model
 
 
-def arguments_of(stock: type[Stock], given: Mapping[str, Any]) -> dict[str, Any]:
+def arguments_of(stock: type[Stock], given: Mapping[str, object]) -> dict[str, Any]:
     """Those of `StockModel`, from the arguments of a public class that names each table."""
     settings = ("options", "priors", "fixed", "start", "advice", "title", "unit")
     tables = {name: given[name] for name in stock.tables}

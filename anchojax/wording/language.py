@@ -28,7 +28,7 @@ class Message(str):
     verdict: Verdict
 
     def __new__(
-        cls, text: str, id: str, fields: Mapping[str, Any], verdict: Verdict = "sound"
+        cls, text: str, id: str, fields: Mapping[str, object], verdict: Verdict = "sound"
     ) -> Self:
         self = super().__new__(cls, text)
         self.id, self.fields, self.verdict = id, fields, verdict
@@ -58,7 +58,7 @@ class Language(Formatter):
             raise InputError(f"There is no language {code!r}. Use one of: {', '.join(LANGUAGES)}.")
         self.code, self._column, self._own = str(code), LANGUAGES.index(code), own
 
-    def __call__(self, phrase: str, /, **fields: Any) -> str:
+    def __call__(self, phrase: str, /, **fields: object) -> str:
         phrases = catalogue(f"{self.code}/phrases") if self._column else {}
         return self.vformat(phrases.get(phrase, phrase), (), fields)
 
@@ -66,7 +66,7 @@ class Language(Formatter):
         """Text that has no id stays in English."""
         return self.by_id(text.id, text.fields) if isinstance(text, Message) and text.id else text
 
-    def by_id(self, id: str, fields: Mapping[str, Any]) -> str:
+    def by_id(self, id: str, fields: Mapping[str, object]) -> str:
         folder, _, name = id.partition(".")
         text = of_folder(folder)["messages"][name][self._column]
         said = self.vformat(text, (), fields)

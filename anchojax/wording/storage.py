@@ -36,7 +36,7 @@ def stored(item: object) -> Any:
     return item if isinstance(item, str | float | int | None) else str(item)
 
 
-def restored(item: Any) -> Any:
+def restored(item: object) -> Any:
     """A message that this release no longer has keeps its English and its verdict."""
     if isinstance(item, list):
         return [restored(part) for part in item]

@@ -80,7 +80,7 @@ class Framework(ABC):
         """Refuse, before a fit, what `options` would refuse. `own` names the user's rules."""
         return
 
-    def status_under(self, fit: Fit, settings: Mapping[str, Any]) -> Status:
+    def status_under(self, fit: Fit, settings: Mapping[str, object]) -> Status:
         """With the `[advice]` of an advice, which need not be the file's."""
         return usual_status(fit)
 

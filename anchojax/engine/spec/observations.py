@@ -1,7 +1,7 @@
 """Where a model keeps its observations, so that diagnostics can drop, move and predict them."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -102,25 +102,6 @@ def class_at(one: Observed, at: Any) -> Any:
 def with_classes(rows: pd.DataFrame, series: Sequence[Observed]) -> pd.DataFrame:
     """A table has the column `class` only where some series needs it."""
     return rows if any(map(has_classes, series)) else rows.drop(columns="class")
-
-
-def table(series: Sequence[Observed], data: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """One row for each observation that counts; `position` is its flat place in `keep`."""
-    columns: dict[str, list] = {
-        name: [] for name in ("series", "kind", "time", "known", "position")
-    }
-    for one in series:
-        at = positions(one, data)
-        row: tuple[Iterable[object], ...] = (
-            [one.name] * at.size,
-            [one.kind] * at.size,
-            one.time.flat[at],
-            one.known.flat[at],
-            at,
-        )
-        for column, part in zip(columns.values(), row, strict=True):
-            column.extend(part)
-    return pd.DataFrame(columns)
 
 
 def _for_each(times: ArrayLike, shape: tuple[int, ...], name: str) -> np.ndarray:

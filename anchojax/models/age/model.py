@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self, cast
+from typing import ClassVar, Self, cast
 
 import pandas as pd
 from jax import Array
@@ -86,7 +86,7 @@ class AgeStructured(StockModel):
         maturity_at_length: Table | ArrayLike | None = None,
         mortality_at_age: Table | ArrayLike | None = None,
         ageing_error: Table | ArrayLike | None = None,
-        options: Mapping[str, Any],
+        options: Mapping[str, object],
         priors: Section = None,
         fixed: Section = None,
         start: Section = None,

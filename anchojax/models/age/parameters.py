@@ -24,7 +24,7 @@ _STEEPEST = 1e4  # the ratio of neighbouring ages' free selectivities
 
 
 def parameters(
-    layout: AgeLayout, start: Mapping[str, Any], fixed: Mapping[str, Any]
+    layout: AgeLayout, start: Mapping[str, object], fixed: Mapping[str, object]
 ) -> dict[str, Parameter]:
     """With the user's bounds, starts and fixed values in place."""
     structure, given = layout.structure, {**start, **fixed}
@@ -55,7 +55,7 @@ def elements_of(known: Mapping[str, Elements], key: str, table: str) -> tuple[st
     return name, np.arange(parameter.size) if element is None else element
 
 
-def priors_by_element(known: Mapping[str, Elements], given: Mapping[str, Any]) -> dict[str, Any]:
+def priors_by_element(known: Mapping[str, Elements], given: Mapping[str, object]) -> dict[str, Any]:
     """A `LogNormal`, or None, for each element that `given` names."""
     found: dict[str, Prior | None] = {}
     priors = read_priors(given)
@@ -94,7 +94,7 @@ def _positive(
     return Parameter(values, transform="log", labels=labels, bounds=bounds)
 
 
-def _biology(layout: AgeLayout, given: Mapping[str, Any]) -> dict[str, Parameter]:
+def _biology(layout: AgeLayout, given: Mapping[str, object]) -> dict[str, Parameter]:
     """These have no default: the user either fixes each one or starts it."""
     structure, found = layout.structure, {}
     optional = {"L0": 0.0, "length_sd": 0.0, "length_cv": 0.0}
@@ -176,7 +176,7 @@ def _selectivities(layout: AgeLayout) -> dict[str, Parameter]:
 
 
 def _scales(
-    layout: AgeLayout, p: Mapping[str, Any], fixed: Mapping[str, Any]
+    layout: AgeLayout, p: Mapping[str, object], fixed: Mapping[str, object]
 ) -> dict[str, Parameter]:
     """R0, q and F from a stock in equilibrium that yields the mean catch, in whatever unit."""
     structure, data = layout.structure, layout.data
@@ -265,5 +265,5 @@ def _restated(parameter: Parameter, one: Elements) -> Parameter:
     return replace(parameter, value=value, fixed=fixed, bounds=(lower, upper), transform=transform)
 
 
-def _widest_first(settings: Mapping[str, Any]) -> list[str]:
+def _widest_first(settings: Mapping[str, object]) -> list[str]:
     return sorted(settings, key=lambda key: ("[" in key, key.count(",")))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -81,7 +81,7 @@ class Sam(StockModel):
         m_before_spawning: Table | ArrayLike | None = None,
         variances: Mapping[str, Table] | None = None,
         relative_weights: Mapping[str, Table] | None = None,
-        options: Mapping[str, Any],
+        options: Mapping[str, object],
         priors: Section = None,
         fixed: Section = None,
         start: Section = None,

@@ -23,7 +23,7 @@ _FEWEST_PAIRS = 5
 
 
 def parameters(
-    form: SpictDensity, layout: SpictLayout, start: Mapping[str, Any], fixed: Mapping[str, Any]
+    form: SpictDensity, layout: SpictLayout, start: Mapping[str, object], fixed: Mapping[str, Any]
 ) -> dict[str, Parameter]:
     """Starts that follow from others, such as q from K, follow the user's values too."""
     start = dict(start)

@@ -6,7 +6,6 @@ is advised the median catch at Fmsy·min(1, B/Btrigger), or less if that would l
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import pandas as pd
@@ -65,7 +64,7 @@ class Ices(General):
         elif stock.traits.headline:  # Its status has no Bmsy to stand for the trigger.
             raise InputError(message("ices.needs_a_trigger"))
 
-    def status_under(self, fit: Fit, settings: Mapping[str, Any]) -> Status:
+    def status_under(self, fit: Fit, settings: Mapping[str, object]) -> Status:
         if not _has_levels(fit):
             return usual_status(fit)
         return Status(standing.against_levels(fit, Levels.of(fit, settings)))

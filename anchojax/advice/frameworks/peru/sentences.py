@@ -1,7 +1,6 @@
 """What the first page says of a season: the stock, the catch with its reason, and the basis."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -23,7 +22,7 @@ def status(rows: pd.DataFrame, juveniles: Juveniles, unit: str) -> Headline:
     return Headline(first, [*others, message("peru.juveniles_now", **juveniles._asdict())])
 
 
-def headline(table: pd.DataFrame, settings: Mapping[str, Any], unit: str) -> Headline:
+def headline(table: pd.DataFrame, settings: Mapping[str, object], unit: str) -> Headline:
     row = table[table["chosen"]].iloc[0]
     catch, spawners = (amount([row[name]], unit) for name in ("catch", "spawners"))
     limit = amount(settings["biomass_limits"], unit)
@@ -47,7 +46,7 @@ def headline(table: pd.DataFrame, settings: Mapping[str, Any], unit: str) -> Hea
     return Headline(statement, lines)
 
 
-def basis(settings: Mapping[str, Any], unit: str) -> list[tuple[Message, Message]]:
+def basis(settings: Mapping[str, object], unit: str) -> list[tuple[Message, Message]]:
     months = {"fishing": settings["fishing_months"], "spawning": settings["spawning_months"]}
     limit = amount(settings["biomass_limits"], unit)
     draws = settings.get("draws")
