@@ -94,6 +94,13 @@ class AssessmentFile(Settings):
     start: dict[str, Any] = Field(default_factory=dict)
     advice: dict[str, Any] = Field(default_factory=dict)
     sensitivity: dict[str, Any] = Field(default_factory=dict)
+    mse: dict[str, Any] = Field(default_factory=dict)
+
+    def sections(self) -> dict[str, Any]:
+        """Those that a model is built with, besides its tables."""
+        return {
+            name: one for name, one in self if name not in ("model", "data", "sensitivity", "mse")
+        }
 
 
 Checked = TypeVar("Checked", bound=BaseModel)

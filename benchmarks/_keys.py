@@ -14,9 +14,9 @@ from pydantic import BaseModel
 from anchojax.engine.interface import data_of, parameters_of
 from anchojax.engine.model import Model
 from anchojax.io import assessment
-from anchojax.io.variants import laid_over
 from anchojax.stock import registry
 from anchojax.stock.assessed import stock_of
+from anchojax.stock.variants import laid_over
 
 EXAMPLES = ("south", "sam", "age", "mect", "cohort", "viability_healthy", "season")
 _CHILE = {"advice.framework": "chile"}

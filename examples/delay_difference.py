@@ -43,6 +43,7 @@ def year(p, log_stock, f, deviation):
     (b, n), s, h = jnp.exp(log_stock), jnp.exp(-p["M"] - f), p["steepness"]
     left = b / equilibrium(p, 0.0)[0]
     recruits = p["R0"] * 4 * h * left / (1 - h + (5 * h - 1) * left) * jnp.exp(deviation)
+    recruits *= p.get("productivity", 1.0)  # A strategy evaluation may change it.
     after = s * jnp.array([p["alpha"] * n + p["rho"] * b, n]) + recruits * jnp.array([p["w"], 1])
     return jnp.log(after), {"B": b, "catch": caught(p, b, f), "index": p["q"] * b}
 

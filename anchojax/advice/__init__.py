@@ -17,6 +17,7 @@ from anchojax.projection.rules import (
     current_f,
     escapement,
     fmsy,
+    harvest_rate,
     hockey_stick,
     rule,
 )
@@ -58,6 +59,7 @@ __all__ = [
     "current_f",
     "escapement",
     "fmsy",
+    "harvest_rate",
     "hockey_stick",
     "mse",
     "project",

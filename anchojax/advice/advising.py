@@ -118,7 +118,7 @@ def advise(
     chosen = stock_of(fit).advice_with(settings)
     if not isinstance(rules or {}, Mapping):
         raise InputError(message("advice.rules_by_name"))
-    name, own = chosen.framework_name, named_rules(fit, {**chosen.rules, **(rules or {})})
+    name, own = chosen.framework_name, named_rules(fit, {**chosen.rules, **(rules or {})}, chosen)
     framework = FRAMEWORKS[name]
     outlook = Outlook(fit, chosen, own, framework.waiting)
     if failure := failure_of(fit):

@@ -50,7 +50,7 @@ def project(
     """
     chosen = stock_of(fit).advice_with(settings)
     future = future_under(fit, chosen, recruitment)
-    named = named_rules(fit, rules if isinstance(rules, Mapping) else {"rule": rules})
+    named = named_rules(fit, rules if isinstance(rules, Mapping) else {"rule": rules}, chosen)
     return simulate(future, named, chosen, intermediate=intermediate, errors=errors)
 
 

@@ -13,8 +13,11 @@ from anchojax.errors import InputError
 from anchojax.wording import message
 
 if TYPE_CHECKING:
-    from anchojax.advice.strategies.trial import Rules
+    from anchojax.advice.strategies.study import Rules
     from anchojax.engine.inference.result import Fit
+
+
+_ONLY_IN_FILES = ("_se", "_lower", "_upper", "_cv", "_mean", "risk_ever", "risk_unfished")
 
 
 class Per(StrEnum):
@@ -30,7 +33,7 @@ def mse(
     file: common.File,
     out: common.Out,
     rule: Annotated[
-        list[str] | None, Option(help='A rule to try, as "hockey_stick(target=0.8)"; repeat it.')
+        list[str] | None, Option(help='A rule to try, as "fmsy(0.8)" or by its name; repeat it.')
     ] = None,
     years: Annotated[float | None, _number("How long the rules apply.")] = None,
     draws: Annotated[
@@ -42,7 +45,7 @@ def mse(
     recruitment: Annotated[str | None, Option(help="A scenario of [advice.recruitment].")] = None,
     implementation_bias: Annotated[float | None, _number("The mean of catch over quota.")] = None,
     implementation_sd: Annotated[float | None, _number("The sd of its logarithm.")] = None,
-    assessment_sd: Annotated[float | None, _number("Open loop: of log biomass as seen.")] = None,
+    assessment_sd: Annotated[float | None, _number("Of the log biomass that is seen.")] = None,
     assessment_rho: Annotated[float | None, _number("That error's autocorrelation.")] = None,
     closed_loop: Annotated[bool, Option("--closed-loop", help="Refit SPiCT each year.")] = False,
     assessment: Annotated[
@@ -61,7 +64,7 @@ def mse(
     keep_start: fits.KeepStart = False,
     figures: reporting.Figures = False,
 ) -> None:
-    """Compare harvest rules by simulation, in an open or a closed loop, or tune one."""
+    """Compare and tune harvest rules by simulation, in an open or a closed loop."""
     from anchojax.engine.inference.estimate import failure_of
 
     common.prepare(out, device)
@@ -79,9 +82,9 @@ def mse(
         if not failure_of(fit):
             results = _evaluate(fit, rule or None, draws, errors, conditions, goal, loop, progress)
     for result in results:
-        errors_of_sampling = [name for name in result.summary if name.endswith("_se")]
+        hidden = [name for name in result.summary if name.endswith(_ONLY_IN_FILES)]
         heading = message("cli.heading", name="mse" if result is results[-1] else "tuning")
-        Screen(lang, fit, result).table(heading, result.summary.drop(columns=errors_of_sampling))
+        Screen(lang, fit, result).table(heading, result.summary.drop(columns=hidden))
     reporting.finish(out, fit, results, lang, ["strategies"], figures=figures)
 
 
@@ -99,19 +102,14 @@ def _evaluate(
     import anchojax
     from anchojax import advice
     from anchojax.engine.batch import Runner
-    from anchojax.stock.assessed import stock_of
 
-    conditions["errors"], results = (
-        advice.Errors(**stock_of(fit).advice.implementation_errors() | errors),
-        [],
-    )
+    conditions["errors"], results = advice.Errors(**errors) if errors else None, []
     if goal:
         size = {} if loop else _given(draws=draws)
         results.append(advice.tune(fit, **goal, **size, progress=progress, **conditions))
         rules, conditions["seed"] = {"tuned": results[0].rule}, results[0].seed + 1
-    progress(message("diagnostics.doing_simulating"))
     if not loop:
-        return [*results, advice.mse(fit, rules, **_given(draws=draws), **conditions)]
+        return [*results, advice.mse(fit, rules, draws=draws, progress=progress, **conditions)]
     conditions |= _given(replicates=draws, runner=Runner(scheduler=loop["scheduler"]))
     model = loop["assessment"] and anchojax.read_assessment(loop["assessment"])
     return [

@@ -6,6 +6,7 @@ import textwrap
 import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.assessed import inputs_of, stock_of
 from anchojax.stock.building import StockModel, model_of, read_tables
 from anchojax.stock.contract import Stock
+from anchojax.stock.operating import operating_models
+from anchojax.stock.variants import Recipe
 from anchojax.wording import Message, message
 from anchojax.wording.faults import at
 
@@ -127,15 +130,33 @@ def built(settings: Mapping[str, Any], path: Path) -> StockModel:
         checked(AssessmentFile, {**settings, **bare}),
         _Reader(path.parent, is_python(path)),
     )
-    sections = {name: value for name, value in file if name not in ("model", "data", "sensitivity")}
-    model = model_of(kind, read_tables(kind, data, reader), **sections)
+    model = model_of(kind, read_tables(kind, data, reader), **file.sections())
     # Most assessment files have one name, so their folders tell them apart.
     own = f"{path.resolve().parent.name}/{path.name}" if path.name == FILE_NAME else path.name
     stock = stock_of(model)
     stock.files = list(dict.fromkeys([own, *reader.files]))
     stock.notes = [*stock.notes, *reader.notes]
+    stock.recipe, stock.mse = recipe_of(settings, path), file.mse
     check_advice(model, stock.advice)
+    if file.mse:
+        from anchojax.advice import checking
+
+        checking.check_mse(model)
     return model
+
+
+def recipe_of(settings: Mapping[str, Any], path: Path) -> Recipe:
+    own = {key: value for key, value in settings.items() if key not in ("mse", "sensitivity")}
+    return Recipe(own, partial(built, path=path), partial(_recipe_beside, path, own.get("model")))
+
+
+def _recipe_beside(path: Path, kind: object, name: str) -> Recipe:
+    """A saved file can only name a user's class, so it gets that of the file that names it."""
+    file = locate(name if name.startswith("example:") else path.parent / name)
+    settings = read_toml(file)
+    if isinstance(kind, type) and settings.get("model") == kind.__name__:
+        settings["model"] = kind
+    return recipe_of(settings, file)
 
 
 def check_advice(model: Model, settings: ProjectionSettings) -> None:
@@ -170,13 +191,32 @@ def assessment_files(model: StockModel, comments: Sequence[str] = ()) -> dict[st
     top = {"model": stock_of(model).kind, "title": model.title, "unit": model.unit}
     # A model that is read back must give the same text, or its results would pass for another's.
     settings = settings | {"options": dict(sorted(settings.get("options", {}).items()))}
+    settings["mse"], of_variants = _saved_mse(model)
     filled = {key: value for key, value in plain(top | settings).items() if value not in ({}, "")}
     texts = {
         name: formats.csv_text(table.drop(columns="origin", errors="ignore"))
         for name, table in tables.items()
     }
     lines = [f"# {line}\n" for comment in comments for line in textwrap.wrap(comment, 98)]
-    return {FILE_NAME: "".join(lines) + _toml_text(filled), **texts}
+    return {FILE_NAME: "".join(lines) + _toml_text(filled), **texts, **of_variants}
+
+
+def _saved_mse(model: Model) -> tuple[dict[str, Any], dict[str, str]]:
+    """`[mse]`, in which each operating model that is a variant names a file of its own, with those
+    files. The tables that it read are then kept too."""
+    mse, texts = dict(stock_of(model).mse), dict[str, str]()
+    if not mse.get("operating"):
+        return mse, texts
+    given, mse["operating"] = mse["operating"], dict(mse["operating"])
+    for number, one in enumerate(operating_models(model, given), 1):
+        if one.changes and isinstance(one.stock, StockModel):
+            folder = f"operating_{number}"
+            texts |= {
+                f"{folder}/{name}": text for name, text in assessment_files(one.stock).items()
+            }
+            own = {key: value for key, value in given[one.name].items() if key not in one.changes}
+            mse["operating"][one.name] = own | {"file": f"{folder}/{FILE_NAME}"}
+    return mse, texts
 
 
 def _toml_text(settings: dict[str, Any]) -> str:

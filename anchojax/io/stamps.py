@@ -10,7 +10,7 @@ from anchojax.engine.inference.verdict import Judgement
 
 # The tables that a catch is taken from.
 _ADVISORY = {"advice", "advice_with_discards", "decision_table", "scenario_risks", "mse", "tuning"}
-_ADVISORY |= {"viability_options", "catch_options"}
+_ADVISORY |= {"viability_options", "catch_options", "mse_details", "mse_periods", "mse_objectives"}
 _KEYS = ("verdict", "reasons", "explanation", "warning")
 
 

@@ -1,10 +1,10 @@
 """The random numbers of a projection, drawn once and shared by all rules."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from itertools import accumulate
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,9 @@ from anchojax.wording import message
 class Errors:
     """How management goes wrong. All errors are lognormal, with sds on the log scale.
 
+    Those that are given replace the assessment file's, and the others stay as the file has them.
+    `Errors()`, with none given, turns all of them off.
+
     Attributes:
         bias, sd: The catch (or F) that is taken, over the rule's, has this mean and sd. The rule's
             own quota is not changed by it.
@@ -30,6 +33,7 @@ class Errors:
             unreported landings and discards do in Oliveros-Ramos (2009).
         assessment_sd: Of the biomass that the rule sees, about the true one.
         assessment_rho: That error's correlation from one step to the next.
+        assessment_bias: The median of the biomass that the rule sees, over the true one.
     """
 
     bias: float = 1.0
@@ -37,11 +41,19 @@ class Errors:
     excesses: Sequence[tuple[float, float]] = ()
     assessment_sd: float = 0.0
     assessment_rho: float = 0.0
+    assessment_bias: float = 1.0
+
+    def __new__(cls, *placed: object, **named: object) -> Self:
+        self = super().__new__(cls)
+        # A value that is given replaces the file's even where it equals the default.
+        vars(self)["_given"] = (*(one.name for one in fields(cls)[: len(placed)]), *named)
+        return self
 
     def __post_init__(self) -> None:
         if any(np.shape(pair) != (2,) for pair in self.excesses):
             raise InputError(message("projection.excess_pairs", excesses=self.excesses))
         checks = [("bias", self.bias, 10), ("sd", self.sd, 3)]
+        checks += [("assessment_bias", self.assessment_bias, 10)]
         checks += [("assessment_sd", self.assessment_sd, 3)]
         checks += [("assessment_rho", self.assessment_rho, 1)]
         checks += [
@@ -52,6 +64,16 @@ class Errors:
                 raise InputError(
                     message("projection.number_up_to", name=name, value=value, most=most)
                 )
+
+
+def errors_under(given: Errors | None, usual: Mapping[str, Any]) -> Errors:
+    """`usual` are the file's, as arguments of `Errors`."""
+    if given is None:
+        return Errors(**usual)
+    if not isinstance(given, Errors):
+        raise InputError(message("projection.not_errors"))
+    own = {name: getattr(given, name) for name in vars(given)["_given"]}
+    return Errors(**{**usual, **own}) if own else given
 
 
 def errs(errors: Errors) -> bool:
@@ -87,13 +109,14 @@ def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers |
     return factor
 
 
-def _seen(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers | None:
-    if not errors.assessment_sd:
+def survey_errors(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers | None:
+    """The biomass that is seen, over the true one: [steps, draws]."""
+    if not errors.assessment_sd and errors.assessment_bias == 1:
         return None
     rows, rho = list(rng.standard_normal(shape)), errors.assessment_rho
     xp = np if isinstance(rng, np.random.Generator) else jnp
     errors_by_step = accumulate(rows, lambda last, new: rho * last + np.sqrt(1 - rho**2) * new)
-    return xp.exp(errors.assessment_sd * xp.stack(list(errors_by_step)))
+    return errors.assessment_bias * xp.exp(errors.assessment_sd * xp.stack(list(errors_by_step)))
 
 
 def _lognormal(rng: _Generator, shape: tuple, median: float, sd: float) -> Numbers:
@@ -106,7 +129,7 @@ def _lognormal(rng: _Generator, shape: tuple, median: float, sd: float) -> Numbe
 
 
 class Steps(NamedTuple):
-    """Arrays with a row for each step; the last three have the draws next."""
+    """Arrays with a row for each step; the last four have the draws next."""
 
     number: Any  # from 0 in each period
     forcing: Tree
@@ -114,6 +137,7 @@ class Steps(NamedTuple):
     noise: Tree
     taken: Any = None  # the catch or F taken, over the rule's
     seen: Any = None  # the biomass that the rule sees, over the true one
+    environment: Tree = None
 
 
 class Sample(NamedTuple):
@@ -126,6 +150,19 @@ class Sample(NamedTuple):
     intermediate: Steps | None
     advice: Steps
     seeds: np.ndarray | None = None  # for what is left to `OnDevice`
+
+    def first(self, draws: int) -> "Sample":
+        """Only so many of its draws."""
+
+        def cut(period: Steps) -> Steps:
+            each = jax.tree.map(lambda rows: rows[:, :draws], tuple(period[3:]))
+            return Steps(*period[:3], *each)
+
+        own, state = jax.tree.map(lambda rows: rows[:draws], (self.parameters, self.state))
+        first = self.intermediate and cut(self.intermediate)
+        return self._replace(
+            parameters=own, state=state, intermediate=first, advice=cut(self.advice)
+        )
 
 
 @dataclass(frozen=True)
@@ -149,7 +186,7 @@ class OnDevice:
         first = drawn.intermediate and with_noise(drawn.intermediate)
         shape = (len(drawn.advice.number), self.draws)
         advice = with_noise(drawn.advice)._replace(
-            taken=_taken(self.errors, taken, shape), seen=_seen(self.errors, seen, shape)
+            taken=_taken(self.errors, taken, shape), seen=survey_errors(self.errors, seen, shape)
         )
         return drawn._replace(intermediate=first, advice=advice)
 
@@ -172,8 +209,10 @@ def sample(
     """
     check_sizes(draws, steps, seed)
     uncertainty, errors = uncertainty or Uncertainty(), Errors() if device else errors or Errors()
-    streams = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(4)
-    first, process, taken, seen = (np.random.Generator(np.random.SFC64(s)) for s in streams)
+    streams = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(5)
+    first, process, taken, seen, weather = (
+        np.random.Generator(np.random.SFC64(s)) for s in streams
+    )
     parameters, state = future.start(first, draws, uncertainty)
     before = future.intermediate
     total = before + steps
@@ -186,8 +225,13 @@ def sample(
         else future.noise(process if uncertainty.process else None, total, draws),
     )
     advice = jax.tree.map(lambda rows: rows[before:], whole)._replace(
-        taken=_taken(errors, taken, (steps, draws)), seen=_seen(errors, seen, (steps, draws))
+        taken=_taken(errors, taken, (steps, draws)),
+        seen=survey_errors(errors, seen, (steps, draws)),
     )
+    if future.environment:
+        rng, record = weather if uncertainty.process else None, future.el_nino_record(steps)
+        met = future.environment.drawn(rng, record, future.steps_per_year, draws)
+        advice = advice._replace(environment=met)
     return Sample(
         jax.tree.map(np.asarray, dict(future.constants)),
         parameters,
@@ -195,7 +239,7 @@ def sample(
         np.asarray(future.recent_catches, dtype=float),
         jax.tree.map(lambda rows: rows[:before], whole) if before else None,
         advice,
-        np.stack([stream.generate_state(2) for stream in streams[1:]]) if device else None,
+        np.stack([stream.generate_state(2) for stream in streams[1:4]]) if device else None,
     )
 
 

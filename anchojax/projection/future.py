@@ -18,6 +18,7 @@ from anchojax.engine.model import Values
 from anchojax.engine.spec.data import Tree
 from anchojax.errors import InputError
 from anchojax.projection.dynamics import Dynamics
+from anchojax.projection.environment import Environment
 from anchojax.projection.recruitment import Scenario, Source
 from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.wording import Message, message
@@ -65,6 +66,10 @@ class Future(ABC):
     further_outcomes: Those of a step that the advice needs besides the usual series.
     block: The draws that are projected at once.
     normal_noise: Whether `noise` is one array of standard normals, which a kernel can draw.
+    environment: What befalls it once the rules begin.
+    el_nino_chances: Its onset and persistence, if the equations have an El Niño of their own.
+    covariate: The past values of one that was fitted.
+    steps_per_quota: How many steps share each quota of the advice period.
     """
 
     dynamics: Dynamics
@@ -84,6 +89,10 @@ class Future(ABC):
     further_outcomes: tuple[str, ...] = ()
     block: int = 2048
     normal_noise: bool = False
+    environment: Environment | None = None
+    el_nino_chances: tuple[float, float] | None = None
+    covariate: np.ndarray | None = None
+    steps_per_quota: int = 1
 
     @property
     def strategy_steps(self) -> int:
@@ -98,6 +107,11 @@ class Future(ABC):
     @property
     def warnings(self) -> list[Message]:
         return list(self.recruits.warnings) if self.recruits else []
+
+    @property
+    def covariate_stands(self) -> bool:
+        """Whether a fitted covariate just keeps to its table, and then to its last value."""
+        return False
 
     @abstractmethod
     def start(
@@ -120,6 +134,21 @@ class Future(ABC):
     def with_recruitment(self, given: Scenario) -> Self:
         """The stock under a scenario of `recruitment.source`."""
         raise InputError(message("projection.no_recruits"))
+
+    def el_nino_record(self, steps: int) -> np.ndarray:
+        """For the step before the rules begin and `steps` more: 1 or 0, and NaN if not known."""
+        return np.full(steps + 1, np.nan)
+
+    def with_regime(self, start: float, end: float) -> Self:
+        """As productive as it was between these times."""
+        return self.with_recruitment({"regime": (start, end)})
+
+    def with_environment(self, environment: Environment) -> Self:
+        return self.changed(environment=environment)
+
+    def with_seasons(self, count: int) -> "Future | None":
+        """With so many steps in a year, if it can take steps of any length."""
+        return None
 
     def with_factor(self, factor: float) -> Self:
         """All future recruitment times `factor`."""

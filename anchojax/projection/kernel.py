@@ -15,16 +15,24 @@ from jax.typing import ArrayLike
 from anchojax.engine.spec.data import Tree
 from anchojax.projection.draws import Sample, Steps
 from anchojax.projection.dynamics import Dynamics
+from anchojax.projection.environment import EL_NINO, foreseen
 from anchojax.stock.contract import Outcome
-from anchojax.stock.harvest import Rule, View, with_fingerprints
+from anchojax.stock.harvest import Kind, Rule, View, with_fingerprints
 
 _SEEN_WITH_ERROR = ("biomass", "ssb", "unfished")
-_DRAW_AXES = Steps(number=None, forcing=None, expected=None, noise=0, taken=0, seen=0)
+_DRAW_AXES = Steps(
+    number=None, forcing=None, expected=None, noise=0, taken=0, seen=0, environment=0
+)
 
 
 @dataclass(frozen=True)
 class Indicators(ABC):
-    """Reduces one run of the advice period to a few numbers as it goes, so no path is stored."""
+    """Reduces one run of the advice period to a few numbers as it goes.
+
+    Only the outcomes in `paths` are stored.
+    """
+
+    paths: tuple[str, ...] = field(default=(), kw_only=True)
 
     @abstractmethod
     def start(self, p: Tree, status: dict[str, Array]) -> Tree:
@@ -52,7 +60,6 @@ class Values(NamedTuple):
 
     groups: tuple[Tree, ...]
     intermediate: Tree
-    softness: ArrayLike | None = None  # the relative width over which `View.above` rises
 
 
 @dataclass(frozen=True)
@@ -63,22 +70,23 @@ class Plan:
     groups: tuple[RuleShape, ...]
     intermediate: RuleShape | None
     keep: Indicators | tuple[str, ...] | None
+    steps_per_quota: int = 1
 
     def simulate(self, values: Values, sample: Sample) -> tuple[Outcome | None, list[Outcome]]:
         """The intermediate period's [steps, draws], and each group's [steps, rules, draws].
 
-        With `Indicators`, a group's arrays are [rules, draws].
+        What `Indicators` finish with is [rules, draws].
         """
         sample = jax.tree.map(jnp.asarray, sample)
         state, before = sample.state, None
         if self.intermediate and sample.intermediate:
             row = jax.tree.map(lambda value: value[None], values.intermediate)
             kept = () if isinstance(self.keep, Indicators) else self.keep
-            period = _Period(self.dynamics, kept, sample, values.softness)
+            period = _Period(self.dynamics, kept, sample)
             (end,), (before,) = period.run([(self.intermediate, row)], state, sample.intermediate)
             state = jax.tree.map(lambda value: value[0], end)
             before = jax.tree.map(lambda value: value[:, 0], before)
-        period = _Period(self.dynamics, self.keep, sample, values.softness)
+        period = _Period(self.dynamics, self.keep, sample, self.steps_per_quota)
         groups = list(zip(self.groups, values.groups, strict=True))
         return before, period.run(groups, state, sample.advice)[1]
 
@@ -88,6 +96,7 @@ def plan(
     rules: Sequence[Rule],
     intermediate: Rule | None = None,
     keep: Indicators | Sequence[str] | None = None,
+    steps_per_quota: int = 1,
 ) -> tuple[Plan, Values, list[tuple[int, int]]]:
     """Also gives each rule's group and its row there. `keep` names outcomes; None keeps all."""
     members: dict[RuleShape, list[Rule]] = {}
@@ -104,13 +113,14 @@ def plan(
     first = RuleShape(*with_fingerprints([intermediate])[0]) if intermediate else None
     own = {**intermediate.parameters, "": np.zeros(())} if intermediate else {}
     kept = tuple(keep) if isinstance(keep, Sequence) else keep
-    return Plan(dynamics, tuple(members), first, kept), Values(rows, own), places
+    return Plan(dynamics, tuple(members), first, kept, steps_per_quota), Values(rows, own), places
 
 
 class _Carried(NamedTuple):
     state: Tree
     quotas: tuple[Array, ...]  # of the past year, the oldest first
     totals: Tree
+    order: Array | None  # of the step before, where it stands for more than one
 
 
 @dataclass
@@ -118,7 +128,7 @@ class _Period:
     dynamics: Dynamics
     keep: Indicators | tuple[str, ...] | None
     sample: Sample
-    softness: ArrayLike | None
+    held: int = 1  # the steps that share a quota
 
     def run(
         self, groups: list[tuple[RuleShape, Tree]], state: Tree, steps: Steps
@@ -143,7 +153,9 @@ class _Period:
         runs, outcomes = [run for run, _ in scans], [outcome for _, outcome in scans]
         if isinstance(keep, Indicators):
             finish = jax.vmap(lambda own, totals: keep.finish(self._p(own), totals, length))
-            outcomes = [jax.vmap(finish, (None, 0))(parameters, run.totals) for run in runs]
+            outcomes = [
+                paths | jax.vmap(finish, (None, 0))(parameters, run.totals) for run, paths in scans
+            ]
         return [run.state for run in runs], outcomes
 
     def _p(self, own: Tree) -> Tree:
@@ -153,43 +165,59 @@ class _Period:
         p, totals = self._p(own), None
         if isinstance(self.keep, Indicators):
             totals = self.keep.start(p, self.dynamics.status(p, state, forcing))
-        return _Carried(state, tuple(self.sample.recent_catches), totals)
+        order = jnp.zeros(()) if self.held > 1 else None
+        return _Carried(state, tuple(self.sample.recent_catches), totals, order)
 
     def _step(
         self, rule: Rule, values: Tree, run: _Carried, own: Tree, now: Steps
     ) -> tuple[_Carried, Outcome]:
         p, dynamics = self._p(own), self.dynamics
-        view = self._view(p, run, now)
-        named = {name: value for name, value in values.items() if name}
-        order = jnp.maximum(jnp.asarray(rule.function(view, **named), dtype=float), 0.0)
+        kind, order = self._order(rule, values, self._view(p, run, now), run, now)
         taken = order if now.taken is None else order * now.taken
-        move = dynamics.at_f if rule.kind == "F" else dynamics.at_catch
-        state, outcome = move(p, run.state, now.forcing, now.noise, taken)
-        quota = order if rule.kind == "catch" else outcome["catch"]
-        if rule.kind == "F" and now.taken is not None:  # A quota is what was asked for.
-            quota = move(p, run.state, now.forcing, now.noise, order)[1]["catch"]
+        forcing = {**now.forcing, **(now.environment or {})}
+        move = partial(dynamics.at_f if kind == "F" else dynamics.at_catch, p, run.state, forcing)
+        state, outcome = move(now.noise, taken)
+        quota = order if kind == "catch" else outcome["catch"]
+        if kind == "F" and now.taken is not None:  # A quota is what was asked for.
+            quota = move(now.noise, order)[1]["catch"]
         outcome = {**outcome, "quota": quota}
-        totals, kept = None, {}
-        if isinstance(self.keep, Indicators):
-            totals = self.keep.update(p, run.totals, outcome, now.number)
-        else:
-            kept = {k: v for k, v in outcome.items() if self.keep is None or k in self.keep}
-        return _Carried(state, (*run.quotas[1:], outcome["quota"]), totals), kept
+        totals, names = None, self.keep
+        if isinstance(names, Indicators):
+            totals, names = names.update(p, run.totals, outcome, now.number), names.paths
+        kept = {k: v for k, v in outcome.items() if names is None or k in names}
+        return _Carried(
+            state, (*run.quotas[1:], quota), totals, order if self.held > 1 else None
+        ), kept
+
+    def _order(
+        self, rule: Rule, values: Tree, view: View, run: _Carried, now: Steps
+    ) -> tuple[Kind, Array]:
+        """The step's catch or its F."""
+        named = {name: value for name, value in values.items() if name}
+        kind, order = rule.kind, jnp.asarray(rule.function(view, **named), dtype=float)
+        order = jnp.maximum(order, 0.0)
+        if kind == "F" and now.seen is not None:  # Managers who err cannot set the true F.
+            kind, order = "catch", jnp.asarray(view.catch_at(order))
+        if run.order is None:
+            return kind, order
+        part = order / self.held if kind == "catch" else order
+        return kind, jnp.where(now.number % self.held, run.order, part)
 
     def _view(self, p: Tree, run: _Carried, now: Steps) -> View:
         error = 1.0 if now.seen is None else now.seen
-        status = self.dynamics.status(p, run.state, now.forcing)
+        known = {**now.forcing, **foreseen(now.environment or {})}
+        status = self.dynamics.status(p, run.state, known)
 
         def forecast(f: ArrayLike) -> Outcome:
             f = jnp.asarray(f, dtype=float)
-            return self.dynamics.at_f(p, run.state, now.forcing, now.expected, f)[1]
+            return self.dynamics.at_f(p, run.state, known, now.expected, f)[1]
 
         return View(
             **{k: v * error if k in _SEEN_WITH_ERROR else v for k, v in status.items()},
-            last_quota=run.quotas[0],
-            step=now.number,
-            catch_at=lambda f: error * forecast(f)["catch"],
-            _softness=self.softness,
+            last_quota=sum(run.quotas[1 : self.held], run.quotas[0]),
+            step=now.number // self.held,
+            el_nino=1.0 * known.get(EL_NINO, 0.0),
+            catch_at=lambda f: self.held * error * forecast(f)["catch"],
         )
 
 

@@ -11,7 +11,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model
 from anchojax.errors import InputError
 from anchojax.projection import projector
-from anchojax.projection.draws import Errors, errs
+from anchojax.projection.draws import Errors, errors_under, errs
 from anchojax.projection.future import Future, Uncertainty
 from anchojax.projection.medians import median
 from anchojax.projection.rule_text import parse_rule
@@ -136,11 +136,13 @@ def period_catches(projection: Projection) -> np.ndarray:
     return projection.paths["catch"][..., period].sum(axis=-1)
 
 
-def named_rules(fit: Fit | Model, rules: Mapping[str, Rule | str]) -> dict[str, Rule]:
+def named_rules(
+    fit: Fit | Model, rules: Mapping[str, Rule | str], settings: ProjectionSettings
+) -> dict[str, Rule]:
     for name, one in rules.items():
         if not isinstance(one, Rule | str):
             raise InputError(message("projection.not_a_rule", name=name))
-    known = stock_of(fit).traits.levels
+    known = stock_of(fit).levels(settings)
     return {str(k): parse_rule(v, known) if isinstance(v, str) else v for k, v in rules.items()}
 
 
@@ -165,7 +167,7 @@ def simulate(
 ) -> Projection:
     """By default the errors are those of the settings, and the series that are shown are kept."""
     steps, spawners = settings.steps or future.horizon, future.dynamics.spawners
-    errors = errors or Errors(**settings.implementation_errors())
+    errors = errors_under(errors, settings.implementation_errors())
     paths = projector.run(
         future,
         list(rules.values()),

@@ -1,14 +1,14 @@
 """Run the projection kernel from the host: many draws in blocks, or one step at a time."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from anchojax.engine.compile.kernels import kernel
+from anchojax.engine.compile.kernels import Kernel, kernel
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.threads import cores, in_threads
 from anchojax.errors import InputError
@@ -23,81 +23,123 @@ from anchojax.wording import message
 
 MOST_RULES = 1_000
 MOST_BYTES = 2e9
-_THREADS = min(cores(), 8)
+THREADS = min(cores(), 8)
 
 
-def blocks(
-    future: Future,
-    rules: Sequence[Rule],
-    *,
-    draws: int,
-    steps: int,
-    seed: int = 0,
-    uncertainty: Uncertainty | None = None,
-    errors: Errors | None = None,
-    intermediate: Rule | None = None,
-    keep: Indicators | Sequence[str] | None = None,
-    all_held: bool = False,
-    noise: str = "host",
-) -> Iterator[Arrays]:
-    """Each block's outcomes as [rules, draws, steps], or its `Indicators` as [rules, draws].
+@dataclass(frozen=True)
+class Projector:
+    """The random futures of one projection, in blocks, and the kernels that fish them.
 
     The steps are those of the intermediate period, fished by that rule (by default at the current
     F), and then `steps` more. Every rule meets the same draws, and asking for more draws leaves
-    the earlier ones as they were. `all_held` says that the caller keeps every block.
+    the earlier ones as they were.
+
+    Attributes:
+        thrifty: Whether few draws take half a block, at the price of another kernel.
     """
-    check_sizes(draws, steps, seed)
-    if not 1 <= len(rules) <= MOST_RULES:
-        raise InputError(message("projection.rule_count", count=len(rules), most_rules=MOST_RULES))
-    first = (intermediate or current_f()) if future.intermediate else None
-    planned, values, places = plan(future.dynamics, rules, first, keep)
-    normal = future.normal_noise and (uncertainty or Uncertainty()).process
-    device = OnDevice(errors or Errors(), future.block, normal) if noise == "device" else None
-    how: dict[str, Any] = {"uncertainty": uncertainty, "errors": errors, "device": device}
-    draw = partial(sample, future, future.block, steps, seed=seed, **how)
 
-    def simulate(values: Values, drawn: Sample) -> Tree:
-        return planned.simulate(values, device.completed(drawn) if device else drawn)
+    future: Future
+    draws: int
+    steps: int
+    seed: int = 0
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    errors: Errors = field(default_factory=Errors)
+    intermediate: Rule | None = None
+    noise: str = "host"
+    thrifty: bool = False
 
-    example = draw(block=0)
-    compiled = kernel(("projection", planned, repr(device)), simulate, values, example, wide=True)
-    count = -(-draws // future.block)
+    def __post_init__(self) -> None:
+        check_sizes(self.draws, self.steps, self.seed)
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.draws // self.future.block)
+
+    @property
+    def _device(self) -> OnDevice | None:
+        normal = self.future.normal_noise and self.uncertainty.process
+        return OnDevice(self.errors, self.future.block, normal) if self.noise == "device" else None
+
+    def drawn(self, block: int) -> Sample:
+        size, device = self.future.block, self._device
+        how = {"uncertainty": self.uncertainty, "errors": self.errors, "device": device}
+        found = sample(self.future, size, self.steps, seed=self.seed, block=block, **how)  # type: ignore[arg-type]
+        halved = self.thrifty and not device and 2 * self.draws <= size
+        return found.first(size // 2) if halved else found
+
+    def fishing(
+        self, rules: Sequence[Rule], keep: Indicators | Sequence[str] | None, example: Sample
+    ) -> "Fishing":
+        """It starts to compile, and does not wait."""
+        if not 1 <= len(rules) <= MOST_RULES:
+            raise InputError(
+                message("projection.rule_count", count=len(rules), most_rules=MOST_RULES)
+            )
+        first = (self.intermediate or current_f()) if self.future.intermediate else None
+        planned, values, places = plan(
+            self.future.dynamics, rules, first, keep, self.future.steps_per_quota
+        )
+        device = self._device
+
+        def simulate(values: Values, drawn: Sample) -> Tree:
+            return planned.simulate(values, device.completed(drawn) if device else drawn)
+
+        key = ("projection", planned, repr(device))
+        return Fishing(
+            self, kernel(key, simulate, values, example, wide=True), values, places, keep
+        )
+
+
+class Fishing(NamedTuple):
+    """Some rules, ready to meet any block."""
+
+    projector: Projector
+    compiled: Kernel
+    values: Values
+    places: list[tuple[int, int]]
+    keep: Indicators | Sequence[str] | None
+
+    def __call__(self, block: int, drawn: Sample) -> Arrays:
+        """Paths as [rules, draws, steps], and what `Indicators` finish with as [rules, draws]."""
+        before, groups = jax.tree.map(np.asarray, self.compiled(self.values, drawn))
+        wanted = self.projector.draws - block * self.projector.future.block
+
+        def arranged(name: str) -> np.ndarray:
+            rows = [(groups[group][name], row) for group, row in self.places]
+            if isinstance(self.keep, Indicators) and name not in self.keep.paths:
+                return np.stack([values[row, :wanted] for values, row in rows])
+            earlier = [before[name]] if before else []
+            paths = [np.concatenate([*earlier, values[:, row]]) for values, row in rows]
+            return np.stack(paths).swapaxes(1, 2)[:, :wanted]
+
+        return {name: arranged(name) for name in groups[0]}
+
+
+def run(
+    future: Future,
+    rules: Sequence[Rule],
+    *,
+    keep: Indicators | Sequence[str] | None = None,
+    **settings: Any,
+) -> Arrays:
+    """All blocks, joined along the draws. `settings` are those of `Projector`."""
+    projector = Projector(future, **settings)
+    example, count = projector.drawn(0), projector.blocks
+    fishing = projector.fishing(rules, keep, example)
+    size = sum(part.size for part in jax.tree.leaves(fishing.compiled.output_shapes))
     # A block is held twice while it is rearranged.
-    in_memory = count * all_held + 2 * min(count, 2 * _THREADS + 1)
-    _check_room(
-        8.0 * in_memory * sum(part.size for part in jax.tree.leaves(compiled.output_shapes))
-    )
+    _check_room(8.0 * size * (count + 2 * min(count, 2 * THREADS + 1)))
 
     def work(block: int) -> Arrays:
-        results = compiled(values, draw(block=block) if block else example)
-        before, groups = jax.tree.map(np.asarray, results)
-        wanted = min(future.block, draws - block * future.block)
-        if isinstance(keep, Indicators):
-            return {k: np.stack([groups[g][k][r, :wanted] for g, r in places]) for k in groups[0]}
-        return {name: _paths(name, before, groups, places)[:, :wanted] for name in groups[0]}
+        return fishing(block, projector.drawn(block) if block else example)
 
-    yield from in_threads(work, range(count), _THREADS, 2 * _THREADS)
-
-
-def _paths(
-    name: str, before: Arrays | None, groups: list[Arrays], places: list[tuple[int, int]]
-) -> np.ndarray:
-    earlier = [before[name]] if before else []
-    paths = [np.concatenate([*earlier, groups[group][name][:, row]]) for group, row in places]
-    return np.stack(paths).swapaxes(1, 2)
-
-
-def run(future: Future, rules: Sequence[Rule], *, draws: int, **settings: Any) -> Arrays:
-    """All of `blocks`, joined along the draws."""
     joined: Arrays = {}
-    done = 0
-    for block in blocks(future, rules, draws=draws, all_held=True, **settings):
+    for number, block in enumerate(in_threads(work, range(count), THREADS, 2 * THREADS)):
         joined = joined or {
-            k: np.empty((len(rules), draws, *v.shape[2:])) for k, v in block.items()
+            k: np.empty((len(rules), projector.draws, *v.shape[2:])) for k, v in block.items()
         }
         for name, part in block.items():
-            joined[name][:, done : done + future.block] = part
-        done += future.block
+            joined[name][:, number * future.block : (number + 1) * future.block] = part
     return joined
 
 
@@ -128,9 +170,14 @@ class Stepper:
             for at in period.number
         )
 
+    @property
+    def environment(self) -> Arrays:
+        """That of the next step, for each draw."""
+        return dict(self._steps[0].environment or {})
+
     def status(self) -> Arrays:
         """The truth as the next step starts: `Dynamics.status`, for each draw."""
-        return self._call("status", self._steps[0].forcing)
+        return self._call("status", self._steps[0])
 
     def advance(self, amount: np.ndarray | float, kind: str = "catch") -> Arrays:
         """Take a quota (or with kind "F", an F) from each draw; gives the step's outcome."""
@@ -139,18 +186,19 @@ class Stepper:
         if now.taken is not None:
             taken *= now.taken
         name = "at_f" if kind == "F" else "at_catch"
-        self._state, outcome = self._call(name, now.forcing, now.noise, taken)
+        self._state, outcome = self._call(name, now, now.noise, taken)
         return outcome
 
-    def _call(self, name: str, forcing: Tree, *each: Tree) -> Tree:
+    def _call(self, name: str, now: Steps, *each: Tree) -> Tree:
         method = getattr(self._dynamics, name)
 
         def mapped(constants: Tree, forcing: Tree, *each: Tree) -> Outcome:
-            def one(own: Tree, state: Tree, *rest: Tree) -> Tree:
-                return method({**constants, **own}, state, forcing, *rest)
+            def one(own: Tree, met: Tree, state: Tree, *rest: Tree) -> Tree:
+                return method({**constants, **own}, state, {**forcing, **met}, *rest)
 
             return jax.vmap(one)(*each)
 
-        arguments = (self._drawn.constants, forcing, self._drawn.parameters, self._state, *each)
+        drawn, met = self._drawn, now.environment or {}
+        arguments = (drawn.constants, now.forcing, drawn.parameters, met, self._state, *each)
         compiled = kernel(("step", self._dynamics, name), mapped, *arguments)
         return jax.tree.map(np.asarray, compiled(*arguments))

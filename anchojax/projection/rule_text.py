@@ -12,7 +12,10 @@ from anchojax.stock.harvest import Rule
 from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
-_NAMES = ("constant_f", "constant_catch", "current_f", "fmsy", "hockey_stick", "escapement")
+_NAMES = (
+    *("constant_f", "constant_catch", "current_f", "fmsy", "hockey_stick", "escapement"),
+    "harvest_rate",
+)
 _MAKERS: dict[str, Callable[..., Rule]] = {name: getattr(rules, name) for name in _NAMES}
 _MAKERS |= {"capped": rules.capped, **STRATEGIES}
 _LONGEST = 1_000
@@ -40,6 +43,9 @@ def _rule(node: ast.expr, known: Mapping[str, float]) -> Rule:
         )
     placed = [_value(one, known) for one in call.args]
     named = {str(one.arg): _value(one.value, known) for one in call.keywords}
+    given = [one.arg for one in call.keywords]
+    for twice in (key for key in named if given.count(key) > 1):
+        raise InputError(message("projection.parameter_twice", kind=name, name=twice))
     rest = list(inspect.signature(_MAKERS[name]).parameters)[len(placed) :]
     return _MAKERS[name](*placed, **{key: known[key] for key in rest if key in known} | named)
 

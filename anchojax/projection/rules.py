@@ -49,7 +49,13 @@ def rule(kind: Kind, **ranges: tuple[float, float]) -> Callable[..., Callable[..
                     message("projection.in_rule", kind=function.__name__, error=error)
                 ) from None
             given.apply_defaults()
-            return Rule(function, kind, given.arguments, ranges)
+            # A parameter that is left at None is not part of the rule.
+            values = {
+                name: value
+                for name, value in given.arguments.items()
+                if value is not None or signature.parameters[name].default is not None
+            }
+            return Rule(function, kind, values, ranges)
 
         make.__signature__ = signature.replace(return_annotation=Rule)  # type: ignore[attr-defined]
         return make
@@ -172,6 +178,29 @@ def escapement(view: View, biomass: Number, share: Number = 1.0) -> Number:
         The rule.
     """
     return share * jnp.maximum(view.unfished - biomass, 0.0)
+
+
+@rule("catch", rate=_SHARE, escapement=_AMOUNT, cap=_AMOUNT, el_nino_cut=_SHARE)
+def harvest_rate(
+    view: View,
+    rate: Number = 0.2,
+    escapement: Number = 0.0,
+    cap: Number | None = None,
+    el_nino_cut: Number = 0.0,
+) -> Number:
+    """min(rate·SSB, SSB − escapement, cap), of the biomass that is seen; less in El Niño.
+
+    Args:
+        rate: The share of the spawning biomass to catch in each step.
+        escapement: The spawning biomass that a quota must leave. Under it there is none.
+        cap: The largest quota of a step.
+        el_nino_cut: The share by which the quota is cut in El Niño; 1 closes the fishery.
+
+    Returns:
+        The rule.
+    """
+    quota = jnp.clip(jnp.minimum(rate * view.ssb, view.ssb - escapement), 0.0, cap)
+    return quota * (1 - el_nino_cut * view.el_nino)
 
 
 def capped(inner: Rule, down: float = 0.2, up: float = 0.2) -> Rule:

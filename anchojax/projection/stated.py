@@ -1,7 +1,7 @@
 """The future of any fitted stock: its own, or the one that the contract states."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError, ModelError
 from anchojax.projection import recruitment
 from anchojax.projection.dynamics import Dynamics
+from anchojax.projection.environment import PRODUCTIVITY, Environment
 from anchojax.projection.estimates import PAST_RECRUITS, Linearised
 from anchojax.projection.future import (
     Future,
@@ -48,16 +49,22 @@ def future_of(fit: Fit, settings: ProjectionSettings | None = None) -> Future:
 @dataclass(frozen=True)
 class _Stepping:
     """A user's `step`. Its parameters are kept apart, under `p["own"]` and `p["forced"]`, so that
-    no name of theirs can meet one of ours. Under a scenario, the noise ends with the recruits."""
+    no name of theirs can meet one of ours. Under a scenario, the noise ends with the recruits.
+
+    `productive` says that it takes a productivity. If not, that multiplies a scenario's recruits.
+    """
 
     traced: Traced
     biomass: str
     in_scenario: bool
+    productive: bool
 
     def step(self, p: Values, state: Tree, f: Array, noise: Array) -> tuple[Tree, Outcome]:
-        own = {**p["own"], **p["forced"]}
+        own, factor = {**p["own"], **p["forced"]}, p.get(PRODUCTIVITY, jnp.ones(()))
+        if self.productive:
+            own, factor = own | {PRODUCTIVITY: factor}, 1.0
         if self.in_scenario:
-            own, noise = own | {"recruits": noise[-1]}, noise[:-1]
+            own, noise = own | {"recruits": factor * noise[-1]}, noise[:-1]
         after, outcome = self.traced(own, state, f, noise)
         found = {name: outcome[name] for name in ("catch", self.biomass)} | {"F": f}
         if "index" in outcome:
@@ -132,24 +139,31 @@ class StatedFuture(Future, Linearised):
 
         return Delta(fit, end, ("end", own.fingerprint, per_year, recruits))
 
-    def _dynamics(self, in_scenario: bool) -> Dynamics:
+    def _dynamics(self, in_scenario: bool, altered: bool = False) -> Dynamics:
+        """`altered`: for a future with another productivity."""
         stock, role, (p, state) = self._stock, f"{self._name}.step", self._end.value
         own = p["own"] | {name: rows[0] for name, rows in self._forced(1).items()}
         own |= {"recruits": np.ones(())} if in_scenario else {}
+        offered = altered and PRODUCTIVITY not in own
+        own |= {PRODUCTIVITY: np.ones(())} if offered else {}
         examples = (own, state, np.zeros(()), np.zeros(stock.noise))
         with users_code(stock, "step"):
             traced = Traced(stock.step, role, *examples, any_tree=True)
         _check_step(traced.shapes, state, stock.biomass, role)
-        if in_scenario and _is_same(
-            traced(*examples), traced(own | {"recruits": 2.0}, *examples[1:])
-        ):
+
+        def ignores(name: str) -> bool:
+            return _is_same(traced(*examples), traced(own | {name: 2.0}, *examples[1:]))
+
+        if altered and (not offered or ignores(PRODUCTIVITY)):
+            return self._dynamics(in_scenario)
+        if in_scenario and ignores("recruits"):
             raise ModelError(
                 f"{role} takes no notice of a scenario of recruitment. Use p['recruits'] where p "
                 "has it, as in p.get('recruits', usual)."
             )
         self._outcome = traced.shapes[1]
-        stepping = _Stepping(traced, stock.biomass, in_scenario)
-        return Dynamics((traced.fingerprint, in_scenario), stepping, stock.biomass)
+        stepping = _Stepping(traced, stock.biomass, in_scenario, altered)
+        return Dynamics((traced.fingerprint, in_scenario, altered), stepping, stock.biomass)
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
@@ -196,6 +210,18 @@ class StatedFuture(Future, Linearised):
         past = past[past["time"] < self.first_time - 1e-6]
         source = recruitment.source(past, self.steps_per_year, given)
         return self.changed(recruits=source, dynamics=self._dynamics(True), normal_noise=False)
+
+    def with_environment(self, environment: Environment) -> Self:
+        dynamics = self._dynamics(in_scenario := self.recruits is not None, altered=True)
+        other = self.changed(environment=environment, dynamics=dynamics)
+        if in_scenario or cast(_Stepping, dynamics.stock).productive or not environment.acts:
+            return other
+        if self._stock.recruits is None:
+            raise InputError(message("projection.needs_productivity", name=self._name))
+        other = other.with_regime(-1e9, 1e9)
+        assert other.recruits
+        other.recruits.warnings.append(message("projection.recruits_stand_in", name=self._name))
+        return other
 
     def _survey(self, rows: pd.DataFrame) -> SimulatedSurvey:
         """Once a year, as precise as the past ones."""

@@ -23,10 +23,17 @@ from anchojax.engine.spec.parameters import Elements
 from anchojax.errors import InputError, ModelError
 from anchojax.stock import catches, keys, plausibility, rivalry
 from anchojax.stock.advice_settings import CHILEAN_KEYS, ProjectionSettings
-from anchojax.stock.capabilities import OwnCatches, OwnPeelEnds, Packaged, ProductionCurve
+from anchojax.stock.capabilities import (
+    LevelsInAdvice,
+    OwnCatches,
+    OwnPeelEnds,
+    Packaged,
+    ProductionCurve,
+)
 from anchojax.stock.contract import Finding, Stock
 from anchojax.stock.derivation import Derivation, users_code
 from anchojax.stock.inputs import Given, Inputs, SavedTables
+from anchojax.stock.variants import Recipe
 from anchojax.wording import Message, caution, message
 from anchojax.wording.language import VERDICTS
 
@@ -43,10 +50,14 @@ class AssessedStock(Presenter):
         notes: What was done to the data.
         files: Those that it was read from, as the user named them.
         first_start: The user's `[start]`, once `start` has been moved to another minimum.
+        recipe: What its variants are built from.
+        mse: Its `[mse]`, as written.
     """
 
     files: Sequence[str] = ()
     first_start: dict[str, Any] | None = None
+    recipe: Recipe
+    mse: Mapping[str, Any] = {}
 
     def __init__(
         self,
@@ -77,6 +88,10 @@ class AssessedStock(Presenter):
         own = set(keys.stated(self.advice, ("advice",)))
         self.refuse_idle([key for key in changed if key not in own], settings)
         return settings
+
+    def levels(self, settings: ProjectionSettings) -> Mapping[str, float]:
+        own = self.having(LevelsInAdvice)
+        return own.levels(settings) if own else self.traits.levels
 
     def refuse_idle(self, stated: Sequence[keys.Key], settings: ProjectionSettings) -> None:
         """Those of the keys that would do nothing here."""

@@ -1,10 +1,12 @@
 """From a stock model, its tables and its settings to a `Model` that can be assessed."""
 
+import copy
 import dataclasses
 import inspect
 import typing
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from anchojax.engine.interface import observed_of, parameters_of
 from anchojax.engine.model import Model
 from anchojax.engine.spec.parameters import locate
 from anchojax.errors import InputError, ModelError
-from anchojax.settings import Settings, checked, read_values
+from anchojax.settings import AssessmentFile, Settings, checked, read_values
 from anchojax.stock import keys
 from anchojax.stock.advice_settings import ProjectionSettings, RecruitingSettings
 from anchojax.stock.assessed import AssessedStock
@@ -26,6 +28,7 @@ from anchojax.stock.derivation import Derivation, users_code
 from anchojax.stock.gaps import lone_times
 from anchojax.stock.inputs import Given, SavedTables, Section, TableReader
 from anchojax.stock.series import checked_series
+from anchojax.stock.variants import Recipe
 from anchojax.wording import message
 from anchojax.wording.faults import suggestion
 
@@ -88,6 +91,14 @@ class StockModel(Model):
             model = described.model
         self.title, self.unit = title, given.unit
         assessed = AssessedStock(own, described, title, given, written, saved)
+        sections = {"options": options, "priors": priors, "fixed": fixed, "start": start}
+        sections |= {"advice": advice, "data": tables}
+        stated = {
+            name: copy.deepcopy(dict(one))
+            for name, one in sections.items()
+            if isinstance(one, Mapping)
+        }
+        assessed.recipe = Recipe(stated | {"title": title, "unit": unit}, partial(_rebuilt, stock))
         own_keys = keys.stated(chosen, ("options",)) if isinstance(own, Packaged) else ()
         assessed.refuse_idle([*own_keys, *keys.stated(settings, ("advice",))], settings)
         _refuse_held(model, given, assessed.kind)
@@ -119,6 +130,14 @@ def model_of(stock: type[Stock], tables: Mapping[str, object], **settings: Any) 
     assert isinstance(model, StockModel)
     StockModel.__init__(model, stock, tables, **settings)
     return model
+
+
+def _rebuilt(stock: type[Stock], settings: Mapping[str, Any]) -> StockModel:
+    """A variant of a model that was built in Python."""
+    file = checked(AssessmentFile, {"model": "", **settings, "data": {}})
+    if file.model:
+        raise InputError(message("stock.operating_is_nested", key="model"))
+    return model_of(stock, settings["data"], **file.sections())
 
 
 def arguments_of(stock: type[Stock], given: Mapping[str, Any]) -> dict[str, Any]:

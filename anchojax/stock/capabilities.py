@@ -86,6 +86,13 @@ class OwnTables(ABC):
         """The tables that a file's `[data]` names."""
 
 
+class LevelsInAdvice(ABC):
+    """Its `Traits.levels` are keys of `[advice]`, which a call may replace."""
+
+    @abstractmethod
+    def levels(self, settings: ProjectionSettings) -> Mapping[str, float]: ...
+
+
 # ---- Results
 
 

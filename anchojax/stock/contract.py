@@ -130,7 +130,8 @@ class Stock(ABC):
         """One step of the future for one draw, in plain JAX.
 
         Args:
-            p: The dict that `end` gave, with this step's row of any `forcing`.
+            p: The dict that `end` gave, with this step's row of any `forcing`. In a strategy
+                evaluation, multiply the recruits or the production by `p.get("productivity", 1)`.
             state: As `end` or the step before gave it.
             f: The step's fishing mortality. The catch must rise with it.
             noise: An array of `noise` standard normal numbers.

@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -37,6 +36,8 @@ class View:
         step: 0 in the first step that the rule governs, then 1, and so on.
         biomass_sd, f_sd, catch_sd: The assessment's standard errors of log B/Bmsy, of log F/Fmsy
             and of the logarithm of a forecast catch.
+        el_nino: 1 in a step of El Niño, and otherwise 0.
+        covariate: The value of SPiCT's covariate.
         catch_at: `catch_at(F)`, the catch that this step is expected to give.
     """
 
@@ -51,23 +52,21 @@ class View:
     biomass_sd: Number = 0.0
     f_sd: Number = 0.0
     catch_sd: Number = 0.0
+    el_nino: Number = 0.0
+    covariate: Number = np.nan
     catch_at: Callable[[Number], Number]
-    _softness: ArrayLike | None = None
 
     def above(self, value: Number, threshold: Number) -> Array:
-        """1 if value ≥ threshold and otherwise 0. Tuning smooths this step to get a gradient.
+        """1 if value ≥ threshold and otherwise 0. It serves where Python's `if` cannot.
 
         Args:
             value: Such as the spawning biomass.
             threshold: The level to compare it with.
 
         Returns:
-            0 or 1; in tuning, a number between.
+            0 or 1.
         """
-        if self._softness is None:
-            return jnp.where(value >= threshold, 1.0, 0.0)
-        scale = jnp.abs(value) + jnp.abs(threshold) + 1e-100
-        return jax.nn.sigmoid(2 * (value - threshold) / (scale * self._softness))
+        return jnp.where(value >= threshold, 1.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,13 @@ class Rule:
         numbers = {name: _numbers(name, value) for name, value in self.parameters.items()}
         object.__setattr__(self, "parameters", numbers)
         for name, (least, most) in self._ranges.items():
-            if ((value := numbers[name]) < least).any() or (value > most).any():
+            if (value := numbers.get(name)) is None:
+                continue
+            if value.ndim > 1:
+                raise InputError(
+                    message("stock.rule_needs_a_number", name=name, value=value.tolist())
+                )
+            if (value < least).any() or (value > most).any():
                 wanted = (
                     message("stock.or_more", least=least)
                     if most == np.inf

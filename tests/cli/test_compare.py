@@ -11,7 +11,7 @@ from support import fitted, run
 import anchojax as aj
 from anchojax.cli.compare import _names
 from anchojax.diagnostics.variants import usual_variants
-from anchojax.io.variants import laid_over
+from anchojax.stock.variants import laid_over
 
 QUICK = ("--starts", 1, "--keep-start")
 VARIANTS = """

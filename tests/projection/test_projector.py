@@ -87,14 +87,13 @@ def test_each_uncertainty_can_be_turned_off(on):
 
 def test_gradient_in_a_rule_agrees_with_finite_differences():
     stock = Toy()
-    planned, values, _ = plan(stock.dynamics, [hockey_stick(limit=1.0)], keep=MeanCatch())
+    planned, values, _ = plan(stock.dynamics, [hockey_stick(trigger=1.0)], keep=MeanCatch())
     drawn = sample(stock, 16, **SETTINGS)
 
     @jax.jit
     @jax.value_and_grad
-    def mean_catch(limit):
-        groups = ({**values.groups[0], "limit": limit[None]},)
-        changed = values._replace(groups=groups, softness=0.1)
+    def mean_catch(trigger):
+        changed = values._replace(groups=({**values.groups[0], "trigger": trigger[None]},))
         return planned.simulate(changed, drawn)[1][0]["catch"].mean()
 
     slope = float(mean_catch(1.0001)[0] - mean_catch(0.9999)[0]) / 0.0002

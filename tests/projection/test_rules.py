@@ -12,7 +12,7 @@ import anchojax as aj
 from anchojax import advice
 from anchojax.advice import Errors, View, capped, escapement, hockey_stick
 from anchojax.projection import projector
-from anchojax.projection.draws import _seen, _taken
+from anchojax.projection.draws import _taken, survey_errors
 
 AMOUNTS = st.floats(1e-3, 1e3)
 
@@ -65,7 +65,7 @@ def test_errors_have_their_stated_moments():
     assert [taken.mean(), np.log(taken).std()] == pytest.approx([1.2, 0.3], rel=0.01)
     excess = _taken(Errors(excesses=[(0.09, 0.2)]), rng, shape) - 1
     assert [np.median(excess), np.log(excess).std()] == pytest.approx([0.09, 0.2], rel=0.01)
-    seen = np.log(_seen(Errors(assessment_sd=0.2, assessment_rho=0.6), rng, shape))
+    seen = np.log(survey_errors(Errors(assessment_sd=0.2, assessment_rho=0.6), rng, shape))
     np.testing.assert_allclose(np.cov(seen), [[0.04, 0.024], [0.024, 0.04]], rtol=0.03)
 
 

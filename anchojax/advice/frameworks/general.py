@@ -50,7 +50,7 @@ class General(Framework):
     def rules(self, outlook: Outlook, recruitment: str) -> dict[str, Rule]:
         usual = (name for name in outlook.future.advised_rules if name not in outlook.own)
         rules = {name: current_f(factor) for name, factor in _FACTORS.items()}
-        rules |= named_rules(outlook.fit, {name: name for name in usual})
+        rules |= named_rules(outlook.fit, {name: name for name in usual}, outlook.settings)
         if outlook.has_fmsy:
             outlook.require_fmsy(outlook.settings.framework_name)
             rules["Fmsy"] = fmsy()

@@ -1,147 +1,199 @@
-"""How a strategy did in each run, and over all runs (Oliveros-Ramos 2009, Table 3.5).
+"""The indicators of strategies, over the runs of one operating model or of a weighted set."""
 
-A run of T steps has T + 1 states, so it is projected one step further and that step's catch is
-left out. The arithmetic is plain, so that it runs in the kernel and on paths held in NumPy alike.
-"""
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
-
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
-from anchojax.engine.model import Values
-from anchojax.engine.spec.data import Tree
-from anchojax.projection.dynamics import Dynamics
-from anchojax.projection.kernel import Indicators
-from anchojax.stock.contract import Outcome
+from anchojax.advice.strategies.performance import LOW, MEASURES, PATHS, Performance
+from anchojax.projection.future import Arrays
 
-# A stock that has just reached its limit is given this many steps before it must stay above it.
-GRACE = 2
-PATHS = ("ssb", "level", "quota", "catch", "F")
-
-
-@dataclass(frozen=True)
-class Watched(Dynamics):
-    """Adds to each outcome the step's `ssb`, and its `level`: ssb over the limit."""
-
-    def at_f(
-        self, p: Values, state: Tree, forcing: Values, noise: Tree, f: Array
-    ) -> tuple[Tree, Outcome]:
-        after, outcome = super().at_f(p, state, forcing, noise, f)
-        return after, outcome | self._watch(p, state, forcing, outcome)
-
-    def at_catch(
-        self, p: Values, state: Tree, forcing: Values, noise: Tree, catch: Array
-    ) -> tuple[Tree, Outcome]:
-        after, outcome = super().at_catch(p, state, forcing, noise, catch)
-        return after, outcome | self._watch(p, state, forcing, outcome)
-
-    def _watch(self, p: Values, state: Tree, forcing: Values, outcome: Outcome) -> Outcome:
-        status = self.status(p, state, forcing)
-        limit = p["limit"] if "limit" in p else p["limit_share"] * status["bmsy"]
-        ssb = self.judged(status, outcome)
-        return {"ssb": ssb, "level": ssb / limit}
+DEPLETION = "depletion"
+_Z = 1.959964  # of a 95% interval
+_MEDIAN_OVER_MEAN = 1.2533  # the ratio of their standard errors
+_HALVINGS = 40
+_SUMS = ("runs", "sums", "squares", "low", "low_unfished")
+_COLUMNS = (
+    *("p_sustainable", "ssb_mean", "ssb_cv", "quota_mean", "quota_cv", "yield", "variability"),
+    *("risk", "closed", "p_sustainable_se", "yield_se", "risk_se"),
+    *("risk_ever", "risk_max", "risk_unfished", DEPLETION, "longest_closure"),
+)
 
 
-@dataclass(frozen=True)
-class Performance(Indicators):
-    steps: int
-    steps_per_year: int
+@dataclass
+class Tally:
+    """The runs of some rules on one operating model. Those that are not finite are left out.
 
-    def start(self, p: Tree, status: dict[str, Array]) -> Tree:
-        return self._empty(jnp.zeros(()))
-
-    def _empty(self, zero: Any) -> Tree:
-        names = ("since", "lapses", "below", "level", "level2", "quota", "quota2", "catch")
-        totals = dict.fromkeys((*names, "change", "closed"), zero)
-        return totals | {"past": (zero,) * self.steps_per_year}
-
-    def update(self, p: Tree, totals: Tree, outcome: Outcome, step: Any) -> Tree:
-        level, fished = outcome["level"], step < self.steps
-        quota, low = outcome["quota"] * fished, level < 1
-        added = {
-            "since": (totals["since"] > 0) | ~low,
-            "lapses": (totals["since"] >= GRACE) & low,
-            "below": low & (step > 0),
-            "level": level,
-            "level2": level**2,
-            "quota": quota,
-            "quota2": quota**2,
-            "catch": outcome["catch"] * fished,
-            "change": abs(quota - totals["past"][0]) * (fished & (step >= self.steps_per_year)),
-            "closed": (quota == 0) & fished,
-        }
-        past = (*totals["past"][1:], quota)
-        return {name: totals[name] + amount for name, amount in added.items()} | {"past": past}
-
-    def finish(self, p: Tree, totals: Tree, steps: int) -> dict[str, Array]:
-        count = self.steps
-
-        def sd(name: str, count: int) -> Any:
-            variance = (totals[f"{name}2"] - totals[name] ** 2 / count) / (count - 1)
-            return (variance * (variance > 0)) ** 0.5
-
-        return {
-            "sustained": 1.0 * ((totals["since"] > 0) & (totals["lapses"] == 0)),
-            "level": totals["level"] / (count + 1),
-            "level_sd": sd("level", count + 1),
-            "quota": totals["quota"] / count,
-            "quota_sd": sd("quota", count),
-            "catch": totals["catch"] / count * self.steps_per_year,
-            "change": totals["change"] / max(count - self.steps_per_year, 1),
-            "below": totals["below"] / count,
-            "closed": totals["closed"] / count,
-        }
-
-    def of_paths(self, paths: Mapping[str, Any]) -> dict[str, Any]:
-        """Each run's indicators, from arrays of [rules, runs, steps + 1]."""
-        totals = self._empty(np.zeros(paths["level"].shape[:2]))
-        for step in range(self.steps + 1):
-            totals = self.update({}, totals, {k: v[..., step] for k, v in paths.items()}, step)
-        return self.finish({}, totals, self.steps + 1)
-
-
-def summary(blocks: Iterable[Mapping[str, np.ndarray]], unit_quota: float) -> pd.DataFrame:
-    """A row for each rule, from blocks of each run's indicators, [rules, runs].
-
-    `lost` is the share of runs that are left out because they are not finite.
+    Attributes:
+        count: Of all runs, with those.
+        runs: [rules].
+        sums, squares: Of each run's measures: [rules, periods, measures].
+        low, low_unfished: The runs that are under the limit in each step: [rules, steps + 1].
+        depletions, paths: Of the first blocks only, as [rules, runs, steps + 1].
     """
-    sums: dict[str, Any] = {}
-    count = 0
-    for block in blocks:
-        sound = np.isfinite(sum(block.values()))
-        parts = {**block, "catch2": block["catch"] ** 2, "below2": block["below"] ** 2}
-        sums = {
-            name: sums.get(name, 0.0) + part.sum(axis=1, where=sound)
-            for name, part in (parts | {"runs": sound}).items()
-        }
-        count += sound.shape[1]
-    runs = np.maximum(sums["runs"], 1)
-    mean = {name: total / runs for name, total in sums.items()}
 
-    def error(name: str, square: str) -> np.ndarray:
-        return np.sqrt((mean[square] - mean[name] ** 2).clip(0) / np.maximum(runs - 1, 1))
+    performance: Performance
+    count: int
+    runs: np.ndarray
+    sums: np.ndarray
+    squares: np.ndarray
+    low: np.ndarray
+    low_unfished: np.ndarray
+    depletions: list[np.ndarray] = field(default_factory=list)
+    paths: list[Arrays] = field(default_factory=list)
 
-    # A fishery that never opens has no variation.
+    @classmethod
+    def of(cls, performance: Performance, block: Arrays, unfished: Arrays, shown: int) -> "Tally":
+        """`unfished` is the same block with no fishing. The paths of `shown` runs are kept."""
+        measures, low = block["measures"], block[LOW]
+        if not (sound := np.isfinite(measures[:, :, 0].sum(axis=-1))).all():
+            measures, low = np.where(sound[..., None, None], measures, 0.0), low & sound[..., None]
+        found = cls(
+            performance,
+            sound.shape[1],
+            sound.sum(axis=1),
+            np.einsum("rdpm->rpm", measures),
+            np.einsum("rdpm,rdpm->rpm", measures, measures),
+            np.count_nonzero(low, axis=1),
+            np.count_nonzero(unfished[LOW], axis=1).repeat(len(low), axis=0),
+        )
+        if "ssb" in block:
+            with np.errstate(all="ignore"):
+                depletion = block["ssb"] / unfished["ssb"]
+            found.depletions.append(depletion.astype(np.float32))
+            paths = {name: block[name] for name in PATHS} | {DEPLETION: depletion}
+            found.paths.append({name: one[:, :shown].copy() for name, one in paths.items()})
+        return found
+
+    @classmethod
+    def beside(cls, each: Sequence["Tally"]) -> "Tally":
+        """Of other rules, on one block."""
+        first = each[0]
+        found = replace(first, depletions=[], paths=[])
+        for name in _SUMS:
+            setattr(found, name, np.concatenate([getattr(one, name) for one in each]))
+        if first.paths:
+            found.depletions.append(np.concatenate([one.depletions[0] for one in each]))
+            names = first.paths[0]
+            found.paths.append({k: np.concatenate([o.paths[0][k] for o in each]) for k in names})
+        return found
+
+    def add(self, later: "Tally") -> None:
+        """Another block of the same rules."""
+        for name in ("count", *_SUMS):
+            setattr(self, name, getattr(self, name) + getattr(later, name))
+        self.depletions += later.depletions
+        self.paths += later.paths
+
+    @cached_property
+    def _depletion(self) -> tuple[list[list[np.ndarray]], np.ndarray]:
+        """For each rule and period: all its values in order, and the median's standard error."""
+        ordered, errors = [], []
+        for rule in range(len(self.runs)):
+            values = np.concatenate([block[rule] for block in self.depletions])
+            values = values[np.isfinite(values).all(axis=1)]
+            own = [values[:, span.left] for span in self.performance.spans]
+            ordered.append([np.sort(one, axis=None) for one in own])
+            size = len(values)
+            errors.append([one.mean(axis=1).std() / size**0.5 if size else 0.0 for one in own])
+        self.depletions.clear()
+        return ordered, _MEDIAN_OVER_MEAN * np.array(errors)
+
+    def ordered(self, rule: int, period: int) -> np.ndarray:
+        return self._depletion[0][rule][period]
+
+    def linear(self) -> Arrays:
+        """All that a weighted set has as the weighted mean: [rules, periods], or steps + 1.
+
+        So is the standard error taken, since all operating models meet the same random numbers.
+        """
+        runs = np.maximum(self.runs, 1)[:, None]
+        found = {LOW: self.low / runs, "low_unfished": self.low_unfished / self.count}
+        for at, name in enumerate(MEASURES):
+            found[name] = mean = self.sums[..., at] / runs
+            variance = (self.squares[..., at] / runs - mean**2).clip(0)
+            found[f"{name}_se"] = np.sqrt(variance / np.maximum(runs - 1, 1))
+        return found | {"runs": runs, "depletion_se": self._depletion[1]}
+
+
+def indicators(weighted: Sequence[tuple[float, Tally]], unit_quota: float) -> Arrays:
+    """Each one, and its standard error under NAME_se: [rules, periods]. The weights sum to 1."""
+    each = [(weight, tally.linear()) for weight, tally in weighted]
+    mean = {name: np.sum([w * own[name] for w, own in each], axis=0) for name in each[0][1]}
+    spans, per_year = weighted[0][1].performance.spans, weighted[0][1].performance.steps_per_year
+    # A fishery that never opens has no variation, and a period that is too short has a blank.
     quota = np.where(mean["quota"] > 0, mean["quota"], np.inf)
-    return pd.DataFrame(
-        {
-            "p_sustainable": mean["sustained"],
-            "ssb_mean": mean["level"],
-            "ssb_cv": mean["level_sd"] / mean["level"].clip(1e-300),
-            "quota_mean": mean["quota"] / unit_quota,
-            "quota_cv": mean["quota_sd"] / quota,
-            "yield": mean["catch"],
-            "variability": mean["change"] / quota,
-            "risk": mean["below"],
-            "closed": mean["closed"],
-            "p_sustainable_se": error("sustained", "sustained"),
-            "yield_se": error("catch", "catch2"),
-            "risk_se": error("below", "below2"),
-            "lost": 1 - sums["runs"] / count,
-        }
+    ratios = {
+        "p_sustainable": ("sustained", 1.0),
+        "ssb_mean": ("level", 1.0),
+        "ssb_cv": ("level_sd", mean["level"].clip(1e-300)),
+        "quota_mean": ("quota", unit_quota),
+        "quota_cv": ("quota_sd", np.where([s.steps > 1 for s in spans], quota, np.nan)),
+        "yield": ("catch", 1.0),
+        "variability": ("change", np.where([s.compared(per_year) for s in spans], quota, np.nan)),
+        "risk": ("below", 1.0),
+        "closed": ("closed", 1.0),
+        "risk_ever": ("ever", 1.0),
+        "longest_closure": ("longest", 1.0),
+    }
+    found = {
+        name + ending: mean[measure + ending] / over
+        for name, (measure, over) in ratios.items()
+        for ending in ("", "_se")
+    }
+    runs, shape = mean["runs"], mean["quota"].shape
+    for name, path, of in (
+        ("risk_max", LOW, np.max),
+        ("risk_unfished", "low_unfished", np.mean),
+        ("risk_max_unfished", "low_unfished", np.max),
+    ):
+        found[name] = risk = np.transpose([of(mean[path][:, s.left], axis=1) for s in spans])
+        found[f"{name}_se"] = np.sqrt((risk * (1 - risk)).clip(0) / runs)
+    medians = [
+        weighted_median([(weight, tally.ordered(*at)) for weight, tally in weighted])
+        for at in np.ndindex(shape)
+    ]
+    found |= {DEPLETION: np.reshape(medians, shape), "depletion_se": mean["depletion_se"]}
+    return found | {"runs": np.broadcast_to(runs, shape)}
+
+
+def weighted_median(parts: Sequence[tuple[float, np.ndarray]]) -> float:
+    """Each part has its values in order, and its weight is shared among them."""
+    if not all(values.size for _, values in parts):
+        return np.nan
+    medians = [float(values[(values.size - 1) // 2]) for _, values in parts]
+    low, high = min(medians), max(medians)
+    for _ in range(_HALVINGS * (low < high)):
+        middle = (low + high) / 2
+        at = np.float32(middle)
+        share = sum(w * values.searchsorted(at, "right") / values.size for w, values in parts)
+        low, high = (low, middle) if share >= 0.5 - 1e-12 else (middle, high)
+    return float(f"{high:.7g}")  # All that the stored values hold.
+
+
+def table(
+    found: Mapping[str, np.ndarray], rules: Sequence[str], periods: Sequence[str]
+) -> pd.DataFrame:
+    """As the files have them: a row for each strategy and period."""
+    runs, sustained = found["runs"], found["p_sustainable"]
+    columns = {name: found[name] for name in _COLUMNS}
+    for name in ("p_sustainable", "risk"):
+        # That no run differs from the others does not show that none could. The error is then
+        # such that the usual interval is Wilson's.
+        all_alike = np.minimum(found[name], 1 - found[name]) < 1e-12
+        columns[f"{name}_se"] = np.where(all_alike, _Z / (runs + _Z**2), found[f"{name}_se"])
+    columns["p_sustainable_lower"], columns["p_sustainable_upper"] = _wilson(sustained, runs)
+    place = {"strategy": np.repeat(rules, len(periods)), "period": np.tile(periods, len(rules))}
+    return pd.DataFrame(place | {name: values.ravel() for name, values in columns.items()})
+
+
+def _wilson(share: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Wilson's (1927) 95% interval, which holds at 0 and 1 too."""
+    pull = _Z**2 / runs
+    half = np.sqrt(pull * (share * (1 - share)).clip(0) + pull**2 / 4)
+    centre = share + pull / 2
+    return ((centre - half) / (1 + pull)).clip(0, share), ((centre + half) / (1 + pull)).clip(
+        share, 1
     )

@@ -1,54 +1,44 @@
-"""The conditions under which strategies are tried: the stock, its limit, the years, the errors."""
+"""One operating model, ready for strategies to be tried on it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from anchojax.advice.projecting import future_under
-from anchojax.advice.strategies import indicators
-from anchojax.advice.strategies.indicators import PATHS, Performance, Watched
+from anchojax.advice.strategies.indicators import Tally
+from anchojax.advice.strategies.performance import LOW, PATHS, Performance, Watched
+from anchojax.engine.compile.kernels import on_device
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.threads import in_threads, spare_cores
 from anchojax.errors import InputError
-from anchojax.projection import outcomes, projector
+from anchojax.projection import outcomes
 from anchojax.projection.draws import Errors, Sample, sample
 from anchojax.projection.future import Arrays, Future, Uncertainty
-from anchojax.projection.recruitment import Scenario
-from anchojax.projection.rules import current_f
-from anchojax.settings import Positive, Settings, checked
-from anchojax.stock.advice_settings import MOST_STEPS, ProjectionSettings
-from anchojax.stock.assessed import stock_of
+from anchojax.projection.projector import Fishing, Projector
+from anchojax.projection.rules import constant_f, current_f
+from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.harvest import Rule
-from anchojax.wording import Message, message
+from anchojax.stock.operating import OperatingModel
+from anchojax.wording import message
 
-Rules: TypeAlias = Rule | str | Sequence[Rule | str] | Mapping[str, Rule | str]
-
-MOST_RULES = 50
-
-
-class Conditions(Settings):
-    years: Positive | None = None
-    limit: Positive | None = None
-    limit_share: Positive | None = None
+UNFISHED = constant_f(0.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trial:
+    """`future` has its limit among its constants. The first span of `performance` is every step."""
+
+    operating: OperatingModel
     fit: Fit
     future: Future
     settings: ProjectionSettings
-    steps: int
-    seed: int
     errors: Errors
-    unit_quota: float  # what `quota_mean` is a multiple of
-    warnings: list[Message]
-    recruitment: Scenario | None  # a scenario or its name, or None for the model's own
+    performance: Performance
 
     @property
-    def performance(self) -> Performance:
-        return Performance(self.steps, self.future.steps_per_year)
+    def steps(self) -> int:
+        return self.performance.spans[0].stop
 
     @property
     def times(self) -> np.ndarray:
@@ -60,133 +50,71 @@ class Trial:
         given = outcomes.intermediate_rule(self.future, self.settings)
         return (given or current_f()) if self.future.intermediate else None
 
-    def named(self, rules: Rules | None, usual: Sequence[str] = ()) -> dict[str, Rule]:
-        """Those given, or else those of `[advice.rules]`, or else the usual ones."""
-        rules = (self.settings.rules or usual) if rules is None else rules
-        if not isinstance(rules, Mapping):
-            listed: Any = rules if isinstance(rules, list | tuple) else [rules]
-            rules = {
-                one.strip() if isinstance(one, str) else f"rule {number}": one
-                for number, one in enumerate(listed, 1)
-            }
-        if not 1 <= len(rules) <= MOST_RULES:
-            raise InputError(message("advice.rule_count", count=len(rules), most_rules=MOST_RULES))
-        return outcomes.named_rules(self.fit, rules)
+    @property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(*(kind in self.settings.uncertainty for kind in Uncertainty._fields))
 
-    def _drawing(self) -> dict[str, Any]:
-        carried = Uncertainty(*(kind in self.settings.uncertainty for kind in Uncertainty._fields))
-        steps = self.steps + 1
-        return {"steps": steps, "seed": self.seed, "errors": self.errors, "uncertainty": carried}
+    def sample(self, draws: int, seed: int) -> Sample:
+        how = {"seed": seed, "errors": self.errors, "uncertainty": self._uncertainty}
+        return sample(self.future, draws, self.steps + 1, **how)  # type: ignore[arg-type]
 
-    def _projecting(self) -> dict[str, Any]:
-        return self._drawing() | {"intermediate": self.intermediate, "noise": self.settings.noise}
-
-    def sample(self, draws: int) -> Sample:
-        return sample(self.future, draws, **self._drawing())
-
-    def paths(self, rules: Sequence[Rule], draws: int) -> Arrays:
-        """[rules, draws, steps + 1]."""
-        found = projector.run(self.future, rules, draws=draws, keep=PATHS, **self._projecting())
-        return {name: part[..., self.future.intermediate :] for name, part in found.items()}
-
-    def runs(self, rules: Sequence[Rule], draws: int) -> Iterator[Arrays]:
-        """Each run's indicators, in blocks; no path is stored."""
-        how = self._projecting()
-        return projector.blocks(self.future, rules, draws=draws, keep=self.performance, **how)
-
-    def summary(self, names: Sequence[str], runs: Iterable[Arrays]) -> pd.DataFrame:
-        table = indicators.summary(runs, self.unit_quota)
-        for name, lost in zip(names, table.pop("lost"), strict=True):
-            if lost > 0.5:
-                raise InputError(message("advice.strategy_not_finite", name=name))
-            if lost:
-                self.warnings.append(message("advice.runs_lost", name=name))
-        table.insert(0, "strategy", list(names))
-        return table
-
-    def describe(self, draws: int) -> dict[str, Any]:
-        """All that is needed to repeat the result, for its JSON file."""
-        constants = self.future.constants
-        return {
-            "seed": self.seed,
-            "draws": draws,
-            "years": self.steps / self.future.steps_per_year,
-            "steps_per_year": self.future.steps_per_year,
-            **{name: constants[name] for name in ("limit", "limit_share") if name in constants},
-            "unit_quota": self.unit_quota,
-            "recruitment": _stated(self.recruitment),
-            "errors": vars(self.errors),
-            "advice": self.settings.as_dict(),
-        }
+    def projector(self, draws: int, seed: int) -> Projector:
+        how = (self._uncertainty, self.errors, self.intermediate, self.settings.noise)
+        return Projector(self.future, draws, self.steps + 1, seed, *how, thrifty=True)
 
 
-def trial(
-    fit: Fit, errors: Errors | None = None, recruitment: Scenario | None = None, **given: Any
-) -> Trial:
-    """`given` are the `Conditions`, and keys of `[advice]` to replace."""
-    own = {name: given.pop(name) for name in Conditions.model_fields if name in given}
-    for name in given.keys() & {"steps", "draws"}:
-        raise InputError(message("advice.not_for_strategies", name=name))
-    chosen, settings = checked(Conditions, own, "mse"), stock_of(fit).advice_with(given)
-    future = future_under(fit, settings, recruitment)
-    limit, notes = _limit(fit, future, settings, chosen)
-    watched = Watched(**vars(future.dynamics))
-    future = future.changed(constants={**future.constants, **limit}, dynamics=watched)
-    return Trial(
-        fit,
-        future,
-        settings,
-        _steps(
-            future,
-            future.strategy_steps if chosen.years is None else chosen.years * future.steps_per_year,
-        ),
-        settings.seed,
-        errors or Errors(**settings.implementation_errors()),
-        future.unit_quota,
-        [*future.warnings, *notes],
-        recruitment,
-    )
+def watched(future: Future, limit: Mapping[str, float]) -> Future:
+    dynamics = Watched(**vars(future.dynamics))
+    return future.changed(constants={**future.constants, **limit}, dynamics=dynamics)
 
 
-def _stated(recruitment: Scenario | None) -> object:
-    """An array of paths is too long to keep."""
-    if isinstance(recruitment, Settings):
-        return recruitment.as_dict()
-    return recruitment if isinstance(recruitment, str | Mapping | None) else {}
-
-
-def _limit(
-    fit: Fit, future: Future, settings: ProjectionSettings, chosen: Conditions
-) -> tuple[dict[str, float], list[Message]]:
-    given = chosen.model_dump(include={"limit", "limit_share"}, exclude_none=True)
-    if len(given) > 1:
-        raise InputError(message("advice.limit_twice"))
-    share = stock_of(fit).traits.limit_share
-    if not given and (limits := settings.biomass_limits or future.limits):
-        return {"limit": float(min(limits))}, []
-    if "limit" in given or (given and share):
-        return given, []
-    if share:
-        return {"limit_share": share}, []
-    if given:
-        raise InputError(message("advice.limit_without_bmsy"))
-    lowest = float(fit.series["estimate"][fit.series["name"] == future.dynamics.spawners].min())
-    note = message("advice.lowest_limit", name=future.dynamics.spawners, lowest=lowest)
-    return {"limit": lowest}, [note]
-
-
-def _steps(future: Future, steps: float) -> int:
+def whole_steps(future: Future, steps: float, most: int) -> int:
     per_year = future.steps_per_year
     times = future.times(future.intermediate + per_year)
     if abs(times[-1] - times[future.intermediate] - 1) > 1e-3:
         raise InputError(message("advice.interval_of_strategies"))
-    if not 2 <= steps < MOST_STEPS or abs(steps - round(steps)) > 1e-6:
-        raise InputError(
-            message(
-                "advice.years_in_steps",
-                steps=steps / per_year,
-                other_steps=steps,
-                most_steps=MOST_STEPS - 1,
-            )
-        )
+    if not 1 <= steps <= most or abs(steps - round(steps)) > 1e-6:
+        fields = {"steps": steps / per_year, "other_steps": steps, "most_steps": most}
+        raise InputError(message("advice.years_in_steps", **fields))
     return round(steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One block of a trial's random futures, drawn once for all rules.
+
+    With paths, each rule is run by itself: its kernel then serves any set of rules, and its paths
+    are soon let go. Without, they are run together, which spares calls on many cheap blocks.
+    """
+
+    trial: Trial
+    projector: Projector
+    number: int
+    with_paths: bool
+
+    @cached_property
+    def _drawn(self) -> Sample:
+        return on_device(self.projector.drawn(self.number), wide=True)
+
+    def _fishing(self, rules: Sequence[Rule]) -> Fishing:
+        kept = replace(self.trial.performance, paths=(LOW, *PATHS * self.with_paths))
+        return self.projector.fishing(rules, kept, self._drawn)
+
+    @cached_property
+    def _unfished(self) -> Arrays:
+        found = self._fishing([UNFISHED])(self.number, self._drawn)
+        return {name: found[name] for name in (LOW, "ssb") if name in found}
+
+    def tally(self, rules: Sequence[Rule], shown: int = 0) -> Tally:
+        groups = [[rule] for rule in rules] if self.with_paths else [rules]
+        ready = [self._fishing(group) for group in groups]  # They compile side by side.
+        unfished = self._unfished
+
+        def one(fishing: Fishing) -> Tally:
+            found = fishing(self.number, self._drawn)
+            return Tally.of(self.trial.performance, found, unfished, shown)
+
+        threads = min(spare_cores(), len(ready))
+        return Tally.beside(
+            list(in_threads(one, ready, threads) if threads > 1 else map(one, ready))
+        )

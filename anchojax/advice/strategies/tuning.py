@@ -1,79 +1,48 @@
-"""The parameters of a rule that give the most yield within a limit on risk.
+"""The parameters of a rule that give the most yield while it meets every objective.
 
-The rule's steps are smoothed, and Adam climbs the augmented Lagrangian of log yield under the
-constraint that the risk's quantile of SSB/limit is at least 1, by derivatives through the
-simulation. The exact rule is then moved across the constraint until it keeps the limit with room
-for sampling error, and is confirmed on fresh draws beside the best of a grid search.
+Every trial meets the same random futures, so the indicators are steady functions of the parameters.
+A grid finds the region, COBYLA (Powell 1994) climbs the yield under the objectives, and halving
+finds where they begin to fail. The rule is confirmed on fresh draws, beside the best of the grid.
 """
 
-import dataclasses
 import itertools
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from anchojax.advice.strategies import results
-from anchojax.advice.strategies.descent import Box, descend
-from anchojax.advice.strategies.trial import Trial, trial
+from anchojax.advice.strategies import indicators, objectives
+from anchojax.advice.strategies.objectives import USUAL_RISK, Bound
+from anchojax.advice.strategies.results import Tuning, parameters_of
+from anchojax.advice.strategies.study import Study, study, tallied
+from anchojax.advice.strategies.trial import Block
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Progress
 from anchojax.errors import InputError
-from anchojax.projection.draws import check_sizes
+from anchojax.projection.future import Arrays
 from anchojax.settings import Number, Settings, checked
-from anchojax.stock.analysis import Documents
 from anchojax.stock.harvest import Rule
+from anchojax.stock.mse_settings import ALL, Ranges
 from anchojax.wording import Message, message
-from anchojax.wording.faults import suggestion
+from anchojax.wording.faults import at, suggestion
 
-MOST_PARAMETERS = 4
+USUAL_DRAWS = 4_000
 _GRID_SIDES = {1: 32, 2: 8, 3: 4, 4: 4}
-# Rules are always judged this many at a time, so that one kernel serves.
-_AT_ONCE = 8
-# In standard errors: the fresh draws have an error of their own.
-_ROOM = 3.0
-_SHIFTS = (-0.1, -0.03, -0.01, 0.0, 0.01, 0.03, 0.1, 0.3)
+_AT_ONCE = 8  # points of the grid
+_TRIALS = 25  # of COBYLA, for each parameter
+_NEAR = 2e-4  # as a share of each range
+_ROOM = 3.0  # in standard errors: the fresh draws have an error of their own
+_MOST_KEPT = 16  # blocks that are drawn once for the whole search
 
 
 class Goal(Settings):
-    ranges: dict[str, tuple[Number, Number]] = Field(min_length=1, max_length=MOST_PARAMETERS)
-    risk: Number = Field(ge=0.005, le=0.5)
-    per: Literal["step", "run"]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Tuning:
-    """A tuned rule.
-
-    Attributes:
-        confirmed: Whether it kept the limit on risk in the fresh draws.
-        summary: The parameters and indicators, on fresh draws, of the tuned rule and of the best
-            of the grid.
-        grid: Those of every point of the grid, on the draws of the search.
-        path: The parameters at each step of the descent.
-    """
-
-    rule: Rule
-    confirmed: bool
-    summary: pd.DataFrame
-    grid: pd.DataFrame
-    path: pd.DataFrame
-    seed: int
-    warnings: list[Message]
-    _settings: dict[str, Any]
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"tuning": self.summary, "tuning_grid": self.grid, "tuning_path": self.path}
-
-    def documents(self) -> Documents:
-        return {"tuning": self._settings | {"confirmed": self.confirmed, "warnings": self.warnings}}
-
-    def __repr__(self) -> str:
-        table = self.summary.to_string(index=False, float_format="{:.4g}".format)
-        return "\n".join([*self.warnings, table])
+    ranges: Ranges
+    risk: Number | None = Field(None, ge=0.005, le=0.5)
+    per: Literal["step", "run"] | None = None
 
 
 @of_fit
@@ -82,22 +51,24 @@ def tune(
     rule: Rule | str,
     ranges: Mapping[str, tuple[float, float]],
     *,
-    risk: float = 0.05,
-    per: Literal["step", "run"] = "step",
-    draws: int = 4_000,
-    progress: Callable[[str], None] | None = None,
+    risk: float | None = None,
+    per: Literal["step", "run"] | None = None,
+    draws: int | None = None,
+    progress: Progress | None = None,
     **conditions: Any,
 ) -> Tuning:
-    """Maximise a rule's mean yield in an open loop, keeping its risk within a limit.
+    """Maximise a rule's mean yield in an open loop, over the weighted operating models.
+
+    The rule must meet any `objectives`. With none, or with `risk` or `per`, it must keep that risk.
 
     Args:
         fit: Of a stock model.
-        rule: A rule, or its text.
+        rule: A rule, its text, or its name in `[advice.rules]`.
         ranges: The least and the greatest value of each parameter to tune.
         risk: The largest share of steps with the stock under its limit; or, with per="run", of runs
-            that are not sustainable.
+            that are not sustainable. By default 0.05.
         per: "step" or "run": what the risk is a share of.
-        draws: How many futures each trial meets.
+        draws: How many futures each trial meets; by default those of `[mse]`, up to 4,000.
         progress: Called with a line of text as the work goes on.
         conditions: As for `mse`. The fresh draws are those of the next seed.
 
@@ -105,42 +76,85 @@ def tune(
         The tuned `rule`, and its `summary` on fresh draws beside the best of a grid.
     """
     goal = checked(Goal, {"ranges": ranges, "risk": risk, "per": per}, "tune")
-    tried, say = trial(fit, **conditions), progress or (lambda text: None)
-    check_sizes(draws, tried.steps, tried.seed)
-    box = _box(next(iter(tried.named([rule]).values())), goal.ranges)
-    judge = _Judge(tried, box, goal, draws)
-    say(message("advice.doing_grid"))
-    side = np.linspace(0, 1, _GRID_SIDES[len(box.names)])
-    nodes = np.array(list(itertools.product(side, repeat=len(box.names))))
-    grid = judge.table(nodes)
-    best = nodes[judge.best(grid)]
-    path, safer = descend(tried, box, best, goal.risk, goal.per == "run", say)
-    say(message("advice.doing_confirming"))
-    tuned = _calibrated(judge, path[-1], safer)
-    fresh = dataclasses.replace(judge, tried=dataclasses.replace(tried, seed=tried.seed + 1))
-    summary = fresh.table(np.array([tuned, best]))
-    summary.insert(0, "strategy", ["tuned", "best of the grid"])
-    found, confirmed = box.rule_at(tuned), bool(judge.risk(summary)[0][0] <= goal.risk)
-    return Tuning(
-        rule=found,
-        confirmed=confirmed,
-        summary=summary,
-        grid=grid,
-        path=box.table(path).reset_index(names="step"),
-        seed=tried.seed,
-        warnings=_warnings(judge, summary, tuned) + list(dict.fromkeys(tried.warnings)),
-        _settings=tried.describe(draws) | goal.as_dict() | results.parameters_of({"rule": found}),
+    if "tune" in conditions:
+        raise InputError(message("advice.not_for_strategies", name="tune"))
+    tried = study(fit, progress, **conditions)
+    bounds, stated = (
+        objectives.bounds_of(tried.chosen.objectives),
+        {"ranges": goal.as_dict()["ranges"]},
     )
+    if goal.risk or goal.per or not bounds:
+        most, per = goal.risk or USUAL_RISK, goal.per or "step"
+        by_run = Bound("p_sustainable", "p_sustainable", "at_least", 1 - most)
+        bounds.append(by_run if per == "run" else Bound("risk", "risk", "at_most", most))
+        stated |= {"risk": most, "per": per}
+    name, given = next(iter(tried.named([rule]).items()))
+    draws = search_draws(tried) if draws is None else draws
+    search = Search(tried, name, box_of(given, goal.ranges), bounds, draws, tried.seed)
+    return search.tuned(tried.seed + 1, stated)
 
 
-def _box(rule: Rule, ranges: Mapping[str, tuple[float, float]]) -> Box:
+def search_draws(tried: Study, draws: int | None = None) -> int:
+    return min(draws or tried.chosen.draws or USUAL_DRAWS, USUAL_DRAWS)
+
+
+def tuned_rules(
+    tried: Study, rules: Mapping[str, Rule], draws: int | None, asked: bool
+) -> dict[str, Tuning]:
+    """Those of `[mse.tune]`, on the next seed's draws, so that the evaluation's are fresh.
+
+    Unless tuning was `asked` for in the call, a rule of the file that is not tried is not tuned.
+    """
+    ranges = {k: v for k, v in tried.chosen.tune.items() if asked or k in rules}
+    boxes, size = boxes_of(rules, ranges), search_draws(tried, draws)
+    return {
+        name: Search(tried, name, box, tried.bounds, size, tried.seed + 1).tuned(
+            tried.seed, {"ranges": tried.chosen.as_dict()["tune"][name]}
+        )
+        for name, box in boxes.items()
+    }
+
+
+@dataclass(frozen=True)
+class Box:
+    """The parameters to tune, each scaled to run from 0 to 1."""
+
+    rule: Rule
+    names: tuple[str, ...]
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        # Rounding must not carry a value past the end of its range.
+        return np.minimum(self.lower + points * (self.upper - self.lower), self.upper)
+
+    def rule_at(self, point: np.ndarray) -> Rule:
+        return self.rule.replace(**dict(zip(self.names, self.values(point), strict=True)))
+
+    def table(self, points: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(self.values(points), columns=list(self.names))
+
+
+def boxes_of(
+    rules: Mapping[str, Rule], tune: Mapping[str, Mapping[str, tuple[float, float]]]
+) -> dict[str, Box]:
+    boxes = {}
+    for name, ranges in tune.items():
+        try:
+            if name not in rules:
+                remedy = suggestion(name, rules) if rules else ""
+                raise InputError(message("advice.no_rule_to_tune", name=name, remedy=remedy))
+            boxes[name] = box_of(rules[name], ranges)
+        except InputError as error:
+            raise at(f"[mse.tune.{name}]", error) from None
+    return boxes
+
+
+def box_of(rule: Rule, ranges: Mapping[str, tuple[float, float]]) -> Box:
     for name, (least, most) in ranges.items():
         if name not in rule.parameters:
-            raise InputError(
-                message(
-                    "advice.not_in_the_rule", name=name, remedy=suggestion(name, rule.parameters)
-                )
-            )
+            remedy = suggestion(name, rule.parameters)
+            raise InputError(message("advice.not_in_the_rule", name=name, remedy=remedy))
         if not least < most or rule.parameters[name].ndim:
             raise InputError(message("advice.range_to_tune", name=name))
         rule.replace(**{name: [least, most]})  # refuses an end that the rule cannot take
@@ -148,59 +162,174 @@ def _box(rule: Rule, ranges: Mapping[str, tuple[float, float]]) -> Box:
     return Box(rule, tuple(ranges), lower, upper)
 
 
-@dataclass(frozen=True)
-class _Judge:
-    """Of the exact rule, at points of the unit box."""
+@dataclass
+class Search:
+    """It remembers each point of the unit box that it has tried, with its indicators."""
 
-    tried: Trial
+    tried: Study
+    name: str
     box: Box
-    goal: Goal
+    bounds: Sequence[Bound]
     draws: int
+    seed: int
+    _points: list[np.ndarray] = field(default_factory=list)
+    _found: list[Arrays] = field(default_factory=list)
+    _kept: dict[int, list[Block]] = field(default_factory=dict)
 
-    def table(self, points: np.ndarray) -> pd.DataFrame:
-        parts = []
-        for first in range(0, len(points), _AT_ONCE):
-            chunk = points[first : first + _AT_ONCE]
-            padded = np.resize(chunk, (_AT_ONCE, chunk.shape[1]))
-            runs = self.tried.runs([self.box.rule_at(point) for point in padded], self.draws)
-            parts.append(
-                self.tried.summary(["being tuned"] * _AT_ONCE, runs).iloc[: len(chunk), 1:]
-            )
-        found = pd.concat(parts, ignore_index=True)
-        return pd.concat([self.box.table(points), found], axis=1)
-
-    def risk(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """With its standard error."""
-        if self.goal.per == "run":
-            return 1 - table["p_sustainable"].to_numpy(), table["p_sustainable_se"].to_numpy()
-        return table["risk"].to_numpy(), table["risk_se"].to_numpy()
-
-    def best(self, table: pd.DataFrame) -> int:
-        """The highest yield among the rules safely within the limit, or else the safest."""
-        risk, error = self.risk(table)
-        safe = risk + _ROOM * error <= self.goal.risk
-        return int(
-            np.where(safe, table["yield"], -np.inf).argmax() if safe.any() else risk.argmin()
+    def tuned(self, fresh_seed: int, stated: Mapping[str, Any]) -> Tuning:
+        size = len(self.box.names)
+        side = np.linspace(0, 1, _GRID_SIDES[size])
+        nodes = np.array(list(itertools.product(side, repeat=size)))
+        self._total = len(nodes) + _TRIALS * size + 10
+        for first in range(0, len(nodes), _AT_ONCE):
+            self._try(nodes[first : first + _AT_ONCE])
+        # Each margin is measured against its spread over the grid, since they have no common unit.
+        spread = np.ptp(np.nan_to_num(self._margins()), axis=0)
+        self._scales = np.where(spread > 0, spread, 1.0)
+        grid, start = self._table(nodes, self._all()), self._best()
+        self._climb(nodes[start], side[1])
+        self._close_in()
+        path = [
+            self._points[self._best(count)] for count in range(len(nodes), len(self._points) + 1)
+        ]
+        self.tried.say(message("advice.doing_confirming"))
+        ends = np.array([path[-1], path[0]])
+        fresh = self._indicators(ends, fresh_seed)
+        summary = self._table(ends, fresh)
+        summary.insert(0, "strategy", ["tuned", "best of the grid"])
+        rule, met = self.box.rule_at(path[-1]), self._margins(fresh, room=0.0) >= 0
+        settings = self.tried.describe(self.draws) | {"seed": self.seed, **stated}
+        return Tuning(
+            rule=rule,
+            confirmed=bool(met[0].all()),
+            summary=summary,
+            grid=grid,
+            path=self.box.table(np.array(path)).reset_index(names="step"),
+            seed=self.seed,
+            warnings=self._warnings(fresh, met, path[-1]) + self.tried.warnings,
+            _settings=settings | parameters_of({"rule": rule}),
         )
 
+    # ---- Trying points
 
-def _calibrated(judge: _Judge, point: np.ndarray, safer: np.ndarray) -> np.ndarray:
-    """The best point on a line through `point`, found by narrowing in on it."""
-    shifts = np.array(_SHIFTS)
-    for _ in range(3):
-        at = judge.best(judge.table((point + shifts[:, None] * safer).clip(0, 1)))
-        chosen, bolder = shifts[at], shifts[max(at - 1, 0)]
-        shifts = np.linspace(bolder, chosen, _AT_ONCE)
-    return (point + chosen * safer).clip(0, 1)
+    def _indicators(self, points: np.ndarray, seed: int) -> Arrays:
+        tried = self.tried
+        followed = tried.followed(self.draws, _AT_ONCE)
+        blocks = self._kept.get(seed) or list(
+            tried.blocks(tried.weighted, self.draws, seed, followed)
+        )
+        count, self._kept = len(blocks), {seed: blocks} if len(blocks) <= _MOST_KEPT else {}
+        # A block that is not kept is let go as soon as it has been tried.
+        each = iter(blocks) if self._kept else (blocks.pop(0) for _ in range(count))
+        tallies = tallied(each, [self.box.rule_at(point) for point in points], {}, count)
+        tried.warnings.extend(
+            set(tried.lost([self.name] * len(points), tallies)) - {*tried.warnings}
+        )
+        return tried.pooled(tallies)
 
+    def _try(self, points: np.ndarray) -> None:
+        done = min(len(self._points), self._total - 1)
+        self.tried.say(message("advice.doing_tuning", name=self.name, done=done, total=self._total))
+        self._found.append(self._indicators(points, self.seed))
+        self._points += list(points)
 
-def _warnings(judge: _Judge, summary: pd.DataFrame, tuned: np.ndarray) -> list[Message]:
-    found, limit = [], judge.goal.risk
-    risk, yields = judge.risk(summary)[0], summary["yield"].to_numpy()
-    if risk[0] > limit:
-        found.append(message("advice.unconfirmed", risk=risk[0], limit=limit))
-    if risk[1] <= limit and yields[1] > yields[0] + summary["yield_se"][0]:
-        found.append(message("advice.grid_better"))
-    if edges := [n for n, at in zip(judge.box.names, tuned, strict=True) if at in (0, 1)]:
-        found.append(message("advice.tuned_to_edge", names=", ".join(edges)))
-    return found
+    def _at(self, point: np.ndarray) -> int:
+        """Its place among those tried, once it is."""
+        point = point.clip(0, 1)
+        for place, earlier in enumerate(self._points):
+            if np.abs(earlier - point).max() < 1e-12:
+                return place
+        self._try(point[None])
+        return len(self._points) - 1
+
+    def _all(self) -> Arrays:
+        self._found = [{k: np.concatenate([one[k] for one in self._found]) for k in self._found[0]}]
+        return self._found[0]
+
+    def _margins(self, found: Arrays | None = None, room: float = _ROOM) -> np.ndarray:
+        """[points, objectives]: by how much each is met, beyond the room for sampling error."""
+        found, periods = found or self._all(), self.tried.periods
+        each = [
+            b.margin(b.of(found, periods)) - room * b.of(found, periods, "_se") for b in self.bounds
+        ]
+        return np.transpose(each)
+
+    def _shortfalls(self) -> np.ndarray:
+        return -np.nan_to_num(self._margins() / self._scales, nan=-1.0).clip(max=0).sum(axis=1)
+
+    def _yields(self) -> np.ndarray:
+        return self._all()["yield"][:, 0]
+
+    def _best(self, count: int | None = None) -> int:
+        """Of the first points: the most yield that safely meets all, or else the nearest to it."""
+        return int(np.lexsort((-self._yields()[:count], self._shortfalls()[:count]))[0])
+
+    # ---- The search
+
+    def _climb(self, start: np.ndarray, spacing: float) -> None:
+        from scipy.optimize import minimize
+
+        most = self._yields().max() or 1.0
+
+        def loss(point: np.ndarray) -> float:
+            place = self._at(point)
+            return -self._yields()[place] / most
+
+        def margins(point: np.ndarray) -> np.ndarray:
+            place = self._at(point)
+            return np.r_[
+                np.nan_to_num(self._margins()[place] / self._scales, nan=-1.0), point, 1 - point
+            ]
+
+        options = {"rhobeg": spacing / 2, "maxiter": _TRIALS * start.size}
+        constraint = {"type": "ineq", "fun": margins}
+        minimize(
+            loss, start, method="COBYLA", constraints=constraint, tol=5 * _NEAR, options=options
+        )
+
+    def _close_in(self) -> None:
+        """Between the best point, and the nearest that yields more and fails an objective."""
+        best = self._best()
+        points, bolder = np.array(self._points), self._yields() > self._yields()[best]
+        if self._shortfalls()[best] or not bolder.any():
+            return
+        safe, others = points[best], points[bolder]
+        bold = others[np.abs(others - safe).max(axis=1).argmin()]
+        while np.abs(bold - safe).max() > _NEAR:
+            place = self._at(middle := (safe + bold) / 2)
+            safe, bold = (safe, middle) if self._shortfalls()[place] else (middle, bold)
+
+    # ---- What is said of it
+
+    def _table(self, points: np.ndarray, found: Arrays) -> pd.DataFrame:
+        """With a column for each objective of another period than all the years."""
+        periods = self.tried.periods
+        table = indicators.table(found, [""] * len(points), periods)
+        table = table[table["period"] == ALL].iloc[:, 2:].reset_index(drop=True)
+        for bound in (bound for bound in self.bounds if bound.period != ALL):
+            table[f"{bound.indicator} ({bound.period})"] = bound.of(found, periods)
+        return pd.concat([self.box.table(points), table], axis=1)
+
+    def _warnings(self, fresh: Arrays, met: np.ndarray, tuned: np.ndarray) -> list[Message]:
+        notes, periods, ever = [], self.tried.periods, self._margins(room=0.0) >= 0
+        for at_, bound in enumerate(self.bounds):
+            if met[0, at_]:
+                continue
+            fields = {
+                "name": self.name,
+                "objective": bound.said(),
+                "value": bound.of(fresh, periods)[0],
+            }
+            if not ever[:, at_].any():
+                notes.append(message("advice.no_value_meets", **fields))
+            elif not ever.all(axis=1).any():
+                notes.append(message("advice.not_with_the_others", **fields))
+            else:
+                notes.append(message("advice.not_confirmed", **fields))
+        yields, error = fresh["yield"][:, 0], fresh["yield_se"][0, 0]
+        if met[1].all() and yields[1] > yields[0] + error:
+            notes.append(message("advice.grid_better"))
+        ends = zip(self.box.names, np.minimum(tuned, 1 - tuned), strict=True)
+        if edges := [name for name, gap in ends if gap < _NEAR]:
+            notes.append(message("advice.tuned_to_an_end", name=self.name, names=edges))
+        return notes

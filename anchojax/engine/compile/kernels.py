@@ -182,9 +182,9 @@ def device(wide: bool = False) -> jax.Device:
         return jax.devices()[0]
 
 
-def on_device(tree: Arrays) -> Arrays:
-    """Arrays that a single fit's kernels take many times, put where those run."""
-    with jax.default_device(device()):
+def on_device(tree: Arrays, wide: bool = False) -> Arrays:
+    """Arrays that kernels take many times, put where those run. `wide` is that of `device`."""
+    with jax.default_device(device(wide)):
         return jax.device_put(tree)
 
 

@@ -8,6 +8,7 @@ from anchojax.models.age import density, equations, reference
 from anchojax.models.age.curves import TINY, Values
 from anchojax.models.age.equations import State
 from anchojax.models.age.structure import AgeStructure, Series
+from anchojax.projection.environment import PRODUCTIVITY
 from anchojax.projection.estimates import PAST_RECRUITS
 from anchojax.stock.contract import Outcome
 
@@ -37,7 +38,8 @@ def step(
     Where `p` is `on_curve`, they are those of an unfished stock, and the curve scales them.
     """
     curve = structure.curve if "on_curve" in p else "none"
-    state = equations.recruited(curve, p, state, noise * p["recruit_level"])
+    born = noise * p["recruit_level"] * p.get(PRODUCTIVITY, 1.0)
+    state = equations.recruited(curve, p, state, born)
     numbers = state.numbers
     total = p["M"] + f * p["selectivity"].sum(0)
     landed = numbers * equations.caught(f * p["selectivity"] * p["catch_weight"], total)

@@ -10,6 +10,7 @@ from anchojax.engine.spec.data import Data
 from anchojax.models.cohort import density, equations
 from anchojax.models.cohort.density import ADULTS, selectivity, totals
 from anchojax.models.cohort.equations import MOST_TAKEN, TRACE, Biology, State
+from anchojax.projection.environment import PRODUCTIVITY
 from anchojax.stock.contract import Outcome
 
 MOST_F = 24.0
@@ -44,6 +45,7 @@ def month(
 ) -> tuple[State, Outcome]:
     """The number `born` counts only where `p` has a birth. `choose_f` gets the catch as a function
     of F, so that a quota is solved for without the growth around it."""
+    born = born * p.get(PRODUCTIVITY, 1.0)
     state = equations.with_births(state, p["born"], State(born, p["L0"], p["S0"]))
     numbers, weights, outcome = equations.at_length(state), p["weights"], {}
 

@@ -6,6 +6,7 @@ from jax import Array
 from anchojax.engine.model import Values
 from anchojax.models.sam import density, equations
 from anchojax.models.sam.structure import Form
+from anchojax.projection.environment import PRODUCTIVITY
 from anchojax.stock.contract import Outcome
 
 _CURVE = ("plateau", "breakpoint", "alpha", "beta")
@@ -55,6 +56,7 @@ def step(form: Form, p: Values, state: Values, f: Array, noise: Values) -> tuple
         spawners = jnp.log(equations.spawners(log_n, rates, p))
         spawners = state["log_SSB"][0] if form.recruit_age else spawners
         born = equations.on_curve(form, p, spawners) + jnp.log(noise["recruits"])
+    born += jnp.log(p.get(PRODUCTIVITY, 1.0))
     log_n = log_n.at[0].set(jnp.where(p["estimated"], log_n[0], born))
     ssb = equations.spawners(log_n, rates, p)
     after = equations.step(form, log_n, rates + p["M"], log_n[0])

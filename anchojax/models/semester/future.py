@@ -1,7 +1,8 @@
 """The semester biomass model, for the projector."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from anchojax.models.semester.equations import SEMESTER, Values
 from anchojax.models.semester.inputs.layout import SemesterLayout
 from anchojax.models.semester.options import Advice
 from anchojax.projection.dynamics import Dynamics, Stepping
+from anchojax.projection.environment import EL_NINO, Chain, Environment
 from anchojax.projection.future import Future, SimulatedSurvey, Uncertainty
 from anchojax.projection.quota_rules import STRATEGIES
 from anchojax.wording import Message, message
@@ -34,13 +36,16 @@ class SemesterFuture(Future):
     steps_per_year = 2
     advised_rules, block = tuple(STRATEGIES), 4096
 
-    def __init__(self, fit: Fit, stock: HalfYearlyStock, own: Advice, semesters: int) -> None:
-        layout, data = stock.layout, data_of(fit)
-        self._fit, self._layout, self._data, self._semesters = fit, layout, data, semesters
+    def __init__(self, fit: Fit, stock: HalfYearlyStock, settings: Advice) -> None:
+        layout, data = stock.layout.under(settings), data_of(fit)
+        self._fit, self._layout, self._data = fit, layout, data
+        self._semesters, self.el_nino_chances = settings.semesters, layout.frequency
         self.first_time, self.catch_sd = float(layout.time[-1]), _CATCH_SD
         self.limits = (layout.limits.Bmin, layout.limits.Bpa)
-        known = own.future_el_nino == "known"
+        known = settings.future_el_nino == "known"
         self._known_until = layout.known_until if known else self.first_time
+        if np.isfinite(self._known_until):
+            self.environment = Environment(chain=Chain(*layout.frequency))
         catches = data["catch"][:-1]
         self.recent_catches = np.r_[[layout.limits.Ymin] * 2, catches][-2:]
         key, at_end = ("semester", stock.surveyed), tuple(equations.SERIES)
@@ -92,25 +97,34 @@ class SemesterFuture(Future):
         return Supported(self._fit)
 
     def forcing(self, steps: int) -> Values:
-        return {
-            "in_el_nino": self._layout.is_el_nino(self.times(steps)[:-1]) & ~self._unknown(steps)
-        }
+        return {EL_NINO: self.el_nino_record(steps)[1:] == 1}
 
     def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> Tree:
-        """El Niño as a Markov chain from where the record ends; a forecast assumes none."""
-        unknown, layout = self._unknown(steps), self._layout
-        if not unknown.any():
-            return None
-        events = np.zeros((steps, draws), dtype=bool)
-        if rng is not None:
-            onset, persistence = layout.frequency
-            last = layout.is_el_nino(self.times(steps)[unknown.argmax()] - SEMESTER)
-            for step in np.flatnonzero(unknown):
-                last = events[step] = rng.random(draws) < np.where(last, persistence, onset)
-        return events
+        return None
 
-    def _unknown(self, steps: int) -> np.ndarray:
-        return self.times(steps)[:-1] > self._known_until - SEMESTER / 2
+    def el_nino_record(self, steps: int) -> np.ndarray:
+        time = self.times(steps) - SEMESTER
+        is_known = time < self._known_until - SEMESTER / 2
+        return np.where(is_known, self._layout.is_el_nino(time), np.nan)
+
+    def with_environment(self, environment: Environment) -> Self:
+        """A chain that is asked for takes the place of the El Niños that are known."""
+        is_own = environment.chain is (self.environment and self.environment.chain)
+        until = self._known_until if is_own else self.first_time
+        return self.changed(environment=environment, _known_until=until)
+
+    def with_regime(self, start: float, end: float) -> Self:
+        """Recruits stand to the fitted curve as the observed ones then did."""
+        rows = self._observed("recruits") if "recruits" in self._data else None
+        if rows is None:
+            raise InputError(message("semester.regime_needs_recruits"))
+        inside = rows[rows["time"].between(start, end, inclusive="left")]
+        if inside.empty:
+            first, last = rows["time"].min(), rows["time"].max()
+            raise InputError(message("projection.empty_regime", first=first, last=last))
+        then, ever = (one["observed"].sum() / one["fitted"].sum() for one in (inside, rows))
+        usual = self.environment or Environment()
+        return self.changed(environment=replace(usual, productivity=then / ever))
 
     def _observed(self, name: str) -> pd.DataFrame:
         rows = self._fit.fitted

@@ -21,6 +21,7 @@ from anchojax.models.semester.inputs.layout import lay_out, one_tonne
 from anchojax.models.semester.likelihood import SemesterLikelihood
 from anchojax.models.semester.options import Advice, Options, Weights
 from anchojax.projection.dynamics import TakesCatch
+from anchojax.projection.environment import EL_NINO, PRODUCTIVITY
 from anchojax.projection.future import Future, OwnFuture
 from anchojax.stock import priors
 from anchojax.stock.advice_settings import ProjectionSettings
@@ -28,6 +29,7 @@ from anchojax.stock.analysis import Analysis, Tables
 from anchojax.stock.building import StockModel, arguments_of
 from anchojax.stock.capabilities import (
     FurtherAnalyses,
+    LevelsInAdvice,
     OwnCatches,
     Packaged,
 )
@@ -38,9 +40,6 @@ from anchojax.stock.priors import Written
 from anchojax.stock.traits import Traits
 from anchojax.wording import Message, caution, message
 from anchojax.wording.catalogues import of_folder
-
-# E4 and E5 fall back to the social quota as landed, 1,000,000 t of 1,175,000 t.
-_LOW_OVER_YMIN = 1 / 1.175
 
 
 class SemesterBiomass(StockModel):
@@ -81,7 +80,9 @@ class SemesterBiomass(StockModel):
         super().__init__(SemesterStock, **arguments_of(SemesterStock, locals()))
 
 
-class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherAnalyses):
+class SemesterStock(
+    Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherAnalyses, LevelsInAdvice
+):
     """It has no `end`: its draws follow the likelihood's profiles, and not the delta method."""
 
     tables: ClassVar = {
@@ -111,7 +112,7 @@ class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherA
             units={"recruits": "weight"},
             absolute_surveys=True,
             rules=("E1", "E2", "E3", "E4", "E5"),
-            levels=layout.limits._asdict() | {"low": _LOW_OVER_YMIN * layout.limits.Ymin},
+            levels=layout.limits.for_rules(),
             words=of_folder("semester"),
         )
         spelt = {n: spell_out(n, one) for n, one in parameters.parameters(layout, logged).items()}
@@ -129,9 +130,8 @@ class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherA
     def step_by_catch(
         self, p: Values, state: Tree, catch: Array, noise: Tree
     ) -> tuple[Tree, Outcome]:
-        """`p` marks the El Niño semesters that are known, and `noise` those that are drawn."""
-        known = p["in_el_nino"]
-        after = equations.step(p, state, catch, known if noise is None else known | noise)
+        born, *older = equations.step(p, state, catch, p[EL_NINO])
+        after = (born * p.get(PRODUCTIVITY, 1.0), older[0], older[1])
         reach = equations.unfished(p, state)
         return after, {
             "catch": jnp.minimum(catch, reach),
@@ -178,6 +178,9 @@ class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherA
     def horizon(self, settings: ProjectionSettings) -> Horizon:
         return Horizon(float(self.layout.time[-1]), steps_per_year=2)
 
+    def levels(self, settings: ProjectionSettings) -> dict[str, float]:
+        return self.layout.under(cast(Advice, settings)).limits.for_rules()
+
     def written_priors(self, model: Model) -> Written:
         return priors.written(self._priors)
 
@@ -191,7 +194,7 @@ class SemesterStock(Stock, Packaged, OwnFuture, TakesCatch, OwnCatches, FurtherA
     def future(self, fit: Fit, settings: ProjectionSettings) -> Future:
         from anchojax.models.semester.future import SemesterFuture
 
-        return SemesterFuture(fit, self, self.advice, cast(Advice, settings).semesters)
+        return SemesterFuture(fit, self, cast(Advice, settings))
 
     def further_analyses(self) -> dict[str, Callable[[Fit], Analysis]]:
         from anchojax.models.semester.viability.tables import analysed

@@ -4,6 +4,8 @@ A step is as long as the advice interval, but for one that spans the intermediat
 mean over the seasons. Management sets it, so its random walk is left out.
 """
 
+from typing import Self
+
 import numpy as np
 import pandas as pd
 
@@ -19,9 +21,11 @@ from anchojax.errors import InputError
 from anchojax.models.spict import covariate
 from anchojax.models.spict.equations import bmsy_share
 from anchojax.models.spict.inputs.layout import SpictLayout
+from anchojax.models.spict.past_regime import past_regime
 from anchojax.models.spict.production import dynamics_of
 from anchojax.models.spict.timing import Timing, last_step, log_season
 from anchojax.projection.dynamics import Stepping
+from anchojax.projection.environment import Environment
 from anchojax.projection.future import (
     Future,
     SimulatedSurvey,
@@ -36,6 +40,7 @@ _PROCESS = ("m", "K", "n", "sdb", "q", "sdm", "psi", "mu")
 
 class SpictFuture(Future):
     horizon, normal_noise = 3, True
+    _held_covariate: float | None = None
 
     def __init__(self, fit: Fit, stock: Stepping, layout: SpictLayout) -> None:
         self._fit, self._layout = fit, layout
@@ -54,6 +59,8 @@ class SpictFuture(Future):
             "f_sd": errors["log_F/Fmsy"][at.start],
             "catch_sd": errors["log_catch"][at.end - 1],
         }
+        if "mu" in fit.parameters:
+            self.covariate = data_of(fit)["covariate"][: at.now + 1]
         self.catch_sd = float(fit.parameters["sdc"])
         self.surveys = [
             SimulatedSurvey(
@@ -65,7 +72,22 @@ class SpictFuture(Future):
     @property
     def warnings(self) -> list[Message]:
         late = [message("spict.late_index")] * bool(last_step(self._fit) > self._at.start)
-        return late + covariate.assumed(self._fit, self._layout)
+        return late + covariate.assumed(self._fit, self._layout) * self.covariate_stands
+
+    @property
+    def covariate_stands(self) -> bool:
+        is_drawn = self.environment and self.environment.chain
+        return self.covariate is not None and self._held_covariate is None and not is_drawn
+
+    def with_seasons(self, count: int) -> Self:
+        if self._per_year % count:
+            raise InputError(message("spict.seasons_need_even_steps", steps=self._per_year))
+        other = self.changed(_length=self._per_year // count, steps_per_year=count)
+        return other.changed(recent_catches=other._recent_catches())  # noqa: SLF001
+
+    def with_regime(self, start: float, end: float) -> Self:
+        factor, level = past_regime(self._fit, self._layout, start, end)
+        return self.changed(environment=Environment(factor), _held_covariate=level)
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty
@@ -159,11 +181,14 @@ class SpictFuture(Future):
         if (table := self._layout.tables.get("covariate")) is not None:
             known = table.dropna(subset="value")
             grid["covariate"] = np.interp(time, known["time"], known["value"])
+            if self._held_covariate is not None:
+                grid["covariate"][self.intermediate :] = self._held_covariate
         return {"grid": grid, "first": (np.arange(steps) == 0).astype(float)}
 
     def noise(self, rng: np.random.Generator | None, steps: int, draws: int) -> Tree:
-        shape = (steps, draws, self._width(steps), 1 + self._varying)
-        return np.zeros(shape) if rng is None else rng.standard_normal(shape)
+        # The biomass's shocks are drawn first, so that all variants of a model meet the same.
+        shape = (1 + self._varying, steps, draws, self._width(steps))
+        return np.moveaxis(np.zeros(shape) if rng is None else rng.standard_normal(shape), 0, -1)
 
     def _recent_catches(self) -> list[float]:
         """The last observed year's catch, in equal parts."""

@@ -10,6 +10,7 @@ from jax import Array, lax
 from anchojax.engine.model import Values
 from anchojax.models.spict import equations
 from anchojax.projection.dynamics import Dynamics, Stepping
+from anchojax.projection.environment import COVARIATE, PRODUCTIVITY
 from anchojax.stock.contract import Outcome
 
 _MOST_F = 10.0
@@ -31,6 +32,7 @@ def seen(p: Values, state: Values) -> Outcome:
         "unfished": step(p, state, jnp.zeros(()), calm)[1]["B"],
         "fmsy": p["fmsy"] * _productivity(p, state, first),
         **{name: p[name] for name in ("bmsy", "current_f", "biomass_sd", "f_sd", "catch_sd")},
+        **({"covariate": p.get(COVARIATE, first["covariate"])} if "mu" in p else {}),
     }
 
 
@@ -41,7 +43,7 @@ def step(p: Values, state: Values, f: Array, noise: Array) -> tuple[Values, Outc
         (state, catch, surveyed), (row, shocks) = carried, now
         dt, log_b = row["dt"], state["log_B"]
         fishing = f * p["season"][row["phase"]] if "season" in p else f
-        m = p["m"] * _productivity(p, state, row)
+        m = p["m"] * _productivity(p, state, row) * p.get(PRODUCTIVITY, 1.0)
         named = dict(zip(("log_B", "productivity"), shocks, strict=False))
         moved = equations.step(dict(p), state, m, fishing, dt, named, _FASTEST)
         biomass = jnp.exp(log_b)
@@ -62,6 +64,6 @@ def step(p: Values, state: Values, f: Array, noise: Array) -> tuple[Values, Outc
 
 
 def _productivity(p: Values, state: Values, row: Values) -> Array:
-    """The multiple of m."""
-    logged = p["mu"] * row["covariate"] if "mu" in p else 0.0
+    """The multiple of m that the fit accounts for."""
+    logged = p["mu"] * p.get(COVARIATE, row["covariate"]) if "mu" in p else 0.0
     return jnp.exp(logged + state["productivity"] if "productivity" in state else logged)

@@ -11,7 +11,6 @@ from support import fitted, run
 
 import anchojax as aj
 from anchojax import advice
-from anchojax.advice.strategies import closed_loop
 from anchojax.engine.batch import Runner, study
 from anchojax.engine.compile import kernels
 from anchojax.engine.model import problem_of
@@ -37,7 +36,7 @@ def recorded(rule):
         rounds.append((first.model, items[0], answers[0], len(kernels._kernels)))
         return answers
 
-    with mock.patch.object(closed_loop, "study", spy):
+    with mock.patch("anchojax.engine.batch.study", spy):
         return advice.closed_loop(south(), rule, replicates=1, years=4), rounds
 
 

@@ -13,8 +13,7 @@ from support import fitted, run
 
 import anchojax as aj
 from anchojax import advice
-from anchojax.advice.strategies import open_loop
-from anchojax.advice.strategies.indicators import Performance
+from anchojax.advice.strategies.performance import MEASURES, Performance, Span
 
 COLUMNS = ["strategy", "p_sustainable", "ssb_mean", "ssb_cv", "quota_mean", "quota_cv"]
 RECOVERY = [
@@ -94,12 +93,13 @@ def test_without_errors_a_run_is_the_plain_recursion():
 )
 def test_a_stock_must_stay_up_from_two_steps_after_it_recovers(levels, sustained):
     paths = dict.fromkeys(("level", "quota", "catch"), np.array([[levels]], dtype=float))
-    assert Performance(4, 1).of_paths(paths)["sustained"] == sustained
+    measures = Performance((Span(0, 4),), 1).of_paths(paths)["measures"].ravel()
+    assert measures[MEASURES.index("sustained")] == sustained
 
 
 def test_indicators_kept_in_the_kernel_equal_those_of_stored_paths(monkeypatch):
     stored = advice.mse(recovery(), draws=3000, seed=4).summary
-    monkeypatch.setattr(open_loop, "_MOST_PATHS", 10)
+    monkeypatch.setattr(study, "_MOST_PATHS", 10)
     pd.testing.assert_frame_equal(advice.mse(recovery(), draws=3000, seed=4).summary, stored)
     assert not advice.mse(recovery(), draws=3000, seed=5).summary.equals(stored)
 

@@ -1,8 +1,8 @@
 """From checked tables and options to the arrays that the semester model reads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ _TONNES = {"": 1, "t": 1, "tonnes": 1, "toneladas": 1, "kt": 1e3, "mil t": 1e3, 
 # North-centre Peru, in tonnes; and its three events, five semesters in all, from 1963 to 1984.
 _NORTH_CENTRE = {"Bmin": 5e6, "Bmax": 26.4e6, "Ymin": 1.175e6}
 _BPA_OVER_BMIN = 1.4
+# E4 and E5 fall back to the social quota as landed, 1,000,000 t of 1,175,000 t.
+_LOW_OVER_YMIN = 1 / 1.175
 _ONSET, _PERSISTENCE = 3 / 37, 2 / 5
 
 
@@ -30,6 +32,9 @@ class Limits(NamedTuple):
     Bmax: float
     Bpa: float
     Ymin: float
+
+    def for_rules(self) -> dict[str, float]:
+        return self._asdict() | {"low": _LOW_OVER_YMIN * self.Ymin}
 
 
 @dataclass
@@ -48,6 +53,15 @@ class SemesterLayout:
 
     def is_el_nino(self, time: ArrayLike) -> np.ndarray:
         return (np.abs(np.subtract.outer(time, self.el_nino)) < SEMESTER / 2).any(axis=-1)
+
+    def under(self, advice: Advice) -> Self:
+        """With the limits and the chances of El Niño that this `[advice]` gives."""
+        given = (advice.el_nino_onset, advice.el_nino_persistence)
+        onset, persistence = (
+            usual if own is None else own for usual, own in zip(self.frequency, given, strict=True)
+        )
+        limits, notes = _limits(advice, self.data["constants"]["remnant"])
+        return replace(self, frequency=(onset, persistence), limits=limits, limit_notes=notes)
 
 
 def one_tonne(unit: str, options: Options) -> float:
@@ -75,14 +89,10 @@ def lay_out(
 ) -> SemesterLayout:
     limits = _limits(advice, tonne)
     time, catch = _catches(tables, options)
-    warm, until, (onset, persistence) = _el_nino(tables.get("oni"), options, time)
-    frequency = (
-        onset if advice.el_nino_onset is None else advice.el_nino_onset,
-        persistence if advice.el_nino_persistence is None else advice.el_nino_persistence,
-    )
+    warm, until, frequency = _el_nino(tables.get("oni"), options, time)
     constants = {"growth_1": options.growth[0], "growth_2": options.growth[1], "remnant": tonne}
     data = {"catch": catch, "constants": constants, "pull": 0.0}
-    layout = SemesterLayout(time, data, warm, until, frequency, *limits)
+    layout = SemesterLayout(time, data, warm, until, frequency, *limits).under(advice)
     layout.data["el_nino"] = layout.is_el_nino(time)
     if "index" in tables:
         _add_observations(layout, tables["index"], options)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -13,11 +14,14 @@ from anchojax.models.spict import production
 from anchojax.models.spict.model import SpictStock, spict_stock
 from anchojax.models.spict.timing import log_season
 from anchojax.projection.draws import Sample, Steps
+from anchojax.projection.environment import EL_NINO
 from anchojax.projection.kernel import Plan, Values, plan
 from anchojax.stock.harvest import Rule
 
 _SDS = ("biomass_sd", "f_sd", "catch_sd")
 Planned = tuple[Plan, Values]
+# A rule, each replicate's estimates and last year's quotas, and the number of the first season.
+Year = tuple[Planned, Mapping[str, np.ndarray], np.ndarray, int]
 
 
 def estimate(fit: Fit, point: int, errors: bool) -> dict[str, Any]:
@@ -47,9 +51,13 @@ def planned_for(rule: Rule) -> Planned:
 
 
 def quotas(
-    rule: Planned, estimates: Mapping[str, np.ndarray], last: np.ndarray, first_step: int
+    rule: Planned,
+    estimates: Mapping[str, np.ndarray],
+    last: np.ndarray,
+    first_step: int,
+    el_nino: np.ndarray | float = 0.0,
 ) -> np.ndarray:
-    """[replicates, steps of a year], like the `last` year's. A rule's F becomes its catch."""
+    """[replicates, seasons], like the `last` year's. A rule's F becomes its catch."""
     steps, points = last.shape[1], estimates["season"].shape[1]
     width = -(-points // steps)
     count = steps * width
@@ -65,10 +73,11 @@ def quotas(
 
     def one(values: Values, year: Steps, own: dict[str, Array], last: Array) -> Array:
         constants = {**own, "q": np.zeros(0), "caught": 0.0}
+        year = year._replace(forcing=year.forcing | {EL_NINO: jnp.full(steps, own[EL_NINO])})
         sample = Sample(constants, {}, {"log_B": own["log_B"][None]}, last, None, year)
         return planned.simulate(values, sample)[1][0]["quota"].ravel()
 
-    arguments = (values, year, dict(estimates), last)
+    arguments = (values, year, {**estimates, EL_NINO: el_nino * np.ones(len(last))}, last)
     compiled = kernel(("quotas", planned), jax.vmap(one, (None, None, 0, 0)), *arguments)
     return np.asarray(compiled(*arguments))
 

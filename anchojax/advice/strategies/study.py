@@ -1,0 +1,306 @@
+"""The conditions under which strategies are tried: the operating models, the years, the errors."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from anchojax.advice.projecting import future_under
+from anchojax.advice.strategies import objectives, operating
+from anchojax.advice.strategies.indicators import Tally, indicators
+from anchojax.advice.strategies.objectives import Bound
+from anchojax.advice.strategies.performance import Performance, Span
+from anchojax.advice.strategies.trial import Block, Trial, watched, whole_steps
+from anchojax.engine.inference.result import Fit
+from anchojax.engine.model import Progress
+from anchojax.engine.threads import in_threads
+from anchojax.errors import InputError
+from anchojax.projection import outcomes
+from anchojax.projection.altered import altered, in_seasons
+from anchojax.projection.draws import Errors, errors_under
+from anchojax.projection.future import Arrays, Future
+from anchojax.projection.projector import THREADS
+from anchojax.projection.recruitment import Scenario
+from anchojax.readers.tables.cells import written
+from anchojax.settings import Settings, checked
+from anchojax.stock.advice_settings import MOST_STEPS, ProjectionSettings
+from anchojax.stock.assessed import stock_of
+from anchojax.stock.harvest import Rule
+from anchojax.stock.mse_settings import ALL, MseSettings, merged
+from anchojax.stock.operating import OperatingModel, operating_models
+from anchojax.wording import Message, message
+from anchojax.wording.faults import at
+
+Rules: TypeAlias = Rule | str | Sequence[Rule | str] | Mapping[str, Rule | str]
+
+MOST_RULES = 50
+# Up to so many runs, all paths are followed. Of more, medians and fans come from the first blocks.
+_MOST_PATHS, _SOME_PATHS = 10_000, 4_096
+_MOST_NUMBERS = 30_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Attributes:
+    chosen: The file's `[mse]`, under the keys of the call.
+    settings: Its `[advice]`, likewise.
+    limit: As `limit` or as `limit_share`.
+    unit_quota: What `quota_mean` is a multiple of.
+    recruitment: A scenario or its name, or None for the model's own.
+    """
+
+    fit: Fit
+    chosen: MseSettings
+    settings: ProjectionSettings
+    trials: list[Trial]
+    errors: Errors
+    limit: dict[str, float]
+    unit_quota: float
+    recruitment: Scenario | None
+    warnings: list[Message]
+    say: Progress
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed
+
+    @property
+    def periods(self) -> list[str]:
+        return [ALL, *self.chosen.periods]
+
+    @property
+    def weighted(self) -> list[Trial]:
+        return [one for one in self.trials if one.operating.weight]
+
+    @property
+    def bounds(self) -> Sequence[Bound]:
+        return objectives.bounds_of(self.chosen.objectives) or objectives.USUAL
+
+    def named(self, rules: Rules | None, usual: Sequence[str] = ()) -> dict[str, Rule]:
+        """Those given, or else those of `[advice.rules]`, or else the usual ones."""
+        own = self.settings.rules
+        rules = (own or usual) if rules is None else rules
+        if not isinstance(rules, Mapping):
+            listed: Any = rules if isinstance(rules, list | tuple) else [rules]
+            names = [
+                one.strip() if isinstance(one, str) else f"rule {number}"
+                for number, one in enumerate(listed, 1)
+            ]
+            rules = {
+                name: own.get(name, one) if isinstance(one, str) else one
+                for name, one in zip(names, listed, strict=True)
+            }
+        if not 1 <= len(rules) <= MOST_RULES:
+            raise InputError(message("advice.rule_count", count=len(rules), most_rules=MOST_RULES))
+        return outcomes.named_rules(self.fit, rules, self.settings)
+
+    def followed(self, draws: int, rules: int) -> int:
+        """The runs of each operating model whose paths are followed."""
+        each = rules * len(self.trials) * (self.trials[0].steps + 1)
+        return max(min(draws if draws <= _MOST_PATHS else _SOME_PATHS, _MOST_NUMBERS // each), 1)
+
+    def blocks(
+        self, trials: Sequence[Trial], draws: int, seed: int, followed: int
+    ) -> Iterator[Block]:
+        for trial in trials:
+            projector = trial.projector(draws, seed)
+            for number in range(projector.blocks):
+                yield Block(trial, projector, number, number * trial.future.block < followed)
+
+    def pooled(self, tallies: Mapping[Trial, Tally]) -> Arrays:
+        """The indicators over the operating models that have weight."""
+        parts = [(one.operating.weight, tallies[one]) for one in self.weighted]
+        return indicators(parts, self.unit_quota)
+
+    def lost(self, names: Sequence[str], tallies: Mapping[Trial, Tally]) -> list[Message]:
+        """Of the runs that were not finite. It refuses a rule that has little else."""
+        notes = []
+        for trial, tally in tallies.items():
+            for name, runs in zip(names, tally.runs, strict=True):
+                if 2 * runs < tally.count:
+                    error = InputError(message("advice.strategy_not_finite", name=name))
+                    raise placed(self.chosen, trial.operating, error)
+                notes += [message("advice.runs_lost", name=name)] * bool(runs < tally.count)
+        return notes
+
+    def describe(self, draws: int) -> dict[str, Any]:
+        """All that is needed to repeat the result, for its JSON file."""
+        first = self.trials[0]
+        return {
+            "seed": self.seed,
+            "draws": draws,
+            "years": first.steps / first.future.steps_per_year,
+            "steps_per_year": first.future.steps_per_year,
+            "seasons": first.future.steps_per_year // first.future.steps_per_quota,
+            **self.limit,
+            "unit_quota": self.unit_quota,
+            "recruitment": _stated(self.recruitment),
+            "errors": asdict(self.errors),
+            "advice": self.settings.as_dict(),
+            "periods": self.chosen.as_dict()["periods"],
+            "objectives": {name: one.as_dict() for name, one in self.chosen.objectives.items()},
+            "operating": {one.operating.name: _described(one, self.chosen) for one in self.trials},
+        }
+
+
+def tallied(
+    blocks: Iterator[Block],
+    rules: Sequence[Rule],
+    shown: Mapping[Trial, int],
+    count: int,
+    each: Progress | None = None,
+) -> dict[Trial, Tally]:
+    """Of `count` blocks, keeping the paths of so many runs of each trial."""
+
+    def work(block: Block) -> tuple[Trial, Tally]:
+        left = shown.get(block.trial, 0) - block.number * block.trial.future.block
+        return block.trial, block.tally(rules, max(left, 0))
+
+    found: dict[Trial, Tally] = {}
+    answers = in_threads(work, blocks, THREADS, THREADS) if count > 1 else map(work, blocks)
+    for done, (trial, tally) in enumerate(answers, 1):
+        if found.setdefault(trial, tally) is not tally:
+            found[trial].add(tally)
+        if each:
+            each(message("advice.doing_futures", done=done, total=count))
+    return found
+
+
+def study(
+    fit: Fit,
+    progress: Progress | None = None,
+    errors: Errors | None = None,
+    recruitment: Scenario | None = None,
+    **given: Any,
+) -> Study:
+    """`given` are keys of `[mse]`, and of `[advice]`, to replace."""
+    stock, say = stock_of(fit), progress or (lambda text: None)
+    for name in given.keys() & {"steps", "draws"}:
+        raise InputError(message("advice.not_for_strategies", name=name))
+    own = {name: given.pop(name) for name in MseSettings.model_fields if name in given}
+    own = merged(stock.mse, {name: value for name, value in own.items() if value is not None})
+    if "seed" in own:
+        given["seed"] = own.pop("seed")
+    # Tables and fits among the keys of an operating model must stay as they are.
+    listed: Any = own.pop("operating", {})
+    chosen = checked(MseSettings, own | {"operating": _bare(listed)}, "mse")
+    settings = stock.advice_with(given)
+    future = in_seasons(future_under(fit, settings, recruitment), chosen.seasons)
+    usual = future.strategy_steps
+    per_year = future.steps_per_year
+    steps = whole_steps(future, chosen.years * per_year if chosen.years else usual, MOST_STEPS - 1)
+    chosen.check_periods(steps / per_year)
+    limit, notes = _limit(fit, future, settings, chosen)
+    models, doubts = operating.fitted(fit, operating_models(fit, listed), say)
+    is_altered = any(one.future.over(chosen.future).as_dict() for one, _ in models)
+    survey = {f"assessment_{name}": value for name, value in chosen.survey}
+    trials = []
+    for one, own_fit in models:
+        try:
+            advice = settings if own_fit is fit else stock_of(own_fit).advice_with(given)
+            ahead = future
+            if own_fit is not fit:
+                ahead = in_seasons(future_under(own_fit, advice, recruitment), chosen.seasons)
+                _check_alike(ahead, future, own_fit, limit)
+            ahead = altered(ahead, one.future.over(chosen.future)) if is_altered else ahead
+        except InputError as error:
+            raise placed(chosen, one, error) from None
+        spans = (
+            Span((first - 1) * per_year, last * per_year) for first, last in chosen.periods.values()
+        )
+        performance = Performance((Span(0, steps), *spans), per_year)
+        mistakes = errors_under(errors, advice.implementation_errors() | survey)
+        trials.append(Trial(one, own_fit, watched(ahead, limit), advice, mistakes, performance))
+    notes += [note for trial in trials for note in _of_its_future(trial, future, len(trials))]
+    usual_errors = errors_under(errors, settings.implementation_errors() | survey)
+    warnings = list(dict.fromkeys([*doubts, *notes]))
+    return Study(
+        fit,
+        chosen,
+        settings,
+        trials,
+        usual_errors,
+        limit,
+        future.unit_quota,
+        recruitment,
+        warnings,
+        say,
+    )
+
+
+def placed(chosen: MseSettings, one: OperatingModel, error: InputError) -> InputError:
+    return at(f"[mse.operating.{one.name}]", error) if chosen.operating else error
+
+
+def _bare(listed: object) -> object:
+    if not isinstance(listed, Mapping):
+        return listed
+    return {name: {} if isinstance(keys, Mapping) else keys for name, keys in listed.items()}
+
+
+def _check_alike(future: Future, base: Future, fit: Fit, limit: Mapping[str, float]) -> None:
+    if (own := future.steps_per_year) != base.steps_per_year:
+        raise InputError(message("advice.operating_steps", own=own, base=base.steps_per_year))
+    if "limit_share" in limit and not stock_of(fit).traits.limit_share:
+        raise InputError(message("advice.limit_without_bmsy"))
+
+
+def _of_its_future(trial: Trial, base: Future, count: int) -> list[Message]:
+    future, shared = trial.future, base.warnings
+    notes = future.warnings
+    if future.covariate_stands:
+        notes.append(message("advice.covariate_stands"))
+    if abs((first := trial.times[0]) - base.times(base.intermediate)[-1]) > 1e-3:
+        notes.append(message("advice.operating_starts", time=first))
+    name = trial.operating.name
+    return [
+        one if count == 1 or one in shared else message("advice.of_operating", name=name, text=one)
+        for one in notes
+    ]
+
+
+def _described(trial: Trial, chosen: MseSettings) -> dict[str, Any]:
+    one, environment = trial.operating, trial.future.environment
+    future = one.future.over(chosen.future).as_dict()
+    if environment and environment.chain:
+        chain = {
+            key: value for key, value in asdict(environment.chain).items() if value is not None
+        }
+        future["el_nino"] = chain | {"share": environment.chain.share}
+    changes = "; ".join(f"{key} = {_text(value)}" for key, value in one.changes.items())
+    about = {"weight": one.weight, "changes": changes, "objective": trial.fit.objective}
+    return about | {"future": future, "errors": asdict(trial.errors)}
+
+
+def _text(value: object) -> str:
+    """Tables and fits are too long to spell out."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{key} = {_text(one)}' for key, one in value.items())} }}"
+    is_short = isinstance(value, str | float | int | list | tuple) and np.size(value) <= 20
+    return written(value) if is_short else "…"
+
+
+def _stated(recruitment: Scenario | None) -> object:
+    """An array of paths is too long to keep."""
+    if isinstance(recruitment, Settings):
+        return recruitment.as_dict()
+    return recruitment if isinstance(recruitment, str | Mapping | None) else {}
+
+
+def _limit(
+    fit: Fit, future: Future, settings: ProjectionSettings, chosen: MseSettings
+) -> tuple[dict[str, float], list[Message]]:
+    given = chosen.model_dump(include={"limit", "limit_share"}, exclude_none=True)
+    share = stock_of(fit).traits.limit_share
+    if not given and (limits := settings.biomass_limits or future.limits):
+        return {"limit": float(min(limits))}, []
+    if "limit" in given or (given and share):
+        return given, []
+    if share:
+        return {"limit_share": share}, []
+    if given:
+        raise InputError(message("advice.limit_without_bmsy"))
+    lowest = float(fit.series["estimate"][fit.series["name"] == future.dynamics.spawners].min())
+    note = message("advice.lowest_limit", name=future.dynamics.spawners, lowest=lowest)
+    return {"limit": lowest}, [note]

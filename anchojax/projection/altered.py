@@ -1,0 +1,62 @@
+"""A stock's future as `[mse]` alters it: its seasons, its regime, its productivity and El Niño."""
+
+import dataclasses
+
+import numpy as np
+
+from anchojax.errors import InputError
+from anchojax.projection.environment import Chain, Environment
+from anchojax.projection.future import Future
+from anchojax.stock.mse_settings import ElNino, FutureSettings
+from anchojax.wording import message
+
+
+def in_seasons(future: Future, seasons: int | None) -> Future:
+    """With a quota for each season. A model with shorter steps takes it in equal parts."""
+    if seasons is None or seasons == future.steps_per_year:
+        return future
+    if other := future.with_seasons(seasons):
+        return other
+    held, left = divmod(future.steps_per_year, seasons)
+    if left or not held:
+        raise InputError(
+            message("projection.seasons_in_steps", seasons=seasons, steps=future.steps_per_year)
+        )
+    return future.changed(steps_per_quota=held)
+
+
+def altered(future: Future, chosen: FutureSettings) -> Future:
+    """Every future that this gives has an environment, so that all of them share a kernel."""
+    if chosen.regime:
+        future = future.with_regime(*chosen.regime)
+    own = future.environment or Environment()
+    own = dataclasses.replace(
+        own, productivity=own.productivity * (chosen.productivity or 1), trend=chosen.trend or 0.0
+    )
+    if chosen.el_nino:
+        own = dataclasses.replace(own, chain=_chain(future, chosen.el_nino))
+    return future.with_environment(own)
+
+
+def _chain(future: Future, chosen: ElNino) -> Chain:
+    usual = future.el_nino_chances or (None, None)
+    onset = usual[0] if chosen.onset is None else chosen.onset
+    persistence = usual[1] if chosen.persistence is None else chosen.persistence
+    if onset is None or persistence is None:
+        raise InputError(message("projection.chain_needs_chances"))
+    chain = Chain(onset, persistence, chosen.productivity or 1.0, chosen.covariate)
+    if future.covariate is not None:
+        levels = chosen.covariate or _levels(future.covariate, chain.share)
+        return dataclasses.replace(chain, covariate=levels)
+    if chosen.covariate:
+        raise InputError(message("projection.chain_without_covariate"))
+    if chosen.productivity is None and future.el_nino_chances is None:
+        raise InputError(message("projection.chain_needs_an_effect"))
+    return chain
+
+
+def _levels(past: np.ndarray, share: float) -> tuple[float, float]:
+    """The highest values of the past are El Niño's, in the chain's share; so the mean is kept."""
+    warm = int(np.clip(round(share * past.size), 1, past.size - 1))
+    ordered = np.sort(past)
+    return float(ordered[:-warm].mean()), float(ordered[-warm:].mean())
