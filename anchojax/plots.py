@@ -3,7 +3,7 @@
 The figure's `table` holds the numbers behind it.
 """
 
-from anchojax.report.plots.advice import decisions, projections, strategies, tradeoffs
+from anchojax.report.plots.advice import decisions, projections
 from anchojax.report.plots.diagnostics import (
     composition_residuals,
     hindcast,
@@ -17,6 +17,7 @@ from anchojax.report.plots.overview import overview
 from anchojax.report.plots.peru import lengths, season_options
 from anchojax.report.plots.regimes import regimes
 from anchojax.report.plots.stock import data, optima, phase, priors, production, trajectories
+from anchojax.report.plots.strategies import strategies, tradeoffs
 from anchojax.report.plots.structure import (
     cohorts,
     compositions,

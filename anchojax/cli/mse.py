@@ -108,6 +108,7 @@ def _evaluate(
         size = {} if loop else _given(draws=draws)
         results.append(advice.tune(fit, **goal, **size, progress=progress, **conditions))
         rules, conditions["seed"] = {"tuned": results[0].rule}, results[0].seed + 1
+        conditions["objectives"] = results[0].documents()["tuning"]["objectives"]
     if not loop:
         return [*results, advice.mse(fit, rules, draws=draws, progress=progress, **conditions)]
     conditions |= _given(replicates=draws, runner=Runner(scheduler=loop["scheduler"]))

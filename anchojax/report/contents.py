@@ -8,15 +8,18 @@ import pandas as pd
 from anchojax.advice.frameworks.chile.adopted import cell_of, shared_keys
 from anchojax.advice.frameworks.general import as_advised
 from anchojax.diagnostics import influences
-from anchojax.report import runs, yearly
+from anchojax.report import runs, strategies, yearly
 from anchojax.report.canvas import Plotter
 from anchojax.report.material import COMPARISONS, Material
 from anchojax.report.plots import advice, diagnostics, peru, regimes, stock, structure, viability
 from anchojax.report.plots.influence import influence
 from anchojax.report.plots.overview import overview
 from anchojax.report.plots.runs import run_phases, run_trajectories
+from anchojax.report.plots.strategies import strategies as fans
+from anchojax.report.plots.strategies import tradeoffs
+from anchojax.report.tabulate import Table
 
-View = Callable[[pd.DataFrame, Material], pd.DataFrame]
+View = Callable[[pd.DataFrame, Material], pd.DataFrame | Table]
 _LONGEST_VECTOR = 8
 
 
@@ -89,10 +92,6 @@ def _interval(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     return table.rename(columns={"lower": "from", "upper": "to"})
 
 
-def _strategies(table: pd.DataFrame, material: Material) -> pd.DataFrame:
-    return table[[column for column in table if not column.endswith("_se")]]
-
-
 def _advice(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     view = _without("mean_recruitment_only", "sd_recruitment_only")
     if "cba" in material.tables and (material.tables["cba"]["statistic"] != "mean").any():
@@ -120,10 +119,12 @@ def _refits(stem: str) -> View:
 
 SECTIONS: dict[str, tuple[Plotter | Listing, ...]] = {
     "strategies": (
-        Listing("tuning", _strategies),
-        Listing("mse", _strategies),
-        advice.tradeoffs,
-        advice.strategies,
+        Listing("mse_details", strategies.by_operating_model),
+        tradeoffs,
+        fans,
+        Listing("tuning", strategies.tuning),
+        Listing("mse_periods", strategies.by_period, folded=True),
+        Listing("mse", strategies.indicators, folded=True),
         Listing("mse_refits", folded=True),
     ),
     "regimes": (

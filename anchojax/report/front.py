@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anchojax.advice.advising import is_by_calendar
-from anchojax.report import advice, basis, runs, strategies, summary
+from anchojax.report import advice, basis, runs, strategies, strategy_conditions, summary
 from anchojax.report.basis import Line
 from anchojax.report.material import Material
 from anchojax.report.summary import Card
@@ -40,7 +40,7 @@ def front(material: Material, left_out: Mapping[str, str] | None = None, title: 
     with material.attempting("options"):
         table = advice.options(material) or strategies.overview(material) or runs.overview(material)
     with material.attempting("conditions"):
-        conditions = strategies.conditions(material)
+        conditions = strategy_conditions.conditions(material)
     with material.attempting("basis"):
         lines = [*basis.basis(material), *runs.changes(material)]
     return Front(

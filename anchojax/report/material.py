@@ -31,6 +31,7 @@ _COMPONENTS = ["component", "objective"]
 # The first tables of the analyses that compare runs.
 COMPARISONS = ("comparison", "leave_out", "prior_sensitivity")
 _FIRST_DATED_YEAR = 1500
+_PERCENTAGES = ("down", "up", "el_nino_cut")  # of a rule's parameters
 _MOST_RIVALS = 2
 
 
@@ -213,7 +214,7 @@ class Material:
 
     def rule_figures(self, parameters: Mapping[str, Any]) -> dict[str, str]:
         figures = {n: ", ".join(map(as_given, np.ravel(one))) for n, one in parameters.items()}
-        return figures | {n: f"{100 * parameters[n]:g}%" for n in ("down", "up") if n in figures}
+        return figures | {n: f"{100 * parameters[n]:g}%" for n in _PERCENTAGES if n in figures}
 
     @property
     def weight_unit(self) -> str:

@@ -1,145 +1,242 @@
-"""An evaluation of strategies for a committee: its result, its settings and its rules in words."""
+"""Strategies for managers: which rules meet the objectives, and where they fail."""
 
-from collections.abc import Mapping
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
-from anchojax.report import basis
-from anchojax.report.basis import Line
+from anchojax.advice.strategies.objectives import USUAL_RISK, Bound
+from anchojax.report import strategy_conditions
 from anchojax.report.material import Material
 from anchojax.report.summary import Card
-from anchojax.report.tabulate import Table, tabulate
+from anchojax.report.tabulate import SHARES, Cell, Table, heading, tabulate
 from anchojax.stock.headlines import amount
-from anchojax.wording.numbers import number, percent
+from anchojax.stock.mse_settings import ALL
+from anchojax.wording.numbers import BLANK, as_given, number
 
-# ICES calls a strategy precautionary up to this risk.
-_USUAL_RISK = 0.05
+_ALWAYS_SHOWN = ("risk_max", "depletion", "variability", "closed")
+_MOST_NAMED = 6
+
+
+def bounds(material: Material) -> list[Bound]:
+    table = material.tables.get("mse_objectives")
+    if table is None:
+        return []
+    columns = ["objective", "indicator", "must_be", "threshold", "period"]
+    return [Bound(*row) for row in table[columns].drop_duplicates().to_numpy()]
+
+
+def passing(material: Material) -> list[str]:
+    """The strategies that meet every objective."""
+    table = material.tables.get("mse_objectives", pd.DataFrame({"strategy": [], "met": []}))
+    met = table.groupby("strategy", sort=False)["met"].all()
+    return met.index[met].tolist()
 
 
 def card(material: Material) -> Card | None:
     if "mse" not in material.tables:
         return None
-    say, table, settings = material.say, material.tables["mse"], material.documents.get("mse")
-    heading = say("Harvest strategies")
+    say, table = material.say, material.tables["mse"].set_index("strategy")
+    title, settings = say("Harvest strategies"), material.documents.get("mse")
     if material.judgement.flag:
-        return Card(heading, say("No result, because the fit is unsound."), [], "bad")
-    goal = material.documents.get("tuning", {})
-    most = goal["risk"] if goal.get("per") == "step" else _USUAL_RISK
-    safe = table[table["risk"] <= most]
+        return Card(title, say("No result, because the fit is unsound."), [], "bad")
+    if "mse_objectives" not in material.tables or not settings:
+        return Card(
+            title, say("The worst year's risk was not recorded. Run mse again."), [], "caution"
+        )
 
-    def outcome(row: pd.Series) -> dict[str, str]:
-        catch = say.message(amount([row["yield"]], material.unit))
-        name = material.strategy_title(row["strategy"])
-        return {"name": name, "catch": catch, "risk": percent(row["risk"])}
+    def outcome(name: str) -> dict[str, str]:
+        catch = say.message(amount([table.at[name, "yield"]], material.unit))
+        risk = _share(table.at[name, "risk_max"])
+        return {"name": material.strategy_title(name), "catch": catch, "risk": risk}
 
-    fields = {"count": len(safe), "total": len(table), "most": f"{100 * most:g}%"}
-    statement = say("{count} of {total} keep the risk within {most}.", **fields)
-    if len(safe):
-        best = outcome(safe.loc[safe["yield"].idxmax()])
+    met = table.loc[passing(material)]
+    # Objectives that are silent on the worst year must not hide it.
+    is_judged = any(one.indicator == "risk_max" and one.period == ALL for one in bounds(material))
+    safe = met if is_judged else met[met["risk_max"] <= USUAL_RISK]
+    if len(met):
+        best = (safe if len(safe) else met)["yield"].idxmax()
+        words = outcome(best)
         lines = [
-            say("Of those, the most catch: {name}, {catch} a year at a risk of {risk}.", **best)
+            say(
+                "Of those, the most catch: {name}, {catch} a year, with a risk of {risk} in its "
+                "worst year.",
+                **words,
+            )
         ]
+        if len(safe) < len(met):
+            risky = [material.strategy_title(name) for name in met.index.difference(safe.index)]
+            lines.append(
+                say(
+                    "These have a risk above the usual 5% in their worst year: {names}.",
+                    names=risky,
+                )
+            )
     else:
-        statement = say("No strategy keeps the risk within {most}.", most=fields["most"])
-        least = outcome(table.loc[table["risk"].idxmin()])
-        lines = [say("The least risk: {name}, {catch} a year at a risk of {risk}.", **least)]
-    if (top := table["yield"].idxmax()) not in safe.index and top != table["risk"].idxmin():
-        greatest = outcome(table.loc[top])
+        best = table["risk_max"].idxmin()
+        words = outcome(best)
+        lines = [
+            say(
+                "The least risk: {name}, {catch} a year, with a risk of {risk} in its worst year.",
+                **words,
+            )
+        ]
+    if len(met) and (failing := _failing_models(material, best)):
         lines.append(
-            say("The most catch of all: {name}, {catch} a year at a risk of {risk}.", **greatest)
+            say(
+                "{name} misses an objective if the true stock is: {models}.",
+                name=words["name"],
+                models=failing,
+            )
         )
-    if settings:
-        years, limit = f"{settings['years']:g}", _limit(material, settings)
-        text = say(
-            "Risk is the share of the {years} years spent under {limit}.", years=years, limit=limit
+    if (top := table["yield"].idxmax()) != best:
+        lines.append(
+            say(
+                "The most catch of all: {name}, {catch} a year, with a risk of {risk}.",
+                **outcome(top),
+            )
         )
-        lines.append(text)
+    limit = strategy_conditions.limit(material, settings)
+    lines.append(
+        say(
+            "Risk is the chance of being under {limit}, and the rules are tried for {years:g} "
+            "years.",
+            limit=limit,
+            years=settings["years"],
+        )
+    )
     sound = material.judgement.verdict == "sound"
     lines += [say("It rests on a fit that needs caution.")] * (not sound)
-    return Card(heading, statement, lines, "" if sound and len(safe) else "caution")
-
-
-def overview(material: Material) -> tuple[str, Table] | None:
-    """The caption and the table."""
-    if "mse" not in material.tables or material.judgement.flag:
-        return None
-    table = material.tables["mse"][["strategy", "yield", "risk", "variability", "closed"]]
-    return material.say.name("tables", "strategies"), tabulate(table, material)
-
-
-def conditions(material: Material) -> list[Line]:
-    """The settings, and then each rule."""
-    settings = material.documents.get("mse")
-    if not settings or "mse" not in material.tables:
-        return []
-    say, errors, advice = material.say, settings["errors"], settings["advice"]
-    first = material.tables["mse_trajectories"]["time"].min()
-    recruitment = say.name("assumptions", "recruitment")
-    if isinstance(given := settings.get("recruitment"), str):
-        recruitment = f"{given}: {basis.scenario(material, basis.scenarios(advice)[given])}"
-    elif given is not None:
-        recruitment = basis.scenario(material, given)
-    lines = [
-        (say("Period"), say.period(first, first + settings["years"])),
-        (say("Limit"), _limit(material, settings)),
-        (say("Risks"), basis.uncertainty(say, advice, settings["draws"])),
-        (say("Seed"), str(settings["seed"])),
-        (say("Recruitment"), recruitment),
-        (say("What the rules see"), _assessment(material, settings)),
-        (say("Catch against quota"), _implementation(material, errors)),
-    ]
-    for name, values in settings["rules"].items():
-        kinds = settings.get("kinds", {}).get(name, [])
-        lines.append((material.strategy_title(name), _rule(material, kinds, values)))
-    return lines
-
-
-def _limit(material: Material, settings: Mapping[str, Any]) -> str:
-    say = material.say
-    if "limit" in settings:
-        level = say.message(amount([settings["limit"]], material.unit))
-        return say("a spawning biomass of {level}", level=level)
-    return say("{share:g} times Bmsy", share=settings["limit_share"])
-
-
-def _assessment(material: Material, settings: Mapping[str, Any]) -> str:
-    say, errors = material.say, settings["errors"]
-    if settings["loop"] == "closed":
-        return say("A new fit of SPiCT each year, to simulated data (closed loop).")
-    if not errors["assessment_sd"]:
-        return say(
-            "The true stock, with no error of assessment (open loop). Real risks tend to be higher."
-        )
-    return say(
-        "The stock with an error of sd {sd:g} on the log scale, and autocorrelation {rho:g}.",
-        sd=errors["assessment_sd"],
-        rho=errors["assessment_rho"],
+    statement = _statement(material, list(met.index), len(table), bool(settings["objectives"]))
+    return Card(
+        title,
+        statement,
+        lines,
+        "" if sound and len(safe) else "caution",
+        leads="advice" not in material.tables,
     )
 
 
-def _implementation(material: Material, errors: Mapping[str, Any]) -> str:
-    say, found = material.say, []
-    if errors["bias"] != 1 or errors["sd"]:
-        fields = {"bias": errors["bias"], "sd": errors["sd"]}
-        found.append(say("On average {bias:g} times the quota, with sd {sd:g}.", **fields))
-    if excesses := [percent(median) for median, _ in errors["excesses"]]:
-        found.append(say("Discards and unreported landings add about {shares}.", shares=excesses))
-    return " ".join(found) or say("The quota is taken exactly.")
-
-
-def _rule(material: Material, kinds: list[str], values: Mapping[str, Any]) -> str:
-    """The inner rule first. One of the user's own is known only by its parameters."""
+def _statement(material: Material, met: list[str], total: int, has_objectives: bool) -> str:
     say = material.say
-    sentences = [say.name("rule_meanings", kind, "") for kind in reversed(kinds)]
-    figures = material.rule_figures(values)
-    if not (sentences and all(sentences)):
-        return "; ".join(f"{name} = {figure}" for name, figure in figures.items())
-    percentiles = {key: value for key, value in values.items() if key.endswith("_percentile")}
-    if "hockey_stick" in kinds and values["limit"]:
-        sentences.insert(1, say("No catch under {limit} times Bmsy.", limit=figures["limit"]))
-    if any(value != 50 for value in percentiles.values()):
-        listed = [number(value, 2) for value in percentiles.values()]
-        sentences.insert(1, say("Percentiles of catch, biomass and F: {listed}.", listed=listed))
-    text = " ".join(say.format(text, **figures, unit=material.unit) for text in sentences)
-    return text.replace(f" {say('1 times')} ", " ")
+    if not met and has_objectives:
+        return say("No strategy meets every objective.")
+    if not met:
+        return say("No strategy keeps the risk within 5% in its worst year.")
+    names = [material.strategy_title(name) for name in met[:_MOST_NAMED]]
+    fields = {"count": len(met), "total": total, "names": names + ["…"] * (len(met) > _MOST_NAMED)}
+    if has_objectives:
+        return say("Every objective is met by {count} of {total}: {names}.", **fields)
+    return say("The worst year's risk is within 5% for {count} of {total}: {names}.", **fields)
+
+
+def _failing_models(material: Material, strategy: str) -> list[str]:
+    details = material.tables["mse_details"]
+    own = details[details["strategy"] == strategy].set_index(["period", "operating_model"])
+    met = [one.margin(own.loc[one.period, one.indicator]) >= 0 for one in bounds(material)]
+    return own.loc[ALL].index[~np.all(met, axis=0)].tolist()
+
+
+def overview(material: Material) -> tuple[str, Table] | None:
+    """The caption, and each strategy against each objective."""
+    if "mse_periods" not in material.tables or material.judgement.flag:
+        return None
+    table = material.tables["mse_periods"].set_index(["period", "strategy"])
+    names, columns = material.tables["mse"]["strategy"], _shown(material, _ALWAYS_SHOWN)
+    head = [
+        Cell(heading("strategy", material)),
+        *(Cell(_title(one, material), "number") for one in columns),
+    ]
+    rows = [
+        [Cell(material.strategy_title(name))]
+        + [_cell(one, table.at[(one.period, name), one.indicator]) for one in columns]
+        for name in names
+    ]
+    return material.caption_of("strategies"), Table(head, rows, "")
+
+
+def by_operating_model(details: pd.DataFrame, material: Material) -> Table | pd.DataFrame:
+    """For the yield and each objective, a row for each strategy and a column for each model."""
+    say, weights = material.say, details.groupby("operating_model", sort=False)["weight"].first()
+    if len(weights) < 2:
+        return details[:0]
+    table = details.set_index(["period", "strategy", "operating_model"])
+    head = [Cell(heading("indicator", material)), Cell(heading("strategy", material))]
+    for name, weight in weights.items():
+        head.append(Cell(f"{name} ({f'{weight:.0%}' if weight else say('test')})", "number"))
+    rows = [
+        [Cell("" if place else _title(one, material)), Cell(material.strategy_title(name))]
+        + [
+            _cell(one, table.at[(one.period, name, model), one.indicator])
+            for model in weights.index
+        ]
+        for one in _shown(material, ["risk_max"])
+        for place, name in enumerate(details["strategy"].unique())
+    ]
+    return Table(head, rows, "")
+
+
+def indicators(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    """Without their errors of sampling."""
+    return table[[name for name in table if not name.endswith(("_se", "_lower", "_upper"))]]
+
+
+def by_period(table: pd.DataFrame, material: Material) -> pd.DataFrame:
+    columns = [
+        "strategy",
+        "period",
+        "yield",
+        "risk",
+        "risk_ever",
+        *_ALWAYS_SHOWN,
+        "longest_closure",
+    ]
+    return table.loc[table["period"] != ALL, columns]
+
+
+def tuning(table: pd.DataFrame, material: Material) -> Table:
+    """The parameters, and the indicators that were to be met."""
+    judged = {one.column: one for one in bounds(material) if one.column in table}
+    own = table.iloc[:, : table.columns.get_loc("p_sustainable")]
+    if not judged:
+        return tabulate(own.join(table[["yield", "p_sustainable", "risk"]]), material)
+    head, rows, _ = tabulate(own.join(table["yield"]), material)
+    head += [Cell(_title(one, material), "number") for one in judged.values()]
+    for row, values in zip(rows, table.to_dict("records"), strict=True):
+        row += [_cell(one, values[name]) for name, one in judged.items()]
+    return Table(head, rows, "")
+
+
+def _shown(material: Material, always: tuple[str, ...] | list[str]) -> list[Bound]:
+    """The yield, the objectives, and then indicators that have none, with no threshold."""
+    judged = bounds(material)
+    known = {one.indicator for one in judged}
+    plain = [Bound(name, name, "", np.nan) for name in ("yield", *always) if name not in known]
+    return [*plain[: "yield" not in known], *judged, *plain["yield" not in known :]]
+
+
+def _title(bound: Bound, material: Material) -> str:
+    words = heading(bound.indicator, material)
+    if bound.period != ALL:
+        first, last = material.documents["mse"]["periods"][bound.period]
+        words += ", " + material.say("years {first} to {last}", first=first, last=last)
+    if not bound.must_be:
+        return words
+    level = (
+        f"{100 * bound.threshold:g}%" if bound.indicator in SHARES else as_given(bound.threshold)
+    )
+    return f"{words} {'≥' if bound.must_be == 'at_least' else '≤'}\N{NO-BREAK SPACE}{level}"
+
+
+def _cell(bound: Bound, value: float) -> Cell:
+    text = _share(value) if bound.indicator in SHARES else number(value)
+    if not bound.must_be:
+        return Cell(text, "number")
+    if bound.margin(np.asarray(value)) >= 0:
+        return Cell(f"✓\N{NO-BREAK SPACE}{text}", "number good")
+    return Cell(f"✗\N{NO-BREAK SPACE}{text}", "number bad")
+
+
+def _share(value: float) -> str:
+    """With a decimal, since 5.4% does not meet 5%."""
+    if np.isnan(value):
+        return BLANK
+    return "<0.1%" if 0 < value < 0.001 else f"{value:.1%}"

@@ -13,9 +13,17 @@ from anchojax.wording.numbers import BLANK, change, number, percent
 _MOST_ROWS = 400
 _TIMES = {"time", "first_time", "last_time", "first_year", "last_year", "model year"}
 _AS_GIVEN = {"class", "factor", "f_factor", "from_length", "to_length", "Linf"}
-_CHANCES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
-_CHANCES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
-_CHANCES |= {"quota_risk", "juveniles_number", "juveniles_weight"}
+SHARES = {"collapsed", "overexploited", "fully_exploited", "underexploited", "overfishing"}
+SHARES |= {"p_sustainable", "p_viable", "risk", "closed", "variability", "probability", "share"}
+SHARES |= {
+    "risk_ever",
+    "risk_max",
+    "risk_unfished",
+    "depletion",
+    "quota_risk",
+    "juveniles_number",
+    "juveniles_weight",
+}
 _SENTENCES = {"check", "evidence", "message", "warning"}
 _LISTED = {"scenario": "scenarios", "recruitment": "scenarios", "model": "model_titles"}
 _LISTED |= dict.fromkeys(("note", "status", "test", "method", "criterion", "must_be"), "values")
@@ -43,7 +51,9 @@ class Table(NamedTuple):
     note: str
 
 
-def tabulate(table: pd.DataFrame, material: Material) -> Table:
+def tabulate(table: pd.DataFrame | Table, material: Material) -> Table:
+    if isinstance(table, Table):
+        return table
     shown = table.head(_MOST_ROWS)
     columns = [_column(name, shown[name].tolist(), material) for name in shown]
     head = [
@@ -93,7 +103,7 @@ def _numeral(column: str, value: float) -> str:
         return f"{round(value, 3):.8g}"
     if column.startswith("buffer_"):
         return f"{round(100 * value)}%".replace("-", "−")
-    if column in _CHANCES or column.startswith("P("):
+    if column in SHARES or column.startswith("P("):
         return percent(value)
     return f"{value:.3f}".replace("-", "−") if column in ("objective", "change") else number(value)
 

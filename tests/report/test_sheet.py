@@ -140,10 +140,10 @@ def test_an_evaluation_leads_with_its_result_and_states_its_settings(assessed):
     rules = ["current_f(0)", "capped(constant_catch(1e7), up=0.1)"]
     errors = aj.advice.Errors(bias=1.2, assessment_sd=0.3)
     result = aj.advice.mse(fit, rules, draws=200, limit=1000, years=5, errors=errors, seed=7)
-    sheet, safe = sheet_of(fit, result), (result.summary["risk"] <= 0.05).sum()
-    assert sheet.index(f"{safe} of 2 keep the risk within 5%") < sheet.index("Can the fit be")
+    sheet, safe = sheet_of(fit, result), (result.summary["risk_max"] <= 0.05).sum()
+    assert sheet.index(f"risk is within 5% for {safe} of 2") < sheet.index("Can the fit be")
     for words in (
-        *("5 years spent under a spawning biomass of 1000 t", "200 simulations", "Seed 7"),
+        *("under a spawning biomass of 1000 t", "tried for 5 years", "200 simulations", "Seed 7"),
         *("error of sd 0.3", "1.2 times the quota", "rises by at most 10%"),
         "Catch of 10000000 t, capped",
     ):

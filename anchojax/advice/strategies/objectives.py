@@ -22,6 +22,11 @@ class Bound(NamedTuple):
     threshold: float
     period: str = ALL
 
+    @property
+    def column(self) -> str:
+        """Of a tuning's tables."""
+        return self.indicator if self.period == ALL else f"{self.indicator} ({self.period})"
+
     def margin(self, value: np.ndarray) -> np.ndarray:
         """By how much it is met; negative if it is not."""
         over = value - self.threshold

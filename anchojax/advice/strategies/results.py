@@ -109,7 +109,10 @@ class Evaluation:
                 tables[f"mse_{name}"] = table
         for name in ("tuning", "tuning_grid", "tuning_path") if self.tuned else ():
             each = {rule: one.tables()[name] for rule, one in self.tuned.items()}
-            tables[name] = pd.concat(each, names=["rule"]).reset_index(0).reset_index(drop=True)
+            table = pd.concat(each, names=["rule"]).reset_index(0).reset_index(drop=True)
+            own = dict.fromkeys(key for one in self.tuned.values() for key in one.values)
+            first = [key for key in ("rule", "strategy", "step", *own) if key in table]
+            tables[name] = table[first].join(table.drop(columns=first))
         return tables
 
     def documents(self) -> Documents:

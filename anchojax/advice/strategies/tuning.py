@@ -87,7 +87,15 @@ def tune(
         most, per = goal.risk or USUAL_RISK, goal.per or "step"
         by_run = Bound("p_sustainable", "p_sustainable", "at_least", 1 - most)
         bounds.append(by_run if per == "run" else Bound("risk", "risk", "at_most", most))
+        own = bounds[-1]
+        asked = {
+            own.name + " (tuned)" * (own.name in tried.chosen.objectives): {
+                "indicator": own.indicator,
+                own.must_be: own.threshold,
+            }
+        }
         stated |= {"risk": most, "per": per}
+        stated["objectives"] = tried.chosen.as_dict()["objectives"] | asked
     name, given = next(iter(tried.named([rule]).items()))
     draws = search_draws(tried) if draws is None else draws
     search = Search(tried, name, box_of(given, goal.ranges), bounds, draws, tried.seed)
@@ -307,7 +315,7 @@ class Search:
         table = indicators.table(found, [""] * len(points), periods)
         table = table[table["period"] == ALL].iloc[:, 2:].reset_index(drop=True)
         for bound in (bound for bound in self.bounds if bound.period != ALL):
-            table[f"{bound.indicator} ({bound.period})"] = bound.of(found, periods)
+            table[bound.column] = bound.of(found, periods)
         return pd.concat([self.box.table(points), table], axis=1)
 
     def _warnings(self, fresh: Arrays, met: np.ndarray, tuned: np.ndarray) -> list[Message]:

@@ -1,4 +1,4 @@
-"""Plots of projections, decision tables and evaluations of strategies."""
+"""Plots of projections and decision tables."""
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,7 +11,7 @@ _SPAWNERS = ("B/Bmsy", "SSB/Bmsy", "SSB", "adult_biomass", "biomass")
 _HISTORY = 3  # times the span of the projection
 
 
-def _fan(sheet: Sheet, axes: Axes, rows: pd.DataFrame, outer: str, material: Material) -> None:
+def fan(sheet: Sheet, axes: Axes, rows: pd.DataFrame, outer: str, material: Material) -> None:
     """`rows` has time, estimate, q25, q75, lower and upper."""
     say, time = material.say, rows["time"]
     marker = "o" if len(rows) < 8 else ""
@@ -45,7 +45,7 @@ def projections(sheet: Sheet, material: Material) -> pd.DataFrame:
     for axes, ((scenario, *others), rows) in sheet.panels(groups, 3 if len(groups) > 4 else 2):
         if len(past):
             sheet.key(say("Estimate"), axes.plot(past["time"], past["estimate"], color=INK))
-        _fan(sheet, axes, rows, say("95% of the draws"), material)
+        fan(sheet, axes, rows, say("95% of the draws"), material)
         if name.endswith("/Bmsy"):
             sheet.key(say("Reference level"), canvas.reference_line(axes, 1))
         canvas.from_zero(axes, pd.concat([past["estimate"], table["q75"]]), table["upper"])
@@ -71,41 +71,4 @@ def decisions(sheet: Sheet, material: Material) -> pd.DataFrame:
         axes.set_ylim(0, 102)
         title = say.name("scenarios", recruitment)
         label(axes, title, material.label_of("catch"), say("probability (%)"))
-    return table
-
-
-@plot("the result of advice.mse or advice.closed_loop", "mse_tradeoffs")
-def tradeoffs(sheet: Sheet, material: Material) -> pd.DataFrame:
-    """Each strategy's risk and variability against its yield."""
-    table, say = material.tables["mse_tradeoffs"], material.say
-    views = [("risk", say("time below the limit (%)")), ("variability", say("change in quota (%)"))]
-    for axes, (column, words) in sheet.panels(views, 2, 3.2):
-        for at, (_, row) in enumerate(table.iterrows()):
-            colour = canvas.line_style(at)["color"]
-            style = {"color": colour, "mfc": colour if row["efficient"] else "white", "ms": 7}
-            point = axes.plot(row["yield"], 100 * row[column], canvas.marker(at), **style)
-            if at < canvas.MOST_PANELS:
-                sheet.key(material.strategy_title(row["strategy"]), point)
-        axes.margins(0.08)
-        yearly = say("Mean yield ({unit} per year)", unit=material.weight_unit)
-        label(axes, say.name("columns", column), yearly, words)
-    return table
-
-
-@plot("the result of advice.mse or advice.closed_loop", "mse_trajectories")
-def strategies(sheet: Sheet, material: Material) -> pd.DataFrame:
-    """Spawning biomass over its limit, and the catch, under each strategy."""
-    table, say = material.tables["mse_trajectories"], material.say
-    table = table[table["name"].isin(["SSB/limit", "catch"])]
-    fans = table.rename(columns={"median": "estimate", "q05": "lower", "q95": "upper"})
-    views = list(fans.groupby(["strategy", "name"], sort=False))
-    for axes, ((strategy, name), rows) in sheet.panels(views, 2, 2.1):
-        _fan(sheet, axes, rows, say("90% of the draws"), material)
-        alike = fans[fans["name"] == name]
-        canvas.from_zero(axes, alike["q75"], alike["upper"])
-        if name == "catch":
-            label(axes, "", material.time_label, material.label_of(name))
-        else:
-            sheet.key(say("Limit"), canvas.reference_line(axes, 1))
-            label(axes, material.strategy_title(strategy), material.time_label, say.symbols(name))
     return table

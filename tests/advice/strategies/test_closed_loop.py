@@ -133,6 +133,24 @@ def test_another_model_as_the_truth_is_tracked_by_spict():
     assert result.refits["median"].between(0.7, 1.4).all() and len(path(result, "quota")) == 8
 
 
+def test_the_loop_runs_on_operating_models_in_seasons_and_its_rules_see_el_nino():
+    always = {"onset": 1, "persistence": 1, "productivity": 0.5}
+    operating = {"calm": {"weight": 3}, "warm": {"future": {"el_nino": always}}}
+    rule = "harvest_rate(0.1, el_nino_cut=1)"
+    result = advice.closed_loop(south(), rule, operating=operating, seasons=2, **SIZE)
+    assert result.details["closed"].tolist() == [0, 1] and result.summary["closed"][0] == 0.25
+    assert result.details["depletion"][1] == 1 > result.details["depletion"][0] > 0.5
+    assert result.refits.groupby("operating_model")["refits"].sum().tolist() == [12, 12]
+
+
+def test_a_biased_survey_misleads_the_assessment():
+    plain, biased = (
+        advice.closed_loop(south(), **SIZE, survey={"bias": bias}).refits["median"]
+        for bias in (1, 2)
+    )
+    assert biased[0] == plain[0] and (biased[1:] > plain[1:]).all()
+
+
 def test_an_assessment_that_cannot_be_built_is_named():
     with pytest.raises(aj.InputError, match=r"closed loop's SPiCT.*Did you mean 'K'"):
         advice.closed_loop(south(), assessment={"priors": {"k": {"median": 1, "sd": 1}}}, **SIZE)

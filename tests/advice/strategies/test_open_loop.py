@@ -8,11 +8,13 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import binomtest
 from semester_stock import EL_NINO, INITIAL, TRUTH, fitted_stock, step
 from support import fitted, run
 
 import anchojax as aj
 from anchojax import advice
+from anchojax.advice.strategies import study
 from anchojax.advice.strategies.performance import MEASURES, Performance, Span
 
 COLUMNS = ["strategy", "p_sustainable", "ssb_mean", "ssb_cv", "quota_mean", "quota_cv"]
@@ -98,10 +100,13 @@ def test_a_stock_must_stay_up_from_two_steps_after_it_recovers(levels, sustained
 
 
 def test_indicators_kept_in_the_kernel_equal_those_of_stored_paths(monkeypatch):
-    stored = advice.mse(recovery(), draws=3000, seed=4).summary
+    stored = advice.mse(recovery(), draws=9000, seed=4).summary
     monkeypatch.setattr(study, "_MOST_PATHS", 10)
-    pd.testing.assert_frame_equal(advice.mse(recovery(), draws=3000, seed=4).summary, stored)
-    assert not advice.mse(recovery(), draws=3000, seed=5).summary.equals(stored)
+    kept = advice.mse(recovery(), draws=9000, seed=4).summary
+    # The median alone comes from the first block.
+    pd.testing.assert_frame_equal(*(one.drop(columns="depletion") for one in (kept, stored)))
+    assert kept["depletion"].to_numpy() == pytest.approx(stored["depletion"], rel=0.005)
+    assert not advice.mse(recovery(), draws=9000, seed=5).summary.equals(kept)
 
 
 @settings(max_examples=3)
@@ -129,6 +134,62 @@ def test_draws_start_with_the_uncertainty_of_the_fit():
     assert (first["q95"] - first["q05"]) / 3.29 == pytest.approx(last["std_error"], rel=0.05)
 
 
+def healthy(rules, **conditions):
+    return advice.mse(fitted("example:viability_healthy"), rules, draws=3000, **conditions)
+
+
+def test_a_setting_acts_in_a_call_as_it_does_in_the_file():
+    keys = {"future_el_nino": "random", "el_nino_onset": 0.3, "Bmin": 6e6}
+    in_file, in_call = (
+        advice.mse(known_stock(**own), "E4", draws=3000, **given).summary
+        for own, given in ((keys, {}), ({}, keys))
+    )
+    pd.testing.assert_frame_equal(in_file, in_call)
+    usual = healthy("E4", future_el_nino="random").summary["p_sustainable"][0]
+    assert usual == pytest.approx(0.73, abs=0.03)
+
+
+def test_errors_that_are_given_leave_the_others_as_the_file_has_them(tmp_path):
+    options = ["--rule", "E1", "--draws", 3000, "--assessment-sd", 0.3, "--out", tmp_path]
+    assert run("mse", "example:viability_healthy", *options).status == 0
+    found = healthy("E1", errors=advice.Errors(assessment_sd=0.3)).summary["yield"][0]
+    assert found == pytest.approx(pd.read_csv(tmp_path / "mse.csv")["yield"][0])
+    assert found == pytest.approx(2.70e6, rel=0.005)
+    exact = healthy("E1", errors=advice.Errors(assessment_sd=0)).summary
+    pd.testing.assert_frame_equal(exact, healthy("E1").summary)
+
+
+def test_the_headline_judges_by_the_worst_step():
+    fit, result = fitted("example:viability_healthy"), healthy(None)
+    e2 = result.summary.set_index("strategy").loc["E2"]
+    assert e2["risk"] < 0.05 and e2["risk_max"] == pytest.approx(0.59, abs=0.03)
+    assert result.objectives["met"].tolist() == [True, False, False, True, True]
+    assert "the most catch: E4, precautionary viable" in aj.html_report(fit, result)
+
+
+def test_no_run_differing_still_leaves_an_interval():
+    found = advice.mse(recovery(), ["E1", "E3"], draws=20).summary
+    assert found["p_sustainable"].tolist() == [1, 0]
+    ends = [binomtest(count, 20).proportion_ci(method="wilson") for count in (20, 0)]
+    np.testing.assert_allclose(found[["p_sustainable_lower", "p_sustainable_upper"]], ends, 1e-6)
+    assert (1.96 * found["p_sustainable_se"]).tolist() == pytest.approx([ends[1].high] * 2, 1e-4)
+
+
+def test_one_year_has_no_variability():
+    result = advice.mse(
+        recovery(), "E4", draws=20, years=1, objectives={"variability": {"at_most": 1}}
+    )
+    assert np.isnan(result.summary["variability"][0]) and not result.objectives["met"][0]
+    assert "'variability' has no value" in result.warnings[0]
+
+
+def test_one_season_gives_a_quota_for_the_year_in_equal_parts():
+    exact = {"draws": 2, "errors": advice.Errors(), "seasons": 1}
+    paths = advice.mse(known_stock(), "harvest_rate(0.3)", **exact).trajectories
+    ssb, quota = (paths["mean"][paths["name"] == name].to_numpy() for name in ("SSB", "quota"))
+    np.testing.assert_allclose(quota, 0.15 * ssb[:-1:2].repeat(2))
+
+
 def test_tradeoffs_mark_a_rule_that_is_worse_in_every_way():
     summary = {"strategy": list("abc"), "yield": [1, 2, 1], "variability": [1, 2, 2], "risk": 0.0}
     result = dataclasses.replace(advice.mse(recovery(), draws=10), summary=pd.DataFrame(summary))
@@ -152,6 +213,8 @@ def test_rules_of_the_file_serve_both_advice_and_evaluation():
         (["--rule", "E4(rat=1)"], "Did you mean 'rate'"),
         (["--rule", "E4(rate=1"], "cannot be read"),
         (["--rule", "E4(rate=-1)"], "0 or more"),
+        (["--rule", "E4(rate=0.1, rate=0.5)"], "given rate twice"),
+        (["--rule", "constant_catch([[1,2],[3,4]])"], "Give a number"),
         (["--years", "0.7"], "whole number"),
         (["--draws", "0"], "draws is 0"),
         (["--draws", "99999999999"], "10,000,000"),

@@ -28,7 +28,7 @@ def test_the_tuned_rule_beats_a_grid_search_on_fresh_draws():
     assert 1 < len(safe) < len(table) and safe["yield"].idxmax() == 0
 
 
-def test_the_descent_finds_the_catch_that_leaves_the_limit():
+def test_the_search_finds_the_catch_that_leaves_the_limit():
     """Taking all of P above b leaves SSB = b. With no errors, and a limit above the most
     productive biomass, the best b is that limit."""
     calm = {"first_semester": 1963.75, "el_nino": []}
@@ -39,9 +39,28 @@ def test_the_descent_finds_the_catch_that_leaves_the_limit():
     assert 12e6 <= tuned.rule.parameters["biomass"] < 12.01e6 < tuned.summary["biomass"][1]
 
 
+def test_closures_can_be_limited_too():
+    fit, goal = healthy(), {"risk_max": {"at_most": 0.05}}
+    rules, how = (
+        {"a": "escapement(9e6)"},
+        {"draws": 2000, "errors": advice.Errors(assessment_sd=0.3)},
+    )
+    how["tune"] = {"a": {"biomass": (0, 15e6), "share": (0.05, 1)}}
+    free, held = (
+        advice.mse(fit, rules, objectives=goal | more, **how)
+        for more in ({}, {"closed": {"at_most": 0.02}, "variability": {"at_most": 0.45}})
+    )
+    assert free.summary["closed"][0] > 0.02 and held.objectives["met"].all()
+    assert held.tuned["a"].confirmed and held.summary["yield"][0] < free.summary["yield"][0]
+    assert held.objectives["share"][0] == held.tuned["a"].rule.parameters["share"]
+
+
 def test_a_limit_that_no_value_keeps_is_said_plainly(tmp_path):
     options = ["--rule", "escapement(9e6)", "--tune", "biomass=1e6:2e6", "--draws", 100]
     done = run("mse", "example:viability_healthy", "--out", tmp_path, *options)
-    assert done.status == 0 and "NOT confirmed" in done.err
+    assert (
+        done.status == 0
+        and "NOT confirmed: no value in its ranges meets the objective 'risk'" in done.err
+    )
     tuning, evaluated = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("tuning", "mse"))
     assert evaluated["risk"][0] == pytest.approx(tuning["risk"][0]) and tuning["risk"][0] > 0.05

@@ -1,0 +1,220 @@
+"""`[mse]` in a file: its operating models, its mistakes, and the example for certification."""
+
+import dataclasses
+import functools
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from semester_stock import fitted_stock
+from support import ROOT, fitted, run
+
+import anchojax as aj
+from anchojax import advice
+from anchojax.engine.compile import kernels
+from anchojax.io import examples
+from anchojax.projection import altered, projector, stated
+from anchojax.stock.mse_settings import FutureSettings
+
+MEANS = ["p_sustainable", "ssb_mean", "yield", "risk", "risk_ever", "closed", "longest_closure"]
+
+
+@pytest.fixture(scope="module")
+def certification(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("certification")
+    done = run("mse", ROOT / "examples/certification.toml", "--out", folder)
+    assert done.status == 0, done.err
+    return folder, done
+
+
+def test_the_example_tunes_a_rule_to_three_quarters_of_the_unfished_stock(certification):
+    folder, done = certification
+    goals = pd.read_csv(folder / "mse_objectives.csv")
+    assert goals.columns[:5].tolist() == ["strategy", "objective", "value", "threshold", "met"]
+    own = goals[goals["strategy"] == "peru"].set_index("objective")
+    assert own["met"].all() and 0.75 <= own.at["depletion", "value"] < 0.77
+    assert (
+        own["rate"].iloc[0]
+        == json.loads((folder / "mse.json").read_text("utf-8"))["rules"]["peru"]["rate"]
+    )
+    assert "Every objective is met by 1 of 4: peru" in done.out and "Verdict: sound" in done.out
+    assert "Tuning 'peru'" in done.err and 'class="broken"' not in (
+        folder / "report.html"
+    ).read_text("utf-8")
+
+
+def test_the_summary_is_the_weighted_details(certification):
+    summary, details = (pd.read_csv(certification[0] / f"{n}.csv") for n in ("mse", "mse_details"))
+    assert set(details["period"]) == {"all", "short", "long"}
+    rows = details[details["period"] == "all"]
+    assert rows["weight"].min() == 0 and rows["operating_model"].nunique() >= 5
+    weighted = rows[MEANS].mul(rows["weight"], axis=0).groupby(rows["strategy"], sort=False).sum()
+    np.testing.assert_allclose(summary[MEANS], weighted)
+    worst = (rows["risk_max"] * rows["weight"]).groupby(rows["strategy"], sort=False).sum()
+    assert (summary["risk_max"].to_numpy() < worst).any()
+    assert (summary["risk_max"].to_numpy() <= worst + 1e-12).all()
+
+
+def test_a_results_folder_keeps_its_operating_models(certification):
+    folder = certification[0]
+    found = advice.mse(aj.load(folder), "current")
+    saved = pd.read_csv(folder / "mse_details.csv").query("strategy == 'current'")
+    assert found.details["operating_model"].tolist() == saved["operating_model"].tolist()
+    np.testing.assert_allclose(
+        found.details[[*MEANS, "depletion"]], saved[[*MEANS, "depletion"]], 1e-4
+    )
+
+
+def healthy(**conditions):
+    return advice.mse(fitted("example:viability_healthy"), "E4", draws=200, **conditions)
+
+
+def test_operating_models_meet_the_same_numbers_and_share_their_kernels():
+    alone = healthy(future={"productivity": 0.9})
+    compiled = len(kernels._kernels)
+    operating = {name: {"future": {"productivity": 0.9}} for name in "ab"}
+    operating["test"] = {"weight": 0, "fixed": {"M1": 1.3}, "future": {"trend": -0.05}}
+    together = healthy(operating=operating)
+    pd.testing.assert_frame_equal(together.summary, alone.summary)
+    assert together.details["yield"][2] < 0.8 * alone.summary["yield"][0]
+    assert [key for key, _ in list(kernels._kernels)[compiled:] if "projection" in repr(key)] == []
+
+
+def test_a_variant_is_the_file_with_those_keys():
+    variant = healthy(operating={"a": {"fixed": {"M1": 1.2}}})
+    other = aj.fit(aj.read_assessment("example:viability_healthy").replace(fixed={"M1": 1.2}))
+    pd.testing.assert_frame_equal(variant.summary, advice.mse(other, "E4", draws=200).summary)
+    pd.testing.assert_frame_equal(variant.summary, healthy(operating={"a": {"fit": other}}).summary)
+    stale = advice.mse(other, "E4", draws=200, operating={"a": {"fixed": {"M2": 0.9}}})
+    assert any("changed with replace" in one for one in stale.warnings)
+
+
+@pytest.mark.parametrize("example", ["viability_healthy", "age", "sam", "cohort"])
+def test_productivity_multiplies_the_recruits_of_every_model(example):
+
+    def born(**keys):
+        future = altered.altered(
+            stated.future_of(fitted(f"example:{example}")), FutureSettings(**keys)
+        )
+        future = future.changed(intermediate=0)
+        name, steps = ("pre_recruits", 13) if example == "cohort" else ("recruits", 2)
+        return projector.run(future, [advice.constant_f(0)], draws=4, steps=steps, keep=[name])[
+            name
+        ]
+
+    always = {"onset": 1.0, "persistence": 1.0, "productivity": 0.5}
+    ratio = born(productivity=0.5) / born()
+    # The first step's may be estimated already, and the cohort model's are born twice a year.
+    assert np.isclose(ratio, 0.5, rtol=0.02 if example == "cohort" else 1e-9).any(axis=-1).all()
+    if example != "viability_healthy":
+        np.testing.assert_allclose(born(el_nino=always), born(productivity=0.5))
+
+
+def test_a_past_regime_of_the_semester_model_is_its_observed_recruits():
+    rows = fitted_stock().fitted.query("series == 'recruits'")
+    early = rows[rows["time"] < 1970]
+    factor = (early["observed"].sum() / early["fitted"].sum()) / (
+        rows["observed"].sum() / rows["fitted"].sum()
+    )
+    operating = {"a": {"future": {"regime": [0, 1970]}}, "b": {"future": {"productivity": factor}}}
+    first, second = advice.mse(fitted_stock(), "E4", draws=200, operating=operating).details[
+        "yield"
+    ]
+    assert factor != 1 and first == pytest.approx(second)
+
+
+@functools.cache
+def with_covariate():
+    tables = {
+        name: pd.read_csv(examples.folder("north_centre") / f"{name}.csv")
+        for name in ("catch", "index")
+    }
+    time = np.arange(1986, 2020.5, 0.5)
+    warm = pd.DataFrame({"time": time, "value": 2.0 * np.isin(time // 1, [1987, 1997, 2015])})
+    held = {
+        name: float(fitted("example:north_centre").parameters[name]) for name in ("K", "n", "sdc")
+    }
+    model = aj.Spict(
+        **tables,
+        covariate=warm,
+        fixed=held | {"mu": -0.5, "sdi": 0.1},
+        unit="Mt",
+        options={"reference_points": "deterministic"},
+    )
+    return aj.fit(model, keep_start=True)
+
+
+def test_el_nino_drives_a_fitted_covariate_and_without_it_that_is_said():
+    always = {"onset": 1, "persistence": 1, "covariate": [0, 2]}
+    operating = {"held": {}, "warm": {"future": {"el_nino": always}}}
+    operating["alike"] = {"future": {"productivity": np.exp(-1)}}
+    found = advice.mse(with_covariate(), "constant_f(0.3)", draws=200, years=3, operating=operating)
+    held, warm, alike = found.details["yield"]
+    assert warm == pytest.approx(alike) and warm < 0.9 * held
+    said = [one for one in found.warnings if "no future has a new El Niño" in one]
+    assert [one.fields["name"] for one in said] == ["held", "alike"]
+
+
+def test_an_operating_model_that_does_not_converge_is_named():
+    fit = fitted("example:viability_healthy")
+    failed = dataclasses.replace(fit, converged=False)
+    with pytest.raises(aj.InputError, match="operating model 'bad' cannot be used, because"):
+        healthy(operating={"good": {}, "bad": {"fit": failed}})
+    left = healthy(operating={"good": {}, "bad": {"fit": failed, "weight": 0}})
+    assert [(one.verdict, "'bad' was NOT made" in one) for one in left.warnings[:1]] == [
+        ("caution", True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("operating = { a = { weight = 0 }, b = { weight = 0 } }", "weight of 0: a, b"),
+        ("operating.a.weight = -1", "[mse.operating.a] weight"),
+        ("operating.a.fixd = { n = 2 }", "[mse.operating.a]: the file has no key 'fixd'"),
+        ("operating.a.future = { productivty = 2 }", "Did you mean 'productivity'"),
+        ("operating.a.file = 'none.toml'", "none.toml"),
+        ("years = 10\nperiods = { late = [5, 12] }", "'late' runs to year 12"),
+        ("periods = { all = [1, 2] }", "another name"),
+        ("periods = { back = [3, 2] }", "'back' ends before it starts"),
+        ("objectives.depleton = { at_least = 0.7 }", "Did you mean 'depletion'"),
+        ("objectives.risk = { at_most = 5 }", "0.05 for 5%"),
+        ("objectives.risk = { at_most = 0.1, period = 'long' }", "the period 'long'"),
+        ("objectives.risk = {}", "at_least or at_most"),
+        ("tune.mine.rate = [0, 1]", "no rule 'mine'"),
+        ("survey = { rho = 0.5 }", "Give sd too"),
+        ("seasons = 3", "seasons"),
+    ],
+)
+def test_a_mistake_is_named_as_the_file_is_read(tmp_path, text, said):
+    shutil.copytree(examples.folder("south"), tmp_path, dirs_exist_ok=True)
+    with (tmp_path / "assessment.toml").open("a", encoding="utf-8") as file:
+        file.write(f"\n[mse]\n{text}\n")
+    with pytest.raises(aj.InputError) as error:
+        aj.read_assessment(tmp_path)
+    assert said in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("example", "keys", "said"),
+    [
+        ("south", {"periods": {"late": [15, 25]}}, "'late' runs to year 25"),
+        ("south", {"future": {"el_nino": {"onset": 0.1, "persistence": 0.5}}}, "would do nothing"),
+        ("south", {"future": {"el_nino": True}}, "needs its chances"),
+        ("south", {"operating": {"a": {"future": {"regime": [1900, 1910]}}}}, "[mse.operating.a]"),
+        ("sam", {"seasons": 2}, "has 1 to a year"),
+        ("viability_healthy", {"future": {"regime": [1960, 1970]}}, "series 'recruits'"),
+    ],
+)
+def test_a_future_that_the_model_cannot_have_is_refused(example, keys, said):
+    with pytest.raises(aj.InputError) as error:
+        advice.mse(fitted(f"example:{example}"), **keys)
+    assert said in str(error.value)
+
+
+def test_an_objective_that_nothing_meets_is_named():
+    found = healthy(limit=13e6, objectives={"risk": {"at_most": 0.01}})
+    assert "No strategy meets the objective 'risk'" in found.warnings[0]
+    assert "Even with no fishing" in found.warnings[1]
