@@ -43,8 +43,10 @@ def test_paths_agree_with_a_numpy_loop(paths):
         seen, taken = biomass[3] * steps.seen[step], steps.taken[step]
         wanted = seen * growth * -np.expm1(-0.2 * np.minimum(1, seen / 150))
         quota = np.clip(wanted, 0.8 * quota, 1.2 * quota)
+        # Where the stock is seen with error, a rule of F sets the quota that it expects of it.
+        expected = biomass[0] * steps.seen[step] * growth * -np.expm1(-0.2)
         biomass = biomass * growth * steps.noise[step]
-        catch = [biomass[0] * -np.expm1(-0.2 * taken), 15 * taken, 0 * taken, quota * taken]
+        catch = [expected * taken, 15 * taken, 0 * taken, quota * taken]
         biomass = biomass - catch
         np.testing.assert_allclose(paths["catch"][:, :16, step + 1], catch, rtol=1e-9)
         np.testing.assert_allclose(paths["B"][:, :16, step + 1], biomass, rtol=1e-9)

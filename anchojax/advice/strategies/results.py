@@ -141,6 +141,7 @@ def evaluation(
     by_period = indicators.table(found, names, periods)
     judged = objectives.judged(tried.bounds, found, names, periods)
     values = pd.DataFrame({name: one.values for name, one in tuned.items()}).T
+    values = values.rename(columns={name: f"{name} (tuned)" for name in judged})
     notes += objectives.unmet(tried.bounds, found, periods)
     about = {"rules": parameters_of(rules), "kinds": {n: kinds_of(r) for n, r in rules.items()}}
     about["tuned"] = {name: one.values for name, one in tuned.items()}
@@ -154,7 +155,7 @@ def evaluation(
         _settings={**settings, **about},
         details=_details(tried, names, tallies),
         periods=by_period,
-        objectives=judged.join(values, on="strategy", rsuffix=" tuned") if tuned else judged,
+        objectives=judged.join(values, on="strategy") if tuned else judged,
         paths=_single_runs(names, tried.trials[0].times, shown),
         tuned=tuned,
     )

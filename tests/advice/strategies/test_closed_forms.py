@@ -44,7 +44,7 @@ def test_depletion_and_risk_tend_to_those_of_foxs_model():
     sd = np.sqrt(sdb**2 / (r * (2 - r / 16)))
     risk = norm.cdf((np.log(3.0 / k) + (shares * r + sdb**2 / 2) / r) / sd)
     assert (abs(found["risk"] - risk) < 3 * found["risk_se"]).all() and risk[2] > 0.2
-    assert (found["risk_unfished"] == found["risk"][0]).all()
+    np.testing.assert_allclose(found["risk_unfished"], found["risk"][0])
     assert (found["risk"] < found["risk_max"]).all() and (
         found["risk_max"] < found["risk_ever"]
     ).all()

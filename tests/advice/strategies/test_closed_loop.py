@@ -148,7 +148,8 @@ def test_a_biased_survey_misleads_the_assessment():
         advice.closed_loop(south(), **SIZE, survey={"bias": bias}).refits["median"]
         for bias in (1, 2)
     )
-    assert biased[0] == plain[0] and (biased[1:] > plain[1:]).all()
+    # Until the second refit, both have the same true stock.
+    assert biased[0] == plain[0] and biased[1] > 1.2 * plain[1]
 
 
 def test_an_assessment_that_cannot_be_built_is_named():

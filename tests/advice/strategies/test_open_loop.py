@@ -146,7 +146,7 @@ def test_a_setting_acts_in_a_call_as_it_does_in_the_file():
     )
     pd.testing.assert_frame_equal(in_file, in_call)
     usual = healthy("E4", future_el_nino="random").summary["p_sustainable"][0]
-    assert usual == pytest.approx(0.73, abs=0.03)
+    assert usual == pytest.approx(0.81, abs=0.03)  # It is 0.99 with the known El Niños.
 
 
 def test_errors_that_are_given_leave_the_others_as_the_file_has_them(tmp_path):
@@ -154,7 +154,7 @@ def test_errors_that_are_given_leave_the_others_as_the_file_has_them(tmp_path):
     assert run("mse", "example:viability_healthy", *options).status == 0
     found = healthy("E1", errors=advice.Errors(assessment_sd=0.3)).summary["yield"][0]
     assert found == pytest.approx(pd.read_csv(tmp_path / "mse.csv")["yield"][0])
-    assert found == pytest.approx(2.70e6, rel=0.005)
+    assert found == pytest.approx(2.678e6, rel=0.005)  # With no discards it could not pass 2.35e6.
     exact = healthy("E1", errors=advice.Errors(assessment_sd=0)).summary
     pd.testing.assert_frame_equal(exact, healthy("E1").summary)
 

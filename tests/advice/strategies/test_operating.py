@@ -173,7 +173,7 @@ def test_an_operating_model_that_does_not_converge_is_named():
     [
         ("operating = { a = { weight = 0 }, b = { weight = 0 } }", "weight of 0: a, b"),
         ("operating.a.weight = -1", "[mse.operating.a] weight"),
-        ("operating.a.fixd = { n = 2 }", "[mse.operating.a]: the file has no key 'fixd'"),
+        ("operating.a.fixd = { n = 2 }", "[mse.operating.a]: The file has an unknown key 'fixd'"),
         ("operating.a.future = { productivty = 2 }", "Did you mean 'productivity'"),
         ("operating.a.file = 'none.toml'", "none.toml"),
         ("years = 10\nperiods = { late = [5, 12] }", "'late' runs to year 12"),
