@@ -1,11 +1,12 @@
-"""Strategy evaluation: a million trajectories, and tuning."""
+"""Strategy evaluation: many operating models, a million trajectories, and tuning."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from benchmarks.common import Row, isolated, ratio_row, seconds, timed
+from benchmarks.common import HERE, Row, isolated, ratio_row, seconds, timed
+from benchmarks.release import RELEASE, answers, released
 
 EXAMPLE = "example:viability_recovery"
 COLUMNS = ["p_sustainable", "ssb_mean", "ssb_cv", "quota_mean", "quota_cv"]
@@ -16,8 +17,26 @@ CACHED = 4_000
 
 
 def run(quick: bool) -> Iterator[Row]:
+    yield from _operating_models(10 if quick else 1000)
     yield from _open_loop(40_000 if quick else 1_000_000)
     yield from _others(quick)
+
+
+def _operating_models(draws: int) -> Iterator[Row]:
+    """The release has one operating model, so its time is taken seven times."""
+    file = HERE.parent / "data" / "examples" / "north_centre" / "assessment.toml"
+    few, many = (
+        answers(HERE.parent, ("operating_models", file, n), 1)[0] for n in (draws, 10 * draws)
+    )
+    with released() as folder:
+        (theirs,) = answers(folder, ("open_loop", file, draws), 1)
+    what = f"7 operating models × 16 rules × {draws:,} replicates × 30 years, against {RELEASE}"
+    yield ratio_row(what, few["later"], 7 * theirs["later"], 1)
+    yield Row("Those, with compilation and the fits of two variants", seconds(few["first"]))
+    peak, growth = few["gigabytes"], many["later"] / few["later"]
+    yield Row("Their peak memory", f"{peak:.2f} GB", target="1 GB", met=peak < 1)
+    size = f"{seconds(many['later'])}, {many['gigabytes']:.2f} GB"
+    yield Row("Ten times the replicates", size, "", f"{growth:.1f} times", "10 times", growth <= 10)
 
 
 def _open_loop(draws: int) -> Iterator[Row]:

@@ -8,6 +8,7 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks._ifop_runs import RUNS
@@ -49,15 +50,22 @@ class Pair:
                 yield Row(title, str(ours[key]), str(theirs[key]), "", "no more", met)
 
 
-def run(quick: bool) -> Iterator[Row]:
-    if not REFERENCE.exists():
-        return
+@contextmanager
+def released() -> Iterator[Path]:
+    """A folder with the release's source."""
     with tempfile.TemporaryDirectory() as folder:
         command = ["git", "-C", str(HERE.parent), "archive", RELEASE]
         archive = subprocess.run(command, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        pair = Pair(Path(folder))
+        yield Path(folder)
+
+
+def run(quick: bool) -> Iterator[Row]:
+    if not REFERENCE.exists():
+        return
+    with released() as folder:
+        pair = Pair(folder)
         yield from pair.fit("`albacore`", "first", 2, "fits", ALBACORE, 0)
         ages = {"example:mect": "example:mect"} | {n: REFERENCE / at for n, at in RUNS.items()}
         for name, file in list(ages.items())[-1 if quick else 0 :]:

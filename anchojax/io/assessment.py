@@ -317,7 +317,7 @@ class _Reader:
         self.files += [one.file for one in sources]
         quantity = place.rpartition(" ")[2]
         parts = [
-            read_series(one, self._folder, optional=optional, quantity=quantity) for one in sources
+            read_series(*self._placed(one), optional=optional, quantity=quantity) for one in sources
         ]
         for one, part in zip(sources, parts, strict=True):
             self.notes += part.attrs.pop("notes", [])
@@ -333,11 +333,18 @@ class _Reader:
             return source
         named = _source(source, place)
         self.files.append(named.file)
-        table = read_table(named, self._folder, text=text)
+        table = read_table(*self._placed(named), text=text)
         self.notes += table.attrs.pop("notes", [])
         return table.assign(
             **{name: table[name].map(formats.unguarded) for name in text if name in table}
         )
+
+    def _placed(self, source: TableSource) -> tuple[TableSource, Path]:
+        """With its folder, which for "example:NAME/FILE" is that example's."""
+        if not source.file.startswith("example:"):
+            return source, self._folder
+        name, _, file = source.file.removeprefix("example:").partition("/")
+        return source.model_copy(update={"file": file}), examples.folder(name)
 
     def _holds_a_table(self, source: object) -> bool:
         columns = isinstance(source, Mapping) and "file" not in source

@@ -82,8 +82,7 @@ def card(material: Material) -> Card | None:
     if len(met) and (failing := _failing_models(material, best)):
         lines.append(
             say(
-                "{name} misses an objective if the true stock is: {models}.",
-                name=words["name"],
+                "That one misses an objective if the true stock is: {models}.",
                 models=failing,
             )
         )

@@ -1,6 +1,7 @@
 """Time one piece of work with whichever anchojax is imported, and print the answer as JSON.
 
-It uses only what release 683183b has. Usage: release.py WORK FILE COUNT
+But for `operating_models`, it uses only what release 683183b has.
+Usage: release.py WORK FILE COUNT
 """
 
 import contextlib
@@ -61,7 +62,37 @@ def closed_loop():
     return {"first": took} | {key: int(found[key][0]) for key in ("refits", "failed", "held")}
 
 
-answer = {one.__name__: one for one in (fits, script, simtest, closed_loop)}[work]()
+def open_loop(**more):
+    """Sixteen rules of four forms for 30 years: the first run, and the median of three more."""
+    shares = (0.25, 0.5, 0.75, 1)
+    rules = [f"{form}({x})" for form in ("fmsy", "hockey_stick") for x in shares]
+    rules += [f"escapement({4 + 4 * x}, 0.5)" for x in shares]
+    rules += [f"capped(hockey_stick({x}))" for x in shares]
+    fit = aj.fit(model())
+    runs = [
+        timed(lambda: aj.advice.mse(fit, rules, draws=count, years=30, limit=4, **more))
+        for _ in range(4)
+    ]
+    return {"first": runs[0][0], "later": statistics.median(took for took, _ in runs[1:])}
+
+
+def operating_models():
+    chain = {"onset": 0.2, "persistence": 0.3, "productivity": 0.5}
+    futures = [
+        {},
+        {"productivity": 0.7},
+        {"trend": -0.01},
+        {"regime": [2010, 2020]},
+        {"el_nino": chain},
+    ]
+    models = [{"future": one} for one in futures]
+    models += [{"fixed": {"n": 1}, "priors": {"n": False}}, {"priors": {"K": {"median": 20}}}]
+    periods = {"short": [1, 10], "long": [21, 30]}
+    return open_loop(operating=dict(zip("abcdefg", models, strict=True)), periods=periods)
+
+
+works = (fits, script, simtest, closed_loop, open_loop, operating_models)
+answer = {one.__name__: one for one in works}[work]()
 status = Path("/proc/self/status")
 peak = int(status.read_text().partition("VmHWM:")[2].split()[0]) if status.exists() else "nan"
 print(json.dumps({"source": aj.__file__, "gigabytes": float(peak) * 1024 / 1e9, **answer}))
