@@ -1,6 +1,6 @@
 """The random numbers of a projection, drawn once and shared by all rules."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import accumulate
 from numbers import Integral, Real
@@ -17,6 +17,9 @@ from anchojax.projection.future import Future, Uncertainty
 from anchojax.stock.advice_settings import MOST_DRAWS, MOST_STEPS
 from anchojax.stock.arrays import Numbers
 from anchojax.wording import message
+
+Starts = dict[Hashable, tuple[Values, Tree]]
+_MOST_STARTS = 8
 
 
 @dataclass(frozen=True)
@@ -201,11 +204,13 @@ def sample(
     uncertainty: Uncertainty | None = None,
     errors: Errors | None = None,
     device: OnDevice | None = None,
+    starts: Starts | None = None,
 ) -> Sample:
     """Draws for the intermediate period and `steps` more. Each `block` of a seed has its own.
 
     Each source of randomness has its own stream, so turning one off leaves the others as they were.
-    What `device` will draw is left out.
+    What `device` will draw is left out. `starts` keeps those of the first blocks, for other futures
+    of the same fit: they can cost more than the projection does.
     """
     check_sizes(draws, steps, seed)
     uncertainty, errors = uncertainty or Uncertainty(), Errors() if device else errors or Errors()
@@ -213,7 +218,10 @@ def sample(
     first, process, taken, seen, weather = (
         np.random.Generator(np.random.SFC64(s)) for s in streams
     )
-    parameters, state = future.start(first, draws, uncertainty)
+    starts = starts if starts is not None and block < _MOST_STARTS else {}
+    if (key := (seed, block, draws, uncertainty)) not in starts:
+        starts[key] = future.start(first, draws, uncertainty)
+    parameters, state = starts[key]
     before = future.intermediate
     total = before + steps
     whole = Steps(

@@ -12,7 +12,7 @@ from anchojax.engine.compile.kernels import Kernel, kernel
 from anchojax.engine.spec.data import Tree
 from anchojax.engine.threads import cores, in_threads
 from anchojax.errors import InputError
-from anchojax.projection.draws import Errors, OnDevice, Sample, Steps, check_sizes, sample
+from anchojax.projection.draws import Errors, OnDevice, Sample, Starts, Steps, check_sizes, sample
 from anchojax.projection.dynamics import Dynamics
 from anchojax.projection.future import Arrays, Future, Uncertainty
 from anchojax.projection.kernel import Indicators, Values, plan
@@ -36,6 +36,7 @@ class Projector:
 
     Attributes:
         thrifty: Whether few draws take half a block, at the price of another kernel.
+        starts: As for `sample`.
     """
 
     future: Future
@@ -47,6 +48,7 @@ class Projector:
     intermediate: Rule | None = None
     noise: str = "host"
     thrifty: bool = False
+    starts: Starts | None = None
 
     def __post_init__(self) -> None:
         check_sizes(self.draws, self.steps, self.seed)
@@ -62,8 +64,17 @@ class Projector:
 
     def drawn(self, block: int) -> Sample:
         size, device = self.future.block, self._device
-        how = {"uncertainty": self.uncertainty, "errors": self.errors, "device": device}
-        found = sample(self.future, size, self.steps, seed=self.seed, block=block, **how)  # type: ignore[arg-type]
+        found = sample(
+            self.future,
+            size,
+            self.steps,
+            seed=self.seed,
+            block=block,
+            uncertainty=self.uncertainty,
+            errors=self.errors,
+            device=device,
+            starts=self.starts,
+        )
         halved = self.thrifty and not device and 2 * self.draws <= size
         return found.first(size // 2) if halved else found
 

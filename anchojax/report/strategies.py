@@ -81,10 +81,7 @@ def card(material: Material) -> Card | None:
         ]
     if len(met) and (failing := _failing_models(material, best)):
         lines.append(
-            say(
-                "That one misses an objective if the true stock is: {models}.",
-                models=failing,
-            )
+            say("That one misses an objective if the true stock is: {models}.", models=failing)
         )
     if (top := table["yield"].idxmax()) != best:
         lines.append(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from anchojax.engine.threads import in_threads
 from anchojax.errors import InputError
 from anchojax.projection import outcomes
 from anchojax.projection.altered import altered, in_seasons
-from anchojax.projection.draws import Errors, errors_under
+from anchojax.projection.draws import Errors, Starts, errors_under
 from anchojax.projection.future import Arrays, Future
 from anchojax.projection.projector import THREADS
 from anchojax.projection.recruitment import Scenario
@@ -175,68 +175,84 @@ def study(
     **given: Any,
 ) -> Study:
     """`given` are keys of `[mse]`, and of `[advice]`, to replace."""
-    stock, say = stock_of(fit), progress or (lambda text: None)
-    for name in given.keys() & {"steps", "draws"}:
-        raise InputError(message("advice.not_for_strategies", name=name))
-    own = {name: given.pop(name) for name in MseSettings.model_fields if name in given}
-    own = merged(stock.mse, {name: value for name, value in own.items() if value is not None})
-    if "seed" in own:
-        given["seed"] = own.pop("seed")
-    # Tables and fits among the keys of an operating model must stay as they are.
-    listed: Any = own.pop("operating", {})
-    chosen = checked(MseSettings, own | {"operating": _bare(listed)}, "mse")
-    settings = stock.advice_with(given)
-    future = in_seasons(future_under(fit, settings, recruitment), chosen.seasons)
-    usual = future.strategy_steps
-    per_year = future.steps_per_year
-    steps = whole_steps(future, chosen.years * per_year if chosen.years else usual, MOST_STEPS - 1)
-    chosen.check_periods(steps / per_year)
-    limit, notes = _limit(fit, future, settings, chosen)
+    say = progress or (lambda text: None)
+    chosen, listed, changes = _read(fit, given)
+    survey = {f"assessment_{name}": value for name, value in chosen.survey}
+
+    def ahead(of: Fit) -> _Ahead:
+        advice = stock_of(of).advice_with(changes)
+        future = in_seasons(future_under(of, advice, recruitment), chosen.seasons)
+        return _Ahead(
+            advice, future, errors_under(errors, advice.implementation_errors() | survey), {}
+        )
+
+    base = ahead(fit)
+    performance = _performance(base.future, chosen)
+    limit, notes = _limit(fit, base.future, base.advice, chosen)
     models, doubts = operating.fitted(fit, operating_models(fit, listed), say)
     is_altered = any(one.future.over(chosen.future).as_dict() for one, _ in models)
-    survey = {f"assessment_{name}": value for name, value in chosen.survey}
-    trials = []
-    for one, own_fit in models:
+    trials, known = [], {id(fit): base}
+    for one, own in models:
         try:
-            advice = settings if own_fit is fit else stock_of(own_fit).advice_with(given)
-            ahead = future
-            if own_fit is not fit:
-                ahead = in_seasons(future_under(own_fit, advice, recruitment), chosen.seasons)
-                _check_alike(ahead, future, own_fit, limit)
-            ahead = altered(ahead, one.future.over(chosen.future)) if is_altered else ahead
+            advice, future, mistakes, starts = known[id(own)] = known.get(id(own)) or ahead(own)
+            _check_alike(future, base.future, own, limit)
+            future = altered(future, one.future.over(chosen.future)) if is_altered else future
         except InputError as error:
             raise placed(chosen, one, error) from None
-        spans = (
-            Span((first - 1) * per_year, last * per_year) for first, last in chosen.periods.values()
+        trials.append(
+            Trial(one, own, watched(future, limit), advice, mistakes, performance, starts)
         )
-        performance = Performance((Span(0, steps), *spans), per_year)
-        mistakes = errors_under(errors, advice.implementation_errors() | survey)
-        trials.append(Trial(one, own_fit, watched(ahead, limit), advice, mistakes, performance))
-    notes += [note for trial in trials for note in _of_its_future(trial, future, len(trials))]
-    usual_errors = errors_under(errors, settings.implementation_errors() | survey)
-    warnings = list(dict.fromkeys([*doubts, *notes]))
+        notes += _of_its_future(trials[-1], base.future, len(models))
     return Study(
-        fit,
-        chosen,
-        settings,
-        trials,
-        usual_errors,
-        limit,
-        future.unit_quota,
-        recruitment,
-        warnings,
-        say,
+        fit=fit,
+        chosen=chosen,
+        settings=base.advice,
+        trials=trials,
+        errors=base.errors,
+        limit=limit,
+        unit_quota=base.future.unit_quota,
+        recruitment=recruitment,
+        warnings=list(dict.fromkeys([*doubts, *notes])),
+        say=say,
     )
+
+
+class _Ahead(NamedTuple):
+    """What the operating models of one fit have in common."""
+
+    advice: ProjectionSettings
+    future: Future
+    errors: Errors
+    starts: Starts
+
+
+def _read(fit: Fit, given: Mapping[str, Any]) -> tuple[MseSettings, Any, dict[str, Any]]:
+    """`[mse]`, its operating models (which may hold tables and fits), and keys of `[advice]`."""
+    for name in given.keys() & {"steps", "draws"}:
+        raise InputError(message("advice.not_for_strategies", name=name))
+    changes = {name: one for name, one in given.items() if name not in MseSettings.model_fields}
+    own = {name: one for name, one in given.items() if name not in changes and one is not None}
+    own = merged(stock_of(fit).mse, own)
+    changes |= {"seed": own.pop("seed")} if "seed" in own else {}
+    listed = bare = own.pop("operating", {})
+    if isinstance(listed, Mapping):
+        bare = {name: {} if isinstance(keys, Mapping) else keys for name, keys in listed.items()}
+    return checked(MseSettings, own | {"operating": bare}, "mse"), listed, changes
+
+
+def _performance(future: Future, chosen: MseSettings) -> Performance:
+    per_year = future.steps_per_year
+    wanted = chosen.years * per_year if chosen.years else future.strategy_steps
+    steps = whole_steps(future, wanted, MOST_STEPS - 1)
+    chosen.check_periods(steps / per_year)
+    spans = (
+        Span((first - 1) * per_year, last * per_year) for first, last in chosen.periods.values()
+    )
+    return Performance((Span(0, steps), *spans), per_year)
 
 
 def placed(chosen: MseSettings, one: OperatingModel, error: InputError) -> InputError:
     return at(f"[mse.operating.{one.name}]", error) if chosen.operating else error
-
-
-def _bare(listed: object) -> object:
-    if not isinstance(listed, Mapping):
-        return listed
-    return {name: {} if isinstance(keys, Mapping) else keys for name, keys in listed.items()}
 
 
 def _check_alike(future: Future, base: Future, fit: Fit, limit: Mapping[str, float]) -> None:

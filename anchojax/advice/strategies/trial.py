@@ -13,7 +13,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.threads import in_threads, spare_cores
 from anchojax.errors import InputError
 from anchojax.projection import outcomes
-from anchojax.projection.draws import Errors, Sample, sample
+from anchojax.projection.draws import Errors, Sample, Starts, sample
 from anchojax.projection.future import Arrays, Future, Uncertainty
 from anchojax.projection.projector import Fishing, Projector
 from anchojax.projection.rules import constant_f, current_f
@@ -35,6 +35,7 @@ class Trial:
     settings: ProjectionSettings
     errors: Errors
     performance: Performance
+    starts: Starts  # shared by the trials of one fit
 
     @property
     def steps(self) -> int:
@@ -55,12 +56,16 @@ class Trial:
         return Uncertainty(*(kind in self.settings.uncertainty for kind in Uncertainty._fields))
 
     def sample(self, draws: int, seed: int) -> Sample:
-        how = {"seed": seed, "errors": self.errors, "uncertainty": self._uncertainty}
-        return sample(self.future, draws, self.steps + 1, **how)  # type: ignore[arg-type]
+        errors, carried = self.errors, self._uncertainty
+        return sample(
+            self.future, draws, self.steps + 1, seed=seed, errors=errors, uncertainty=carried
+        )
 
     def projector(self, draws: int, seed: int) -> Projector:
         how = (self._uncertainty, self.errors, self.intermediate, self.settings.noise)
-        return Projector(self.future, draws, self.steps + 1, seed, *how, thrifty=True)
+        return Projector(
+            self.future, draws, self.steps + 1, seed, *how, thrifty=True, starts=self.starts
+        )
 
 
 def watched(future: Future, limit: Mapping[str, float]) -> Future:
