@@ -71,7 +71,7 @@ def _cause(name: str, warnings: list[Message]) -> Cause:
 def _cause_of(text: str) -> str:
     """One that bears on the verdict is never a note. A user's own analysis has plain strings."""
     id, listed = getattr(text, "id", ""), _listed()
-    if isinstance(text, Message) and id == "diagnostics.of_runs":
+    if isinstance(text, Message) and id in ("diagnostics.of_runs", "advice.of_operating"):
         return _cause_of(text.fields["text"])
     name = listed.get(id) or listed.get(f"{id.partition('.')[0]}.*", "other")
     return "other" if name == _NOTES and _is_graded(text) else name

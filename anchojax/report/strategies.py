@@ -146,7 +146,8 @@ def overview(material: Material) -> tuple[str, Table] | None:
         + [_cell(one, table.at[(one.period, name), one.indicator]) for one in columns]
         for name in names
     ]
-    return material.caption_of("strategies"), Table(head, rows, "")
+    met = np.flatnonzero(names.isin(passing(material))).tolist()
+    return material.caption_of("strategies"), Table(head, rows, "", met)
 
 
 def by_operating_model(details: pd.DataFrame, material: Material) -> Table | pd.DataFrame:
@@ -194,7 +195,7 @@ def tuning(table: pd.DataFrame, material: Material) -> Table:
     own = table.iloc[:, : table.columns.get_loc("p_sustainable")]
     if not judged:
         return tabulate(own.join(table[["yield", "p_sustainable", "risk"]]), material)
-    head, rows, _ = tabulate(own.join(table["yield"]), material)
+    head, rows = tabulate(own.join(table["yield"]), material)[:2]
     head += [Cell(_title(one, material), "number") for one in judged.values()]
     for row, values in zip(rows, table.to_dict("records"), strict=True):
         row += [_cell(one, values[name]) for name, one in judged.items()]

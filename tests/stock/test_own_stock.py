@@ -15,7 +15,7 @@ import pytest
 from support import DELAY, fitted, run
 
 import anchojax as aj
-from anchojax.advice import advise, closed_loop, project
+from anchojax.advice import advise, closed_loop, mse, project
 
 EXAMPLE = runpy.run_path(str(DELAY))
 Delay, DATA = EXAMPLE["DelayDifference"], EXAMPLE["assessment"]["data"]
@@ -182,6 +182,19 @@ def test_sensitivity_reads_tables_and_variants_from_the_file(tmp_path):
     base, steeper = pd.read_csv(tmp_path / "out" / "comparison.csv")["catch"]
     assert done.status == 0 and steeper > 1.2 * base
     assert base == pytest.approx(advise(fitted(DELAY)).advised.catch, rel=1e-4)
+
+
+def test_a_strategy_evaluation_changes_its_productivity_or_says_that_it_cannot():
+    operating = {"fitted": {}, "poor": {"future": {"productivity": 0.5}}}
+    how = {"operating": operating, "draws": 500, "years": 5}
+    as_fitted, poor = mse(fitted(DELAY), "constant_f(0.2)", **how).details["yield"]
+    assert 0.5 * as_fitted < poor < 0.9 * as_fitted
+
+    def step(self, p, state, f, noise):
+        return Delay.step(self, p | {"productivity": 1.0}, state, f, noise)
+
+    with pytest.raises(aj.InputError, match=r"operating.poor.*p.get\('productivity', 1\)"):
+        mse(fit_of(variant(step=step)), "constant_f(0.2)", **how)
 
 
 def test_a_closed_loop_assesses_it_with_its_own_catchability():

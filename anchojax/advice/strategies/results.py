@@ -21,7 +21,8 @@ _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _STATES = {"SSB": "ssb", "SSB/limit": "level"}
 _FLOWS = ("quota", "catch", "F")
 _SINGLE_RUNS = 3
-_MOST_SHOWN = 5_000_000  # numbers of each series
+_MOST_SHOWN = 1_500_000  # numbers of each series
+_LEAST_SHOWN = 500  # runs
 
 
 def _as_text(warnings: Sequence[Message], *tables: pd.DataFrame) -> str:
@@ -124,7 +125,7 @@ class Evaluation:
 
 def shares_shown(tried: Study, runs: int, rules: int) -> dict[Trial, int]:
     """The fans pool so many runs in all, to which each operating model gives by its weight."""
-    runs = min(runs, _MOST_SHOWN // (rules * tried.trials[0].steps))
+    runs = min(runs, max(_MOST_SHOWN // (rules * tried.trials[0].steps), _LEAST_SHOWN))
     return {one: max(round(runs * one.operating.weight), 1) for one in tried.weighted}
 
 
@@ -145,10 +146,11 @@ def evaluation(
     notes += objectives.unmet(tried.bounds, found, periods)
     about = {"rules": parameters_of(rules), "kinds": {n: kinds_of(r) for n, r in rules.items()}}
     about["tuned"] = {name: one.values for name, one in tuned.items()}
-    shown = {one: _joined(tallies[one].paths) for one in tried.weighted}
+    shown = [block for one in tried.weighted for block in tallies[one].paths]
+    firsts = {one: tallies[one].paths[0] for one in tried.weighted}
     return Evaluation(
         summary=by_period[by_period["period"] == ALL].drop(columns="period").reset_index(drop=True),
-        trajectories=_trajectories(names, tried.trials[0].times, _joined(list(shown.values()))),
+        trajectories=_trajectories(names, tried.trials[0].times, _joined(shown)),
         refits=None,
         seed=tried.seed,
         warnings=list(dict.fromkeys([*notes, *tried.warnings])),
@@ -156,7 +158,7 @@ def evaluation(
         details=_details(tried, names, tallies),
         periods=by_period,
         objectives=judged.join(values, on="strategy") if tuned else judged,
-        paths=_single_runs(names, tried.trials[0].times, shown),
+        paths=_single_runs(names, tried.trials[0].times, firsts),
         tuned=tuned,
     )
 

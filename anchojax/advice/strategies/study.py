@@ -37,7 +37,7 @@ Rules: TypeAlias = Rule | str | Sequence[Rule | str] | Mapping[str, Rule | str]
 MOST_RULES = 50
 # Up to so many runs, all paths are followed. Of more, medians and fans come from the first blocks.
 _MOST_PATHS, _SOME_PATHS = 10_000, 4_096
-_MOST_NUMBERS = 30_000_000
+_MOST_NUMBERS = 15_000_000
 
 
 @dataclass(frozen=True, eq=False)

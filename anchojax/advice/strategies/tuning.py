@@ -338,6 +338,6 @@ class Search:
         if met[1].all() and yields[1] > yields[0] + error:
             notes.append(message("advice.grid_better"))
         ends = zip(self.box.names, np.minimum(tuned, 1 - tuned), strict=True)
-        if edges := [name for name, gap in ends if gap < _NEAR]:
+        if (edges := [name for name, gap in ends if gap < _NEAR]) and met[0].all():
             notes.append(message("advice.tuned_to_an_end", name=self.name, names=edges))
         return notes

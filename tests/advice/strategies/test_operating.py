@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import json
+import re
 import shutil
 
 import numpy as np
@@ -43,6 +44,12 @@ def test_the_example_tunes_a_rule_to_three_quarters_of_the_unfished_stock(certif
     assert "Tuning 'peru'" in done.err and 'class="broken"' not in (
         folder / "report.html"
     ).read_text("utf-8")
+
+
+def test_the_manual_quotes_the_examples_own_screen(certification):
+    page = (ROOT / "docs/certification.md").read_text("utf-8")
+    quoted = re.search(r"```text\n(Harvest strategies.*?)```", page, re.S)[1]
+    assert " ".join(quoted.split()) in " ".join(certification[1].out.split())
 
 
 def test_the_summary_is_the_weighted_details(certification):
