@@ -1,10 +1,11 @@
 """The random numbers of a projection, drawn once and shared by all rules."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import accumulate
 from numbers import Integral, Real
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -46,12 +47,6 @@ class Errors:
     assessment_rho: float = 0.0
     assessment_bias: float = 1.0
 
-    def __new__(cls, *placed: object, **named: object) -> Self:
-        self = super().__new__(cls)
-        # A value that is given replaces the file's even where it equals the default.
-        vars(self)["_given"] = (*(one.name for one in fields(cls)[: len(placed)]), *named)
-        return self
-
     def __post_init__(self) -> None:
         if any(np.shape(pair) != (2,) for pair in self.excesses):
             raise InputError(message("projection.excess_pairs", excesses=self.excesses))
@@ -67,6 +62,20 @@ class Errors:
                 raise InputError(
                     message("projection.number_up_to", name=name, value=value, most=most)
                 )
+
+
+def _noting_the_given(initialise: Callable[..., None]) -> Callable[..., None]:
+    """A value that is given replaces the file's even where it equals the default."""
+
+    @functools.wraps(initialise)
+    def noting(self: Errors, *placed: object, **named: object) -> None:
+        initialise(self, *placed, **named)
+        vars(self)["_given"] = (*(one.name for one in fields(self)[: len(placed)]), *named)
+
+    return noting
+
+
+Errors.__init__ = _noting_the_given(Errors.__init__)  # type: ignore[method-assign]
 
 
 def errors_under(given: Errors | None, usual: Mapping[str, Any]) -> Errors:
