@@ -94,6 +94,13 @@ class AssessmentFile(Settings):
     start: dict[str, Any] = Field(default_factory=dict)
     advice: dict[str, Any] = Field(default_factory=dict)
     sensitivity: dict[str, Any] = Field(default_factory=dict)
+    mse: dict[str, Any] = Field(default_factory=dict)
+
+    def sections(self) -> dict[str, Any]:
+        """Those that a model is built with, besides its tables."""
+        return {
+            name: one for name, one in self if name not in ("model", "data", "sensitivity", "mse")
+        }
 
 
 Checked = TypeVar("Checked", bound=BaseModel)
@@ -112,7 +119,7 @@ def checked(kind: type[Checked], given: object, table: str = "", place: str = ""
         raise InputError(_explain(kind, fault, place or (table and f"[{table}]"))) from None
 
 
-def plain(given: Any) -> Any:
+def plain(given: object) -> Any:
     """NumPy and pandas values as Python's own."""
     if isinstance(given, Mapping):
         return {key: plain(value) for key, value in given.items()}
@@ -121,7 +128,7 @@ def plain(given: Any) -> Any:
     return given.tolist() if hasattr(given, "tolist") else given
 
 
-def read_values(table: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+def read_values(table: str, given: Mapping[str, object] | None) -> dict[str, Any]:
     """The numbers, or lists of numbers, of `[fixed]` or `[start]`."""
 
     def is_number(value: object) -> bool:

@@ -10,7 +10,7 @@ from anchojax.engine.inference.verdict import Judgement
 
 # The tables that a catch is taken from.
 _ADVISORY = {"advice", "advice_with_discards", "decision_table", "scenario_risks", "mse", "tuning"}
-_ADVISORY |= {"viability_options", "catch_options"}
+_ADVISORY |= {"viability_options", "catch_options", "mse_details", "mse_periods", "mse_objectives"}
 _KEYS = ("verdict", "reasons", "explanation", "warning")
 
 
@@ -22,11 +22,11 @@ def stamped_table(name: str, table: pd.DataFrame, judgement: Judgement) -> pd.Da
     return table.assign(**verdict, **_flag(judgement))
 
 
-def stamped(document: Mapping[str, Any], judgement: Judgement) -> dict[str, Any]:
+def stamped(document: Mapping[str, object], judgement: Judgement) -> dict[str, Any]:
     return {**document, **judgement.as_dict(), **_flag(judgement)}
 
 
-def unstamped(document: Mapping[str, Any]) -> dict[str, Any]:
+def unstamped(document: Mapping[str, object]) -> dict[str, Any]:
     return {key: value for key, value in document.items() if key not in _KEYS}
 
 
