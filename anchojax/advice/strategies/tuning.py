@@ -1,7 +1,7 @@
 """The parameters of a rule that give the most yield while it meets every objective.
 
 Every trial meets the same random futures, so the indicators are steady functions of the parameters.
-A grid finds the region, COBYLA (Powell 1994) climbs the yield under the objectives, and halving
+A grid finds the region, COBYLA climbs the yield under the objectives, and halving
 finds where they begin to fail. The rule is confirmed on fresh draws, beside the best of the grid.
 """
 
