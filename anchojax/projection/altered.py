@@ -59,4 +59,4 @@ def _levels(past: np.ndarray, share: float) -> tuple[float, float]:
     """The highest values of the past are El Niño's, in the chain's share; so the mean is kept."""
     warm = int(np.clip(round(share * past.size), 1, past.size - 1))
     ordered = np.sort(past)
-    return float(ordered[:-warm].mean()), float(ordered[-warm:].mean())
+    return float(ordered[: max(past.size - warm, 1)].mean()), float(ordered[-warm:].mean())

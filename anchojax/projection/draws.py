@@ -246,8 +246,8 @@ def sample(
         seen=survey_errors(errors, seen, (steps, draws)),
     )
     if future.environment:
-        rng, record = weather if uncertainty.process else None, future.el_nino_record(steps)
-        met = future.environment.drawn(rng, record, future.steps_per_year, draws)
+        record, per_year = future.el_nino_record(steps), future.steps_per_year
+        met = future.environment.drawn(weather, record, per_year, draws, uncertainty.process)
         advice = advice._replace(environment=met)
     return Sample(
         jax.tree.map(np.asarray, dict(future.constants)),

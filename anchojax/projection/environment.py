@@ -20,12 +20,15 @@ class Chain:
         onset, persistence: Its chance after a normal step, and after one of its own.
         productivity: The multiple of that, while it lasts.
         covariate: The value of a fitted covariate in normal steps, and in its own.
+        is_process: Whether it is the model's own variation, which `uncertainty` can turn off. One
+            that is asked for is always drawn.
     """
 
     onset: float
     persistence: float
     productivity: float = 1.0
     covariate: tuple[float, float] | None = None
+    is_process: bool = False
 
     @property
     def share(self) -> float:
@@ -61,11 +64,12 @@ class Environment:
         )
 
     def drawn(
-        self, rng: np.random.Generator | None, record: np.ndarray, per_year: int, draws: int
+        self, rng: np.random.Generator, record: np.ndarray, per_year: int, draws: int, process: bool
     ) -> Values:
-        """Arrays of [steps, draws]. Without `rng`, only the El Niños of the `record` come."""
+        """Arrays of [steps, draws]. Where the chain is not drawn, only those of `record` come."""
         chain = self.chain or Chain(0.0, 0.0)
-        events = chain.events(rng if self.chain else None, record, draws)
+        is_drawn = self.chain and (process or not chain.is_process)
+        events = chain.events(rng if is_drawn else None, record, draws)
         level = self.productivity * (1 + self.trend) ** (np.arange(len(events)) / per_year)
         found = {
             EL_NINO: events,

@@ -110,12 +110,17 @@ class Sheet:
         self._columns, self._height, self._left, self._omitted = 1, 0.0, _LEFT, 0
 
     def panels(
-        self, items: Sequence[Any], columns: int = 2, height: float = 2.5, left: float = _LEFT
+        self,
+        items: Sequence[Any],
+        columns: int = 2,
+        height: float = 2.5,
+        left: float = _LEFT,
+        most: int = MOST_PANELS,
     ) -> Iterator[tuple[Axes, Any]]:
         """Axes for each item."""
         self._columns, self._height, self._left = min(columns, len(items)), height, left
-        self._omitted = max(len(items) - MOST_PANELS, 0)
-        for item in items[:MOST_PANELS]:
+        self._omitted = max(len(items) - most, 0)
+        for item in items[:most]:
             yield self.figure.add_axes((0, 0, 1, 1)), item
 
     def groups(

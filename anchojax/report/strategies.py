@@ -55,19 +55,29 @@ def card(material: Material) -> Card | None:
     if len(met):
         best = (safe if len(safe) else met)["yield"].idxmax()
         words = outcome(best)
-        lines = [
-            say(
-                "Of those, the most catch: {name}, {catch} a year, with a risk of {risk} in its "
-                "worst year.",
-                **words,
-            )
-        ]
+        if 0 < len(safe) < len(met):
+            lines = [
+                say(
+                    "Of those within 5% in their worst year, the most catch: {name}, {catch} "
+                    "a year.",
+                    name=words["name"],
+                    catch=words["catch"],
+                )
+            ]
+        else:
+            lines = [
+                say(
+                    "Of those, the most catch: {name}, {catch} a year, with a risk of {risk} "
+                    "in its worst year.",
+                    **words,
+                )
+            ]
         if len(safe) < len(met):
             risky = [material.strategy_title(name) for name in met.index.difference(safe.index)]
             lines.append(
                 say(
                     "These have a risk above the usual 5% in their worst year: {names}.",
-                    names=risky,
+                    names=_listed(risky),
                 )
             )
     else:
@@ -101,6 +111,9 @@ def card(material: Material) -> Card | None:
     )
     sound = material.judgement.verdict == "sound"
     lines += [say("It rests on a fit that needs caution.")] * (not sound)
+    if doubted := settings.get("doubted"):
+        sound = False
+        lines.append(say("These operating models need caution: {names}.", names=doubted))
     statement = _statement(material, list(met.index), len(table), bool(settings["objectives"]))
     return Card(
         title,
@@ -118,10 +131,18 @@ def _statement(material: Material, met: list[str], total: int, has_objectives: b
     if not met:
         return say("No strategy keeps the risk within 5% in its worst year.")
     names = [material.strategy_title(name) for name in met[:_MOST_NAMED]]
-    fields = {"count": len(met), "total": total, "names": names + ["…"] * (len(met) > _MOST_NAMED)}
+    fields = {
+        "count": len(met),
+        "total": total,
+        "names": _listed(names + ["…"] * (len(met) > _MOST_NAMED)),
+    }
     if has_objectives:
         return say("Every objective is met by {count} of {total}: {names}.", **fields)
     return say("The worst year's risk is within 5% for {count} of {total}: {names}.", **fields)
+
+
+def _listed(names: list[str]) -> str:
+    return ("; " if any("," in name for name in names) else ", ").join(names)
 
 
 def _failing_models(material: Material, strategy: str) -> list[str]:
@@ -156,24 +177,25 @@ def by_operating_model(details: pd.DataFrame, material: Material) -> Table | pd.
     if len(weights) < 2:
         return details[:0]
     table = details.set_index(["period", "strategy", "operating_model"])
-    head = [Cell(heading("indicator", material)), Cell(heading("strategy", material))]
+    head = [Cell(heading("strategy", material))]
     for name, weight in weights.items():
         head.append(Cell(f"{name} ({f'{weight:.0%}' if weight else say('test')})", "number"))
-    rows = [
-        [Cell("" if place else _title(one, material)), Cell(material.strategy_title(name))]
-        + [
-            _cell(one, table.at[(one.period, name, model), one.indicator])
-            for model in weights.index
-        ]
-        for one in _shown(material, ["risk_max"])
-        for place, name in enumerate(details["strategy"].unique())
-    ]
-    return Table(head, rows, "")
+    rows: list[list[Cell]] = []
+    titles = []
+    for one in _shown(material, ["risk_max"]):
+        titles.append(len(rows))
+        rows.append([Cell(_title(one, material)), *[Cell("")] * len(weights)])
+        for name in details["strategy"].unique():
+            values = (table.at[(one.period, name, model), one.indicator] for model in weights.index)
+            rows.append([Cell(material.strategy_title(name)), *(_cell(one, x) for x in values)])
+    return Table(head, rows, "", titles)
 
 
 def indicators(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     """Without their errors of sampling."""
-    return table[[name for name in table if not name.endswith(("_se", "_lower", "_upper"))]]
+    return table[
+        [name for name in table if not name.endswith(("_se", "_lower", "_upper", "verdict"))]
+    ]
 
 
 def by_period(table: pd.DataFrame, material: Material) -> pd.DataFrame:

@@ -59,6 +59,7 @@ def _operating(material: Material, model: Mapping[str, Any], among_others: bool)
         )
     if model["changes"]:
         found.append(say("Fitted again with {changes}.", changes=model["changes"]))
+        found.append(say("The rules use its own reference points."))
     if "regime" in future:
         found.append(say("As productive as in {period}.", period=say.period(*future["regime"])))
     if "productivity" in future:
@@ -76,6 +77,8 @@ def _operating(material: Material, model: Mapping[str, Any], among_others: bool)
         found.append(
             say("El Niño comes at random, {share} of the time.", share=percent(chain["share"]))
         )
+        if months := chain.get("months"):
+            found.append(say("It lasts {months:.0f} months on average.", months=months))
         if chain["productivity"] != 1:
             found.append(
                 say("It multiplies productivity by {factor:g}.", factor=chain["productivity"])

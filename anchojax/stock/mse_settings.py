@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from anchojax.errors import InputError
-from anchojax.settings import Number, Positive, Settings, Share
+from anchojax.settings import Number, Positive, Settings, Share, checked
 from anchojax.stock.advice_settings import MOST_DRAWS, NotNegative, Whole
 from anchojax.wording import message
 from anchojax.wording.faults import suggestion
@@ -17,7 +17,7 @@ INDICATORS = (
     *("p_sustainable", "ssb_mean", "ssb_cv", "quota_mean", "quota_cv", "yield", "variability"),
     *("risk", "closed", "risk_ever", "risk_max", "risk_unfished", "depletion", "longest_closure"),
 )
-_CHANCES = ("p_sustainable", "risk", "closed", "risk_ever", "risk_max", "risk_unfished")
+_SHARES = ("depletion", "p_sustainable", "risk", "closed", "risk_ever", "risk_max", "risk_unfished")
 Year = Annotated[Whole, Field(ge=1)]
 Ranges = Annotated[
     dict[str, tuple[Number, Number]], Field(min_length=1, max_length=MOST_PARAMETERS)
@@ -37,7 +37,7 @@ class Survey(Settings):
 
 
 class ElNino(Settings):
-    """The chances are those of a season. `covariate` has its normal value and then El Niño's."""
+    """The chances are those of a step. `covariate` has its normal value and then El Niño's."""
 
     onset: Share | None = None
     persistence: Share | None = None
@@ -60,14 +60,23 @@ class FutureSettings(Settings):
             return given | {"el_nino": {} if chain else None}
         return given
 
+    @model_validator(mode="after")
+    def _regime_acts(self) -> Self:
+        if self.regime and self.regime[0] >= self.regime[1]:
+            raise ValueError(message("stock.regime_in_order"))
+        if self.regime and self.el_nino and self.el_nino.covariate:
+            raise ValueError(message("stock.regime_and_covariate"))
+        return self
+
     def over(self, usual: "FutureSettings") -> "FutureSettings":
-        return usual.model_copy(update={key: getattr(self, key) for key in self.model_fields_set})
+        own = self.model_dump(include=self.model_fields_set)
+        return checked(FutureSettings, usual.as_dict() | own, place="future")
 
 
 class Operating(Settings):
     """An operating model's own keys. Any other is a key of the file."""
 
-    weight: NotNegative = 1.0
+    weight: Annotated[NotNegative, Field(le=1e6)] = 1.0
     future: FutureSettings = Field(default_factory=FutureSettings)
 
 
@@ -81,6 +90,8 @@ class Objective(Settings):
     def _has_a_threshold(self) -> Self:
         if self.at_least is None and self.at_most is None:
             raise ValueError(message("stock.objective_needs_a_threshold"))
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise ValueError(message("stock.objective_in_order"))
         return self
 
 
@@ -126,7 +137,7 @@ class MseSettings(Settings):
             raise InputError(
                 message("stock.no_such_period", name=name, period=period, remedy=remedy)
             )
-        if indicator in _CHANCES and max(objective.at_least or 0, objective.at_most or 0) > 1:
+        if indicator in _SHARES and max(objective.at_least or 0, objective.at_most or 0) > 1:
             raise InputError(message("stock.objective_is_a_share", name=name))
 
     def check_periods(self, years: float) -> None:

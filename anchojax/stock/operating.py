@@ -6,13 +6,18 @@ from typing import NamedTuple
 from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Model
 from anchojax.errors import InputError
-from anchojax.settings import checked
+from anchojax.settings import AssessmentFile, checked
 from anchojax.stock.assessed import stock_if_any, stock_of
 from anchojax.stock.mse_settings import FutureSettings, Operating
 from anchojax.wording import message
-from anchojax.wording.faults import at
+from anchojax.wording.faults import at, suggestion
 
 BASE = "base"  # the only one, where none is named
+_KEYS = (AssessmentFile.model_fields.keys() | {"file", "fit"}) - {"mse", "sensitivity"}
+# The keys of [advice] that are the same for all operating models, or that no strategy meets.
+_OF_THE_STUDY = {"seed", "rules", "draws", "steps", "semesters", "limits", "biomass_limits"}
+_OF_THE_STUDY |= {"Bmin", "Bmax", "Bpa", "Ymin", "Blim", "Btrigger", "catches", "scenarios"}
+_OF_THE_STUDY |= {"factors", "risks", "quantiles", "previous_advice", "adopted", "zones"}
 
 
 class OperatingModel(NamedTuple):
@@ -48,8 +53,12 @@ def operating_models(
 
 
 def _variant(base: Model | Fit, changes: Mapping[str, object]) -> Model | Fit:
-    for key in changes.keys() & {"mse", "sensitivity"}:
-        raise InputError(message("stock.operating_is_nested", key=key))
+    for key in changes.keys() - _KEYS:
+        remedy = suggestion(key, sorted({*Operating.model_fields, *_KEYS}))
+        raise InputError(message("stock.operating_key", key=key, remedy=remedy))
+    if isinstance(advice := changes.get("advice"), Mapping):
+        for key in advice.keys() & _OF_THE_STUDY:
+            raise InputError(message("stock.operating_is_nested", key=f"advice.{key}"))
     if (fit := changes.get("fit")) is None:
         return stock_of(base).recipe.variant(changes)
     if not (isinstance(fit, Fit) and stock_if_any(fit) and len(changes) == 1):

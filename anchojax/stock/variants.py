@@ -57,7 +57,7 @@ class Recipe:
 
 def _are_same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
     try:
-        return first == second
+        return first == second and repr(first) == repr(second)  # To ==, false is 0.
     except ValueError:  # They hold tables.
         return False
 

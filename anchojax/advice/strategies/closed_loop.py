@@ -34,6 +34,7 @@ from anchojax.projection.environment import EL_NINO
 from anchojax.projection.future import Arrays
 from anchojax.projection.projector import Stepper
 from anchojax.stock.harvest import Rule, View, as_they_stand
+from anchojax.stock.operating import BASE
 from anchojax.wording import Message, message
 
 _USUAL = "hockey_stick(target=0.5, limit=0.3)"
@@ -79,7 +80,7 @@ def closed_loop(
         replicates = min(tried.chosen.draws or _USUAL_REPLICATES, _USUAL_REPLICATES)
     years = -(-tried.trials[0].steps // tried.trials[0].future.steps_per_year)
     _check(tried, replicates, len(named) * len(tried.trials) * years)
-    tuned = tuned_rules(tried, named, None, "tune" in conditions)
+    tuned = tuned_rules(tried, named, tried.to_tune(rules, "tune" in conditions), None)
     named |= {name: one.rule for name, one in tuned.items()}
     tried.say(message("advice.doing_preparing"))
     # Managers assess in one way, whichever stock is the true one.
@@ -205,13 +206,19 @@ class _Loop:
         steps = [stepper.advance(0.0) for _ in range(self.trial.steps + 1)]
         return {key: np.stack([one[key] for one in steps], axis=1)[None] for key in ("ssb", LOW)}
 
+    def _title(self, manager: _Manager) -> str:
+        model = self.trial.operating.name
+        return manager.name if model == BASE else f"{manager.name}, {model}"
+
     def _recorded(self, step: int) -> np.ndarray:
         """Whether it is a step of El Niño, where that is not drawn."""
         return np.full(len(self.catch_errors), self.trial.future.el_nino_record(step + 1)[-1] == 1)
 
     def _assess(self, manager: _Manager, outcomes: list[Arrays], step: int) -> None:
         """Standard errors are costly, and wait until a rule reads them."""
-        stage = message("advice.doing_refits", name=manager.name, time=self.trial.times[step])
+        stage = message(
+            "advice.doing_refits", name=self._title(manager), time=self.trial.times[step]
+        )
         answers = self._refit(outcomes, manager.warm, manager.reads_errors, stage)
         found = forecast.stacked([one.get("estimate", self.assessor.stand_in) for one in answers])
         first = step // self.trial.future.steps_per_quota

@@ -54,7 +54,7 @@ def mse(
     tried = study(fit, progress, **conditions)
     draws = draws or tried.chosen.draws or _USUAL_DRAWS
     named = tried.named(rules, stock_of(fit).traits.rules)
-    tuned = tuned_rules(tried, named, draws, "tune" in conditions)
+    tuned = tuned_rules(tried, named, tried.to_tune(rules, "tune" in conditions), draws)
     named |= {name: one.rule for name, one in tuned.items()}
     followed = tried.followed(draws, len(named))
     count = sum(trial.projector(draws, tried.seed).blocks for trial in tried.trials)

@@ -1,6 +1,7 @@
 """The fit of each operating model, and what must be said of it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,33 +15,44 @@ from anchojax.engine.model import Model, Progress
 from anchojax.errors import InputError
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.operating import OperatingModel
-from anchojax.wording import Message, caution, message, unsound
+from anchojax.wording import Message, message
 
 
-def fitted(
-    base: Fit, models: Sequence[OperatingModel], say: Progress
-) -> tuple[list[tuple[OperatingModel, Fit]], list[Message]]:
-    """One that has no weight and cannot be fitted is left out, and that is said."""
-    found, notes = [], []
-    variants = [one for one in models if isinstance(one.stock, Model)]
-    if variants and not _is_as_built(base):
-        notes.append(caution(message("advice.variants_of_replaced")))
+class Fitted(NamedTuple):
+    """`doubted` names those whose fit needs caution, or failed.
+
+    No note bears on the verdict, which is that of the assessment and of its advice too.
+    """
+
+    models: list[tuple[OperatingModel, Fit]]
+    notes: list[Message]
+    doubted: list[str]
+
+
+def fitted(base: Fit, models: Sequence[OperatingModel], say: Progress) -> Fitted:
+    """One that has no weight and cannot be used is left out, and that is said."""
+    found = Fitted([], [], [])
+    if any(isinstance(one.stock, Model) for one in models) and not _is_as_built(base):
+        found.notes.append(message("advice.variants_of_replaced"))
+    known = {reason.id for reason in judge(base).reasons}
     for done, one in enumerate(models):
         if isinstance(fit := one.stock, Model):
             say(message("advice.doing_operating", name=one.name, done=done, total=len(models)))
             fit = _fit(fit)
-        if fit is not base and (failure := failure_of(fit)):
-            if one.weight:
-                raise InputError(message("advice.operating_failed", name=one.name, reason=failure))
-            notes.append(
-                caution(message("advice.operating_left_out", name=one.name, reason=failure))
-            )
-            continue
         if (unit := stock_of(fit).unit) != (own := stock_of(base).unit):
             raise InputError(message("advice.operating_unit", name=one.name, unit=unit, own=own))
-        found.append((one, fit))
-        notes += _doubts(one, fit, base)
-    return found, notes
+        _, reasons, flag = judge(fit)
+        reasons = [reason for reason in reasons if reason.id not in known]
+        found.doubted.extend([one.name] * bool(reasons))
+        if fit is not base and (failure_of(fit) or (flag and reasons)):
+            fields = {"name": one.name, "reason": flag, "detail": reasons[0] if reasons else ""}
+            if one.weight:
+                raise InputError(message("advice.operating_failed", **fields))
+            found.notes.append(message("advice.operating_left_out", **fields))
+            continue
+        found.models.append((one, fit))
+        found.notes.extend(message("advice.of_operating", name=one.name, text=r) for r in reasons)
+    return found
 
 
 def _fit(model: Model) -> Fit:
@@ -50,17 +62,6 @@ def _fit(model: Model) -> Fit:
         fit = fit_own_start(model)
         stock.recipe.fits.append(explored(fit, 0, stock.advice.seed)[0] if estimated(fit) else fit)
     return stock.recipe.fits[0]
-
-
-def _doubts(one: OperatingModel, fit: Fit, base: Fit) -> list[Message]:
-    """A doubt bears on the verdict only if the model has weight in the results."""
-    known = {reason.id for reason in judge(base).reasons}
-    notes = []
-    for reason in (reason for reason in judge(fit).reasons if reason.id not in known):
-        note = message("advice.of_operating", name=one.name, text=reason)
-        grave = unsound if reason.verdict == "unsound" else caution
-        notes.append(grave(note) if one.weight else note)
-    return notes
 
 
 def _is_as_built(fit: Fit) -> bool:

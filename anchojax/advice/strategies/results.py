@@ -15,12 +15,13 @@ from anchojax.projection.rules import kinds_of
 from anchojax.stock.analysis import Documents
 from anchojax.stock.harvest import Rule
 from anchojax.stock.mse_settings import ALL
-from anchojax.wording import Message
+from anchojax.wording import Message, message
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _STATES = {"SSB": "ssb", "SSB/limit": "level"}
 _FLOWS = ("quota", "catch", "F")
 _SINGLE_RUNS = 3
+_FEW_DRAWS = 100
 _MOST_SHOWN = 1_500_000  # numbers of each series
 _LEAST_SHOWN = 500  # runs
 
@@ -108,6 +109,9 @@ class Evaluation:
         for name in ("trajectories", "refits", "details", "periods", "objectives", "paths"):
             if (table := getattr(self, name)) is not None:
                 tables[f"mse_{name}"] = table
+        if self._settings.get("doubted"):
+            for name in ("mse", "mse_details", "mse_periods", "mse_objectives"):
+                tables[name] = tables[name].assign(verdict="caution")
         for name in ("tuning", "tuning_grid", "tuning_path") if self.tuned else ():
             each = {rule: one.tables()[name] for rule, one in self.tuned.items()}
             table = pd.concat(each, names=["rule"]).reset_index(0).reset_index(drop=True)
@@ -143,7 +147,9 @@ def evaluation(
     judged = objectives.judged(tried.bounds, found, names, periods)
     values = pd.DataFrame({name: one.values for name, one in tuned.items()}).T
     values = values.rename(columns={name: f"{name} (tuned)" for name in judged})
-    notes += objectives.unmet(tried.bounds, found, periods)
+    notes += objectives.unmet(tried.bounds, found, periods) + tried.idle(rules)
+    if settings["draws"] < _FEW_DRAWS:
+        notes.append(message("advice.few_draws", draws=settings["draws"]))
     about = {"rules": parameters_of(rules), "kinds": {n: kinds_of(r) for n, r in rules.items()}}
     about["tuned"] = {name: one.values for name, one in tuned.items()}
     shown = [block for one in tried.weighted for block in tallies[one].paths]

@@ -16,6 +16,7 @@ from anchojax.engine.inference.result import Fit
 from anchojax.engine.model import Progress
 from anchojax.engine.threads import in_threads
 from anchojax.errors import InputError
+from anchojax.names import closest
 from anchojax.projection import outcomes
 from anchojax.projection.altered import altered, in_seasons
 from anchojax.projection.draws import Errors, Starts, errors_under
@@ -27,7 +28,7 @@ from anchojax.settings import Settings, checked
 from anchojax.stock.advice_settings import MOST_STEPS, ProjectionSettings
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
-from anchojax.stock.mse_settings import ALL, MseSettings, merged
+from anchojax.stock.mse_settings import ALL, MseSettings, Ranges, merged
 from anchojax.stock.operating import OperatingModel, operating_models
 from anchojax.wording import Message, message
 from anchojax.wording.faults import at
@@ -48,6 +49,7 @@ class Study:
     limit: As `limit` or as `limit_share`.
     unit_quota: What `quota_mean` is a multiple of.
     recruitment: A scenario or its name, or None for the model's own.
+    doubted: The operating models whose fits need caution.
     """
 
     fit: Fit
@@ -59,6 +61,7 @@ class Study:
     unit_quota: float
     recruitment: Scenario | None
     warnings: list[Message]
+    doubted: list[str]
     say: Progress
 
     @property
@@ -94,6 +97,30 @@ class Study:
         if not 1 <= len(rules) <= MOST_RULES:
             raise InputError(message("advice.rule_count", count=len(rules), most_rules=MOST_RULES))
         return outcomes.named_rules(self.fit, rules, self.settings)
+
+    def to_tune(self, rules: Rules | None, asked: bool) -> dict[str, Ranges]:
+        """Unless tuning was `asked` for in the call, only a rule that is the file's is tuned."""
+        if asked or rules is None:
+            return self.chosen.tune
+        own = self.settings.rules
+        if isinstance(rules, Mapping):
+            names = [name for name, one in rules.items() if one == own.get(name)]
+        else:
+            listed = rules if isinstance(rules, list | tuple) else [rules]
+            names = [one.strip() for one in listed if isinstance(one, str)]
+        return {name: ranges for name, ranges in self.chosen.tune.items() if name in names}
+
+    def idle(self, rules: Mapping[str, Rule]) -> list[Message]:
+        """Of settings that can do nothing in these futures."""
+        errors, notes = self.errors, []
+        if errors.assessment_rho and not errors.assessment_sd:
+            notes.append(message("advice.rho_without_sd"))
+        if not any(one.meets_el_nino for one in self.trials):
+            cuts = [
+                name for name, one in rules.items() if np.any(one.parameters.get("el_nino_cut", 0))
+            ]
+            notes += [message("advice.no_el_nino_to_cut", name=name) for name in cuts]
+        return notes
 
     def followed(self, draws: int, rules: int) -> int:
         """The runs of each operating model whose paths are followed."""
@@ -138,6 +165,7 @@ class Study:
             "recruitment": _stated(self.recruitment),
             "errors": asdict(self.errors),
             "advice": self.settings.as_dict(),
+            "doubted": self.doubted,
             "periods": self.chosen.as_dict()["periods"],
             "objectives": {name: one.as_dict() for name, one in self.chosen.objectives.items()},
             "operating": {one.operating.name: _described(one, self.chosen) for one in self.trials},
@@ -189,7 +217,7 @@ def study(
     base = ahead(fit)
     performance = _performance(base.future, chosen)
     limit, notes = _limit(fit, base.future, base.advice, chosen)
-    models, doubts = operating.fitted(fit, operating_models(fit, listed), say)
+    models, doubts, doubted = operating.fitted(fit, operating_models(fit, listed), say)
     is_altered = any(one.future.over(chosen.future).as_dict() for one, _ in models)
     trials, known = [], {id(fit): base}
     for one, own in models:
@@ -213,6 +241,7 @@ def study(
         unit_quota=base.future.unit_quota,
         recruitment=recruitment,
         warnings=list(dict.fromkeys([*doubts, *notes])),
+        doubted=doubted,
         say=say,
     )
 
@@ -230,12 +259,22 @@ def _read(fit: Fit, given: Mapping[str, Any]) -> tuple[MseSettings, Any, dict[st
     """`[mse]`, its operating models (which may hold tables and fits), and keys of `[advice]`."""
     for name in given.keys() & {"steps", "draws"}:
         raise InputError(message("advice.not_for_strategies", name=name))
-    changes = {name: one for name, one in given.items() if name not in MseSettings.model_fields}
+    known = MseSettings.model_fields
+    # A misspelt key is left among those that it resembles, so that the remedy names one of them.
+    of_advice = type(stock_of(fit).advice).model_fields
+    changes = {
+        name: one
+        for name, one in given.items()
+        if name not in known and (name in of_advice or not closest(name, known, 0.75))
+    }
     own = {name: one for name, one in given.items() if name not in changes and one is not None}
     own = merged(stock_of(fit).mse, own)
     changes |= {"seed": own.pop("seed")} if "seed" in own else {}
     listed = bare = own.pop("operating", {})
     if isinstance(listed, Mapping):
+        listed = {
+            name: {"fit": one} if isinstance(one, Fit) else one for name, one in listed.items()
+        }
         bare = {name: {} if isinstance(keys, Mapping) else keys for name, keys in listed.items()}
     return checked(MseSettings, own | {"operating": bare}, "mse"), listed, changes
 
@@ -280,10 +319,11 @@ def _described(trial: Trial, chosen: MseSettings) -> dict[str, Any]:
     one, environment = trial.operating, trial.future.environment
     future = one.future.over(chosen.future).as_dict()
     if environment and environment.chain:
-        chain = {
-            key: value for key, value in asdict(environment.chain).items() if value is not None
-        }
-        future["el_nino"] = chain | {"share": environment.chain.share}
+        chain, per_year = environment.chain, trial.future.steps_per_year
+        keys = ("onset", "persistence", "productivity", "covariate", "share")
+        future["el_nino"] = {key: getattr(chain, key) for key in keys}
+        if chain.persistence < 1:
+            future["el_nino"]["months"] = 12 / per_year / (1 - chain.persistence)
     changes = "; ".join(f"{key} = {_text(value)}" for key, value in one.changes.items())
     about = {"weight": one.weight, "changes": changes, "objective": trial.fit.objective}
     return about | {"future": future, "errors": asdict(trial.errors)}

@@ -55,6 +55,14 @@ class Trial:
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(*(kind in self.settings.uncertainty for kind in Uncertainty._fields))
 
+    @property
+    def meets_el_nino(self) -> bool:
+        environment = self.future.environment
+        return bool(
+            (environment and environment.chain)
+            or np.nansum(self.future.el_nino_record(self.steps)[1:])
+        )
+
     def sample(self, draws: int, seed: int) -> Sample:
         errors, carried = self.errors, self._uncertainty
         return sample(

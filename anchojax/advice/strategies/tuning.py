@@ -107,13 +107,9 @@ def search_draws(tried: Study, draws: int | None = None) -> int:
 
 
 def tuned_rules(
-    tried: Study, rules: Mapping[str, Rule], draws: int | None, asked: bool
+    tried: Study, rules: Mapping[str, Rule], ranges: Mapping[str, Ranges], draws: int | None
 ) -> dict[str, Tuning]:
-    """Those of `[mse.tune]`, on the next seed's draws, so that the evaluation's are fresh.
-
-    Unless tuning was `asked` for in the call, a rule of the file that is not tried is not tuned.
-    """
-    ranges = {k: v for k, v in tried.chosen.tune.items() if asked or k in rules}
+    """On the next seed's draws, so that the evaluation's are fresh."""
     boxes, size = boxes_of(rules, ranges), search_draws(tried, draws)
     return {
         name: Search(tried, name, box, tried.bounds, size, tried.seed + 1).tuned(

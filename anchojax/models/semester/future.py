@@ -45,7 +45,7 @@ class SemesterFuture(Future):
         known = settings.future_el_nino == "known"
         self._known_until = layout.known_until if known else self.first_time
         if np.isfinite(self._known_until):
-            self.environment = Environment(chain=Chain(*layout.frequency))
+            self.environment = Environment(chain=Chain(*layout.frequency, is_process=True))
         catches = data["catch"][:-1]
         self.recent_catches = np.r_[[layout.limits.Ymin] * 2, catches][-2:]
         key, at_end = ("semester", stock.surveyed), tuple(equations.SERIES)
@@ -109,8 +109,8 @@ class SemesterFuture(Future):
 
     def with_environment(self, environment: Environment) -> Self:
         """A chain that is asked for takes the place of the El Niños that are known."""
-        is_own = environment.chain is (self.environment and self.environment.chain)
-        until = self._known_until if is_own else self.first_time
+        is_asked = environment.chain and not environment.chain.is_process
+        until = self.first_time if is_asked else self._known_until
         return self.changed(environment=environment, _known_until=until)
 
     def with_regime(self, start: float, end: float) -> Self:

@@ -86,8 +86,11 @@ class SpictFuture(Future):
         return other.changed(recent_catches=other._recent_catches())  # noqa: SLF001
 
     def with_regime(self, start: float, end: float) -> Self:
-        factor, level = past_regime(self._fit, self._layout, start, end)
-        return self.changed(environment=Environment(factor), _held_covariate=level)
+        factor, values = past_regime(self._fit, self._layout, start, end)
+        level = None if values is None else float(values.mean())
+        return self.changed(
+            environment=Environment(factor), covariate=values, _held_covariate=level
+        )
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty

@@ -13,8 +13,8 @@ from anchojax.wording import message
 
 def past_regime(
     fit: Fit, layout: SpictLayout, start: float, end: float
-) -> tuple[float, float | None]:
-    """The multiple of the last m, and the mean of any covariate.
+) -> tuple[float, np.ndarray | None]:
+    """The multiple of the last m, and the values of any covariate.
 
     Where the model lets neither vary, the difference is in the process errors.
     """
@@ -31,7 +31,7 @@ def past_regime(
     factors = data["regime"][inside] @ m / m[-1] if m.size > 1 else np.ones(inside.size)
     if "productivity" in p:
         factors = factors * np.exp(p["productivity"][inside])
-    return float(factors.mean()), float(data["covariate"][inside].mean()) if "mu" in p else None
+    return float(factors.mean()), data["covariate"][inside] if "mu" in p else None
 
 
 def _made_over_expected(fit: Fit, layout: SpictLayout, steps: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from anchojax.report.strategies import bounds, passing
 
 _NEEDS = "the result of advice.mse or advice.closed_loop"
 _FANS = ("SSB/limit", "SSB/unfished", "catch")
+_MOST_FANS = 6
 
 
 def _thresholds(material: Material, indicator: str) -> list[float]:
@@ -64,8 +65,12 @@ def strategies(sheet: Sheet, material: Material) -> pd.DataFrame:
         [name for name in _FANS if (fans["name"] == name).any()],
         material.tables.get("mse_paths"),
     )
-    views = [(strategy, name) for strategy in fans["strategy"].unique() for name in names]
-    for axes, (strategy, name) in sheet.panels(views, len(names), 2.1):
+    # Only so many fit on a page, and those that meet the objectives matter most.
+    order = dict.fromkeys([*passing(material), *fans["strategy"].unique()])
+    views = [(strategy, name) for strategy in order for name in names]
+    for axes, (strategy, name) in sheet.panels(
+        views, len(names), 2.0, most=_MOST_FANS * len(names)
+    ):
         alike = fans[fans["name"] == name]
         fan(sheet, axes, alike[alike["strategy"] == strategy], say("90% of the draws"), material)
         if runs is not None:

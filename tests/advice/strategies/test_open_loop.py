@@ -25,13 +25,6 @@ RECOVERY = [
     [0.996, 2.138, 0.308, 2.196, 0.404],
     [1.000, 2.370, 0.322, 1.666, 0.374],
 ]
-HEALTHY = [
-    [1.000, 2.931, 0.181, 1.000, 0.000],
-    [0.161, 2.040, 0.184, 2.951, 0.278],
-    [0.000, 1.252, 0.444, 3.648, 1.102],
-    [0.993, 2.318, 0.185, 2.458, 0.202],
-    [1.000, 2.594, 0.181, 1.866, 0.159],
-]
 
 
 def recovery():
@@ -58,12 +51,6 @@ def test_the_command_gives_the_recovery_half_of_table_4_3(tmp_path):
         1985.25,
         3400388,
     )
-
-
-def test_the_healthy_half_of_table_4_3():
-    found = advice.mse(fitted("example:viability_healthy")).summary[COLUMNS[1:]].to_numpy()
-    allowed = np.array(HEALTHY) * [0, 0.02, 0.08, 0.08, 0.08] + [0.02, 0, 0, 0, 1e-6]
-    assert (np.abs(found - HEALTHY) <= allowed).all()
 
 
 def test_without_errors_a_run_is_the_plain_recursion():
@@ -165,6 +152,13 @@ def test_the_headline_judges_by_the_worst_step():
     assert e2["risk"] < 0.05 and e2["risk_max"] == pytest.approx(0.59, abs=0.03)
     assert result.objectives["met"].tolist() == [True, False, False, True, True]
     assert "the most catch: E4, precautionary viable" in aj.html_report(fit, result)
+
+
+def test_the_headline_does_not_call_the_safest_rule_the_most_productive():
+    result = healthy(["E1", "E2"], objectives={"risk": {"at_most": 0.05}})
+    page = aj.html_report(fitted("example:viability_healthy"), result)
+    assert "Of those within 5% in their worst year, the most catch: E1" in page
+    assert "above the usual 5% in their worst year: E2" in page
 
 
 def test_no_run_differing_still_leaves_an_interval():

@@ -18,6 +18,7 @@ from anchojax.engine.compile import kernels
 from anchojax.io import examples
 from anchojax.projection import altered, projector, stated
 from anchojax.stock.mse_settings import FutureSettings
+from anchojax.stock.variants import Recipe
 
 MEANS = ["p_sustainable", "ssb_mean", "yield", "risk", "risk_ever", "closed", "longest_closure"]
 
@@ -170,9 +171,46 @@ def test_an_operating_model_that_does_not_converge_is_named():
     with pytest.raises(aj.InputError, match="operating model 'bad' cannot be used, because"):
         healthy(operating={"good": {}, "bad": {"fit": failed}})
     left = healthy(operating={"good": {}, "bad": {"fit": failed, "weight": 0}})
-    assert [(one.verdict, "'bad' was NOT made" in one) for one in left.warnings[:1]] == [
-        ("caution", True)
-    ]
+    assert "'bad' was NOT made" in left.warnings[0]
+
+
+def test_doubts_about_an_operating_model_stay_with_the_evaluation(tmp_path):
+    fit = fitted("example:north_centre")
+    other = aj.fit(fit.model.replace(fixed={"n": 2.0}), keep_start=True)
+    found = advice.mse(fit, "fmsy", draws=200, years=3, operating={"a": {}, "schaefer": other})
+    aj.save(fit, tmp_path, found)
+    assert other.verdict == "caution" and "'schaefer': Fmsy is" in " ".join(found.warnings)
+    assert pd.read_csv(tmp_path / "mse.csv")["verdict"].tolist() == ["caution"]
+    assert json.loads((tmp_path / "fit.json").read_text("utf-8"))["verdict"] == "sound"
+    assert "These operating models need caution: schaefer" in aj.html_report(fit, found)
+
+
+def test_false_is_not_the_variant_of_zero():
+    recipe = Recipe({"fixed": {"mu": 1.0}}, lambda settings: settings)
+    zero, freed = (recipe.variant({"fixed": {"mu": value}}) for value in (0, False))
+    assert (zero, freed) == ({"fixed": {"mu": 0}}, {"fixed": {}})
+
+
+def test_a_rule_of_the_call_is_not_tuned_for_its_name(certification):
+    given = {"peru": "harvest_rate(0.05, el_nino_cut=0.5)"}
+    found = advice.mse(aj.load(certification[0]), given, operating={})
+    assert not found.tuned and "no future has one" in " ".join(found.warnings)
+
+
+def test_an_el_nino_that_is_asked_for_comes_without_process_error():
+    chain = {"el_nino": {"onset": 0.3, "persistence": 0.3}}
+    rule, fit = "harvest_rate(0.1, el_nino_cut=1)", fitted("example:viability_healthy")
+    found = advice.mse(fit, rule, draws=200, future=chain, uncertainty=[])
+    assert found.summary["closed"][0] == pytest.approx(0.3, abs=0.03)
+
+
+def test_a_regime_gives_el_nino_its_levels_of_the_covariate():
+    chain = {"onset": 0.2, "persistence": 0.2}
+    futures = {"calm": {"regime": [2000, 2010], "el_nino": chain}, "all": {"el_nino": chain}}
+    operating = {"held": {}} | {name: {"future": one} for name, one in futures.items()}
+    found = advice.mse(with_covariate(), "constant_f(0.3)", draws=200, years=3, operating=operating)
+    held, calm, every = found.details["yield"]
+    assert every < calm == pytest.approx(held)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +218,7 @@ def test_an_operating_model_that_does_not_converge_is_named():
     [
         ("operating = { a = { weight = 0 }, b = { weight = 0 } }", "weight of 0: a, b"),
         ("operating.a.weight = -1", "[mse.operating.a] weight"),
-        ("operating.a.fixd = { n = 2 }", "[mse.operating.a]: The file has an unknown key 'fixd'"),
+        ("operating.a.fixd = { n = 2 }", "[mse.operating.a]: An operating model has no key 'fixd'"),
         ("operating.a.future = { productivty = 2 }", "Did you mean 'productivity'"),
         ("operating.a.file = 'none.toml'", "none.toml"),
         ("years = 10\nperiods = { late = [5, 12] }", "'late' runs to year 12"),
@@ -192,6 +230,10 @@ def test_an_operating_model_that_does_not_converge_is_named():
         ("objectives.risk = {}", "at_least or at_most"),
         ("tune.mine.rate = [0, 1]", "no rule 'mine'"),
         ("survey = { rho = 0.5 }", "Give sd too"),
+        ("operating.a.wieght = 2", "Did you mean 'weight'"),
+        ("operating.a.advice.seed = 2", "cannot change 'advice.seed'"),
+        ("future.regime = [2017, 2010]", "start before it ends"),
+        ("objectives.depletion = { at_least = 75 }", "is a share"),
         ("seasons = 3", "seasons"),
     ],
 )
@@ -211,6 +253,7 @@ def test_a_mistake_is_named_as_the_file_is_read(tmp_path, text, said):
         ("south", {"future": {"el_nino": {"onset": 0.1, "persistence": 0.5}}}, "would do nothing"),
         ("south", {"future": {"el_nino": True}}, "needs its chances"),
         ("south", {"operating": {"a": {"future": {"regime": [1900, 1910]}}}}, "[mse.operating.a]"),
+        ("south", {"season": 2}, "Did you mean 'seasons'"),
         ("sam", {"seasons": 2}, "has 1 to a year"),
         ("viability_healthy", {"future": {"regime": [1960, 1970]}}, "series 'recruits'"),
     ],
