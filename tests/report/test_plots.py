@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from support import fitted
 
 import anchojax as aj
+from anchojax.io.results import analyses_in
 from anchojax.report.canvas import inline_svg
 
 
@@ -39,6 +40,13 @@ def test_the_production_curve_peaks_at_msy(south):
 
 def test_the_phase_diagram_ends_with_the_data(south):
     assert 2019.9 < aj.plots.phase(south).table["time"].max() < 2020
+
+
+def test_regimes_are_drawn_again_from_their_folder(south, tmp_path):
+    found = aj.regimes.detect(south)
+    aj.save(south, tmp_path, found)
+    again = aj.plots.regimes(south, *analyses_in(tmp_path, south))
+    np.testing.assert_allclose(again.axes[0].lines[0].get_ydata(), found.series["value"])
 
 
 def test_a_power_of_ten_moves_to_the_label(assessed):
