@@ -24,13 +24,19 @@ from anchojax.stock.advice_settings import ProjectionSettings
 from anchojax.stock.analysis import Analysis, Documents, documents_of
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.harvest import Rule
+from anchojax.stock.headlines import amount
 from anchojax.stock.plausibility import OVER_PAST_CATCH
 from anchojax.stock.series import WIDEST_INTERVAL
 from anchojax.wording import Message, caution, message
 
 _NO_PERIOD = (math.nan, math.nan)
 _NO_CATCH = Advised()
-_DISOWNING = {"stock.wide_interval", "advice.great_catch", "spict.great_catch"}
+_DISOWNING = {
+    "stock.wide_interval",
+    "advice.great_catch",
+    "spict.great_catch",
+    "advice.under_limit",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,6 +136,7 @@ def advise(
     advised, interval = framework.choose(options), framework.interval(outlook)
     tables = framework.tables(outlook, options) | _corrections(framework, outlook)
     warnings = graded(fit.warnings) + _too_wide(fit) + _beyond_experience(fit, advised, interval)
+    warnings += _under_the_limit(fit, chosen, advised)
     warnings += [message("advice.quotas")] * errs(outlook.errors) + outlook.warnings
     warnings, zone = (
         list(dict.fromkeys(warnings)),
@@ -219,3 +226,14 @@ def _beyond_experience(fit: Fit, advised: Advised, interval: tuple[float, float]
         return []
     ratio = advised.catch / max(end - start, 1.0) / catches.largest(stock.catches(fit))
     return OVER_PAST_CATCH.findings(ratio, message("advice.great_catch", ratio=ratio))
+
+
+def _under_the_limit(fit: Fit, settings: ProjectionSettings, advised: Advised) -> list[Message]:
+    """The general framework fishes at one F, whatever the state of the stock."""
+    stock = stock_of(fit)
+    levels = stock.levels(settings)
+    limit = settings.Blim or levels.get("Bmin") or levels.get("Blim")
+    if settings.framework_name != "general" or not limit or not advised.catch > 0:
+        return []
+    now = stock.status(fit).set_index("name").at[stock.traits.biomass, "estimate"]
+    return [message("advice.under_limit", limit=amount([limit], stock.unit))] * bool(now < limit)

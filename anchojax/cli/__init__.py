@@ -19,10 +19,10 @@ from anchojax.cli import (
     regimes,
     viability,
 )
-from anchojax.cli.screen import Languages, spoken
+from anchojax.cli.screen import Languages
 from anchojax.errors import InputError
 from anchojax.version import __version__
-from anchojax.wording.language import Language
+from anchojax.wording.language import Language, spoken
 
 app = typer.Typer(
     help="Stock assessments with intervals, diagnostics and catch advice.",
@@ -72,10 +72,12 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows console may lack a character.
             stream.reconfigure(errors="replace")
-    spoken.set(Languages.en)
+    before = spoken.set(Languages.en.value)
     try:
         app(arguments, prog_name="anchojax")
     except (InputError, OSError) as error:
-        said = Language(spoken.get().value).format_field(error, "")
+        said = Language(spoken.get()).format_field(error, "")
         typer.echo(f"Error: {said}", err=True)
         sys.exit(2)
+    finally:
+        spoken.reset(before)

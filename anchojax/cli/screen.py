@@ -4,7 +4,6 @@ In English a table has the names of its CSV file. In Spanish it is as the report
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from contextvars import ContextVar
 from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from anchojax.wording import message
-from anchojax.wording.language import Language
+from anchojax.wording.language import Language, spoken
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +31,8 @@ class Languages(StrEnum):
     es = "es"
 
 
-# The command's, which an error that ends it is said in.
-spoken = ContextVar("spoken", default=Languages.en)
-
-
 def _remembered(lang: Languages) -> Languages:
-    spoken.set(Languages(lang))
+    spoken.set(Languages(lang).value)
     return lang
 
 

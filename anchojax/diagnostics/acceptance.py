@@ -22,6 +22,7 @@ from anchojax.stock.assessed import stock_if_any
 from anchojax.stock.capabilities import ProductionCurve
 from anchojax.stock.series import WIDEST_INTERVAL
 from anchojax.wording import Message, caution, message
+from anchojax.wording.numbers import number
 
 # Whether a point is passed (None if it does not apply), and the evidence.
 Check = tuple[bool | None, Message]
@@ -173,7 +174,7 @@ def _pattern(retro: Retro) -> Check:
         return None, message("diagnostics.no_series")
     (low, high), converged = RHO_LIMITS, retro.peels["converged"]
     passed = bool(converged.all()) and all(low <= rho <= high for rho in retro.mohn_rho.values())
-    values = common.shortened(f"{name} {rho:.2f}" for name, rho in retro.mohn_rho.items())
+    values = common.shortened(f"{name} {rho:z.2f}" for name, rho in retro.mohn_rho.items())
     return passed, (
         message(
             "diagnostics.rho",
@@ -202,7 +203,7 @@ def _widths(fit: Fit) -> Check:
     last = last[last["estimate"] != 0]  # As F is while the fishery is closed.
     spans = (last["upper"] / last["lower"].clip(lower=0)).to_numpy(dtype=float)
     values = common.listed(
-        f"{name} {span:.3g}" for name, span in zip(last["name"], spans, strict=True)
+        f"{name} {number(span)}" for name, span in zip(last["name"], spans, strict=True)
     )
     return bool(np.all(spans <= WIDEST_INTERVAL)), (
         message("diagnostics.widths", widest_interval=WIDEST_INTERVAL, values=values)

@@ -21,6 +21,7 @@ from anchojax.io import atomic
 from anchojax.io.locking import one_at_a_time
 from anchojax.io.manifest import MANIFEST, Manifest, digest_of
 from anchojax.wording import message
+from anchojax.wording.language import Language, spoken
 
 EARLIER = "earlier"
 _READY = ".anchojax-ready-"
@@ -97,7 +98,7 @@ def set_aside_others(folder: Path, within: str, kept: Iterable[Path]) -> None:
                 _move_all([(one, aside / within / one.name) for one in going])
         except OSError as error:
             raise _unwritable(folder, error) from None
-        print(f"Earlier runs were moved to {folder / EARLIER / aside.name}", file=sys.stderr)
+        _tell(message("io.runs_moved", folder=str(folder / EARLIER / aside.name)))
 
 
 def recover(folder: Path) -> None:
@@ -116,7 +117,11 @@ def recover(folder: Path) -> None:
                 )
             ) from None
         if aside:
-            print(f"Earlier results were moved to {folder / EARLIER / aside}", file=sys.stderr)
+            _tell(message("io.results_moved", folder=str(folder / EARLIER / aside)))
+
+
+def _tell(text: str) -> None:
+    print(Language(spoken.get()).message(text), file=sys.stderr)
 
 
 def _waiting(folder: Path) -> list[Path]:

@@ -119,8 +119,8 @@ class Fishing(NamedTuple):
             rows = [(groups[group][name], row) for group, row in self.places]
             if isinstance(self.keep, Indicators) and name not in self.keep.paths:
                 return np.stack([values[row, :wanted] for values, row in rows])
-            earlier = [before[name]] if before else []
-            paths = [np.concatenate([*earlier, values[:, row]]) for values, row in rows]
+            paths = [values[:, row] for values, row in rows]
+            paths = [np.concatenate([before[name], one]) for one in paths] if before else paths
             return np.stack(paths).swapaxes(1, 2)[:, :wanted]
 
         return {name: arranged(name) for name in groups[0]}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextvars import ContextVar
 from string import Formatter
 from typing import Any, Literal, Self
 
@@ -15,6 +16,8 @@ VERDICTS: tuple[Verdict, ...] = ("sound", "caution", "unsound")
 # The words of a place such as 'a.xlsx, sheet "2020", row 3', which tables keep as plain text.
 _PLACE = re.compile(r'(?<=, )(row|line|sheet)(?= [\d"])|(?<= )item(?= \d)')
 _LONG_NUMBER = re.compile(r"[\d.]{6,}|\d{5}")
+# The command's language, for what is said outside its screen.
+spoken = ContextVar("spoken", default=LANGUAGES[0])
 
 
 class Message(str):

@@ -127,3 +127,11 @@ def test_independent_residuals_fail_the_checklist_one_time_in_twenty():
         tests = pd.DataFrame(rows, columns=["series", "test", "statistic", "p_value"])
         failed.append(not _residual_tests(SimpleNamespace(tests=tests))[0])
     assert 0.03 < np.mean(failed) < 0.08
+
+
+def test_a_catch_that_ignores_a_stock_under_its_limit_is_for_reference_only():
+    low, healthy = (
+        advise(fitted(f"example:viability_{n}"), draws=200) for n in ("recovery", "healthy")
+    )
+    assert [one.id for one in low.doubts] == ["advice.under_limit"] and not healthy.doubts
+    assert not advise(fitted("example:viability_recovery"), draws=200, Bmin=3e6).doubts

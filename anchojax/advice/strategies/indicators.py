@@ -48,13 +48,16 @@ class Tally:
     def of(cls, performance: Performance, block: Arrays, unfished: Arrays, shown: int) -> "Tally":
         """`unfished` is the same block with no fishing. The paths of `shown` runs are kept."""
         measures, low = block["measures"], block[LOW]
-        if not (sound := np.isfinite(measures[:, :, 0].sum(axis=-1))).all():
+        sums, sound = np.einsum("rdpm->rpm", measures), np.ones(measures.shape[:2], dtype=bool)
+        if not np.isfinite(sums).all():
+            sound &= np.isfinite(measures).all(axis=(2, 3))
+            sums = measures.sum(axis=1, where=sound[..., None, None])
             measures, low = np.where(sound[..., None, None], measures, 0.0), low & sound[..., None]
         found = cls(
             performance,
-            sound.shape[1],
+            measures.shape[1],
             sound.sum(axis=1),
-            np.einsum("rdpm->rpm", measures),
+            sums,
             np.einsum("rdpm,rdpm->rpm", measures, measures),
             np.count_nonzero(low, axis=1),
             np.count_nonzero(unfished[LOW], axis=1).repeat(len(low), axis=0),

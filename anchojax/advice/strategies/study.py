@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -131,9 +132,9 @@ class Study:
         self, trials: Sequence[Trial], draws: int, seed: int, followed: int
     ) -> Iterator[Block]:
         for trial in trials:
-            projector = trial.projector(draws, seed)
+            block = partial(Block, trial, projector := trial.projector(draws, seed), ready={})
             for number in range(projector.blocks):
-                yield Block(trial, projector, number, number * trial.future.block < followed)
+                yield block(number, number * trial.future.block < followed)
 
     def pooled(self, tallies: Mapping[Trial, Tally]) -> Arrays:
         """The indicators over the operating models that have weight."""

@@ -22,7 +22,7 @@ from anchojax.stock.harvest import Rule
 from anchojax.stock.operating import OperatingModel
 from anchojax.wording import message
 
-UNFISHED = constant_f(0.0)
+_UNFISHED = constant_f(0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,36 +98,47 @@ class Block:
 
     With paths, each rule is run by itself: its kernel then serves any set of rules, and its paths
     are soon let go. Without, they are run together, which spares calls on many cheap blocks.
+
+    Attributes:
+        ready: What the trial's other blocks have planned, by the rules and whether with paths.
     """
 
     trial: Trial
     projector: Projector
     number: int
     with_paths: bool
+    ready: dict[tuple[tuple[Rule, ...], bool], Fishing]
 
     @cached_property
     def _drawn(self) -> Sample:
-        return on_device(self.projector.drawn(self.number), wide=True)
+        drawn = self.projector.drawn(self.number)
+        return on_device(drawn, wide=True) if self.with_paths else drawn
 
-    def _fishing(self, rules: Sequence[Rule]) -> Fishing:
-        kept = replace(self.trial.performance, paths=(LOW, *PATHS * self.with_paths))
-        return self.projector.fishing(rules, kept, self._drawn)
+    def _fishing(
+        self, rules: Sequence[Rule], keep: Performance | tuple[str, ...], drawn: Sample
+    ) -> Fishing:
+        if (key := (tuple(rules), self.with_paths)) not in self.ready:
+            self.ready[key] = self.projector.fishing(rules, keep, drawn)
+        return self.ready[key]
 
     @cached_property
     def _unfished(self) -> Arrays:
-        found = self._fishing([UNFISHED])(self.number, self._drawn)
-        return {name: found[name] for name in (LOW, "ssb") if name in found}
+        # Where nothing is caught, the errors of management would only cost time.
+        drawn = self._drawn._replace(advice=self._drawn.advice._replace(taken=None, seen=None))
+        fishing = self._fishing([_UNFISHED], (LOW, *["ssb"] * self.with_paths), drawn)
+        before = self.trial.future.intermediate
+        return {name: one[..., before:] for name, one in fishing(self.number, drawn).items()}
 
     def tally(self, rules: Sequence[Rule], shown: int = 0) -> Tally:
+        kept = replace(self.trial.performance, paths=(LOW, *PATHS * self.with_paths))
         groups = [[rule] for rule in rules] if self.with_paths else [rules]
-        ready = [self._fishing(group) for group in groups]  # They compile side by side.
+        # All are planned before any is run, so that they compile side by side.
+        each = [self._fishing(group, kept, self._drawn) for group in groups]
         unfished = self._unfished
 
         def one(fishing: Fishing) -> Tally:
             found = fishing(self.number, self._drawn)
             return Tally.of(self.trial.performance, found, unfished, shown)
 
-        threads = min(spare_cores(), len(ready))
-        return Tally.beside(
-            list(in_threads(one, ready, threads) if threads > 1 else map(one, ready))
-        )
+        threads = min(spare_cores(), len(each))
+        return Tally.beside(list(in_threads(one, each, threads) if threads > 1 else map(one, each)))
