@@ -29,14 +29,8 @@ def holds(expected):
     ]
 
 
-def import_sam(path, hold=()):
-    """The model, and the warnings of its import."""
-    read = SamInput(path)
-    return read.model(hold), read.warnings
-
-
 def imported(folder):
-    return import_sam(folder, holds(expected_in(folder)))[0]
+    return SamInput(folder).model(holds(expected_in(folder)))
 
 
 def series_gaps(fit, expected):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import anchojax as aj
+from anchojax.models.sam.importer.importing import SamInput
 from anchojax.stock.assessed import inputs_of
-from benchmarks._sam_cases import import_sam
 from benchmarks.common import REFERENCE, Row, has_r, run_r
 
 # Fmsy, Btrigger, Blim and the advice year. Saithe's are those of ICES. Cod's levels are made up, so
@@ -21,7 +21,7 @@ _DRAWS, _THEIR_DRAWS = 40_000, 1_000
 
 
 def fitted(stock: str) -> aj.Fit:
-    settings, tables = inputs_of(import_sam(REFERENCE / stock)[0])
+    settings, tables = inputs_of(SamInput(REFERENCE / stock).model(()))
 
     def read(given: str | dict[str, str]) -> pd.DataFrame | dict[str, pd.DataFrame]:
         return tables[given] if isinstance(given, str) else {k: tables[v] for k, v in given.items()}

@@ -3,10 +3,18 @@
 import numpy as np
 from r_data import With, matrix
 
+from anchojax.models.sam.importer.importing import SamInput
+
 YEARS, AGES = range(2001, 2007), range(1, 4)
 CATCH = np.array([[90 + 3 * n, 50 - n, 20 + n] for n in range(6)])
 TRAWL = np.array([[5, 2], [6, 3], [4, 1], [7, 3]])
 HEAD = "A stock\n1 2\n2001 2006\n1 3\n"
+
+
+def import_sam(path, hold=()):
+    """The model, and the warnings of its import."""
+    read = SamInput(path)
+    return read.model(hold), read.warnings
 
 
 def rows(values, before=""):

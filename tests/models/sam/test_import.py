@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import sam_files
 from r_data import With, matrix, rds, workspace
-from sam_files import CATCH, FOLDER, HEAD, SETTINGS, TABLES, TRAWL, rows, written
+from sam_files import CATCH, FOLDER, HEAD, SETTINGS, TABLES, TRAWL, import_sam, rows, written
 from support import reference, run
 
 import anchojax as aj
@@ -18,7 +18,6 @@ from anchojax.io.assessment import assessment_files
 from anchojax.models.sam.importer.importing import SamInput
 from anchojax.readers.r_files import _zstd
 from anchojax.stock.assessed import stock_of
-from benchmarks._sam_cases import import_sam
 
 SURVEY = TABLES["survey.dat"]
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sam_files import import_sam
 from support import run
 
 import anchojax as aj
 from anchojax.engine.model import problem_of
 from anchojax.io import examples
 from anchojax.models.sam.options import members, spelt
-from benchmarks._sam_cases import import_sam
 
 HEAD = "A stock\n1 2\n2001 2006\n1 3\n"
 FILES = {
