@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from anchojax.advice.strategies import results
+from anchojax.advice.strategies.conditions import study
 from anchojax.advice.strategies.indicators import Tally
 from anchojax.advice.strategies.performance import LOW, PATHS
 from anchojax.advice.strategies.results import Evaluation
-from anchojax.advice.strategies.study import Rules, Study, placed, study
+from anchojax.advice.strategies.study import Rules, Study, placed
 from anchojax.advice.strategies.trial import Trial
 from anchojax.advice.strategies.tuning import tuned_rules
 from anchojax.engine import batch

@@ -3,8 +3,9 @@
 from typing import Any
 
 from anchojax.advice.strategies import results
+from anchojax.advice.strategies.conditions import study
 from anchojax.advice.strategies.results import Evaluation
-from anchojax.advice.strategies.study import Rules, study, tallied
+from anchojax.advice.strategies.study import Rules, tallied
 from anchojax.advice.strategies.tuning import tuned_rules
 from anchojax.engine.inference.origin import of_fit
 from anchojax.engine.inference.result import Fit

@@ -193,6 +193,9 @@ def test_tradeoffs_mark_a_rule_that_is_worse_in_every_way():
 def test_rules_of_the_file_serve_both_advice_and_evaluation():
     fit = known_stock(rules={"bold": "E4(rate=0.5)"})
     assert advice.mse(fit, draws=10).summary["strategy"].tolist() == ["bold"]
+    assert advice.mse(fit, "bold", draws=10).summary.equals(advice.mse(fit, draws=10).summary)
+    shadowed = advice.mse(known_stock(rules={"E4": "E4(rate=0.5)"}), "E4", draws=10)
+    assert shadowed.documents()["mse"]["rules"]["E4"]["rate"] == 0.25
     found = advice.advise(fit, draws=10)
     series = found.tables()["projection"].query("name == 'quota' and time == 1963.75")
     quotas = series.set_index("scenario")["estimate"]
