@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sam_files import import_sam
 from scipy.stats import norm
 from support import reference, run
 
@@ -16,7 +17,6 @@ from benchmarks._sam_cases import (
     STOCKS,
     expected_in,
     holds,
-    import_sam,
     imported,
     residual_gaps,
     rho_gap,
