@@ -173,11 +173,14 @@ def described(fit: Fit, like: Fit | None = None) -> Answer:
 
 
 def comparison_of(
-    stem: str, answers: dict[str, Answer], warnings: list[Message], by_aic: bool = False
+    stem: str,
+    answers: dict[str, Answer],
+    warnings: list[Message],
+    by_aic: bool | list[bool] = False,
 ) -> Comparison:
     runs = pd.DataFrame(list(answers.values()), columns=[*common.STATUS, "parameters", "aic"])
     runs.insert(0, "run", pd.Series(list(answers), dtype=object))  # Which keeps their ids.
-    aic = runs["aic"].where(runs["converged"] & by_aic)
+    aic = runs["aic"].where(runs["converged"] & np.asarray(by_aic))
     runs["delta_aic"] = aic - aic.min()
     estimates, series = (
         common.gather("run", {run: one[key] for run, one in answers.items()})

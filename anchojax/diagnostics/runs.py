@@ -73,7 +73,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     ]
     runs = [NamedRun(str(name), "", fit) for name, fit in fits.items()]
     return _compared(
-        runs, warnings + [message("diagnostics.no_aic")] * (not _share_a_likelihood(runs))
+        runs, warnings + [message("diagnostics.no_aic")] * (not all(_comparable(runs)))
     )
 
 
@@ -112,7 +112,7 @@ def _statuses(runs: Sequence[NamedRun]) -> dict[str, list[str]]:
 
 def _compared(runs: Sequence[NamedRun], warnings: list[Message]) -> Comparison:
     answers = {run.name: described(run.fit) for run in runs}
-    found = comparison_of("comparison", answers, warnings, _share_a_likelihood(runs))
+    found = comparison_of("comparison", answers, warnings, _comparable(runs))
     table = pd.DataFrame([_row(run) for run in runs])
     first, length = table.iloc[0], table["advice_end"] - table["advice_start"]
     alike = (table["unit"] == first["unit"]) & ((length - length[0]).abs() < 1e-3)
@@ -130,17 +130,19 @@ def _compared(runs: Sequence[NamedRun], warnings: list[Message]) -> Comparison:
     return replace(found, runs=table, series=series)
 
 
-def _share_a_likelihood(runs: Sequence[NamedRun]) -> bool:
-    """AIC compares fits of one model to the same data; its objective holds the priors too."""
+def _comparable(runs: Sequence[NamedRun]) -> list[bool]:
+    """Whether AIC can compare each with the first: it needs one model and the same data, and its
+    objective holds the priors too."""
 
     def priors(fit: Fit) -> tuple:
         stock = stock_if_any(fit)
         return fit.model.priors, stock and (stock.kind, stock.described.written_priors(fit.model))
 
     first, *others = (run.fit for run in runs)
-    return all(
+    alike = [
         same_likelihood(first.model, fit.model) and priors(fit) == priors(first) for fit in others
-    )
+    ]
+    return [any(alike), *alike]
 
 
 def _row(run: NamedRun) -> dict[str, object]:

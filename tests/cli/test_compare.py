@@ -56,6 +56,21 @@ def test_each_variant_is_the_fit_of_its_own_file(file, tmp_path):
     assert "no noise" not in seen["labels"]
 
 
+def test_a_covariate_gets_its_delta_aic_beside_a_variant_that_cannot(tmp_path):
+    run("example", "north_centre", tmp_path)
+    years = np.arange(1986, 2021)
+    warm = pd.DataFrame({"time": years + 0.5, "value": 2.0 * np.isin(years, [1987, 1997, 2015])})
+    warm.to_csv(tmp_path / "warm.csv", index=False)
+    with (tmp_path / "assessment.toml").open("a", encoding="utf-8") as file:
+        file.write('\n[sensitivity.warm]\ndata.covariate = "warm.csv"\n')
+        file.write("[sensitivity.larger]\npriors.K.median = 20\n")
+    assert run("sensitivity", tmp_path, "--out", tmp_path / "out", *QUICK).status == 0
+    table = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="run")
+    aic = 2 * (table["objective"] + table["parameters"])[["base", "warm"]]
+    assert table["delta_aic"][aic.index].tolist() == pytest.approx((aic - aic.min()).tolist())
+    assert np.isnan(table.at["larger", "delta_aic"])
+
+
 def test_saved_results_keep_their_fit_advice_and_verdict_beside_another_model(
     assessed_age, tmp_path
 ):
