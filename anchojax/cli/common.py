@@ -104,7 +104,7 @@ def _in_full(
     screen.warn([*material.judgement.reasons, *warnings], material.findings.notes)
     if not material.has_fit:
         return
-    verdict, _, flag = material.judgement
+    verdict, _, flag = material.judgement_of("mse") if "mse" in made else material.judgement
     if "advice" in made and not flag:
         from anchojax.report import front
 

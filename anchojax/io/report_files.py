@@ -1,7 +1,5 @@
 """The files of a report: the page, the workbook, and each figure for a word processor."""
 
-from functools import partial
-
 from anchojax.io.ledger import FIGURES, REPORT, WORKBOOK, ReportSettings
 from anchojax.io.stamps import stamped_table
 from anchojax.report.canvas import as_file
@@ -23,7 +21,9 @@ def report_files(
 
         with material.attempting(WORKBOOK):
             files[WORKBOOK] = workbook(
-                material, first, partial(stamped_table, judgement=material.judgement)
+                material,
+                first,
+                lambda name, table: stamped_table(name, table, material.judgement_of(name)),
             )
     for name, figure in figures.items() if settings.figures else ():
         with material.attempting(f"{FIGURES}/{name}"):

@@ -27,7 +27,7 @@ from anchojax.io.assessment import FILE_NAME, assessment_files, read_saved
 from anchojax.io.ledger import ReportSettings
 from anchojax.io.manifest import Manifest, digest_of
 from anchojax.io.merging import merged
-from anchojax.stock.analysis import Analysis, documents_of, seed_of
+from anchojax.stock.analysis import Analysis, documents_of, judgement_of, seed_of
 from anchojax.stock.assessed import stock_if_any, stock_of
 from anchojax.stock.building import StockModel
 from anchojax.version import __version__
@@ -249,9 +249,10 @@ def _first_seed(analyses: Sequence[Analysis]) -> int | None:
     return next((seed for one in analyses if (seed := seed_of(one)) is not None), None)
 
 
-def _texts(analyses: Sequence[Analysis], judgement: Judgement | None) -> dict[str, str]:
+def _texts(analyses: Sequence[Analysis], of_fit: Judgement | None) -> dict[str, str]:
     texts = {}
     for analysis in analyses:
+        judgement = of_fit and judgement_of(analysis, of_fit)
         for name, table in analysis.tables().items():
             table = stamps.stamped_table(name, table, judgement) if judgement else table
             texts[f"{name}.csv"] = formats.csv_text(table)

@@ -19,8 +19,6 @@ def stamped_table(name: str, table: pd.DataFrame, judgement: Judgement) -> pd.Da
     if name == "optima":
         table = with_verdict(table, judgement.verdict)
     verdict = {"verdict": judgement.verdict} if name in _ADVISORY else {}
-    if name.startswith("mse") and "verdict" in table and judgement.verdict == "sound":
-        verdict = {}  # An operating model needs caution, though the assessment does not.
     return table.assign(**verdict, **_flag(judgement))
 
 

@@ -21,7 +21,7 @@ from anchojax.engine.interface import observed_of
 from anchojax.engine.spec.observations import has_classes
 from anchojax.errors import InputError
 from anchojax.report.causes import Findings, findings
-from anchojax.stock.analysis import Analysis, Documents, documents_of
+from anchojax.stock.analysis import Analysis, Documents, documents_of, judgement_of
 from anchojax.stock.assessed import stock_if_any
 from anchojax.stock.traits import UNITS
 from anchojax.wording import Message, message
@@ -75,6 +75,11 @@ class Material:
     @cached_property
     def judgement(self) -> Judgement:
         return judge(self._fit, self.analyses) if self._fit else Judgement("sound", [], None)
+
+    def judgement_of(self, table: str) -> Judgement:
+        """That of the analysis which made this table."""
+        own = next((one for one in self.analyses if table in one.tables()), None)
+        return self.judgement if own is None else judgement_of(own, self.judgement)
 
     @contextmanager
     def attempting(self, part: str) -> Iterator[None]:

@@ -193,9 +193,7 @@ def by_operating_model(details: pd.DataFrame, material: Material) -> Table | pd.
 
 def indicators(table: pd.DataFrame, material: Material) -> pd.DataFrame:
     """Without their errors of sampling."""
-    return table[
-        [name for name in table if not name.endswith(("_se", "_lower", "_upper", "verdict"))]
-    ]
+    return table[[name for name in table if not name.endswith(("_se", "_lower", "_upper"))]]
 
 
 def by_period(table: pd.DataFrame, material: Material) -> pd.DataFrame:

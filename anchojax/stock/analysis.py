@@ -5,7 +5,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from anchojax.wording import Message
+from anchojax.engine.inference.verdict import Judgement
+from anchojax.wording import Message, caution, message
 
 Tables = Mapping[str, pd.DataFrame]
 Documents = dict[str, dict[str, Any]]
@@ -31,3 +32,12 @@ def documents_of(analysis: Analysis) -> Documents:
 
 def seed_of(analysis: Analysis) -> int | None:
     return getattr(analysis, "seed", None)
+
+
+def judgement_of(analysis: Analysis, of_fit: Judgement) -> Judgement:
+    """The fit's, unless the analysis also rests on other fits, which it lists as "doubted"."""
+    names = [name for one in documents_of(analysis).values() for name in one.get("doubted", ())]
+    if not names or of_fit.flag:
+        return of_fit
+    reason = caution(message("stock.doubted_fits", names=names))
+    return Judgement("caution", [*of_fit.reasons, reason], None)

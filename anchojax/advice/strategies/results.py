@@ -26,9 +26,8 @@ _MOST_SHOWN = 1_500_000  # numbers of each series
 _LEAST_SHOWN = 500  # runs
 
 
-def _as_text(warnings: Sequence[Message], *tables: pd.DataFrame) -> str:
-    shown = (table.to_string(index=False, float_format="{:.4g}".format) for table in tables)
-    return "\n".join([*warnings, *shown])
+def _as_text(warnings: Sequence[Message], table: pd.DataFrame) -> str:
+    return "\n".join([*warnings, table.to_string(index=False, float_format="{:.4g}".format)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,9 +108,6 @@ class Evaluation:
         for name in ("trajectories", "refits", "details", "periods", "objectives", "paths"):
             if (table := getattr(self, name)) is not None:
                 tables[f"mse_{name}"] = table
-        if self._settings.get("doubted"):
-            for name in ("mse", "mse_details", "mse_periods", "mse_objectives"):
-                tables[name] = tables[name].assign(verdict="caution")
         for name in ("tuning", "tuning_grid", "tuning_path") if self.tuned else ():
             each = {rule: one.tables()[name] for rule, one in self.tuned.items()}
             table = pd.concat(each, names=["rule"]).reset_index(0).reset_index(drop=True)
@@ -145,13 +141,13 @@ def evaluation(
     found = tried.pooled(tallies)
     by_period = indicators.table(found, names, periods)
     judged = objectives.judged(tried.bounds, found, names, periods)
-    values = pd.DataFrame({name: one.values for name, one in tuned.items()}).T
-    values = values.rename(columns={name: f"{name} (tuned)" for name in judged})
+    chosen = {name: one.values for name, one in tuned.items()}
+    values = pd.DataFrame(chosen).T.rename(columns={name: f"{name} (tuned)" for name in judged})
     notes += objectives.unmet(tried.bounds, found, periods) + tried.idle(rules)
     if settings["draws"] < _FEW_DRAWS:
         notes.append(message("advice.few_draws", draws=settings["draws"]))
     about = {"rules": parameters_of(rules), "kinds": {n: kinds_of(r) for n, r in rules.items()}}
-    about["tuned"] = {name: one.values for name, one in tuned.items()}
+    about["tuned"] = chosen
     shown = [block for one in tried.weighted for block in tallies[one].paths]
     firsts = {one: tallies[one].paths[0] for one in tried.weighted}
     return Evaluation(
@@ -232,14 +228,8 @@ def _single_runs(
 
 def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
     """Over the first axis, leaving out NaN."""
-    ordered = np.sort(values.T)  # NaN goes last. Sorting is faster than NumPy's selection.
-    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=1) - 1, 0)
-    rows, found = np.arange(len(ordered)), {}
-    for name, share in _QUANTILES.items():
-        below, part = np.divmod(share * last, 1)
-        low, high = (ordered[rows, np.minimum(below.astype(int) + up, last)] for up in (0, 1))
-        found[name] = low + part * (high - low)
-    return found
+    found = pd.DataFrame(values).quantile(list(_QUANTILES.values()))
+    return dict(zip(_QUANTILES, found.to_numpy(), strict=True))
 
 
 def parameters_of(rules: Mapping[str, Rule]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from support import ROOT, fitted, run
 
 import anchojax as aj
 from anchojax import advice
+from anchojax.cli import common
 from anchojax.engine.compile import kernels
 from anchojax.io import examples
 from anchojax.projection import altered, projector, stated
@@ -174,7 +175,7 @@ def test_an_operating_model_that_does_not_converge_is_named():
     assert "'bad' was NOT made" in left.warnings[0]
 
 
-def test_doubts_about_an_operating_model_stay_with_the_evaluation(tmp_path):
+def test_doubts_about_an_operating_model_stay_with_the_evaluation(tmp_path, capsys):
     fit = fitted("example:north_centre")
     other = aj.fit(fit.model.replace(fixed={"n": 2.0}), keep_start=True)
     found = advice.mse(fit, "fmsy", draws=200, years=3, operating={"a": {}, "schaefer": other})
@@ -183,6 +184,11 @@ def test_doubts_about_an_operating_model_stay_with_the_evaluation(tmp_path):
     assert pd.read_csv(tmp_path / "mse.csv")["verdict"].tolist() == ["caution"]
     assert json.loads((tmp_path / "fit.json").read_text("utf-8"))["verdict"] == "sound"
     assert "These operating models need caution: schaefer" in aj.html_report(fit, found)
+    assert json.loads((tmp_path / "mse.json").read_text("utf-8"))["verdict"] == "caution"
+    common.finish(None, fit, found)
+    assert "Verdict: caution" in capsys.readouterr().out
+    aj.save(fit, tmp_path)  # A later command reads the evaluation back, and writes it again.
+    assert pd.read_csv(tmp_path / "mse.csv")["verdict"].tolist() == ["caution"]
 
 
 def test_false_is_not_the_variant_of_zero():
