@@ -232,7 +232,7 @@ def _under_the_limit(fit: Fit, settings: ProjectionSettings, advised: Advised) -
     """The general framework fishes at one F, whatever the state of the stock."""
     stock = stock_of(fit)
     levels = stock.levels(settings)
-    limit = settings.Blim or levels.get("Bmin") or levels.get("Blim")
+    limit = levels.get("Bmin") or levels.get("Blim")
     if settings.framework_name != "general" or not limit or not advised.catch > 0:
         return []
     now = stock.status(fit).set_index("name").at[stock.traits.biomass, "estimate"]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from anchojax.advice.strategies.performance import LOW, MEASURES, PATHS, Performance
+from anchojax.engine.spec.priors import Z95
 from anchojax.projection.future import Arrays
 
 DEPLETION = "depletion"
-_Z = 1.959964  # of a 95% interval
 _MEDIAN_OVER_MEAN = 1.2533  # the ratio of their standard errors
 _HALVINGS = 40
 _SUMS = ("runs", "sums", "squares", "low", "low_unfished")
@@ -186,7 +186,7 @@ def table(
         # That no run differs from the others does not show that none could. The error is then
         # such that the usual interval is Wilson's.
         all_alike = np.minimum(found[name], 1 - found[name]) < 1e-12
-        columns[f"{name}_se"] = np.where(all_alike, _Z / (runs + _Z**2), found[f"{name}_se"])
+        columns[f"{name}_se"] = np.where(all_alike, Z95 / (runs + Z95**2), found[f"{name}_se"])
     columns["p_sustainable_lower"], columns["p_sustainable_upper"] = _wilson(sustained, runs)
     place = {"strategy": np.repeat(rules, len(periods)), "period": np.tile(periods, len(rules))}
     return pd.DataFrame(place | {name: values.ravel() for name, values in columns.items()})
@@ -194,7 +194,7 @@ def table(
 
 def _wilson(share: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Wilson's (1927) 95% interval, which holds at 0 and 1 too."""
-    pull = _Z**2 / runs
+    pull = Z95**2 / runs
     half = np.sqrt(pull * (share * (1 - share)).clip(0) + pull**2 / 4)
     centre = share + pull / 2
     return ((centre - half) / (1 + pull)).clip(0, share), ((centre + half) / (1 + pull)).clip(

@@ -78,44 +78,35 @@ class Study:
 
     def named(self, rules: Rules | None, usual: Sequence[str] = ()) -> dict[str, Rule]:
         """Those given, or else those of `[advice.rules]`, or else the usual ones."""
-        own = self.settings.rules
-        rules = (own or usual) if rules is None else rules
-        if not isinstance(rules, Mapping):
-            listed: Any = rules if isinstance(rules, list | tuple) else [rules]
-            names = [
-                one.strip() if isinstance(one, str) else f"rule {number}"
-                for number, one in enumerate(listed, 1)
-            ]
-            rules = {
-                name: own[name] if isinstance(one, str) and self._is_a_name(name) else one
-                for name, one in zip(names, listed, strict=True)
-            }
-        if not 1 <= len(rules) <= MOST_RULES:
-            raise InputError(message("advice.rule_count", count=len(rules), most_rules=MOST_RULES))
-        return outcomes.named_rules(self.fit, rules, self.settings)
-
-    def _is_a_name(self, text: str) -> bool:
-        """Of a rule in `[advice.rules]`. Text that is itself another rule stays that rule."""
-        if self.settings.rules.get(text, text) == text:
-            return text in self.settings.rules
-        try:
-            outcomes.named_rules(self.fit, {text: text}, self.settings)
-        except InputError:
-            return True
-        return False
+        given = self._by_name((self.settings.rules or usual) if rules is None else rules)
+        if not 1 <= len(given) <= MOST_RULES:
+            raise InputError(message("advice.rule_count", count=len(given), most_rules=MOST_RULES))
+        return outcomes.named_rules(self.fit, given, self.settings)
 
     def to_tune(self, rules: Rules | None, asked: bool) -> dict[str, Ranges]:
         """Unless tuning was `asked` for in the call, only a rule that is the file's is tuned."""
         if asked or rules is None:
             return self.chosen.tune
         own = self.settings.rules
-        if isinstance(rules, Mapping):
-            names = [name for name, one in rules.items() if one == own.get(name)]
-        else:
-            listed = rules if isinstance(rules, list | tuple) else [rules]
-            names = [one.strip() for one in listed if isinstance(one, str)]
-            names = list(filter(self._is_a_name, names))
+        names = [name for name, one in self._by_name(rules).items() if one == own.get(name)]
         return {name: ranges for name, ranges in self.chosen.tune.items() if name in names}
+
+    def _by_name(self, rules: Rules) -> Mapping[str, Rule | str]:
+        if isinstance(rules, Mapping):
+            return rules
+        listed: Any = rules if isinstance(rules, list | tuple) else [rules]
+        return dict(
+            (one.strip(), self._meant(one.strip())) if isinstance(one, str) else (f"rule {n}", one)
+            for n, one in enumerate(listed, 1)
+        )
+
+    def _meant(self, text: str) -> str:
+        """The rule of that name in `[advice.rules]`, unless the text is itself a rule."""
+        try:
+            outcomes.named_rules(self.fit, {text: text}, self.settings)
+        except InputError:
+            return self.settings.rules.get(text, text)
+        return text
 
     def idle(self, rules: Mapping[str, Rule]) -> list[Message]:
         """Of settings that can do nothing in these futures."""

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from anchojax.advice.strategies import objectives
 from anchojax.advice.strategies.conditions import study
-from anchojax.advice.strategies.objectives import USUAL_RISK, Bound
+from anchojax.advice.strategies.objectives import USUAL_RISK
 from anchojax.advice.strategies.results import Tuning
 from anchojax.advice.strategies.search import Box, Search
 from anchojax.advice.strategies.study import Study
@@ -18,7 +18,7 @@ from anchojax.engine.model import Progress
 from anchojax.errors import InputError
 from anchojax.settings import Number, Settings, checked
 from anchojax.stock.harvest import Rule
-from anchojax.stock.mse_settings import Ranges
+from anchojax.stock.mse_settings import Objective, Ranges
 from anchojax.wording import message
 from anchojax.wording.faults import at, suggestion
 
@@ -65,23 +65,21 @@ def tune(
     if "tune" in conditions:
         raise InputError(message("advice.not_for_strategies", name="tune"))
     tried = study(fit, progress, **conditions)
-    bounds, stated = (
-        objectives.bounds_of(tried.chosen.objectives),
-        {"ranges": goal.as_dict()["ranges"]},
-    )
-    if goal.risk or goal.per or not bounds:
+    wanted = dict(tried.chosen.objectives)
+    stated = {"ranges": goal.as_dict()["ranges"]}
+    if goal.risk or goal.per or not wanted:
         most, per = goal.risk or USUAL_RISK, goal.per or "step"
-        by_run = Bound("p_sustainable", "p_sustainable", "at_least", 1 - most)
-        bounds.append(by_run if per == "run" else Bound("risk", "risk", "at_most", most))
-        own = bounds[-1]
-        asked = {
-            own.name + " (tuned)" * (own.name in tried.chosen.objectives): {
-                "indicator": own.indicator,
-                own.must_be: own.threshold,
-            }
-        }
+        name, limit = (
+            ("p_sustainable", {"at_least": 1 - most})
+            if per == "run"
+            else ("risk", {"at_most": most})
+        )
+        wanted[name + " (tuned)" * (name in wanted)] = checked(
+            Objective, limit | {"indicator": name}
+        )
         stated |= {"risk": most, "per": per}
-        stated["objectives"] = tried.chosen.as_dict()["objectives"] | asked
+    stated["objectives"] = {name: one.as_dict() for name, one in wanted.items()}
+    bounds = objectives.bounds_of(wanted)
     name, given = next(iter(tried.named([rule]).items()))
     draws = search_draws(tried) if draws is None else draws
     search = Search(tried, name, box_of(given, goal.ranges), bounds, draws, tried.seed)
