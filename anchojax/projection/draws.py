@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from itertools import accumulate
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -36,7 +35,7 @@ class Errors:
         excesses: Pairs (median, sd). Each multiplies what is taken by 1 + a lognormal share, as
             unreported landings and discards do in Oliveros-Ramos (2009).
         assessment_sd: Of the biomass that the rule sees, about the true one.
-        assessment_rho: That error's correlation from one step to the next.
+        assessment_rho: That error's correlation from one quota to the next.
         assessment_bias: The median of the biomass that the rule sees, over the true one.
     """
 
@@ -121,14 +120,21 @@ def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers |
     return factor
 
 
-def survey_errors(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers | None:
+def survey_errors(
+    errors: Errors, rng: _Generator, shape: tuple[int, int], steps_per_quota: int = 1
+) -> Numbers | None:
     """The biomass that is seen, over the true one: [steps, draws]."""
     if not errors.assessment_sd and errors.assessment_bias == 1:
         return None
-    rows, rho = list(rng.standard_normal(shape)), errors.assessment_rho
+    logs: Numbers = rng.standard_normal(shape)
     xp = np if isinstance(rng, np.random.Generator) else jnp
-    errors_by_step = accumulate(rows, lambda last, new: rho * last + np.sqrt(1 - rho**2) * new)
-    return errors.assessment_bias * xp.exp(errors.assessment_sd * xp.stack(list(errors_by_step)))
+    if rho := errors.assessment_rho ** (1 / steps_per_quota):
+        # One product, since a kernel would unroll the recursion and take minutes to compile it.
+        steps = np.arange(shape[0])
+        weights = np.tril(rho ** np.abs(steps[:, None] - steps))
+        weights[:, 1:] *= np.sqrt(1 - rho**2)
+        logs = xp.matmul(weights, logs)
+    return errors.assessment_bias * xp.exp(errors.assessment_sd * logs)
 
 
 def _lognormal(rng: _Generator, shape: tuple, median: float, sd: float) -> Numbers:
@@ -184,6 +190,7 @@ class OnDevice:
     errors: Errors
     draws: int
     normal: bool
+    steps_per_quota: int = 1
 
     def completed(self, drawn: Sample) -> Sample:
         assert drawn.seeds is not None
@@ -198,7 +205,8 @@ class OnDevice:
         first = drawn.intermediate and with_noise(drawn.intermediate)
         shape = (len(drawn.advice.number), self.draws)
         advice = with_noise(drawn.advice)._replace(
-            taken=_taken(self.errors, taken, shape), seen=survey_errors(self.errors, seen, shape)
+            taken=_taken(self.errors, taken, shape),
+            seen=survey_errors(self.errors, seen, shape, self.steps_per_quota),
         )
         return drawn._replace(intermediate=first, advice=advice)
 
@@ -243,7 +251,7 @@ def sample(
     )
     advice = jax.tree.map(lambda rows: rows[before:], whole)._replace(
         taken=_taken(errors, taken, (steps, draws)),
-        seen=survey_errors(errors, seen, (steps, draws)),
+        seen=survey_errors(errors, seen, (steps, draws), future.steps_per_quota),
     )
     if future.environment:
         record, per_year = future.el_nino_record(steps), future.steps_per_year

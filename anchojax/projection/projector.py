@@ -59,8 +59,10 @@ class Projector:
 
     @property
     def _device(self) -> OnDevice | None:
+        if self.noise != "device":
+            return None
         normal = self.future.normal_noise and self.uncertainty.process
-        return OnDevice(self.errors, self.future.block, normal) if self.noise == "device" else None
+        return OnDevice(self.errors, self.future.block, normal, self.future.steps_per_quota)
 
     def drawn(self, block: int) -> Sample:
         size, device = self.future.block, self._device

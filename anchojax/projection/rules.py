@@ -191,9 +191,9 @@ def harvest_rate(
     """min(rate·SSB, SSB − escapement, cap), of the biomass that is seen; less in El Niño.
 
     Args:
-        rate: The share of the spawning biomass to catch in each step.
+        rate: The share of the spawning biomass to catch in each season.
         escapement: The spawning biomass that a quota must leave. Under it there is none.
-        cap: The largest quota of a step.
+        cap: The largest quota of a season.
         el_nino_cut: The share by which the quota is cut in El Niño; 1 closes the fishery.
 
     Returns:

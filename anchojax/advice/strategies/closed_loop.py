@@ -138,7 +138,8 @@ def _loop(
         raise placed(tried.chosen, trial.operating, error) from None
     stream = np.random.SeedSequence(tried.seed, spawn_key=(_OBSERVATION_STREAM,))
     catch, index = assessor.observe(rng := np.random.default_rng(stream), replicates)
-    if (seen := survey_errors(trial.errors, rng, (len(times), replicates))) is not None:
+    seen = survey_errors(trial.errors, rng, (len(times), replicates), future.steps_per_quota)
+    if seen is not None:
         # An sd that is given takes the place of the fit's.
         index = np.asarray(seen).T[..., None] * index ** (not trial.errors.assessment_sd)
     drawn = trial.sample(replicates, tried.seed)

@@ -184,6 +184,16 @@ def test_one_season_gives_a_quota_for_the_year_in_equal_parts():
     np.testing.assert_allclose(quota, 0.15 * ssb[:-1:2].repeat(2))
 
 
+@pytest.mark.parametrize("noise", ["host", "device"])
+def test_a_surveys_autocorrelation_is_between_seasons_and_not_between_steps(noise):
+    asked = {"draws": 3, "years": 270, "seasons": 1, "survey": {"sd": 0.3, "rho": 0.7}}
+    paths = advice.mse(known_stock(), "harvest_rate(0.1)", noise=noise, **asked).paths
+    ssb, quota = (paths["value"][paths["name"] == n].to_numpy() for n in ("SSB", "quota"))
+    errors = np.log(quota.reshape(3, -1)[:, ::2] / ssb.reshape(3, -1)[:, :-1:2])
+    found = np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1]
+    assert found == pytest.approx(0.7, abs=3 * np.sqrt((1 - 0.7**2) / 800))  # 0.49 by steps
+
+
 def test_tradeoffs_mark_a_rule_that_is_worse_in_every_way():
     summary = {"strategy": list("abc"), "yield": [1, 2, 1], "variability": [1, 2, 2], "risk": 0.0}
     result = dataclasses.replace(advice.mse(recovery(), draws=10), summary=pd.DataFrame(summary))
