@@ -136,7 +136,7 @@ def advise(
     advised, interval = framework.choose(options), framework.interval(outlook)
     tables = framework.tables(outlook, options) | _corrections(framework, outlook)
     warnings = graded(fit.warnings) + _too_wide(fit) + _beyond_experience(fit, advised, interval)
-    warnings += _under_the_limit(fit, chosen, advised)
+    warnings += _under_the_limit(fit, chosen, advised) + _unlike_the_study(outlook)
     warnings += [message("advice.quotas")] * errs(outlook.errors) + outlook.warnings
     warnings, zone = (
         list(dict.fromkeys(warnings)),
@@ -237,3 +237,13 @@ def _under_the_limit(fit: Fit, settings: ProjectionSettings, advised: Advised) -
         return []
     now = stock.status(fit).set_index("name").at[stock.traits.biomass, "estimate"]
     return [message("advice.under_limit", limit=amount([limit], stock.unit))] * bool(now < limit)
+
+
+def _unlike_the_study(outlook: Outlook) -> list[Message]:
+    """A rule's amounts may be meant for the seasons of `[mse]`, or be only a start for tuning."""
+    study = outlook.stock.mse
+    if not (outlook.settings.rules and study):
+        return []
+    steps = outlook.future.steps_per_year
+    is_unlike = study.get("seasons", steps) != steps or bool(study.get("tune"))
+    return [message("advice.unlike_the_study", steps=steps)] * is_unlike

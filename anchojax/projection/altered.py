@@ -10,6 +10,9 @@ from anchojax.projection.future import Future
 from anchojax.stock.mse_settings import ElNino, FutureSettings
 from anchojax.wording import message
 
+# Sds above the mean. For the ONI that is about 0.5 °C, from which NOAA counts an El Niño.
+_WARM = 0.5
+
 
 def in_seasons(future: Future, seasons: int | None) -> Future:
     """With a quota for each season. A model with shorter steps takes it in equal parts."""
@@ -45,18 +48,22 @@ def _chain(future: Future, chosen: ElNino) -> Chain:
     if onset is None or persistence is None:
         raise InputError(message("projection.chain_needs_chances"))
     chain = Chain(onset, persistence, chosen.productivity or 1.0, chosen.covariate)
+    needs_effect = chosen.comes and chosen.productivity is None
     if future.covariate is not None:
-        levels = chosen.covariate or _levels(future.covariate, chain.share)
+        levels = chosen.covariate or _levels(future.covariate)
+        if levels[0] == levels[1] and needs_effect:
+            raise InputError(message("projection.chain_at_one_level"))
         return dataclasses.replace(chain, covariate=levels)
     if chosen.covariate:
         raise InputError(message("projection.chain_without_covariate"))
-    if chosen.productivity is None and future.el_nino_chances is None:
+    if needs_effect and future.el_nino_chances is None:
         raise InputError(message("projection.chain_needs_an_effect"))
     return chain
 
 
-def _levels(past: np.ndarray, share: float) -> tuple[float, float]:
-    """The highest values of the past are El Niño's, in the chain's share; so the mean is kept."""
-    warm = int(np.clip(round(share * past.size), 1, past.size - 1))
-    ordered = np.sort(past)
-    return float(ordered[: max(past.size - warm, 1)].mean()), float(ordered[-warm:].mean())
+def _levels(past: np.ndarray) -> tuple[float, float]:
+    """From the past alone, so that more El Niños in the future are as strong as those were."""
+    is_warm = past > past.mean() + _WARM * past.std()
+    if not (np.ptp(past) and is_warm.any()):
+        return float(past.mean()), float(past.mean())
+    return float(past[~is_warm].mean()), float(past[is_warm].mean())

@@ -106,7 +106,9 @@ class _DeviceGenerator:
 _Generator = np.random.Generator | _DeviceGenerator
 
 
-def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers | None:
+def _taken(
+    errors: Errors, rng: _Generator, shape: tuple[int, int], steps_per_quota: int = 1
+) -> Numbers | None:
     if not errs(errors):
         return None
     factor: Numbers = np.broadcast_to(float(errors.bias), shape)
@@ -117,7 +119,9 @@ def _taken(errors: Errors, rng: _Generator, shape: tuple[int, int]) -> Numbers |
         share += 1
         share *= factor
         factor = share
-    return factor
+    if steps_per_quota == 1:
+        return factor
+    return factor[np.arange(shape[0]) // steps_per_quota]
 
 
 def survey_errors(
@@ -205,7 +209,7 @@ class OnDevice:
         first = drawn.intermediate and with_noise(drawn.intermediate)
         shape = (len(drawn.advice.number), self.draws)
         advice = with_noise(drawn.advice)._replace(
-            taken=_taken(self.errors, taken, shape),
+            taken=_taken(self.errors, taken, shape, self.steps_per_quota),
             seen=survey_errors(self.errors, seen, shape, self.steps_per_quota),
         )
         return drawn._replace(intermediate=first, advice=advice)
@@ -250,7 +254,7 @@ def sample(
         else future.noise(process if uncertainty.process else None, total, draws),
     )
     advice = jax.tree.map(lambda rows: rows[before:], whole)._replace(
-        taken=_taken(errors, taken, (steps, draws)),
+        taken=_taken(errors, taken, (steps, draws), future.steps_per_quota),
         seen=survey_errors(errors, seen, (steps, draws), future.steps_per_quota),
     )
     if future.environment:

@@ -1,6 +1,7 @@
 """What may befall a stock that its fit does not foresee: another productivity, and El Niño.
 
-A step finds each in `p`, if the future has it. Rules know of all but the productivity.
+A step finds each in `p`, if the future has it. Rules know of all but the productivity,
+which they meet only in the fish that a survey sees.
 """
 
 from dataclasses import dataclass
@@ -50,11 +51,15 @@ class Chain:
 
 @dataclass(frozen=True)
 class Environment:
-    """Productivity is `productivity`·(1 + `trend`)^t, t years after the rules begin."""
+    """Productivity is `productivity`·(1 + `trend`)^t, t years after the rules begin.
+
+    `fading` is (x, rate), for a further factor of exp(x·exp(−rate·t)).
+    """
 
     productivity: float = 1.0
     trend: float = 0.0
     chain: Chain | None = None
+    fading: tuple[float, float] = (0.0, 0.0)
 
     @property
     def acts(self) -> bool:
@@ -70,7 +75,9 @@ class Environment:
         chain = self.chain or Chain(0.0, 0.0)
         is_drawn = self.chain and (process or not chain.is_process)
         events = chain.events(rng if is_drawn else None, record, draws)
-        level = self.productivity * (1 + self.trend) ** (np.arange(len(events)) / per_year)
+        years, (first, rate) = np.arange(len(events)) / per_year, self.fading
+        level = self.productivity * (1 + self.trend) ** years
+        level *= np.exp(first * np.exp(-rate * (years + 0.5 / per_year)))
         found = {
             EL_NINO: events,
             PRODUCTIVITY: level[:, None] * np.where(events, chain.productivity, 1.0),

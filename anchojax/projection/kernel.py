@@ -172,7 +172,7 @@ class _Period:
         self, rule: Rule, values: Tree, run: _Carried, own: Tree, now: Steps
     ) -> tuple[_Carried, Outcome]:
         p, dynamics = self._p(own), self.dynamics
-        kind, order = self._order(rule, values, self._view(p, run, now), run, now)
+        kind, order = self._order(rule, values, p, run, now)
         taken = order if now.taken is None else order * now.taken
         forcing = {**now.forcing, **(now.environment or {})}
         move = partial(dynamics.at_f if kind == "F" else dynamics.at_catch, p, run.state, forcing)
@@ -190,35 +190,52 @@ class _Period:
         ), kept
 
     def _order(
-        self, rule: Rule, values: Tree, view: View, run: _Carried, now: Steps
+        self, rule: Rule, values: Tree, p: Tree, run: _Carried, now: Steps
     ) -> tuple[Kind, Array]:
         """The step's catch or its F."""
-        named = {name: value for name, value in values.items() if name}
-        kind, order = rule.kind, jnp.asarray(rule.function(view, **named), dtype=float)
-        order = jnp.maximum(order, 0.0)
-        if kind == "F" and now.seen is not None:  # Managers who err cannot set the true F.
-            kind, order = "catch", jnp.asarray(view.catch_at(order))
+        # Managers who err cannot set the true F.
+        kind: Kind = rule.kind if now.seen is None else "catch"
+
+        def decided() -> Array:
+            view, named = self._view(p, run, now), {k: v for k, v in values.items() if k}
+            order = jnp.maximum(jnp.asarray(rule.function(view, **named), dtype=float), 0.0)
+            order = order if kind == rule.kind else jnp.asarray(view.catch_at(order))
+            return order / self.held if kind == "catch" else order
+
         if run.order is None:
-            return kind, order
-        part = order / self.held if kind == "catch" else order
-        return kind, jnp.where(now.number % self.held, run.order, part)
+            return kind, decided()
+        return kind, lax.cond(now.number % self.held > 0, lambda: run.order, decided)
 
     def _view(self, p: Tree, run: _Carried, now: Steps) -> View:
-        error = 1.0 if now.seen is None else now.seen
-        known = {**now.forcing, **foreseen(now.environment or {})}
+        error, met = 1.0 if now.seen is None else now.seen, now.environment or {}
+        # A biomass that is counted within the step has its recruits, and a survey sees those.
+        met = foreseen(met) if self.dynamics.judged_at_end else met
+        known = {**now.forcing, **met}
         status = self.dynamics.status(p, run.state, known)
 
-        def forecast(f: ArrayLike) -> Outcome:
-            f = jnp.asarray(f, dtype=float)
-            return self.dynamics.at_f(p, run.state, known, now.expected, f)[1]
+        def catch_at(f: ArrayLike) -> Array:
+            def forecast(state: Tree, row: tuple[Tree, Tree]) -> tuple[Tree, Array]:
+                rate = jnp.asarray(f, dtype=float)
+                state, outcome = self.dynamics.at_f(p, state, {**row[0], **met}, row[1], rate)
+                return state, outcome["catch"]
+
+            if self.held == 1:
+                return error * forecast(run.state, (now.forcing, now.expected))[1]
+            return error * lax.scan(forecast, run.state, self._season(now.number))[1].sum()
 
         return View(
             **{k: v * error if k in _SEEN_WITH_ERROR else v for k, v in status.items()},
             last_quota=sum(run.quotas[1 : self.held], run.quotas[0]),
             step=now.number // self.held,
             el_nino=1.0 * known.get(EL_NINO, 0.0),
-            catch_at=lambda f: self.held * error * forecast(f)["catch"],
+            catch_at=catch_at,
         )
+
+    def _season(self, first: Array) -> tuple[Tree, Tree]:
+        """The forcing and the expected noise of the steps that share a quota."""
+        steps = self.sample.advice
+        rows = jnp.minimum(first + jnp.arange(self.held), len(steps.number) - 1)
+        return jax.tree.map(lambda values: values[rows], (steps.forcing, steps.expected))
 
 
 def _repeated(tree: Tree, times: int) -> Tree:

@@ -218,9 +218,15 @@ class StatedFuture(Future, Linearised):
             return other
         if self._stock.recruits is None:
             raise InputError(message("projection.needs_productivity", name=self._name))
-        other = other.with_regime(-1e9, 1e9)
+        return other._resampled((-1e9, 1e9), "projection.recruits_stand_in")  # noqa: SLF001
+
+    def with_regime(self, start: float, end: float) -> Self:
+        return self._resampled((start, end), "projection.regime_without_spawners")
+
+    def _resampled(self, regime: tuple[float, float], warning: str) -> Self:
+        other = self.with_recruitment({"regime": regime})
         assert other.recruits
-        other.recruits.warnings.append(message("projection.recruits_stand_in", name=self._name))
+        other.recruits.warnings.append(message(warning, name=self._name))
         return other
 
     def _survey(self, rows: pd.DataFrame) -> SimulatedSurvey:

@@ -61,7 +61,8 @@ def _operating(material: Material, model: Mapping[str, Any], among_others: bool)
         found.append(say("Fitted again with {changes}.", changes=model["changes"]))
         found.append(say("The rules use its own reference points."))
     if "regime" in future:
-        found.append(say("As productive as in {period}.", period=say.period(*future["regime"])))
+        period = say.period(*future["regime"])
+        found.append(say("As productive as in the fitted years within {period}.", period=period))
     if "productivity" in future:
         found.append(
             say("Productivity is {factor:g} times the fitted one.", factor=future["productivity"])
@@ -73,7 +74,9 @@ def _operating(material: Material, model: Mapping[str, Any], among_others: bool)
                 change=f"{100 * trend:+g}%".replace("-", "−"),
             )
         )
-    if chain := future.get("el_nino"):
+    if (chain := future.get("el_nino")) and not chain["share"]:
+        found.append(say("El Niño does not come."))
+    elif chain:
         found.append(
             say("El Niño comes at random, {share} of the time.", share=percent(chain["share"]))
         )

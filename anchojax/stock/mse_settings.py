@@ -44,6 +44,10 @@ class ElNino(Settings):
     productivity: Annotated[Positive, Field(le=100)] | None = None
     covariate: tuple[Number, Number] | None = None
 
+    @property
+    def comes(self) -> bool:
+        return self.onset != 0
+
 
 class FutureSettings(Settings):
     """How the future differs from the fitted past."""
@@ -55,9 +59,9 @@ class FutureSettings(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _true_is_the_usual_chain(cls, given: object) -> object:
-        if isinstance(given, dict) and isinstance(chain := given.get("el_nino"), bool):
-            return given | {"el_nino": {} if chain else None}
+    def _true_is_the_usual_chain_and_false_is_none(cls, given: object) -> object:
+        if isinstance(given, dict) and isinstance(comes := given.get("el_nino"), bool):
+            return given | {"el_nino": {} if comes else {"onset": 0.0, "persistence": 0.0}}
         return given
 
     @model_validator(mode="after")
@@ -69,8 +73,10 @@ class FutureSettings(Settings):
         return self
 
     def over(self, usual: "FutureSettings") -> "FutureSettings":
-        own = self.model_dump(include=self.model_fields_set)
-        return checked(FutureSettings, usual.as_dict() | own, place="future")
+        own, others = self.as_dict(), usual.as_dict()
+        if all(one.el_nino and one.el_nino.comes for one in (self, usual)):
+            own["el_nino"] = others["el_nino"] | own["el_nino"]
+        return checked(FutureSettings, others | own, place="future")
 
 
 class Operating(Settings):

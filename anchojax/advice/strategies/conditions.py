@@ -1,6 +1,7 @@
 """From `[mse]` and the keys of a call to a study: the operating models, the years, the errors."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from anchojax.advice.projecting import future_under
@@ -35,13 +36,14 @@ def study(
     say = progress or (lambda text: None)
     chosen, listed, changes = _read(fit, given)
     survey = {f"assessment_{name}": value for name, value in chosen.survey}
+    # `Errors()` turns off the file's errors, and not a survey that is asked for beside it.
+    asked = survey if given.get("survey") and errors == Errors() else {}
 
     def ahead(of: Fit) -> _Ahead:
         advice = stock_of(of).advice_with(changes)
         future = in_seasons(future_under(of, advice, recruitment), chosen.seasons)
-        return _Ahead(
-            advice, future, errors_under(errors, advice.implementation_errors() | survey), {}
-        )
+        mistakes = errors_under(errors, advice.implementation_errors() | survey)
+        return _Ahead(advice, future, replace(mistakes, **asked), {})
 
     base = ahead(fit)
     performance = _performance(base.future, chosen)
@@ -53,7 +55,10 @@ def study(
         try:
             advice, future, mistakes, starts = known[id(own)] = known.get(id(own)) or ahead(own)
             _check_alike(future, base.future, own, limit)
-            future = altered(future, one.future.over(chosen.future)) if is_altered else future
+            coming = one.future.over(chosen.future)
+            if coming.regime and recruitment is not None:
+                raise InputError(message("advice.regime_and_recruitment"))
+            future = altered(future, coming) if is_altered else future
         except InputError as error:
             raise placed(chosen, one, error) from None
         trials.append(

@@ -28,6 +28,7 @@ _AT_ONCE = 8  # points of the grid
 _TRIALS = 25  # of COBYLA, for each parameter
 _NEAR = 2e-4  # as a share of each range
 _ROOM = 3.0  # in standard errors: the fresh draws have an error of their own
+_DEAR_ROOM = 0.15  # a share of the yield
 _MOST_KEPT = 16  # blocks that are drawn once for the whole search
 
 
@@ -218,6 +219,11 @@ class Search:
         yields, error = fresh["yield"][:, 0], fresh["yield_se"][0, 0]
         if met[1].all() and yields[1] > yields[0] + error:
             notes.append(message("advice.grid_better"))
+        bolder = self._yields()[ever.all(axis=1)].max(initial=0.0)
+        if bolder and (share := 1 - self._yields()[self._best()] / bolder) > _DEAR_ROOM:
+            notes.append(
+                message("advice.room_costs", name=self.name, draws=self.draws, share=share)
+            )
         ends = zip(self.box.names, np.minimum(tuned, 1 - tuned), strict=True)
         if (edges := [name for name, gap in ends if gap < _NEAR]) and met[0].all():
             notes.append(message("advice.tuned_to_an_end", name=self.name, names=edges))

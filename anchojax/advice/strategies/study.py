@@ -106,6 +106,8 @@ class Study:
             outcomes.named_rules(self.fit, {text: text}, self.settings)
         except InputError:
             return self.settings.rules.get(text, text)
+        if (own := self.settings.rules.get(text, text)) != text:
+            self.warnings.append(message("advice.rule_shadowed", name=text, own=own))
         return text
 
     def idle(self, rules: Mapping[str, Rule]) -> list[Message]:

@@ -59,7 +59,7 @@ class Trial:
     def meets_el_nino(self) -> bool:
         environment = self.future.environment
         return bool(
-            (environment and environment.chain)
+            (environment and environment.chain and environment.chain.share)
             or np.nansum(self.future.el_nino_record(self.steps)[1:])
         )
 

@@ -100,7 +100,13 @@ class AgeFuture(Future, Corrected, Linearised):
                 "sigma_R"
             ] ** 2
             values *= fit.parameters["R0"] * np.exp(shift)
-        self.recruits = recruitment.source(self._past(values), calendar.per_year, _ALL_YEARS)
+        self._usual = self._past(values)
+        self.recruits = recruitment.source(self._usual, calendar.per_year, _ALL_YEARS)
+
+    def with_regime(self, start: float, end: float) -> Self:
+        """The curve stays, or a poor regime would spare the stock its lack of spawners."""
+        regime = {"regime": (start, end)}
+        return self.changed(recruits=recruitment.source(self._usual, self.steps_per_year, regime))
 
     def with_recruitment(self, given: recruitment.Scenario) -> Self:
         scale = self._recruits[-1] / np.exp(self._fit.derived["log_recruits"][-1])

@@ -18,6 +18,7 @@ from anchojax.models.sam.inputs.biology import spawning_weight
 from anchojax.models.sam.inputs.layout import SamLayout
 from anchojax.models.sam.keys import horizon
 from anchojax.models.sam.options import Advice
+from anchojax.models.sam.results import recruits_on_curve
 from anchojax.projection import recruitment
 from anchojax.projection.dynamics import Dynamics, Stepping
 from anchojax.projection.future import Future, SimulatedSurvey, Uncertainty, drawn, unlogged
@@ -78,6 +79,16 @@ class SamFuture(Future):
         past = pd.DataFrame({"time": self._layout.years[before] * 1.0, "value": recruits})
         constants = {name: value for name, value in self.constants.items() if name != "on_curve"}
         return self.changed(recruits=recruitment.source(past, 1, given), constants=constants)
+
+    def with_regime(self, start: float, end: float) -> Self:
+        """A curve stays, with that period's deviations from it."""
+        fit, layout = self._fit, self._layout
+        if not layout.form.has_curve:
+            return super().with_regime(start, end)
+        factors = np.exp(fit.parameters["log_N"][1:, 0] - recruits_on_curve(fit, layout))
+        past = pd.DataFrame({"time": layout.years[1:] * 1.0, "value": factors})
+        past = past[past["time"] < self.first_time]
+        return self.changed(recruits=recruitment.source(past, 1, {"regime": (start, end)}))
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty

@@ -96,6 +96,15 @@ def _per_recruit(fit: Fit, layout: SamLayout) -> pd.DataFrame:
     return tables.stack(blocks, ["name", "F", *_INTERVAL])
 
 
+def recruits_on_curve(fit: Fit, layout: SamLayout) -> np.ndarray:
+    """Their logarithms, from the second year."""
+    p, data, form = fit.parameters, data_of(fit), layout.form
+    f = density.acting(p["log_F"], data["open"], data, np)
+    log_ssb = np.log(equations.spawners(p["log_N"], f, data, np))
+    spawned = (np.arange(1, len(log_ssb)) - form.recruit_age).clip(0)
+    return equations.on_curve(form, p, log_ssb[spawned], np)
+
+
 def deviations(fit: Fit, layout: SamLayout) -> pd.DataFrame:
     """Each year's step in log N and in log F, over its sd; for F, given the earlier groups' steps.
 
@@ -105,12 +114,11 @@ def deviations(fit: Fit, layout: SamLayout) -> pd.DataFrame:
     log_n, log_f = p["log_N"], p["log_F"]
     f = density.acting(log_f, data["open"], data, np)
     if form.has_curve:
-        log_ssb = np.log(equations.spawners(log_n, f, data, np))
-        spawned = (np.arange(1, len(log_n)) - form.recruit_age).clip(0)
-        recruits = equations.on_curve(form, p, log_ssb[spawned], np)
+        recruits = recruits_on_curve(fit, layout)
     else:
         years = {**data, "by:mean_recruits": data["by:mean_recruits"][1:]}
-        recruits = density.expected_recruits(form, p, {"log_N": log_n[:-1]}, {}, years, np)[:, 0]
+        expected = density.expected_recruits(form, p, {"log_N": log_n[:-1]}, {}, years, np)
+        recruits = np.asarray(expected[:, 0])
     total = f + data["M"]
     numbers = log_n[1:] - equations.step(form, log_n[:-1], total[:-1], recruits, np)
     fishing, log_sd = density.fishing_changes(form, p, log_f[:-1], log_f[1:], data, np)

@@ -121,7 +121,7 @@ class SemesterFuture(Future):
         inside = rows[rows["time"].between(start, end, inclusive="left")]
         if inside.empty:
             first, last = rows["time"].min(), rows["time"].max()
-            raise InputError(message("projection.empty_regime", first=first, last=last))
+            raise InputError(message("projection.empty_future_regime", first=first, last=last))
         then, ever = (one["observed"].sum() / one["fitted"].sum() for one in (inside, rows))
         usual = self.environment or Environment()
         return self.changed(environment=replace(usual, productivity=then / ever))

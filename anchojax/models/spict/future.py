@@ -88,9 +88,13 @@ class SpictFuture(Future):
     def with_regime(self, start: float, end: float) -> Self:
         factor, values = past_regime(self._fit, self._layout, start, end)
         level = None if values is None else float(values.mean())
-        return self.changed(
-            environment=Environment(factor), covariate=values, _held_covariate=level
-        )
+        environment = Environment(factor)
+        if self._varying:
+            # The factor has the regime's own deviations, so what is left of today's is undone.
+            p, at = self._fit.parameters, self._at
+            left = p["productivity"][max(at.start, at.now)]
+            environment = Environment(factor, fading=(-float(left), float(p["psi"])))
+        return self.changed(environment=environment, covariate=values, _held_covariate=level)
 
     def start(
         self, rng: np.random.Generator, draws: int, uncertainty: Uncertainty

@@ -21,7 +21,7 @@ def past_regime(
     p, data, last = fit.parameters, data_of(fit), last_step(fit)
     time = layout.grid.time[:last]
     if not (inside := np.flatnonzero((time >= start) & (time < end))).size:
-        raise InputError(message("projection.empty_regime", first=time[0], last=time[-1]))
+        raise InputError(message("projection.empty_future_regime", first=time[0], last=time[-1]))
     m = np.ravel(p["m"])
     if m.size == 1 and "productivity" not in p and "mu" not in p:
         shares = [_made_over_expected(fit, layout, rows) for rows in (inside, np.arange(last))]

@@ -194,6 +194,24 @@ def test_a_surveys_autocorrelation_is_between_seasons_and_not_between_steps(nois
     assert found == pytest.approx(0.7, abs=3 * np.sqrt((1 - 0.7**2) / 800))  # 0.49 by steps
 
 
+def test_a_years_quota_by_a_rule_of_f_is_what_that_f_takes_in_both_semesters():
+    def first_year(**survey):
+        exact = {"draws": 2, "errors": advice.Errors(), "seasons": 1, "survey": survey}
+        paths = advice.mse(known_stock(), "constant_f(1)", **exact).trajectories
+        return paths["mean"][paths["name"] == "quota"].to_numpy()[:2]
+
+    by_f, by_quota = first_year(), first_year(bias=1.2)
+    assert abs(by_f[1] / by_f[0] - 1) > 0.05
+    np.testing.assert_allclose(by_quota, 1.2 * by_f.mean())
+
+
+def test_a_quota_of_several_steps_has_one_error_of_implementation():
+    asked = {"draws": 3, "seasons": 1, "errors": advice.Errors(sd=0.3)}
+    paths = advice.mse(known_stock(), "harvest_rate(0.1)", **asked).paths
+    catch = paths["value"][paths["name"] == "catch"].to_numpy()
+    np.testing.assert_allclose(catch[::2], catch[1::2])
+
+
 def test_tradeoffs_mark_a_rule_that_is_worse_in_every_way():
     summary = {"strategy": list("abc"), "yield": [1, 2, 1], "variability": [1, 2, 2], "risk": 0.0}
     result = dataclasses.replace(advice.mse(recovery(), draws=10), summary=pd.DataFrame(summary))
@@ -206,6 +224,7 @@ def test_rules_of_the_file_serve_both_advice_and_evaluation():
     assert advice.mse(fit, "bold", draws=10).summary.equals(advice.mse(fit, draws=10).summary)
     shadowed = advice.mse(known_stock(rules={"E4": "E4(rate=0.5)"}), "E4", draws=10)
     assert shadowed.documents()["mse"]["rules"]["E4"]["rate"] == 0.25
+    assert "advice.rule_shadowed" in [one.id for one in shadowed.warnings]
     found = advice.advise(fit, draws=10)
     series = found.tables()["projection"].query("name == 'quota' and time == 1963.75")
     quotas = series.set_index("scenario")["estimate"]

@@ -18,6 +18,8 @@ from anchojax.cli import common
 from anchojax.engine.compile import kernels
 from anchojax.io import examples
 from anchojax.projection import altered, projector, stated
+from anchojax.projection.future import Uncertainty
+from anchojax.stock.assessed import stock_of
 from anchojax.stock.mse_settings import FutureSettings
 from anchojax.stock.variants import Recipe
 
@@ -210,13 +212,101 @@ def test_an_el_nino_that_is_asked_for_comes_without_process_error():
     assert found.summary["closed"][0] == pytest.approx(0.3, abs=0.03)
 
 
-def test_a_regime_gives_el_nino_its_levels_of_the_covariate():
-    chain = {"onset": 0.2, "persistence": 0.2}
-    futures = {"calm": {"regime": [2000, 2010], "el_nino": chain}, "all": {"el_nino": chain}}
-    operating = {"held": {}} | {name: {"future": one} for name, one in futures.items()}
-    found = advice.mse(with_covariate(), "constant_f(0.3)", draws=200, years=3, operating=operating)
-    held, calm, every = found.details["yield"]
-    assert every < calm == pytest.approx(held)
+def test_el_nino_is_as_strong_as_in_the_past_however_often_it_comes():
+    chances = {"rare": 0.05, "often": 0.5, "always": 1}
+    operating = {
+        name: {"future": {"el_nino": {"onset": one, "persistence": one}}}
+        for name, one in chances.items()
+    }
+    size = {"draws": 200, "years": 3}
+    found = advice.mse(with_covariate(), "constant_f(0.3)", operating=operating, **size)
+    levels = [
+        one["future"]["el_nino"]["covariate"]
+        for one in found.documents()["mse"]["operating"].values()
+    ]
+    # The table's steps are ramps between its half years.
+    assert levels[0] == levels[1] == levels[2] and levels[0][0] < 0.01 and levels[0][1] > 1.3
+    assert (np.diff(found.details["yield"]) < 0).all()
+    calm = operating["often"]["future"] | {"regime": [2000, 2010]}
+    with pytest.raises(aj.InputError, match="same value with it and without it"):
+        advice.mse(with_covariate(), "constant_f(0.3)", future=calm, **size)
+
+
+def test_an_operating_models_el_nino_is_laid_over_the_studys_and_false_is_none():
+    usual = {"onset": 0.3, "persistence": 0.6}
+    futures = {"part": {"productivity": 0.8}, "whole": usual | {"productivity": 0.8}}
+    futures["none"] = False
+    found = advice.mse(
+        fitted("example:viability_healthy"),
+        "harvest_rate(0.1, el_nino_cut=1)",
+        draws=200,
+        future={"el_nino": usual},
+        operating={name: {"future": {"el_nino": one}} for name, one in futures.items()},
+    )
+    part, whole, none = found.details["closed"]
+    assert part == whole == pytest.approx(0.3 / 0.7, abs=0.04) and none == 0
+
+
+@pytest.mark.parametrize("example", ["age", "sam"])
+def test_a_survey_sees_the_recruits_of_a_poorer_stock(example):
+    """With no noise they are at their mean, so the biomass that is seen is the true one."""
+
+    @advice.rule("catch")
+    def trace(view):
+        return 1e-9 * view.biomass
+
+    future = stated.future_of(fitted(f"example:{example}"))
+    poor = altered.altered(future, FutureSettings(productivity=0.3))
+    calm = {"uncertainty": Uncertainty(False, False, False), "keep": ["quota", "biomass"]}
+    found = projector.run(poor, [trace()], draws=1, steps=3, **calm)
+    quota, biomass = (found[name][0, 0, poor.intermediate :] for name in ("quota", "biomass"))
+    np.testing.assert_allclose(quota, 1e-9 * biomass, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("example", "changes"),
+    [
+        (
+            "age",
+            {
+                "options": {"recruitment": {"curve": "beverton_holt", "deviations": "penalised"}},
+                "fixed": {"steepness": 0.6},
+            },
+        ),
+        ("sam", {"options": {"recruitment": {"model": "ricker"}}}),
+    ],
+)
+def test_under_a_regime_recruits_still_need_spawners(example, changes):
+    model = stock_of(fitted(f"example:{example}")).recipe.variant(changes)
+    usual = stated.future_of(aj.fit(model, keep_start=True))
+    calm = {"uncertainty": Uncertainty(False, False, False), "keep": ["recruits"]}
+    (light, heavy), (light_then, heavy_then) = (
+        projector.run(one, [advice.constant_f(f) for f in (0, 9)], draws=1, steps=8, **calm)[
+            "recruits"
+        ][:, 0, -1]
+        for one in (usual, usual.with_regime(0, 3000))
+    )
+    assert heavy < 0.9 * light and heavy_then < 0.9 * light_then
+    assert light_then == pytest.approx(light, rel=0.05)
+
+
+def test_a_regime_replaces_todays_deviation_in_productivity():
+    changes = {"options": {"varying_productivity": True}, "fixed": {"sdm": 0.25, "psi": 0.1}}
+    changes["data"] = {name: {"years": [1986, 2014]} for name in ("catch", "index")}
+    fit = aj.fit(stock_of(fitted("example:north_centre")).recipe.variant(changes), keep_start=True)
+    p, calm = fit.parameters, {"uncertainty": [], "draws": 2, "years": 8}
+    found = advice.mse(fit, "constant_f(0.4)", future={"regime": [2000, 2006]}, **calm)
+    level = np.exp(p["productivity"][14 * 16 : 20 * 16]).mean()
+    # Pella and Tomlinson's equilibrium, with the drift of a lognormal process.
+    rate = p["n"] ** (p["n"] / (p["n"] - 1)) / (p["n"] - 1) * level * p["m"] / p["K"]
+    settled = p["K"] * (1 - (0.4 + p["sdb"] ** 2 / 2) / rate) ** (1 / (p["n"] - 1))
+    last = found.trajectories.query("name == 'SSB'")["median"].iloc[-1]
+    assert abs(p["productivity"][29 * 16]) > 0.1 and last == pytest.approx(settled, rel=0.005)
+
+
+def test_the_advice_says_that_its_rules_are_not_those_of_the_study():
+    found = advice.advise(fitted(ROOT / "examples/certification.toml"), draws=200)
+    assert [one.id for one in found.warnings] == ["advice.unlike_the_study"]
 
 
 @pytest.mark.parametrize(
@@ -260,6 +350,7 @@ def test_a_mistake_is_named_as_the_file_is_read(tmp_path, text, said):
         ("south", {"future": {"el_nino": True}}, "needs its chances"),
         ("south", {"operating": {"a": {"future": {"regime": [1900, 1910]}}}}, "[mse.operating.a]"),
         ("south", {"season": 2}, "Did you mean 'seasons'"),
+        ("age", {"recruitment": "recent", "future": {"regime": [1994, 2005]}}, "Keep one"),
         ("sam", {"seasons": 2}, "has 1 to a year"),
         ("viability_healthy", {"future": {"regime": [1960, 1970]}}, "series 'recruits'"),
     ],

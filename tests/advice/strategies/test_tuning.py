@@ -39,6 +39,14 @@ def test_the_search_finds_the_catch_that_leaves_the_limit():
     assert 12e6 <= tuned.rule.parameters["biomass"] < 12.01e6 < tuned.summary["biomass"][1]
 
 
+def test_a_rule_that_few_draws_make_too_cautious_is_named():
+    how = {"tune": {"a": {"rate": (0.02, 0.4)}}, "seasons": 2, "years": 30, "limit": 1.5}
+    fit = fitted("example:north_centre")
+    few, many = (advice.mse(fit, {"a": "harvest_rate"}, draws=n, **how) for n in (150, 1000))
+    said = [[one.id for one in found.warnings].count("advice.room_costs") for found in (few, many)]
+    assert said == [1, 0] and few.summary["yield"][0] < 0.85 * many.summary["yield"][0]
+
+
 def test_closures_can_be_limited_too():
     fit, goal = healthy(), {"risk_max": {"at_most": 0.05}}
     rules, how = (
