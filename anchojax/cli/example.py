@@ -26,3 +26,7 @@ def example(
         raise InputError(message("cli.folder_for_the_copy", name=name))
     write_new(folder, files)
     typer.echo(f'Copied. Next: anchojax assess "{folder / examples.FILE_NAME}" --out results')
+    typer.echo(
+        "Its priors, fixed values and limits are those of the example's stock. With your own\n"
+        "data, replace them too, or they will decide the result."
+    )

@@ -158,6 +158,6 @@ def _warnings(summary: pd.DataFrame, peels: pd.DataFrame) -> list[Message]:
     if len(failed := peels["peel"][~peels["converged"]]):
         found.append(message("diagnostics.hindcasts_failed", listed=common.listed(failed)))
     for name, mase in zip(summary["series"], summary["mase"], strict=True):
-        if mase > 1:
+        if round(mase, 2) > 1:  # as it is shown
             found.append(message("diagnostics.poor_forecast", name=name, mase=mase))
     return found

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -72,9 +73,8 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         if common.check_fit(fit) and fit.converged
     ]
     runs = [NamedRun(str(name), "", fit) for name, fit in fits.items()]
-    return _compared(
-        runs, warnings + [message("diagnostics.no_aic")] * (not all(_comparable(runs)))
-    )
+    warnings += [message("diagnostics.no_aic")] * (not all(_comparable(runs)))
+    return _compared(runs, warnings + _of_held_priors(runs))
 
 
 def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
@@ -90,7 +90,8 @@ def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
     if len(months := set(map(_first_month, runs))) == 1 and months != {1}:
         document["first_month"] = months.pop()
     comparable = found.series[found.series["unit"] != ""].reset_index(drop=True)
-    return replace(found, series=comparable, warnings=_warnings(runs), _document=document)
+    warnings = _warnings(runs) + _of_held_priors(runs)
+    return replace(found, series=comparable, warnings=warnings, _document=document)
 
 
 def _statuses(runs: Sequence[NamedRun]) -> dict[str, list[str]]:
@@ -143,6 +144,19 @@ def _comparable(runs: Sequence[NamedRun]) -> list[bool]:
         same_likelihood(first.model, fit.model) and priors(fit) == priors(first) for fit in others
     ]
     return [any(alike), *alike]
+
+
+def _of_held_priors(runs: Sequence[NamedRun]) -> list[Message]:
+    """A prior counts even where its parameter is fixed, and can be most of a difference in AIC."""
+
+    def held(fit: Fit) -> set[tuple[str, float]]:
+        rows = fit.estimates.query("note == 'fixed'")
+        pairs = zip(rows["name"], rows["estimate"], strict=True)
+        return {(name, value) for name, value in pairs if name in fit.model.priors}
+
+    each = [held(run.fit) for run in compress(runs, _comparable(runs))]
+    names = sorted({name for own in each for name, _ in own ^ each[0]})
+    return [message("diagnostics.aic_of_held_prior", names=names)] * bool(names)
 
 
 def _row(run: NamedRun) -> dict[str, object]:

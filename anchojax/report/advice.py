@@ -44,7 +44,7 @@ def options(material: Material) -> tuple[str, Table] | None:
     say, advice = material.say, material.advice
     if not (material.stock and advice) or material.judgement.flag:
         return None
-    table, columns = material.framework.sheet(advice.tables(), material.stock.traits.biomass)
+    table, columns, name = material.framework.sheet(advice.tables(), material.stock.traits.biomass)
     last = None if is_by_calendar(advice) else last_catch(material.fit, advice)
     changes = table[columns] / (last.value if last and last.value > 0 else math.nan) - 1
     compared = changes.notna().any(axis=None)
@@ -59,7 +59,7 @@ def options(material: Material) -> tuple[str, Table] | None:
             )
     rest = len(shown.rows) - _MOST_ROWS
     note = say("{count} more rows are in the results' tables.", count=rest) * (rest > 0)
-    caption = " ".join([material.caption_of("options"), *([_said(last, material)] if last else [])])
+    caption = " ".join([material.caption_of(name), *([_said(last, material)] if last else [])])
     is_advised = table.get("scenario", pd.Series()).eq(advice.advised.option) & (not advice.doubts)
     # One of several rows, as under scenarios of recruitment, would not have the advised figure.
     marked = np.flatnonzero(is_advised).tolist() if is_advised.sum() == 1 else []

@@ -11,6 +11,7 @@ import pandas as pd
 from anchojax.engine.interface import observed_of
 from anchojax.engine.spec.priors import LogNormal
 from anchojax.report.material import Material
+from anchojax.stock.assessed import is_as_given
 from anchojax.stock.headlines import amount
 from anchojax.version import __version__
 from anchojax.wording.language import Language
@@ -147,12 +148,12 @@ def scenario(material: Material, given: Mapping[str, Any]) -> str:
 
 
 def _varying(material: Material, settings: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A future whose recruits are held may have nothing else that varies."""
+    """Given values do not vary, and a future whose recruits are held may have nothing else."""
     named, stock = scenarios(settings), material.stock
     are_held = named and all("held_at" in one for one in named.values())
-    if are_held and stock and stock.traits.only_recruits_vary:
-        return {"uncertainty": [kind for kind in settings["uncertainty"] if kind != "process"]}
-    return settings
+    still = ["process"] if are_held and stock and stock.traits.only_recruits_vary else []
+    still += ["parameters", "state"] * is_as_given(material.fit)
+    return {"uncertainty": [kind for kind in settings["uncertainty"] if kind not in still]}
 
 
 def uncertainty(say: Language, settings: Mapping[str, Any], draws: int) -> str:

@@ -12,6 +12,7 @@ from anchojax.stock.headlines import amount
 from anchojax.wording.numbers import BLANK, number, percent
 
 _STYLES = {"sound": "good", "caution": "", "unsound": "bad"}
+_ALIKE = ["advice_start", "advice_end", "unit"]
 _MOST_NAMED = 4
 _SAME_DECISION = 0.1  # Catches that differ by less are one quota, as committees round them.
 
@@ -111,7 +112,7 @@ def _catch(table: pd.DataFrame, material: Material) -> Card | None:
     if is_doubted.all():
         card = _range(rows, material)
         lines = [say("For reference only: {statement}", statement=card.verdict), *card.lines]
-        statement = say("The data are too uncertain to advise a catch.")
+        statement = say("No run can advise a catch.")
         return Card(card.heading, statement, lines, "caution")
     return _range(rows[~is_doubted], material, rows[is_doubted])
 
@@ -120,21 +121,23 @@ def _range(rows: pd.DataFrame, material: Material, doubted: pd.DataFrame | None 
     say, ranges = material.say, _by_period(rows, material)
     rules = dict.fromkeys(say.name("advised", kind, say.symbols(kind)) for kind in rows["rule"])
     lines, changes, decision = [say("The catch is that of: {rules}.", rules=list(rules))], False, ""
-    if len(ranges) > 1:
-        lines.append(say("The periods or the units differ, so the decisions are not compared."))
-    elif len(rows) > 1:
-        changes, decision = _decision(rows, material)
-        if rows["catch"].nunique() > 1:
-            ends = {"least": rows["catch"].idxmin(), "most": rows["catch"].idxmax()}
-            names = {end: _names(rows.loc[[at]], material) for end, at in ends.items()}
-            lines.append(say("Least: {least}. Most: {most}.", **names))
+    lines += [say("Only runs with the same period and unit are compared.")] * (len(ranges) > 1)
+    for _, alike in rows.groupby(_ALIKE, sort=False):
+        differs, said = _decision(alike, material) if len(alike) > 1 else (False, "")
+        # That the runs of one period agree says nothing of the others.
+        if said and not changes and (differs or len(ranges) == 1):
+            changes, decision = differs, said
+            if alike["catch"].nunique() > 1:
+                ends = {"least": alike["catch"].idxmin(), "most": alike["catch"].idxmax()}
+                names = {end: _names(alike.loc[[at]], material) for end, at in ends.items()}
+                lines.append(say("Least: {least}. Most: {most}.", **names))
     if doubted is not None and len(doubted):
         fields = {"names": _names(doubted, material), "catches": _by_period(doubted, material)}
         lines.append(
             say("For reference only, and not in the range: {names} ({catches}).", **fields)
         )
         if not changes:
-            decision = say("The decision changes: some runs are too uncertain to advise.")
+            decision = say("The decision changes: some runs cannot advise a catch.")
             changes = True
     statement = f"{'; '.join(ranges)}. {decision}".strip()
     return Card(say("Catch advice"), statement, lines, "caution" * changes)
@@ -144,9 +147,7 @@ def _by_period(rows: pd.DataFrame, material: Material) -> list[str]:
     say = material.say
     return [
         f"{say.by_calendar.period(start, end)}: {say.message(amount(own['catch'], unit))}"
-        for (start, end, unit), own in rows.groupby(
-            ["advice_start", "advice_end", "unit"], sort=False
-        )
+        for (start, end, unit), own in rows.groupby(_ALIKE, sort=False)
     ]
 
 

@@ -166,17 +166,28 @@ def _advice(material: Material) -> Card:
             for at, row in enumerate(rivals)
             if np.isfinite(row["catch"])
         ]
-        chosen = say("Under the chosen one: {statement}", statement=card.verdict)
+        chosen = (
+            say("Under the chosen one, for reference only: {statement}", statement=card.verdict)
+            if doubts
+            else say("Under the chosen one: {statement}", statement=card.verdict)
+        )
         statement = say("In doubt: {catches}, depending on the minimum.", catches=both)
         return Card(heading, statement, [*each, chosen, *doubts, *card.lines], "caution")
     card = card._replace(lines=[*card.lines, *_other_minima(material)])
     if doubts:
         figure = say("For reference only: {statement}", statement=card.verdict)
+        if given.doubts[0].id == "advice.under_limit":
+            statement = say("No catch is advised, as the stock is under its limit.")
+            return Card(heading, statement, [figure, *doubts, *card.lines], "caution")
         statement = say("The data are too uncertain to advise a catch.")
         return Card(heading, statement, [*doubts, figure, *card.lines], "caution")
     if material.judgement.verdict == "caution":
-        lines = [*card.lines, say("It rests on a fit that needs caution.")]
-        return card._replace(lines=lines, tone="caution")
+        rests = (
+            say("It rests on values that were given, and not estimated.")
+            if is_as_given(material.fit)
+            else say("It rests on a fit that needs caution.")
+        )
+        return card._replace(lines=[*card.lines, rests], tone="caution")
     return card
 
 

@@ -42,7 +42,7 @@ model = aj.AgeStructured(
     unit="Mt",
 )
 fit = aj.fit(model)
-print(fit.verdict, *fit.warnings, sep="\n")
+print(f"Verdict: {fit.verdict}", *fit.warnings, sep="\n")
 
 series = fit.series.pivot(index="time", columns="name")
 biomass = series["estimate", "biomass"]

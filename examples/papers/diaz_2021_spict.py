@@ -27,7 +27,7 @@ PAPER = {
 }
 
 fit = aj.fit(aj.read_assessment("example:north_centre"))
-print(fit.verdict, *fit.warnings, sep="\n")
+print(f"Verdict: {fit.verdict}", *fit.warnings, sep="\n")
 
 columns = ["estimate", "lower", "upper"]
 paper = pd.DataFrame.from_dict(PAPER, orient="index", columns=columns)

@@ -52,7 +52,7 @@ def from_the_printed_tables():
 
 folder = sys.argv[1] if len(sys.argv) > 1 else None
 fit = aj.fit(aj.read_assessment(folder) if folder else from_the_printed_tables())
-print(fit.verdict, *fit.warnings, sep="\n")
+print(f"Verdict: {fit.verdict}", *fit.warnings, sep="\n")
 
 NAMES = {"BT": "biomass", "BD": "SSB", "R": "recruits"}
 report = pd.read_csv(DATA / "published/south_estimates.csv", index_col="time").rename(columns=NAMES)

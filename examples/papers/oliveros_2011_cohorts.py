@@ -16,7 +16,7 @@ it. STARS finds no recovery, and the Bayesian change points find one, later than
 
 # The cohort model on simulated data, and the shifts in N0, the number born in each cohort.
 fit = aj.fit(aj.read_assessment("example:cohort"))
-print(fit.verdict, *fit.warnings, sep="\n")
+print(f"Verdict: {fit.verdict}", *fit.warnings, sep="\n")
 simulated = aj.regimes.detect(fit)
 means = simulated.means.query("method == 'stars'").set_index("regime")
 table = pd.DataFrame(

@@ -71,6 +71,20 @@ def test_a_covariate_gets_its_delta_aic_beside_a_variant_that_cannot(tmp_path):
     assert np.isnan(table.at["larger", "delta_aic"])
 
 
+def test_a_run_of_another_period_hides_no_change_and_a_held_prior_is_named(tmp_path):
+    run("example", "north_centre", tmp_path)
+    with (tmp_path / "assessment.toml").open("a", encoding="utf-8") as file:
+        file.write("\n[sensitivity.schaefer]\nfixed.n = 2\n")
+        file.write("[sensitivity.earlier]\ndata.index.years = [1986, 2019]\n")
+    assert run("sensitivity", tmp_path, "--out", tmp_path / "out", *QUICK).status == 0
+    table = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="run")
+    assert table["advice_start"].tolist() == [2021, 2021, 2020]
+    more = table.at["schaefer", "catch"] / table.at["base", "catch"] - 1
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert f"The decision changes: the most is {more:.0%} over the least" in page
+    assert "even where it is fixed: n." in page
+
+
 def test_saved_results_keep_their_fit_advice_and_verdict_beside_another_model(
     assessed_age, tmp_path
 ):

@@ -90,6 +90,8 @@ def test_a_failed_fit_says_so_first(stock, tmp_path):
     banner, _, advice, *_ = seen["first_screen"]
     assert banner == "DO NOT USE THESE RESULTS: the fit did not converge."
     assert advice == "None, because the fit failed."
+    page = report(tmp_path / "out")
+    assert page.count("<caption>DO NOT USE") == page.count("<table") > 0  # on any printed page
     browser.assert_whole(seen, {"data"})
 
 

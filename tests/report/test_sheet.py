@@ -151,6 +151,33 @@ def test_an_evaluation_leads_with_its_result_and_states_its_settings(assessed):
     assert "constant_catch" not in aj.html_report(fit, result)
 
 
+def test_a_stock_under_its_limit_is_refused_a_catch_for_that_reason():
+    fit = fitted("example:viability_recovery")
+    sheet = sheet_of(fit, aj.advice.advise(fit, draws=200))
+    assert "No catch is advised, as the stock is under its limit. For reference only" in sheet
+    assert "too uncertain" not in sheet and "uncertainty in: the parameters" not in sheet
+
+
+def test_a_catch_in_doubt_that_is_for_reference_only_says_so_at_once(assessed):
+    fit, advice, *_ = assessed("south")
+    assert advice.doubts and "Under the chosen one, for reference only: 793" in sheet_of(
+        fit, advice
+    )
+
+
+def test_a_seasons_headline_has_the_risk_of_its_quota(assessed):
+    fit, advice = assessed("season")
+    row = advice.table[advice.table["chosen"]].iloc[0]
+    sheet = sheet_of(fit, advice)
+    assert f"a risk of {row['quota_risk']:.0%} of spawners" in sheet
+    assert f"At that F it would be {row['risk']:.0%}" in sheet
+
+
+def test_a_level_that_stands_for_a_limit_is_explained(assessed):
+    fit, advice, *_ = assessed("cohort")
+    assert "the lowest past estimate, 1520000 t" in sheet_of(fit, advice)
+
+
 def test_every_analysis_is_shown():
     class Own:
         def tables(self):

@@ -49,6 +49,8 @@ class Given(Protocol):
     def zone(self) -> str: ...
     @property
     def settings(self) -> Mapping[str, Any]: ...
+    @property
+    def warnings(self) -> list[Message]: ...
     def tables(self) -> dict[str, pd.DataFrame]: ...
 
 
@@ -57,6 +59,7 @@ class Sheet(NamedTuple):
 
     table: pd.DataFrame
     catches: list[str]
+    caption: str = "options"
 
 
 class Framework(ABC):

@@ -102,14 +102,16 @@ class General(Framework):
         said = message("frameworks.mean" if advised.statistic == "mean" else "frameworks.median")
         figures = {"catch": amount([advised.catch], unit), "statistic": said}
         figures["risk"] = risk_clause(table[table["scenario"] == advised.option], unit)
+        lines = []
         if advised.option == "Fmsy":
             statement, others = message("frameworks.at_fmsy", **figures), ["currentF"]
         elif _fishes_now(table):
             statement = message("frameworks.at_current_f", **figures)
             others = ["reduceF25", "increaseF25"]
+            lines = [text for text in advice.warnings if text.id == "frameworks.past_levels"]
         else:
             return Headline(message("frameworks.no_current_f"))
-        return Headline(statement, other_options(table, others, unit))
+        return Headline(statement, lines + other_options(table, others, unit))
 
     def sheet(self, tables: Tables, biomass: str) -> Sheet:
         table = as_advised(tables.get("scenario_risks", tables["advice"]))
@@ -141,7 +143,10 @@ def _past_levels(outlook: Outlook) -> tuple[float, ...]:
     past = series["estimate"][
         (series["name"] == outlook.stock.traits.biomass) & (series["time"] <= now)
     ]
-    return tuple(float(f"{level:.3g}") for level in (past.min(), past.iloc[-1]))
+    levels = tuple(float(f"{level:.3g}") for level in (past.min(), past.iloc[-1]))
+    lowest, last = (amount([level], outlook.stock.unit) for level in levels)
+    outlook.warnings.append(message("frameworks.past_levels", lowest=lowest, last=last))
+    return levels
 
 
 def other_options(table: pd.DataFrame, names: list[str], unit: str) -> list[Message]:

@@ -54,7 +54,7 @@ class ByRisk(Chile):
         lines = sentences.conditions(rows) + sentences.by_risk(rows, advised.catch, 1.0, unit)
         ratios = tables["projection"][tables["projection"]["name"].str.endswith("/Bmsy")]
         if (ratios["estimate"][:1] < Zones().overexploited).any():
-            lines.append(message("chile.no_rebuilding"))
+            return Headline(statement, [message("chile.no_rebuilding"), *lines], "caution")
         return Headline(statement, lines)
 
 

@@ -141,7 +141,7 @@ class Ices(General):
             return super().sheet(tables, biomass)
         table = tables[OPTIONS].drop(columns=["F/Fmsy", "biomass_before", "note"])
         table = table.drop(columns=["verdict", "warning"], errors="ignore")
-        return Sheet(table.dropna(axis="columns", how="all"), ["catch"])
+        return Sheet(table.dropna(axis="columns", how="all"), ["catch"], OPTIONS)
 
     def basis(self, fit: Fit, advice: Given) -> list[tuple[Message, Message]]:
         if BASIS not in (tables := advice.tables()):

@@ -26,7 +26,7 @@ def headline(table: pd.DataFrame, settings: Mapping[str, object], unit: str) -> 
     row = table[table["chosen"]].iloc[0]
     catch, spawners = (amount([row[name]], unit) for name in ("catch", "spawners"))
     limit = amount(settings["biomass_limits"], unit)
-    said = {"catch": catch, "limit": limit, "risk": row["risk"]}
+    said = {"catch": catch, "limit": limit, "risk": row["quota_risk"]}
     lines = [message("peru.environment", name=row["environment"])]
     if row["catch"] == 0:
         return Headline(message("peru.closed", **said, spawners=spawners), lines, "bad")
@@ -38,7 +38,7 @@ def headline(table: pd.DataFrame, settings: Mapping[str, object], unit: str) -> 
         statement = message("peru.by_peak", **said)
     lines += [
         message("peru.leaves", F=row["F"], E=row["E"], spawners=spawners),
-        message("peru.as_quota", risk=row["quota_risk"]),
+        message("peru.at_that_f", risk=row["risk"]),
         message("peru.caught", number=row["juveniles_number"], weight=row["juveniles_weight"]),
     ]
     if len(table) > 1:
