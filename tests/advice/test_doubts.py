@@ -88,7 +88,7 @@ def test_the_range_of_the_runs_leaves_out_a_catch_that_is_disowned():
     card = compared({"catch": [100, 340], "for_reference_only": [False, True]})[1]
     assert "100" in card.verdict and "340" not in card.verdict and "b (2021: 340" in card.lines[-1]
     card = compared({"catch": [100, 340], "for_reference_only": True})[1]
-    assert card.verdict.startswith("The data are too") and "100 to 340" in card.lines[0]
+    assert card.verdict == "No run can advise a catch." and "100 to 340" in card.lines[0]
 
 
 def test_the_status_that_changes_is_the_frameworks():
