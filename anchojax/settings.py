@@ -146,18 +146,18 @@ def read_values(table: str, given: Mapping[str, object] | None) -> dict[str, Any
 
 
 def _explain(kind: type[BaseModel], fault: ErrorDetails, top: str) -> Message:
-    tables, path, is_key = [kind], [], False
+    tables, path, own_names = [kind], [], 0
     for part in fault["loc"]:
         fields = {f.alias or name: f for one in tables for name, f in one.model_fields.items()}
-        if is_key:  # The user's own name for an entry.
+        if own_names:  # The user's own name for an entry.
             path.append(str(part))
-            is_key = False
+            own_names -= 1
         elif isinstance(part, int):
             path.append(f"item {part + 1}")
         elif part in fields:
             path.append(part)
             tables = _tables_in(fields[part].annotation)
-            is_key = typing.get_origin(fields[part].annotation) is dict
+            own_names = _named_levels(fields[part].annotation)
         elif part == fault["loc"][-1] and fault["type"] == "extra_forbidden":
             place = " ".join(filter(None, (top, *path))) or message("wording.the_file")
             remedy = suggestion(part, fields)
@@ -169,6 +169,14 @@ def _explain(kind: type[BaseModel], fault: ErrorDetails, top: str) -> Message:
     shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
     stop = "" if problem.endswith(("?", ".")) else "."
     return message("wording.wrong_value", place=place, shown=shown, problem=problem, stop=stop)
+
+
+def _named_levels(kind: object) -> int:
+    """How many dicts lie within each other."""
+    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Annotated:
+        return _named_levels(parts[0])
+    return 1 + _named_levels(parts[1]) if origin is dict else 0
 
 
 def _problem(fault: ErrorDetails) -> str:

@@ -170,7 +170,7 @@ def test_a_seasons_headline_has_the_risk_of_its_quota(assessed):
     row = advice.table[advice.table["chosen"]].iloc[0]
     sheet = sheet_of(fit, advice)
     assert f"a risk of {row['quota_risk']:.0%} of spawners" in sheet
-    assert f"At that F it would be {row['risk']:.0%}" in sheet
+    assert f"At a fixed F it would be {row['risk']:.0%}" in sheet
 
 
 def test_a_level_that_stands_for_a_limit_is_explained(assessed):

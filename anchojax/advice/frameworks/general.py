@@ -29,6 +29,7 @@ from anchojax.stock.keys import Horizon
 from anchojax.wording import Message, message
 
 _FACTORS = {"currentF": 1.0, "noF": 0.0, "reduceF25": 0.75, "increaseF25": 1.25}
+_PAST_LEVELS = "frameworks.past_levels"
 _NOTABLE = 0.01  # a chance that the catch cannot be taken
 _UNDER = re.compile(r"P\((.+?)(/Bmsy)?<([\d.e+-]+)\)")
 
@@ -108,7 +109,7 @@ class General(Framework):
         elif _fishes_now(table):
             statement = message("frameworks.at_current_f", **figures)
             others = ["reduceF25", "increaseF25"]
-            lines = [text for text in advice.warnings if text.id == "frameworks.past_levels"]
+            lines = [one for one in advice.warnings if getattr(one, "id", "") == _PAST_LEVELS]
         else:
             return Headline(message("frameworks.no_current_f"))
         return Headline(statement, lines + other_options(table, others, unit))
@@ -145,7 +146,7 @@ def _past_levels(outlook: Outlook) -> tuple[float, ...]:
     ]
     levels = tuple(float(f"{level:.3g}") for level in (past.min(), past.iloc[-1]))
     lowest, last = (amount([level], outlook.stock.unit) for level in levels)
-    outlook.warnings.append(message("frameworks.past_levels", lowest=lowest, last=last))
+    outlook.warnings.append(message(_PAST_LEVELS, lowest=lowest, last=last))
     return levels
 
 

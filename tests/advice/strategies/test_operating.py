@@ -325,6 +325,7 @@ def test_the_advice_says_that_its_rules_are_not_those_of_the_study():
         ("objectives.risk = { at_most = 0.1, period = 'long' }", "the period 'long'"),
         ("objectives.risk = {}", "at_least or at_most"),
         ("tune.mine.rate = [0, 1]", "no rule 'mine'"),
+        ("tune.mine.rate = 0.3", "tune mine rate = 0.3"),
         ("survey = { rho = 0.5 }", "Give sd too"),
         ("operating.a.wieght = 2", "Did you mean 'weight'"),
         ("operating.a.advice.seed = 2", "cannot change 'advice.seed'"),

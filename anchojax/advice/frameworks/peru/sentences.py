@@ -36,9 +36,10 @@ def headline(table: pd.DataFrame, settings: Mapping[str, object], unit: str) -> 
         statement = message("peru.by_spawners", **said)
     else:
         statement = message("peru.by_peak", **said)
-    lines += [
-        message("peru.leaves", F=row["F"], E=row["E"], spawners=spawners),
+    lines = [
         message("peru.at_that_f", risk=row["risk"]),
+        *lines,
+        message("peru.leaves", F=row["F"], E=row["E"], spawners=spawners),
         message("peru.caught", number=row["juveniles_number"], weight=row["juveniles_weight"]),
     ]
     if len(table) > 1:
