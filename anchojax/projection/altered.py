@@ -12,6 +12,7 @@ from anchojax.wording import message
 
 # Sds above the mean. For the ONI that is about 0.5 °C, from which NOAA counts an El Niño.
 _WARM = 0.5
+_WHOLE_YEARS = 12  # recruitments, however many a year has
 
 
 def in_seasons(future: Future, seasons: int | None) -> Future:
@@ -30,18 +31,31 @@ def in_seasons(future: Future, seasons: int | None) -> Future:
 
 def altered(future: Future, chosen: FutureSettings) -> Future:
     """Every future that this gives has an environment, so that all of them share a kernel."""
+    whole = future
     if chosen.regime:
-        future = future.with_regime(*chosen.regime)
+        future = _in_regime(future, *chosen.regime)
     own = future.environment or Environment()
     own = dataclasses.replace(
         own, productivity=own.productivity * (chosen.productivity or 1), trend=chosen.trend or 0.0
     )
     if chosen.el_nino:
-        own = dataclasses.replace(own, chain=_chain(future, chosen.el_nino))
+        own = dataclasses.replace(own, chain=_chain(future, chosen.el_nino, whole.covariate))
     return future.with_environment(own)
 
 
-def _chain(future: Future, chosen: ElNino) -> Chain:
+def _in_regime(future: Future, start: float, end: float) -> Future:
+    """The level of its recruits becomes a productivity, so that the rules do not foresee it."""
+    other = future.with_regime(start, end)
+    if other.recruits is None:
+        return other
+    usual = future.recruits or future.with_regime(-1e9, 1e9).recruits
+    assert usual
+    then, ever = (one(None, _WHOLE_YEARS, 1).mean() for one in (other.recruits, usual))
+    return other.with_factor(ever / then).changed(environment=Environment(then / ever))
+
+
+def _chain(future: Future, chosen: ElNino, ever: np.ndarray | None) -> Chain:
+    """`ever` is the whole past of any covariate, of which the future may have only a regime."""
     usual = future.el_nino_chances or (None, None)
     onset = usual[0] if chosen.onset is None else chosen.onset
     persistence = usual[1] if chosen.persistence is None else chosen.persistence
@@ -49,8 +63,8 @@ def _chain(future: Future, chosen: ElNino) -> Chain:
         raise InputError(message("projection.chain_needs_chances"))
     chain = Chain(onset, persistence, chosen.productivity or 1.0, chosen.covariate)
     needs_effect = chosen.comes and chosen.productivity is None
-    if future.covariate is not None:
-        levels = chosen.covariate or _levels(future.covariate)
+    if ever is not None and future.covariate is not None:
+        levels = chosen.covariate or _levels(ever, future.covariate)
         if levels[0] == levels[1] and needs_effect:
             raise InputError(message("projection.chain_at_one_level"))
         return dataclasses.replace(chain, covariate=levels)
@@ -61,9 +75,10 @@ def _chain(future: Future, chosen: ElNino) -> Chain:
     return chain
 
 
-def _levels(past: np.ndarray) -> tuple[float, float]:
-    """From the past alone, so that more El Niños in the future are as strong as those were."""
-    is_warm = past > past.mean() + _WARM * past.std()
-    if not (np.ptp(past) and is_warm.any()):
-        return float(past.mean()), float(past.mean())
-    return float(past[~is_warm].mean()), float(past[is_warm].mean())
+def _levels(ever: np.ndarray, regime: np.ndarray) -> tuple[float, float]:
+    """El Niño is as strong as in the whole past, however often it comes. A regime sets the rest."""
+    warm = ever.mean() + _WARM * ever.std()
+    if not (np.ptp(ever) and ever.max() > warm):
+        return float(ever.mean()), float(ever.mean())
+    normal = regime if regime.min() <= warm else ever
+    return float(normal[normal <= warm].mean()), float(ever[ever > warm].mean())

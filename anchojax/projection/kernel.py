@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 from anchojax.engine.spec.data import Tree
 from anchojax.projection.draws import Sample, Steps
 from anchojax.projection.dynamics import Dynamics
-from anchojax.projection.environment import EL_NINO, foreseen
+from anchojax.projection.environment import EL_NINO, PRODUCTIVITY, foreseen
 from anchojax.stock.contract import Outcome
 from anchojax.stock.harvest import Kind, Rule, View, with_fingerprints
 
@@ -208,20 +208,24 @@ class _Period:
 
     def _view(self, p: Tree, run: _Carried, now: Steps) -> View:
         error, met = 1.0 if now.seen is None else now.seen, now.environment or {}
-        # A biomass that is counted within the step has its recruits, and a survey sees those.
-        met = foreseen(met) if self.dynamics.judged_at_end else met
-        known = {**now.forcing, **met}
+        known = {**now.forcing, **foreseen(met)}
         status = self.dynamics.status(p, run.state, known)
+        if PRODUCTIVITY in met:
+            # Where it has made the recruits that are there as the step starts, a survey sees them.
+            true = self.dynamics.status(p, run.state, {**known, **met})
+            shows = true["biomass"] != status["biomass"]
+            known[PRODUCTIVITY] = jnp.where(shows, met[PRODUCTIVITY], 1.0)
+            status = self.dynamics.status(p, run.state, known)
 
         def catch_at(f: ArrayLike) -> Array:
             def forecast(state: Tree, row: tuple[Tree, Tree]) -> tuple[Tree, Array]:
-                rate = jnp.asarray(f, dtype=float)
-                state, outcome = self.dynamics.at_f(p, state, {**row[0], **met}, row[1], rate)
+                state, outcome = self.dynamics.at_f(p, state, *row, jnp.asarray(f, dtype=float))
                 return state, outcome["catch"]
 
-            if self.held == 1:
-                return error * forecast(run.state, (now.forcing, now.expected))[1]
-            return error * lax.scan(forecast, run.state, self._season(now.number))[1].sum()
+            state, catch = forecast(run.state, (known, now.expected))
+            if self.held > 1:
+                catch += lax.scan(forecast, state, self._rest_of_season(now))[1].sum()
+            return error * catch
 
         return View(
             **{k: v * error if k in _SEEN_WITH_ERROR else v for k, v in status.items()},
@@ -231,11 +235,12 @@ class _Period:
             catch_at=catch_at,
         )
 
-    def _season(self, first: Array) -> tuple[Tree, Tree]:
-        """The forcing and the expected noise of the steps that share a quota."""
+    def _rest_of_season(self, now: Steps) -> tuple[Tree, Tree]:
+        """The forcing and the noise that are expected of the later steps that share a quota."""
         steps = self.sample.advice
-        rows = jnp.minimum(first + jnp.arange(self.held), len(steps.number) - 1)
-        return jax.tree.map(lambda values: values[rows], (steps.forcing, steps.expected))
+        rows = jnp.minimum(now.number + jnp.arange(1, self.held), len(steps.number) - 1)
+        forcing, noise = jax.tree.map(lambda values: values[rows], (steps.forcing, steps.expected))
+        return {**forcing, **_repeated(foreseen(now.environment or {}), self.held - 1)}, noise
 
 
 def _repeated(tree: Tree, times: int) -> Tree:

@@ -19,7 +19,7 @@ from anchojax.engine.spec.data import Data, Tree
 from anchojax.errors import InputError, ModelError
 from anchojax.projection import recruitment
 from anchojax.projection.dynamics import Dynamics
-from anchojax.projection.environment import PRODUCTIVITY, Environment
+from anchojax.projection.environment import PRODUCTIVITY, Environment, foreseen
 from anchojax.projection.estimates import PAST_RECRUITS, Linearised
 from anchojax.projection.future import (
     Future,
@@ -79,7 +79,8 @@ class _Stepping:
     def seen(self, p: Values, state: Tree) -> Outcome:
         """The biomass of this step and of the next, with no fishing and no noise."""
         after, now = self.step(p, state, jnp.zeros(()), p["expected"])
-        later = self.step({**p, "forced": p["next"]}, after, jnp.zeros(()), p["expected"])[1]
+        following = {**foreseen(p), "forced": p["next"]}
+        later = self.step(following, after, jnp.zeros(()), p["expected"])[1]
         known = {name: p[name] for name in _KNOWN if name in p}
         biomass = now[self.biomass]
         return known | {"biomass": biomass, "ssb": biomass, "unfished": later[self.biomass]}

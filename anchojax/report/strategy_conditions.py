@@ -117,9 +117,11 @@ def _assessment(material: Material, settings: Mapping[str, Any]) -> str:
         )
     if (bias := errors.get("assessment_bias", 1)) != 1:
         found.append(say("The survey sees {bias:g} times the true biomass.", bias=bias))
-    return " ".join(found) or say(
+    said = " ".join(found) or say(
         "The true stock, with no error of assessment (open loop). Real risks tend to be higher."
     )
+    own = say.name("assumptions", "seen", "") * (settings["loop"] == "open")
+    return f"{said} {own}".strip()
 
 
 def _implementation(material: Material, errors: Mapping[str, Any]) -> str:

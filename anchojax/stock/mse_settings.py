@@ -18,6 +18,7 @@ INDICATORS = (
     *("risk", "closed", "risk_ever", "risk_max", "risk_unfished", "depletion", "longest_closure"),
 )
 _SHARES = ("depletion", "p_sustainable", "risk", "closed", "risk_ever", "risk_max", "risk_unfished")
+_NEVER = {"onset": 0.0, "persistence": 0.0}  # of El Niño
 Year = Annotated[Whole, Field(ge=1)]
 Ranges = Annotated[
     dict[str, tuple[Number, Number]], Field(min_length=1, max_length=MOST_PARAMETERS)
@@ -61,7 +62,7 @@ class FutureSettings(Settings):
     @classmethod
     def _true_is_the_usual_chain_and_false_is_none(cls, given: object) -> object:
         if isinstance(given, dict) and isinstance(comes := given.get("el_nino"), bool):
-            return given | {"el_nino": {} if comes else {"onset": 0.0, "persistence": 0.0}}
+            return given | {"el_nino": {} if comes else _NEVER}
         return given
 
     @model_validator(mode="after")
@@ -74,7 +75,7 @@ class FutureSettings(Settings):
 
     def over(self, usual: "FutureSettings") -> "FutureSettings":
         own, others = self.as_dict(), usual.as_dict()
-        if all(one.el_nino and one.el_nino.comes for one in (self, usual)):
+        if self.el_nino and others.get("el_nino", _NEVER) != _NEVER:
             own["el_nino"] = others["el_nino"] | own["el_nino"]
         return checked(FutureSettings, others | own, place="future")
 

@@ -21,7 +21,7 @@ from anchojax.settings import checked
 from anchojax.stock.advice_settings import MOST_STEPS, ProjectionSettings
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.mse_settings import MseSettings, merged
-from anchojax.stock.operating import operating_models
+from anchojax.stock.operating import OperatingModel, operating_models
 from anchojax.wording import Message, message
 
 
@@ -39,13 +39,13 @@ def study(
     # `Errors()` turns off the file's errors, and not a survey that is asked for beside it.
     asked = survey if given.get("survey") and errors == Errors() else {}
 
-    def ahead(of: Fit) -> _Ahead:
-        advice = stock_of(of).advice_with(changes)
+    def ahead(of: Fit, shared: Mapping[str, object]) -> _Ahead:
+        advice = stock_of(of).advice_with(changes).model_copy(update=shared)
         future = in_seasons(future_under(of, advice, recruitment), chosen.seasons)
         mistakes = errors_under(errors, advice.implementation_errors() | survey)
         return _Ahead(advice, future, replace(mistakes, **asked), {})
 
-    base = ahead(fit)
+    base = ahead(fit, {})
     performance = _performance(base.future, chosen)
     limit, notes = _limit(fit, base.future, base.advice, chosen)
     models, doubts, doubted = operating.fitted(fit, operating_models(fit, listed), say)
@@ -53,7 +53,9 @@ def study(
     trials, known = [], {id(fit): base}
     for one, own in models:
         try:
-            advice, future, mistakes, starts = known[id(own)] = known.get(id(own)) or ahead(own)
+            if id(own) not in known:
+                known[id(own)] = ahead(own, _of_the_study(one, own, base.advice))
+            advice, future, mistakes, starts = known[id(own)]
             _check_alike(future, base.future, own, limit)
             coming = one.future.over(chosen.future)
             if coming.regime and recruitment is not None:
@@ -64,7 +66,7 @@ def study(
         trials.append(
             Trial(one, own, watched(future, limit), advice, mistakes, performance, starts)
         )
-        notes += _of_its_future(trials[-1], base.future, len(models))
+        notes += _of_its_future(trials[-1], base, len(models))
     return Study(
         fit=fit,
         chosen=chosen,
@@ -87,6 +89,15 @@ class _Ahead(NamedTuple):
     future: Future
     errors: Errors
     starts: Starts
+
+
+def _of_the_study(one: OperatingModel, fit: Fit, study: ProjectionSettings) -> dict[str, object]:
+    """Another file or fit is another stock, and not another fishery, unless it says so."""
+    if not one.changes.keys() & {"file", "fit"}:
+        return {}
+    own = stock_of(fit).advice
+    keys = ("implementation", "uncertainty")
+    return {key: getattr(study, key) for key in keys if key not in own.model_fields_set}
 
 
 def _read(fit: Fit, given: Mapping[str, Any]) -> tuple[MseSettings, Any, dict[str, Any]]:
@@ -131,9 +142,11 @@ def _check_alike(future: Future, base: Future, fit: Fit, limit: Mapping[str, flo
         raise InputError(message("advice.limit_without_bmsy"))
 
 
-def _of_its_future(trial: Trial, base: Future, count: int) -> list[Message]:
-    future, shared = trial.future, base.warnings
-    notes = future.warnings
+def _of_its_future(trial: Trial, study: _Ahead, count: int) -> list[Message]:
+    future, base = trial.future, study.future
+    notes, shared = future.warnings, base.warnings
+    if trial.errors != study.errors or trial.settings.uncertainty != study.advice.uncertainty:
+        notes.append(message("advice.operating_errors"))
     if future.covariate_stands:
         notes.append(message("advice.covariate_stands"))
     if abs((first := trial.times[0]) - base.times(base.intermediate)[-1]) > 1e-3:

@@ -8,7 +8,7 @@ from anchojax.models.age import density, equations, reference
 from anchojax.models.age.curves import TINY, Values
 from anchojax.models.age.equations import State
 from anchojax.models.age.structure import AgeStructure, Series
-from anchojax.projection.environment import PRODUCTIVITY
+from anchojax.projection.environment import PRODUCTIVITY, foreseen
 from anchojax.projection.estimates import PAST_RECRUITS
 from anchojax.stock.contract import Outcome
 
@@ -20,7 +20,7 @@ def seen(structure: AgeStructure, p: Values, state: State) -> Outcome:
     """The recruits are taken at their mean, and SSB is that of a step with no fishing."""
     none = jnp.zeros(())
     after, now = step(structure, p, state, none, p["recruits"])
-    later = step(structure, p, after, none, p["next_recruits"])[1]
+    later = step(structure, foreseen(p), after, none, p["next_recruits"])[1]
     return {
         "biomass": now["biomass"],
         "ssb": now["SSB"],

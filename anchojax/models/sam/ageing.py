@@ -6,7 +6,7 @@ from jax import Array
 from anchojax.engine.model import Values
 from anchojax.models.sam import density, equations
 from anchojax.models.sam.structure import Form
-from anchojax.projection.environment import PRODUCTIVITY
+from anchojax.projection.environment import PRODUCTIVITY, foreseen
 from anchojax.stock.contract import Outcome
 
 _CURVE = ("plateau", "breakpoint", "alpha", "beta")
@@ -31,7 +31,7 @@ def end(form: Form, p: Values, data: Values) -> tuple[Values, Values]:
 
 def seen(form: Form, p: Values, state: Values) -> Outcome:
     """The recruits are taken at their mean, and SSB is that at Fmsy, as Bmsy is."""
-    none, following = jnp.zeros(()), {**p, **p["next"]}
+    none, following = jnp.zeros(()), {**foreseen(p), **p["next"]}
     after, now = step(form, p, state, none, p["expected"])
     later = step(form, following, after, none, following["expected"])[1]
     known = ("bmsy", "fmsy", "current_f", "biomass_sd", "f_sd", "catch_sd")

@@ -84,7 +84,11 @@ class SamFuture(Future):
         """A curve stays, with that period's deviations from it."""
         fit, layout = self._fit, self._layout
         if not layout.form.has_curve:
-            return super().with_regime(start, end)
+            other = super().with_regime(start, end)
+            years = [y for y in layout.years.tolist() if start <= y < min(end, self.first_time)]
+            span = {"first": min(years, default=start), "last": max(years, default=end)}
+            other.recruits.warnings.append(message("sam.recruits_resampled", **span))
+            return other
         factors = np.exp(fit.parameters["log_N"][1:, 0] - recruits_on_curve(fit, layout))
         past = pd.DataFrame({"time": layout.years[1:] * 1.0, "value": factors})
         past = past[past["time"] < self.first_time]

@@ -82,8 +82,12 @@ class SpictFuture(Future):
     def with_seasons(self, count: int) -> Self:
         if self._per_year % count:
             raise InputError(message("spict.seasons_need_even_steps", steps=self._per_year))
-        other = self.changed(_length=self._per_year // count, steps_per_year=count)
-        return other.changed(recent_catches=other._recent_catches())  # noqa: SLF001
+        first, last = self._grid.time[self._at.start], self._last_catch_end
+        starts = first + np.arange(count) / count
+        starts -= np.ceil(starts + 1 / count - last - 1e-6)  # each season's latest that is whole
+        recent = [self._caught(start, start + 1 / count) for start in starts]
+        length = self._per_year // count
+        return self.changed(_length=length, steps_per_year=count, recent_catches=recent)
 
     def with_regime(self, start: float, end: float) -> Self:
         factor, values = past_regime(self._fit, self._layout, start, end)
@@ -197,12 +201,21 @@ class SpictFuture(Future):
         shape = (1 + self._varying, steps, draws, self._width(steps))
         return np.moveaxis(np.zeros(shape) if rng is None else rng.standard_normal(shape), 0, -1)
 
+    @property
+    def _last_catch_end(self) -> float:
+        rows = self._layout.catch
+        return max([rows.end[-1], *(end for _, end in rows.closed)])
+
+    def _caught(self, start: float, end: float) -> float:
+        """A record that is only partly within these times counts pro rata."""
+        rows = self._layout.catch
+        within = (np.minimum(rows.end, end) - np.maximum(rows.time, start)).clip(0)
+        return float(within / (rows.end - rows.time) @ rows.value)
+
     def _recent_catches(self) -> list[float]:
         """The last observed year's catch, in equal parts."""
-        rows = self._layout.catch
-        last = max([rows.end[-1], *(end for _, end in rows.closed)])
-        shares = (rows.end - np.maximum(rows.time, last - 1)).clip(0) / (rows.end - rows.time)
-        return [float(shares @ rows.value) * self._length / self._per_year] * self.steps_per_year
+        year = self._caught(self._last_catch_end - 1, self._last_catch_end)
+        return [year * self._length / self._per_year] * self.steps_per_year
 
     def history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         layout = self._layout

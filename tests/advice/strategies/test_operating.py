@@ -17,7 +17,8 @@ from anchojax import advice
 from anchojax.cli import common
 from anchojax.engine.compile import kernels
 from anchojax.io import examples
-from anchojax.projection import altered, projector, stated
+from anchojax.projection import altered, kernel, projector, stated
+from anchojax.projection.draws import sample
 from anchojax.projection.future import Uncertainty
 from anchojax.stock.assessed import stock_of
 from anchojax.stock.mse_settings import FutureSettings
@@ -228,14 +229,19 @@ def test_el_nino_is_as_strong_as_in_the_past_however_often_it_comes():
     assert levels[0] == levels[1] == levels[2] and levels[0][0] < 0.01 and levels[0][1] > 1.3
     assert (np.diff(found.details["yield"]) < 0).all()
     calm = operating["often"]["future"] | {"regime": [2000, 2010]}
+    found = advice.mse(with_covariate(), "constant_f(0.3)", future=calm, **size)
+    chain = found.documents()["mse"]["operating"]["base"]["future"]["el_nino"]
+    assert chain["covariate"] == (0, levels[0][1])
     with pytest.raises(aj.InputError, match="same value with it and without it"):
-        advice.mse(with_covariate(), "constant_f(0.3)", future=calm, **size)
+        advice.mse(
+            with_covariate(), future={"el_nino": calm["el_nino"] | {"covariate": [1, 1]}}, **size
+        )
 
 
 def test_an_operating_models_el_nino_is_laid_over_the_studys_and_false_is_none():
     usual = {"onset": 0.3, "persistence": 0.6}
     futures = {"part": {"productivity": 0.8}, "whole": usual | {"productivity": 0.8}}
-    futures["none"] = False
+    futures |= {"none": False, "no onset": {"onset": 0}}
     found = advice.mse(
         fitted("example:viability_healthy"),
         "harvest_rate(0.1, el_nino_cut=1)",
@@ -243,8 +249,8 @@ def test_an_operating_models_el_nino_is_laid_over_the_studys_and_false_is_none()
         future={"el_nino": usual},
         operating={name: {"future": {"el_nino": one}} for name, one in futures.items()},
     )
-    part, whole, none = found.details["closed"]
-    assert part == whole == pytest.approx(0.3 / 0.7, abs=0.04) and none == 0
+    part, whole, none, no_onset = found.details["closed"]
+    assert part == whole == pytest.approx(0.3 / 0.7, abs=0.04) and none == no_onset == 0
 
 
 @pytest.mark.parametrize("example", ["age", "sam"])
@@ -261,6 +267,47 @@ def test_a_survey_sees_the_recruits_of_a_poorer_stock(example):
     found = projector.run(poor, [trace()], draws=1, steps=3, **calm)
     quota, biomass = (found[name][0, 0, poor.intermediate :] for name in ("quota", "biomass"))
     np.testing.assert_allclose(quota, 1e-9 * biomass, rtol=1e-6)
+
+
+@pytest.mark.parametrize("keys", [{"productivity": 0.3}, {"regime": (2015, 2023)}])
+def test_a_rule_does_not_foresee_the_recruits_of_a_poorer_future(keys):
+    """Only the recruits spawn here, so the next SSB is in proportion to those that are expected."""
+
+    @advice.rule("catch")
+    def forecast(view):
+        return 1e-12 * view.unfished
+
+    def expected(future):
+        calm = {"uncertainty": Uncertainty(False, False, False), "keep": ["quota", "SSB"]}
+        drawn = sample(future, 1, 3, uncertainty=calm["uncertainty"])
+        young = drawn.parameters | {"spawning_weight": np.eye(1, 4)}
+        plan, values, _ = kernel.plan(future.dynamics, [forecast()], keep=calm["keep"])
+        return plan.simulate(values, drawn._replace(parameters=young))[1][0]
+
+    usual = stated.future_of(fitted("example:age"))
+    plain, poor = (expected(altered.altered(usual, FutureSettings(**one))) for one in ({}, keys))
+    assert (poor["SSB"] < 0.9 * plain["SSB"]).all()
+    np.testing.assert_allclose(poor["quota"], plain["quota"], rtol=0.01)
+
+
+def test_another_file_meets_the_studys_errors_of_implementation():
+    fit = fitted("example:north_centre")
+    study = stock_of(fit).recipe.variant({"advice": {"implementation": {"bias": 1.5}}})
+    size = {"draws": 200, "years": 3, "operating": {"own": {}, "other": fit}}
+    found = advice.mse(aj.fit(study, keep_start=True), "fmsy", **size)
+    own, other = found.details["yield"]
+    assert own == pytest.approx(other, rel=1e-3)
+
+
+def test_each_season_starts_from_its_own_last_catch(tmp_path):
+    shutil.copytree(examples.folder("north_centre"), tmp_path, dirs_exist_ok=True)
+    catch = pd.read_csv(tmp_path / "catch.csv")
+    last = catch.iloc[-1]
+    halves = pd.DataFrame({"time": last["time"] + np.r_[0, 0.5], "value": [2.0, 1.3]})
+    table = pd.concat([catch[:-1].assign(duration=1.0), halves.assign(duration=0.5)])
+    table.to_csv(tmp_path / "catch.csv", index=False)
+    future = stated.future_of(aj.fit(aj.read_assessment(tmp_path), keep_start=True))
+    assert altered.in_seasons(future, 2).recent_catches == pytest.approx([2.0, 1.3])
 
 
 @pytest.mark.parametrize(
