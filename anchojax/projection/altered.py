@@ -46,11 +46,10 @@ def altered(future: Future, chosen: FutureSettings) -> Future:
 def _in_regime(future: Future, start: float, end: float) -> Future:
     """The level of its recruits becomes a productivity, so that the rules do not foresee it."""
     other = future.with_regime(start, end)
-    if other.recruits is None:
+    # A user's productivity may act on more than the recruits, so it cannot stand for them.
+    if other.recruits is None or future.recruits is None:
         return other
-    usual = future.recruits or future.with_regime(-1e9, 1e9).recruits
-    assert usual
-    then, ever = (one(None, _WHOLE_YEARS, 1).mean() for one in (other.recruits, usual))
+    then, ever = (one(None, _WHOLE_YEARS, 1).mean() for one in (other.recruits, future.recruits))
     return other.with_factor(ever / then).changed(environment=Environment(then / ever))
 
 

@@ -210,7 +210,7 @@ def test_forcing_scenarios_findings_and_tables(tmp_path):
 
     stock = variant(
         step=step,
-        recruits="deviation",
+        recruits="F",  # Any positive series will do.
         forcing=lambda self, steps: {"open": np.arange(steps) != 1},
         review=lambda self, fit: [aj.Finding("Too few fish.", "unsound", "Muy pocos peces.")],
         extras=lambda self, fit: {"series": pd.DataFrame({"R0": [fit.parameters["R0"]]})},
@@ -221,6 +221,8 @@ def test_forcing_scenarios_findings_and_tables(tmp_path):
     )
     assert (usual["catch"][0].mean(axis=0) > 0).tolist() == [True, False, True]
     assert doubled["B"][0, :, 1].mean() == pytest.approx(2 * usual["B"][0, :, 1].mean(), rel=1e-9)
+    regime = aj.advice.mse(fit, "fmsy", draws=2, years=2, future={"regime": [0, 3000]})
+    assert "projection.regime_without_spawners" in [one.id for one in regime.warnings]
     assert fit.verdict == "unsound" and "Muy pocos peces." in aj.html_report(fit, lang="es")
     aj.save(fit, tmp_path)
     assert pd.read_csv(tmp_path / "extra_series.csv")["R0"][0] == pytest.approx(
