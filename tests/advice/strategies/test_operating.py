@@ -297,6 +297,14 @@ def test_another_file_meets_the_studys_errors_of_implementation():
     found = advice.mse(aj.fit(study, keep_start=True), "fmsy", **size)
     own, other = found.details["yield"]
     assert own == pytest.approx(other, rel=1e-3)
+    size["operating"] = {"own": {}, "other": aj.fit(study, keep_start=True)}
+    said = [one for one in advice.mse(fit, "fmsy", **size).warnings if "other errors" in one]
+    assert [one.fields["name"] for one in said] == ["other"]
+
+
+def test_sam_without_a_curve_says_that_a_regimes_recruits_need_no_spawners():
+    future = stated.future_of(fitted("example:sam")).with_regime(2000, 2010)
+    assert "those of 2000 to 2009, however few the spawners" in future.warnings[0]
 
 
 def test_each_season_starts_from_its_own_last_catch(tmp_path):
