@@ -73,13 +73,15 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         if common.check_fit(fit) and fit.converged
     ]
     runs = [NamedRun(str(name), "", fit) for name, fit in fits.items()]
-    warnings += [message("diagnostics.no_aic")] * (not all(_comparable(runs)))
-    return _compared(runs, warnings + _of_held_priors(runs))
+    by_aic = _comparable(runs)
+    warnings += [message("diagnostics.no_aic")] * (not all(by_aic))
+    return _compared(runs, by_aic, warnings + _of_held_priors(runs, by_aic))
 
 
 def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
     """Of assessments, with their analyses. Its warnings are the reasons for their verdicts."""
-    found = _compared(runs, [])
+    by_aic = _comparable(runs)
+    found = _compared(runs, by_aic, [])
     files, units = [name for run in runs for name in stock_of(run.fit).files], found.runs["unit"]
     document: dict[str, object] = {
         "runs": {run.name: run.source for run in runs},
@@ -90,7 +92,7 @@ def side_by_side(runs: Sequence[NamedRun]) -> Comparison:
     if len(months := set(map(_first_month, runs))) == 1 and months != {1}:
         document["first_month"] = months.pop()
     comparable = found.series[found.series["unit"] != ""].reset_index(drop=True)
-    warnings = _warnings(runs) + _of_held_priors(runs)
+    warnings = _warnings(runs) + _of_held_priors(runs, by_aic)
     return replace(found, series=comparable, warnings=warnings, _document=document)
 
 
@@ -111,9 +113,9 @@ def _statuses(runs: Sequence[NamedRun]) -> dict[str, list[str]]:
     return found if len(kinds) == 1 else {}
 
 
-def _compared(runs: Sequence[NamedRun], warnings: list[Message]) -> Comparison:
+def _compared(runs: Sequence[NamedRun], by_aic: list[bool], warnings: list[Message]) -> Comparison:
     answers = {run.name: described(run.fit) for run in runs}
-    found = comparison_of("comparison", answers, warnings, _comparable(runs))
+    found = comparison_of("comparison", answers, warnings, by_aic)
     table = pd.DataFrame([_row(run) for run in runs])
     first, length = table.iloc[0], table["advice_end"] - table["advice_start"]
     alike = (table["unit"] == first["unit"]) & ((length - length[0]).abs() < 1e-3)
@@ -146,7 +148,7 @@ def _comparable(runs: Sequence[NamedRun]) -> list[bool]:
     return [any(alike), *alike]
 
 
-def _of_held_priors(runs: Sequence[NamedRun]) -> list[Message]:
+def _of_held_priors(runs: Sequence[NamedRun], by_aic: list[bool]) -> list[Message]:
     """A prior counts even where its parameter is fixed, and can be most of a difference in AIC."""
 
     def held(fit: Fit) -> set[tuple[str, float]]:
@@ -154,7 +156,7 @@ def _of_held_priors(runs: Sequence[NamedRun]) -> list[Message]:
         pairs = zip(rows["name"], rows["estimate"], strict=True)
         return {(name, value) for name, value in pairs if name in fit.model.priors}
 
-    each = [held(run.fit) for run in compress(runs, _comparable(runs))]
+    each = [held(run.fit) for run in compress(runs, by_aic)]
     names = sorted({name for own in each for name, _ in own ^ each[0]})
     return [message("diagnostics.aic_of_held_prior", names=names)] * bool(names)
 

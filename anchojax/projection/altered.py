@@ -61,7 +61,7 @@ def _chain(future: Future, chosen: ElNino, ever: np.ndarray | None) -> Chain:
     if onset is None or persistence is None:
         raise InputError(message("projection.chain_needs_chances"))
     chain = Chain(onset, persistence, chosen.productivity or 1.0, chosen.covariate)
-    needs_effect = chosen.comes and chosen.productivity is None
+    needs_effect = chosen.onset != 0 and chosen.productivity is None
     if ever is not None and future.covariate is not None:
         levels = chosen.covariate or _levels(ever, future.covariate)
         if levels[0] == levels[1] and needs_effect:

@@ -78,8 +78,12 @@ class Material:
 
     def judgement_of(self, table: str) -> Judgement:
         """That of the analysis which made this table."""
-        own = next((one for one in self.analyses if table in one.tables()), None)
+        own = self._makers.get(table)
         return self.judgement if own is None else judgement_of(own, self.judgement)
+
+    @cached_property
+    def _makers(self) -> dict[str, Analysis]:
+        return {name: one for one in reversed(self.analyses) for name in one.tables()}
 
     @contextmanager
     def attempting(self, part: str) -> Iterator[None]:

@@ -122,15 +122,15 @@ def _range(rows: pd.DataFrame, material: Material, doubted: pd.DataFrame | None 
     rules = dict.fromkeys(say.name("advised", kind, say.symbols(kind)) for kind in rows["rule"])
     lines, changes, decision = [say("The catch is that of: {rules}.", rules=list(rules))], False, ""
     lines += [say("Only runs with the same period and unit are compared.")] * (len(ranges) > 1)
-    for _, alike in rows.groupby(_ALIKE, sort=False):
-        differs, said = _decision(alike, material) if len(alike) > 1 else (False, "")
-        # That the runs of one period agree says nothing of the others.
-        if said and not changes and (differs or len(ranges) == 1):
-            changes, decision = differs, said
-            if alike["catch"].nunique() > 1:
-                ends = {"least": alike["catch"].idxmin(), "most": alike["catch"].idxmax()}
-                names = {end: _names(alike.loc[[at]], material) for end, at in ends.items()}
-                lines.append(say("Least: {least}. Most: {most}.", **names))
+    groups = (own for _, own in rows.groupby(_ALIKE, sort=False) if len(own) > 1)
+    # That the runs of one period agree says nothing of the others.
+    alike = next((own for own in groups if len(ranges) == 1 or _decision(own, material)[0]), None)
+    if alike is not None:
+        changes, decision = _decision(alike, material)
+        if alike["catch"].nunique() > 1:
+            ends = {"least": alike["catch"].idxmin(), "most": alike["catch"].idxmax()}
+            names = {end: _names(alike.loc[[at]], material) for end, at in ends.items()}
+            lines.append(say("Least: {least}. Most: {most}.", **names))
     if doubted is not None and len(doubted):
         fields = {"names": _names(doubted, material), "catches": _by_period(doubted, material)}
         lines.append(

@@ -45,10 +45,6 @@ class ElNino(Settings):
     productivity: Annotated[Positive, Field(le=100)] | None = None
     covariate: tuple[Number, Number] | None = None
 
-    @property
-    def comes(self) -> bool:
-        return self.onset != 0
-
 
 class FutureSettings(Settings):
     """How the future differs from the fitted past."""
